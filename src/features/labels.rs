@@ -1,0 +1,137 @@
+//! A label column's values, sorted into anomalous, normal and unknown.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::Frame;
+use crate::fault::bail_usage;
+use crate::text::{clip, folded, grouped, listed};
+
+const NORMAL: [&str; 15] = [
+    "0",
+    "no",
+    "n",
+    "false",
+    "f",
+    "normal",
+    "benign",
+    "ok",
+    "negative",
+    "inlier",
+    "legit",
+    "legitimate",
+    "genuine",
+    "dismiss",
+    "dismissed",
+];
+const ANOMALOUS: [&str; 16] = [
+    "1",
+    "yes",
+    "y",
+    "true",
+    "t",
+    "anomaly",
+    "anomalous",
+    "abnormal",
+    "outlier",
+    "fraud",
+    "fraudulent",
+    "attack",
+    "malicious",
+    "positive",
+    "escalate",
+    "escalated",
+];
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LabelRule {
+    pub positive: Vec<String>,
+    pub normal: Vec<String>,
+}
+
+pub struct Labels {
+    /// Whether each row is anomalous, where that is known.
+    pub anomalous: Vec<Option<bool>>,
+    /// Each row's class, empty where it is unknown.
+    pub classes: Vec<String>,
+    /// The values found, with their counts, for messages.
+    pub found: String,
+}
+
+fn class(cell: &str) -> String {
+    let name = folded(cell);
+    match name.replace(',', ".").parse::<f64>() {
+        Ok(number) if number.is_finite() && number.abs() < 1e15 => (number + 0.0).to_string(),
+        _ => name,
+    }
+}
+
+impl Labels {
+    pub fn read(frame: &Frame, column: usize, rule: &LabelRule) -> Result<Self> {
+        let notation = &frame.columns[column].notation;
+        let classes: Vec<String> = frame
+            .table
+            .column(column)
+            .map(|cell| if notation.is_gap(cell) { String::new() } else { class(cell) })
+            .collect();
+        let mut counts = BTreeMap::<&str, usize>::new();
+        classes.iter().filter(|class| !class.is_empty()).for_each(|class| *counts.entry(class).or_default() += 1);
+        let mut by_count: Vec<_> = counts.iter().collect();
+        by_count.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+        let found = listed(
+            &by_count
+                .iter()
+                .map(|(class, count)| format!("{} ({})", clip(class, 26), grouped(**count)))
+                .collect::<Vec<_>>(),
+            12,
+        );
+        let name = clip(&frame.columns[column].name, 40);
+        if counts.is_empty() {
+            bail!("the label column {name} is blank in every row; fill some in, or leave out --label");
+        }
+        let named = |values: &[String], flag: &str| -> Result<Vec<String>> {
+            let parts = |value: &String| {
+                if counts.contains_key(folded(value).as_str()) {
+                    vec![class(value)]
+                } else {
+                    value.split(',').map(class).collect()
+                }
+            };
+            let wanted: Vec<String> = values.iter().flat_map(parts).collect();
+            // With one class in the file, `--positive` may rightly name the other.
+            let lone_class = flag == "--positive" && counts.len() == 1;
+            match wanted.iter().find(|value| !counts.contains_key(value.as_str())) {
+                Some(absent) if !lone_class => {
+                    bail_usage!("no row has {name} = {}; give {flag} one of {found}", clip(absent, 40))
+                }
+                _ => Ok(wanted),
+            }
+        };
+        let (positive, normal) = (named(&rule.positive, "--positive")?, named(&rule.normal, "--normal")?);
+        if let Some(both) = positive.iter().find(|value| normal.contains(value)) {
+            bail_usage!("{} is given to both --positive and --normal; choose one", clip(both, 40));
+        }
+        let by_word =
+            |class: &str| (ANOMALOUS.contains(&class) || NORMAL.contains(&class)).then(|| ANOMALOUS.contains(&class));
+        if positive.is_empty() && normal.is_empty() && counts.keys().any(|class| by_word(class).is_none()) {
+            bail_usage!(
+                "cannot tell which values of {name} are anomalies: it holds {found}; name them with --positive, or the normal ones with --normal"
+            );
+        }
+        let judge = |class: &String| match (positive.is_empty(), normal.is_empty()) {
+            _ if class.is_empty() => None,
+            (true, true) => by_word(class),
+            (false, true) => Some(positive.contains(class)),
+            (true, false) => Some(!normal.contains(class)),
+            (false, false) => (positive.contains(class) || normal.contains(class)).then(|| positive.contains(class)),
+        };
+        let anomalous: Vec<Option<bool>> = classes.iter().map(judge).collect();
+        if anomalous.iter().all(|label| *label == Some(true)) {
+            bail_usage!("every row is labelled anomalous: {name} holds {found}; name the normal value with --normal");
+        }
+        Ok(Self { anomalous, classes, found })
+    }
+}

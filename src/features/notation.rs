@@ -1,0 +1,100 @@
+//! How a column writes its numbers, dates and gaps.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::fault::bail_usage;
+use crate::table::cell::{
+    DateOrder, DateStyle, Decimal, Moment, is_missing, is_valid_pattern, parse_date, parse_number,
+};
+use crate::text::clip;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Notation {
+    pub decimal: Decimal,
+    pub dates: DateStyle,
+    /// The user's own words for a gap, each with its value if it is a number.
+    gaps: Vec<(String, Option<f64>)>,
+}
+
+pub fn date_style(format: &str) -> Result<DateStyle> {
+    Ok(match format.to_lowercase().as_str() {
+        "dmy" | "day-first" => DateStyle::Written(DateOrder::DayFirst),
+        "mdy" | "month-first" => DateStyle::Written(DateOrder::MonthFirst),
+        _ if is_valid_pattern(format) => DateStyle::Pattern(format.to_owned()),
+        _ => bail_usage!("{} is not a date format; give dmy, mdy, or a pattern such as %d/%m/%Y", clip(format, 40)),
+    })
+}
+
+impl Notation {
+    pub fn new(missing: &[String]) -> Self {
+        let mut notation =
+            Self { decimal: Decimal::Point, dates: DateStyle::Written(DateOrder::DayFirst), gaps: Vec::new() };
+        notation.add_gaps(missing);
+        notation
+    }
+
+    pub fn add_gaps(&mut self, missing: &[String]) {
+        let value = |word: &str| parse_number(word, Decimal::Point).or_else(|| parse_number(word, Decimal::Comma));
+        self.gaps.extend(missing.iter().map(|word| (word.trim().to_owned(), value(word))));
+    }
+
+    pub fn without_gaps(&self) -> Self {
+        Self { gaps: Vec::new(), ..self.clone() }
+    }
+
+    pub fn is_gap(&self, cell: &str) -> bool {
+        is_missing(cell)
+            || self.gaps.iter().any(|(word, value)| {
+                word.eq_ignore_ascii_case(cell.trim()) || (value.is_some() && *value == self.any_number(cell))
+            })
+    }
+
+    /// A cell that only the other decimal mark can read is read with that one.
+    fn any_number(&self, cell: &str) -> Option<f64> {
+        parse_number(cell, self.decimal).or_else(|| parse_number(cell, self.decimal.other()))
+    }
+
+    pub fn number(&self, cell: &str) -> Option<f64> {
+        self.any_number(cell).filter(|value| !self.gaps.iter().any(|(_, gap)| *gap == Some(*value)))
+    }
+
+    pub fn date(&self, cell: &str) -> Option<Moment> {
+        let usual = |order| parse_date(cell, &DateStyle::Written(order));
+        let moment = parse_date(cell, &self.dates)
+            .or_else(|| usual(DateOrder::DayFirst))
+            .or_else(|| usual(DateOrder::MonthFirst));
+        moment.filter(|_| self.gaps.is_empty() || !self.is_gap(cell))
+    }
+}
+
+/// What a column's cells prove about a choice between two readings.
+pub struct Evidence<T> {
+    pub settled: Option<T>,
+    /// A cell that the two readings disagree on.
+    pub ambiguous: Option<String>,
+}
+
+/// Counts the cells that only one of two readings accepts.
+pub fn weigh<'a, T: Copy, V: PartialEq>(
+    cells: impl Iterator<Item = &'a str>,
+    readings: [T; 2],
+    read: impl Fn(&str, T) -> Option<V>,
+) -> Evidence<T> {
+    const ENOUGH: usize = 200;
+    let (mut only, mut ambiguous) = ([0usize; 2], None);
+    for cell in cells {
+        match readings.map(|reading| read(cell, reading)) {
+            [Some(_), None] => only[0] += 1,
+            [None, Some(_)] => only[1] += 1,
+            [Some(first), Some(second)] if first != second => {
+                drop(ambiguous.get_or_insert_with(|| cell.trim().to_owned()))
+            }
+            _ => {}
+        }
+        if only[0].abs_diff(only[1]) >= ENOUGH {
+            break;
+        }
+    }
+    Evidence { settled: (only != [0, 0]).then(|| readings[usize::from(only[1] > only[0])]), ambiguous }
+}

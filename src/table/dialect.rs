@@ -1,0 +1,136 @@
+//! Finds a text table's delimiter and quote by trying each on its first lines.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::cell::is_typed;
+use super::records::{Record, Records};
+
+const SAMPLE_RECORDS: usize = 120;
+const SAMPLE_CELLS: usize = 40;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub enum Delimiter {
+    Byte(u8),
+    /// Any run of spaces and tabs.
+    Spaces,
+}
+
+impl Delimiter {
+    /// For a table of one column: the unit separator, which ordinary text does not hold.
+    pub const NONE: Self = Self::Byte(0x1f);
+}
+
+impl FromStr for Delimiter {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "comma" => Ok(Self::Byte(b',')),
+            "semicolon" => Ok(Self::Byte(b';')),
+            "pipe" => Ok(Self::Byte(b'|')),
+            "tab" | "\\t" => Ok(Self::Byte(b'\t')),
+            " " | "space" | "spaces" | "whitespace" => Ok(Self::Spaces),
+            "none" => Ok(Self::NONE),
+            _ => match text.as_bytes() {
+                [byte] if !b"\"\r\n".contains(byte) => Ok(Self::Byte(*byte)),
+                _ => Err("give one ASCII character, or comma, semicolon, tab, pipe, spaces or none".into()),
+            },
+        }
+    }
+}
+
+impl fmt::Display for Delimiter {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match *self {
+            Self::Spaces => out.write_str("spaces"),
+            Self::NONE => out.write_str("none"),
+            Self::Byte(b'\t') => out.write_str("tab"),
+            Self::Byte(byte) => write!(out, "{}", char::from(byte)),
+        }
+    }
+}
+
+impl From<Delimiter> for String {
+    fn from(delimiter: Delimiter) -> Self {
+        delimiter.to_string()
+    }
+}
+
+impl TryFrom<String> for Delimiter {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+/// The records of `text` after `skip` lines, split in the way that makes the most regular table.
+pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> {
+    let mut start = Records { rest: text, line: 1, delimiter: Delimiter::NONE, quote: b'"' };
+    while start.line <= skip as u64 && !start.rest.is_empty() {
+        start.skip_line();
+    }
+    let hinted = start.peek_line().0.trim_matches('"').strip_prefix("sep=").and_then(|hint| hint.parse().ok());
+    if hinted.is_some() {
+        start.skip_line();
+    }
+    let usual = [b'\t', b';', b'|', b','].map(Delimiter::Byte).into_iter().chain([Delimiter::Spaces]);
+    let candidates: Vec<Delimiter> = stated.or(hinted).map_or_else(|| usual.collect(), |known| vec![known]);
+    start.delimiter = stated.or(hinted).unwrap_or(Delimiter::NONE);
+    if candidates.len() > 1 && is_one_typed_column(start.rest) {
+        return start;
+    }
+    let mut best = (0.0, start.clone());
+    for quote in [b'"', b'\''] {
+        for &delimiter in &candidates {
+            let records = Records { delimiter, quote, ..start.clone() };
+            let merit = merit(records.clone());
+            if merit > best.0 + 1e-9 {
+                best = (merit, records);
+            }
+        }
+    }
+    best.1
+}
+
+/// A lone name above values such as `1,5` or `3 Jan 2026`, whose commas and spaces separate nothing.
+fn is_one_typed_column(text: &str) -> bool {
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty()).take(SAMPLE_RECORDS);
+    lines.next().is_some_and(|name| !name.contains([',', ';', '\t', '|']))
+        && lines.clone().next().is_some()
+        && lines.all(|line| is_typed(line) && !line.contains('\t'))
+}
+
+fn merit(records: Records) -> f64 {
+    let (delimiter, quote) = (records.delimiter, records.quote);
+    let sample = records.take(SAMPLE_RECORDS * 4).map_while(Result::ok).filter(|record| record.filled() > 0);
+    let sample: Vec<Record> =
+        sample.filter(|record| record.cells.len() > 1 || !record.is_comment()).take(SAMPLE_RECORDS).collect();
+    let of_width = |width: usize| sample.iter().filter(move |record| record.cells.len() == width);
+    let widths = sample.iter().map(|record| record.cells.len()).filter(|&width| width > 1);
+    let Some(width) = widths.max_by_key(|&width| (of_width(width).count(), width)) else { return 0.0 };
+    let regular = of_width(width).count() as f64 / sample.len() as f64;
+    let split = sample.iter().filter(|record| record.cells.len() > 1).count() as f64 / sample.len() as f64;
+    let typed_share = |record: &Record| {
+        record.cells.iter().take(SAMPLE_CELLS).filter(|cell| is_typed(cell)).count() as f64
+            / width.min(SAMPLE_CELLS) as f64
+    };
+    let typed = of_width(width).map(typed_share).sum::<f64>() / of_width(width).count() as f64;
+    let named = of_width(width).next().is_some_and(|first| typed_share(first) == 0.0);
+    let from_the_top = sample[0].cells.len() > 1;
+    if !from_the_top && split < 0.5 {
+        return 0.0;
+    }
+    let merit = regular + 0.5 * typed + 0.1 * f64::from(named) + 0.1 * f64::from(from_the_top);
+    // Spaces and apostrophes are common inside cells, so they need stronger evidence.
+    let merit = if quote == b'\'' { merit - 0.005 } else { merit };
+    match delimiter {
+        Delimiter::Spaces if regular < 0.7 || typed == 0.0 || !(named || from_the_top) => 0.0,
+        Delimiter::Spaces => merit - 0.3,
+        Delimiter::Byte(_) => merit,
+    }
+}

@@ -1,0 +1,154 @@
+//! Splits delimited text into records, forgiving the quoting mistakes that have only one reading.
+
+use std::borrow::Cow;
+
+use anyhow::Result;
+use memchr::{memchr, memchr_iter, memchr2};
+
+use super::{Delimiter, limits};
+
+#[derive(Debug, thiserror::Error)]
+#[error("the quote opened on line {0} is never closed; close or remove it, or check that the file is complete")]
+pub struct OpenQuote(u64);
+
+#[derive(Clone, Debug, Default)]
+pub struct Record<'a> {
+    pub line: u64,
+    pub cells: Vec<Cow<'a, str>>,
+}
+
+impl Record<'_> {
+    pub fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
+    }
+
+    pub fn is_comment(&self) -> bool {
+        self.cells.first().is_some_and(|cell| cell.starts_with('#') || cell.starts_with("//"))
+    }
+}
+
+#[derive(Clone)]
+pub struct Records<'a> {
+    pub rest: &'a str,
+    /// The number of the line that `rest` starts on.
+    pub line: u64,
+    pub delimiter: Delimiter,
+    pub quote: u8,
+}
+
+impl<'a> Records<'a> {
+    /// The next line without its ending, and the text after it.
+    pub fn peek_line(&self) -> (&'a str, &'a str) {
+        match memchr(b'\n', self.rest.as_bytes()) {
+            Some(end) => (self.rest[..end].trim_end_matches('\r'), &self.rest[end + 1..]),
+            None => (self.rest.trim_end_matches('\r'), ""),
+        }
+    }
+
+    pub fn skip_line(&mut self) {
+        self.rest = self.peek_line().1;
+        self.line += 1;
+    }
+
+    fn record(&mut self) -> Result<Record<'a>> {
+        let mut record = Record { line: self.line, cells: Vec::new() };
+        limits::check_line(self.peek_line().0.len(), self.line)?;
+        loop {
+            if self.delimiter == Delimiter::Spaces {
+                self.rest = self.rest.trim_start_matches([' ', '\t', '\r']);
+                if self.rest.is_empty() || self.rest.starts_with('\n') {
+                    break;
+                }
+            }
+            let cell = match self.quoted()? {
+                Some(cell) => cell,
+                None => Cow::Borrowed(self.bare()),
+            };
+            limits::check_cell(cell.len(), record.line)?;
+            record.cells.push(cell);
+            limits::check_columns(record.cells.len())?;
+            if self.rest.is_empty() || self.rest.starts_with('\n') {
+                break;
+            }
+            self.rest = &self.rest[1..];
+        }
+        self.skip_line();
+        Ok(record)
+    }
+
+    fn bare(&mut self) -> &'a str {
+        let bytes = self.rest.as_bytes();
+        let end = match self.delimiter {
+            Delimiter::Byte(delimiter) => memchr2(delimiter, b'\n', bytes),
+            Delimiter::Spaces => memchr::memchr3(b' ', b'\t', b'\n', bytes),
+        };
+        let (cell, rest) = self.rest.split_at(end.unwrap_or(bytes.len()));
+        self.rest = rest;
+        if rest.is_empty() || rest.starts_with('\n') { cell.trim_end_matches('\r') } else { cell }
+    }
+
+    /// The text from the next separator on, if only padding comes before it.
+    fn after_cell(&self, text: &'a str) -> Option<&'a str> {
+        let unpadded = text.trim_start_matches([' ', '\r']);
+        match (unpadded.bytes().next(), self.delimiter) {
+            (None | Some(b'\n'), _) => Some(unpadded),
+            (Some(next), Delimiter::Byte(delimiter)) => (next == delimiter).then_some(unpadded),
+            (Some(_), Delimiter::Spaces) => text.starts_with([' ', '\t']).then_some(text),
+        }
+    }
+
+    /// A quoted cell, or `None` when the cell has no quotes or they are just part of its text.
+    fn quoted(&mut self) -> Result<Option<Cow<'a, str>>> {
+        let quote = char::from(self.quote);
+        let Some(inside) = self.rest.trim_start_matches(' ').strip_prefix(quote) else { return Ok(None) };
+        let (mut unescaped, mut from, mut backslashes) = (String::new(), 0, false);
+        loop {
+            let Some(found) = memchr(self.quote, &inside.as_bytes()[from..]) else {
+                return Err(OpenQuote(self.line).into());
+            };
+            let (piece, after) = (&inside[from..from + found], &inside[from + found + 1..]);
+            from += found + 1;
+            limits::check_cell(from - 1, self.line)?;
+            let (closing, doubled) = (self.after_cell(after), after.starts_with(quote));
+            let odd_backslashes = piece.bytes().rev().take_while(|&byte| byte == b'\\').count() % 2 == 1;
+            if odd_backslashes && (backslashes || (closing.is_none() && !doubled)) {
+                backslashes = true;
+                unescaped.push_str(&piece[..piece.len() - 1]);
+            } else if doubled {
+                from += 1;
+                unescaped.push_str(piece);
+            } else if let Some(rest) = closing {
+                self.line += memchr_iter(b'\n', &inside.as_bytes()[..from]).count() as u64;
+                self.rest = rest;
+                return Ok(Some(if unescaped.is_empty() {
+                    Cow::Borrowed(piece)
+                } else {
+                    Cow::Owned(unescaped + piece)
+                }));
+            } else {
+                return Ok(None);
+            }
+            unescaped.push(quote);
+        }
+    }
+}
+
+impl<'a> Iterator for Records<'a> {
+    type Item = Result<Record<'a>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.rest.is_empty() {
+            return None;
+        }
+        // A comment may hold an unbalanced quote, which must not swallow the lines below it.
+        if self.rest.starts_with("# ") {
+            let mut alone = Self { rest: self.peek_line().0, ..self.clone() };
+            let whole = Record { line: self.line, cells: vec![alone.rest.into()] };
+            if alone.record().is_err_and(|error| error.is::<OpenQuote>()) && self.clone().record().is_err() {
+                self.skip_line();
+                return Some(Ok(whole));
+            }
+        }
+        Some(self.record())
+    }
+}
