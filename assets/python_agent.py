@@ -1,0 +1,136 @@
+"""Wraps an estimator in the style of scikit-learn or PyOD as a `mad` agent.
+
+`mad` carries this file inside its binary. The protocol is in docs/external-agents.md.
+"""
+
+import sys
+
+# `python -c` searches the current folder first, where a data folder could shadow any module.
+if sys.path and sys.path[0] == "":
+    del sys.path[0]
+
+import importlib
+import inspect
+import json
+import os
+import pickle
+import traceback
+from typing import Any, BinaryIO
+
+PROTOCOL = 1
+Header = dict[str, Any]
+
+
+def resolve(name: str) -> Any:
+    module, _, attribute = name.rpartition(".")
+    if not module:
+        raise ValueError(f"class must be given with its module, as in sklearn.ensemble.{name}")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def keywords(params: dict[str, Any]) -> dict[str, Any]:
+    """Builds nested estimators, which a pool file writes as { class = ..., params = ... }."""
+
+    def build(value: Any) -> Any:
+        if isinstance(value, dict) and "class" in value:
+            return resolve(value["class"])(**keywords(value.get("params", {})))
+        return value
+
+    return {key: build(value) for key, value in params.items()}
+
+
+def is_pyod(model: Any) -> bool:
+    return any(base.__module__.startswith("pyod.") for base in type(model).__mro__)
+
+
+def is_supervised(model: Any) -> bool:
+    """A classifier is known by a `fit` that cannot do without labels."""
+    labels = list(inspect.signature(model.fit).parameters.values())[1:2]
+    required = any(p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD for p in labels)
+    if is_pyod(model):
+        return required
+    named = type(model).__name__.endswith("Classifier")
+    return required or named or getattr(model, "_estimator_type", None) == "classifier"
+
+
+class Wrapper:
+    def __init__(self, class_name: str, params: dict[str, Any]) -> None:
+        self.numpy = importlib.import_module("numpy")
+        self.model = resolve(class_name)(**keywords(params))
+        self.params = params
+        self.supervised = is_supervised(self.model)
+
+    def rows(self, header: Header, payload: bytes) -> Any:
+        count = header["rows"] * header["columns"]
+        flat = self.numpy.frombuffer(payload, "<f4", count)
+        return flat.reshape(header["rows"], header["columns"]).astype("f8")
+
+    def fit(self, header: Header, payload: bytes) -> bytes:
+        self.numpy.random.seed(header["seed"])
+        known = self.model.get_params() if hasattr(self.model, "get_params") else {}
+        # Seeded unless the pool file says otherwise, and able to score new rows.
+        for key, value in {"random_state": header["seed"], "novelty": True}.items():
+            if key in known and key not in self.params:
+                self.model.set_params(**{key: value})
+        rows = self.rows(header, payload)
+        if header["labelled"]:
+            labels = self.numpy.frombuffer(payload, "<f4", offset=4 * rows.size)
+            self.model.fit(rows, labels.astype(int))
+        else:
+            self.model.fit(rows)
+        return b""
+
+    def strangeness(self, rows: Any) -> Any:
+        model = self.model
+        if is_pyod(model):
+            return model.decision_function(rows)
+        if not self.supervised:
+            # scikit-learn's detectors score normal rows higher, the reverse of PyOD's.
+            scorer = getattr(model, "score_samples", None) or model.decision_function
+            return -self.numpy.asarray(scorer(rows))
+        if hasattr(model, "predict_proba"):
+            chance = self.numpy.asarray(model.predict_proba(rows), "f8")[:, -1]
+            return self.numpy.log((chance + 1e-6) / (1 - chance + 1e-6))
+        return getattr(model, "decision_function", model.predict)(rows)
+
+    def score(self, header: Header, payload: bytes) -> bytes:
+        scores = self.numpy.asarray(self.strangeness(self.rows(header, payload)), "f8")
+        return bytes(scores.clip(-1e30, 1e30).astype("<f4").tobytes())
+
+    def save(self, _header: Header, _payload: bytes) -> bytes:
+        return pickle.dumps(self.model)
+
+    def load(self, _header: Header, payload: bytes) -> bytes:
+        self.model = pickle.loads(payload)
+        return b""
+
+
+def serve(requests: BinaryIO, replies: BinaryIO) -> None:
+    wrapper = None
+    while line := requests.readline():
+        header = json.loads(line)
+        payload = requests.read(header["bytes"])
+        reply: Header = {"ok": True}
+        answer = b""
+        try:
+            if header["op"] == "hello":
+                wrapper = Wrapper(header["class"], header["params"])
+                reply.update(protocol=PROTOCOL, supervised=wrapper.supervised, can=["save"])
+            else:
+                answer = getattr(wrapper, header["op"])(header, payload)
+        except Exception as error:  # noqa: BLE001 - whatever the model raises goes back to mad
+            traceback.print_exc()
+            reply = {"ok": False, "error": f"{type(error).__name__}: {error}"[:2000]}
+        replies.write(json.dumps({**reply, "bytes": len(answer)}).encode() + b"\n" + answer)
+        replies.flush()
+
+
+def main() -> None:
+    # Libraries print as they please, so replies get a descriptor of their own.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    serve(sys.stdin.buffer, replies)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,138 @@
+//! The agent that learns from a reviewer: a kernel regression on what the other agents got wrong.
+//!
+//! Its kernel widens where rows are sparse (Zelnik-Manor and Perona, 2004). Anomalies lie far from each other
+//! as well as from the rest, so with one width for all, a decision on one would teach nothing about the next.
+
+use ndarray::{Array2, s};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Block;
+use super::kit::lanes::{decay, distances, flat, into_kernel, product};
+use crate::features::Matrix;
+
+pub const NAME: &str = "feedback";
+pub const YARDSTICK_ROWS: usize = 192;
+/// How far a decision may be from the truth, against a prior variance of 1.
+const NOISE: f32 = 0.3;
+/// Caps one decision's pull, which bounds the harm of a wrong one.
+const STRONGEST: f32 = 2.5;
+const SWEEPS: usize = 24;
+const TILE: usize = 48;
+
+/// Measures how sparse the table is around a row.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Yardstick {
+    points: Array2<f32>,
+    norms: Vec<f32>,
+    floor: f32,
+}
+
+impl Yardstick {
+    pub fn new(sample: Matrix) -> Self {
+        let floor = 0.04 * super::kit::rbf::width(&sample) as f32;
+        let sample = Block::new(sample);
+        Self { points: sample.matrix.features, norms: sample.norms, floor }
+    }
+
+    /// One over the distance within which about a tenth of the table lies.
+    pub fn scales(&self, block: &Block) -> Vec<f32> {
+        let all = distances(self.points.view(), &self.norms, &block.columns, &block.norms);
+        let (mut sums, groups) = (vec![0.0; block.rows()], flat(&all).chunks(8 * block.rows()));
+        let count = groups.len() as f32;
+        for group in groups {
+            let mut nearest = super::kit::lanes::Least::new(block.rows());
+            nearest.offer(group, 0);
+            sums.iter_mut().zip(nearest.values).for_each(|(sum, distance)| *sum += distance.sqrt());
+        }
+        sums.iter().map(|sum| ((sum / count).powi(2) + self.floor).sqrt().recip()).collect()
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Feedback {
+    points: Array2<f32>,
+    norms: Vec<f32>,
+    scales: Vec<f32>,
+    /// Each decision's pull: positive raises the rows that resemble it.
+    pulls: Vec<f32>,
+}
+
+impl Feedback {
+    /// `errors` are each decided row's label minus the other agents' score.
+    /// `aversion` pushes down around every dismissed row, to send the queue elsewhere.
+    pub fn fit(decided: Matrix, yardstick: &Yardstick, errors: &[f32], aversion: f32) -> Self {
+        let rows: Vec<usize> = (0..decided.rows()).collect();
+        let blocks: Vec<Block> = rows.chunks(256).map(|rows| Block::new(decided.select(rows))).collect();
+        let mut feedback = Self {
+            norms: blocks.iter().flat_map(|block| block.norms.iter().copied()).collect(),
+            scales: blocks.iter().flat_map(|block| yardstick.scales(block)).collect(),
+            points: decided.features,
+            pulls: vec![0.0; errors.len()],
+        };
+        let likeness = |(block, scales)| feedback.likeness(0..errors.len(), block, scales);
+        let panels: Vec<Array2<f32>> = blocks.par_iter().zip(feedback.scales.par_chunks(256)).map(likeness).collect();
+        // Coordinate descent within bounds stays stable although this kernel need not be positive definite.
+        let mut unexplained: Vec<f32> =
+            errors.iter().map(|&error| if error < 0.0 { error - aversion } else { error }).collect();
+        for _ in 0..SWEEPS {
+            for (index, pull) in feedback.pulls.iter_mut().enumerate() {
+                let step = ((unexplained[index] + *pull) / (1.0 + NOISE)).clamp(-STRONGEST, STRONGEST) - *pull;
+                if step.abs() > 1e-3 {
+                    *pull += step;
+                    for (unexplained, panel) in unexplained.chunks_mut(256).zip(&panels) {
+                        let likeness = &flat(panel)[index * panel.ncols()..];
+                        unexplained
+                            .iter_mut()
+                            .zip(likeness)
+                            .for_each(|(unexplained, likeness)| *unexplained -= step * likeness);
+                    }
+                }
+            }
+        }
+        feedback
+    }
+
+    pub fn decisions(&self) -> usize {
+        self.pulls.len()
+    }
+
+    /// Decisions by rows, from 0 to 1.
+    pub fn likeness(&self, decisions: std::ops::Range<usize>, block: &Block, scales: &[f32]) -> Array2<f32> {
+        let mut kernel = distances(
+            self.points.slice(s![decisions.clone(), ..]),
+            &self.norms[decisions.clone()],
+            &block.columns,
+            &block.norms,
+        );
+        into_kernel(&mut kernel, &vec![0.0; block.rows()], &self.scales[decisions], scales);
+        kernel
+    }
+
+    /// Sums `weights` (outputs by decisions) over the decisions, each times its likeness to the row.
+    fn gather(&self, weights: &Array2<f32>, block: &Block, scales: &[f32]) -> Array2<f32> {
+        let mut sums = Array2::zeros((weights.nrows(), block.rows()));
+        for start in (0..self.decisions()).step_by(TILE) {
+            let tile = start..(start + TILE).min(self.decisions());
+            sums += &product(weights.slice(s![.., tile.clone()]), &self.likeness(tile, block, scales));
+        }
+        sums
+    }
+
+    /// What to add to the other agents' score.
+    pub fn corrections(&self, block: &Block, scales: &[f32]) -> Vec<f32> {
+        let pulls = Array2::from_shape_fn((1, self.decisions()), |(_, decision)| self.pulls[decision]);
+        self.gather(&pulls, block, scales).into_iter().collect()
+    }
+
+    /// Each row's confidence, which grows with the decisions nearby, and attributions: what the row
+    /// has in common with the decided rows that it resembles.
+    pub fn evidence(&self, block: &Block, scales: &[f32]) -> (Vec<f32>, Array2<f32>) {
+        let weight = |(row, decision): (usize, usize)| {
+            if row == 0 { 1.0 } else { self.pulls[decision].abs() * self.points[(decision, row - 1)] }
+        };
+        let sums =
+            self.gather(&Array2::from_shape_fn((1 + self.points.ncols(), self.decisions()), weight), block, scales);
+        (sums.row(0).iter().map(|&nearby| 1.0 - decay(nearby)).collect(), &block.columns * &sums.slice(s![1.., ..]))
+    }
+}

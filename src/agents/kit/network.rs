@@ -1,0 +1,118 @@
+//! A small fully connected network, trained by Adam. Batches are features by rows.
+
+use ndarray::{Array1, Array2, Axis, Zip};
+use rand::Rng as _;
+use serde::{Deserialize, Serialize};
+
+use super::lanes::product;
+use super::{Block, transposed};
+use crate::features::Matrix;
+use crate::numeric::Rng;
+
+const BATCH_ROWS: usize = 64;
+const RATE: f32 = 0.005;
+const WEIGHT_DECAY: f32 = 0.1;
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Activation {
+    Relu,
+    /// x / (1 + |x|). It is bounded, so the network cannot follow a row far from its training.
+    Softsign,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Layer {
+    weights: Array2<f32>,
+    biases: Array1<f32>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Network {
+    layers: Vec<Layer>,
+    activation: Activation,
+}
+
+impl Network {
+    pub fn new(sizes: &[usize], activation: Activation, rng: &mut Rng) -> Self {
+        let layer = |pair: &[usize]| {
+            let reach = (6.0 / (pair[0] + pair[1]) as f32).sqrt();
+            Layer {
+                weights: Array2::from_shape_simple_fn((pair[1], pair[0]), || rng.gen_range(-reach..reach)),
+                biases: Array1::zeros(pair[1]),
+            }
+        };
+        Self { layers: sizes.windows(2).map(layer).collect(), activation }
+    }
+
+    /// Every layer's output; the last is the network's.
+    pub fn forward(&self, input: &Array2<f32>) -> Vec<Array2<f32>> {
+        let mut outputs: Vec<Array2<f32>> = Vec::new();
+        for layer in &self.layers {
+            let mut output = product(layer.weights.view(), outputs.last().unwrap_or(input))
+                + layer.biases.view().insert_axis(Axis(1));
+            match self.activation {
+                _ if outputs.len() + 1 == self.layers.len() => {}
+                Activation::Relu => output.mapv_inplace(|x| x.max(0.0)),
+                Activation::Softsign => output.mapv_inplace(|x| x / (1.0 + x.abs())),
+            }
+            outputs.push(output);
+        }
+        outputs
+    }
+
+    /// Carries the gradient at a layer's output back to the layer below, or to the input.
+    pub fn back(&self, layer: usize, outputs: &[Array2<f32>], gradient: &Array2<f32>) -> Array2<f32> {
+        let mut below = product(self.layers[layer].weights.t(), gradient);
+        if layer > 0 {
+            below.zip_mut_with(&outputs[layer - 1], |gradient, &output| match self.activation {
+                Activation::Relu => *gradient *= f32::from(output > 0.0),
+                Activation::Softsign => *gradient *= (1.0 - output.abs()).powi(2),
+            });
+        }
+        below
+    }
+
+    /// `error` gets a batch's rows, input and output, and gives the loss's gradient at the output.
+    pub fn train(
+        &mut self,
+        sample: &Matrix,
+        steps: usize,
+        rng: &mut Rng,
+        error: impl Fn(&[usize], &Array2<f32>, &Array2<f32>) -> Array2<f32>,
+    ) {
+        let zeros = |layer: &Layer| Layer { weights: layer.weights.mapv(|_| 0.0), biases: layer.biases.mapv(|_| 0.0) };
+        let mut moments: Vec<[Layer; 2]> = self.layers.iter().map(|layer| [zeros(layer), zeros(layer)]).collect();
+        for step in 1..=steps {
+            let rows: Vec<usize> = (0..BATCH_ROWS).map(|_| rng.gen_range(0..sample.rows())).collect();
+            let batch = Block::new(sample.select(&rows));
+            let outputs = self.forward(&batch.columns);
+            let mut gradient = error(&rows, &batch.columns, &outputs[outputs.len() - 1]) / BATCH_ROWS as f32;
+            let rate = RATE * (1.0 - step as f32 / (steps + 1) as f32);
+            let unbiased = rate * (1.0 - 0.99f32.powi(step as i32)).sqrt() / (1.0 - 0.9f32.powi(step as i32));
+            let adam = |value: &mut f32, &slope: &f32, mean: &mut f32, square: &mut f32| {
+                // The tiny terms keep a dead unit's numbers from becoming subnormal, which is very slow.
+                *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
+                *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
+                *value -= unbiased * *mean / (square.sqrt() + 1e-8) + rate * WEIGHT_DECAY * *value;
+            };
+            for index in (0..self.layers.len()).rev() {
+                let input = if index == 0 { &batch.matrix.features } else { &transposed(&outputs[index - 1]) };
+                let (slopes, bias_slopes) = (product(gradient.view(), input), gradient.sum_axis(Axis(1)));
+                if index > 0 {
+                    gradient = self.back(index, &outputs, &gradient);
+                }
+                let (layer, [means, squares]) = (&mut self.layers[index], &mut moments[index]);
+                Zip::from(&mut layer.weights)
+                    .and(&slopes)
+                    .and(&mut means.weights)
+                    .and(&mut squares.weights)
+                    .for_each(adam);
+                Zip::from(&mut layer.biases)
+                    .and(&bias_slopes)
+                    .and(&mut means.biases)
+                    .and(&mut squares.biases)
+                    .for_each(adam);
+            }
+        }
+    }
+}

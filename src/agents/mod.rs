@@ -1,0 +1,123 @@
+//! The detectors: one trait, one file each, one line each in the registry.
+
+mod autoencoder;
+mod black_box;
+mod boosting;
+mod cblof;
+#[cfg(test)]
+mod contract;
+mod copod;
+mod ecod;
+mod external;
+pub mod feedback;
+mod gmm;
+mod hbos;
+mod isolation_forest;
+pub mod kit;
+mod knn;
+mod lof;
+mod logistic;
+mod mcd;
+mod mlp;
+mod ocsvm;
+mod pca;
+mod random_forest;
+mod rarity;
+mod registry;
+mod spec;
+mod svm;
+
+use anyhow::Result;
+use ndarray::Array2;
+use rand::seq::index;
+
+use crate::features::{Feature, FeatureKind, Matrix};
+use crate::numeric::{Rng, rng};
+pub use black_box::{Agent, AgentError};
+pub use kit::Block;
+pub use registry::KINDS;
+pub use spec::{Source, Spec};
+
+/// A fitted agent. What it says of a row depends on that row alone, never on the rest of the block.
+pub trait Detector: Send + Sync {
+    /// Without `evidence`, only the scores are needed.
+    fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion>;
+
+    fn save(&self) -> Result<Vec<u8>>;
+
+    /// Whether it learned from labels.
+    fn is_supervised(&self) -> bool;
+}
+
+#[derive(Clone, Default)]
+pub struct Opinion {
+    /// Higher is stranger.
+    pub scores: Vec<f32>,
+    pub doubt: Doubt,
+    /// Features by rows; positive pushes toward anomalous.
+    pub attributions: Array2<f32>,
+}
+
+#[derive(Clone, Default)]
+pub enum Doubt {
+    #[default]
+    Unknown,
+    /// The standard error of each score over the agent's resampled members.
+    Spread(Vec<f32>),
+    /// The agent's own confidence, from 0 to 1.
+    Stated(Vec<f32>),
+}
+
+/// A supervised agent was asked to fit without both classes.
+#[derive(Debug, thiserror::Error)]
+#[error("it needs labelled rows of both classes; give --label")]
+pub struct NeedsLabels;
+
+/// Rows come shuffled, in an order that owes nothing to the file's.
+#[derive(Clone, Copy)]
+pub struct Training<'a> {
+    /// The rows not labelled anomalous.
+    pub rows: &'a Matrix,
+    /// Whether those are known to be normal, so that a detector may follow them closely.
+    pub clean: bool,
+    /// Rows of both classes, when there are enough.
+    pub labelled: Option<(&'a Matrix, &'a [bool])>,
+    pub features: &'a [Feature],
+    /// The names of the inputs that features point to.
+    pub names: &'a [String],
+    /// The input behind each column of [`Matrix::levels`].
+    pub categories: &'a [usize],
+    pub seed: u64,
+}
+
+impl Training<'_> {
+    fn rng(&self, member: usize) -> Rng {
+        rng(self.seed, member)
+    }
+
+    /// A member's own subsample: at most `size` rows, and never quite all, so that members differ.
+    fn sample(&self, size: usize, rng: &mut Rng) -> Matrix {
+        let rows = self.rows.rows();
+        self.rows.select(&index::sample(rng, rows, size.min(rows - rows / 5)).into_vec())
+    }
+
+    /// The features that are sizes, rather than marks of a category.
+    fn quantities(&self) -> Vec<usize> {
+        (0..self.features.len()).filter(|&feature| self.features[feature].kind != FeatureKind::Marker).collect()
+    }
+
+    /// A member's own labelled subsample of at most `size` rows, keeping the rarer class where it can.
+    fn labelled_sample(&self, size: usize, share: f64, rng: &mut Rng) -> Result<(Matrix, Vec<bool>)> {
+        let (matrix, labels) = self.labelled.ok_or(NeedsLabels)?;
+        let mut classes =
+            [false, true].map(|class| (0..labels.len()).filter(|&row| labels[row] == class).collect::<Vec<_>>());
+        classes.sort_by_key(Vec::len);
+        let mut rows = Vec::new();
+        for (class, room) in classes.iter().zip([size / 2, size]) {
+            let count = ((class.len() as f64 * share).ceil() as usize).min(room - rows.len());
+            rows.extend(index::sample(rng, class.len(), count).iter().map(|drawn| class[drawn]));
+        }
+        rows.sort_unstable();
+        Ok((matrix.select(&rows), rows.iter().map(|&row| labels[row]).collect()))
+    }
+}

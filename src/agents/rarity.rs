@@ -1,0 +1,124 @@
+//! Rare categories, pairs of categories that do not go together, and numbers that are unusual overall or for their category.
+//! The oddest few cells set the score, so that one wrong cell is not lost among many ordinary ones.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::registry::{Builtin, Setting, Settings};
+use super::{Block, Opinion, Training};
+use crate::features::{FeatureKind, Matrix};
+use std::collections::BTreeMap;
+
+/// Each category is paired with at most this many others, which keeps the cost linear.
+const PARTNERS: usize = 8;
+
+#[derive(Serialize, Deserialize)]
+pub struct Rarity {
+    /// What each feature's size counts for.
+    weights: Vec<f32>,
+    /// The first feature of each category.
+    category_features: Vec<usize>,
+    members: Vec<Counts>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Counts {
+    rows: f32,
+    singles: Vec<Tally>,
+    pairs: Vec<(usize, usize, Tally)>,
+    /// The sample's keys, sorted, so that a row is not counted as its own precedent.
+    keys: Vec<u64>,
+}
+
+/// Counts, sorted by key.
+#[derive(Serialize, Deserialize)]
+struct Tally(Vec<(u64, f32)>);
+
+impl Tally {
+    fn of(keys: impl Iterator<Item = u64>) -> Self {
+        let mut counts = BTreeMap::new();
+        keys.for_each(|key| *counts.entry(key).or_insert(0.0) += 1.0);
+        Self(counts.into_iter().collect())
+    }
+
+    fn count(&self, key: u64) -> f32 {
+        self.0.binary_search_by_key(&key, |entry| entry.0).map_or(0.0, |found| self.0[found].1)
+    }
+}
+
+fn pair_key(matrix: &Matrix, row: usize, first: usize, second: usize) -> u64 {
+    u64::from(matrix.levels[(row, first)]) << 32 | u64::from(matrix.levels[(row, second)])
+}
+
+impl Counts {
+    fn of(sample: &Matrix) -> Self {
+        let categories = sample.levels.ncols();
+        let pairs = (0..categories)
+            .flat_map(|first| (first + 1..categories.min(first + 1 + PARTNERS)).map(move |second| (first, second)));
+        let pair = |(first, second)| {
+            (first, second, Tally::of((0..sample.rows()).map(|row| pair_key(sample, row, first, second))))
+        };
+        let mut keys = sample.keys.clone();
+        keys.sort_unstable();
+        Self {
+            rows: sample.rows() as f32,
+            singles: sample
+                .levels
+                .columns()
+                .into_iter()
+                .map(|levels| Tally::of(levels.iter().map(|&level| level.into())))
+                .collect(),
+            pairs: pairs.map(pair).collect(),
+            keys,
+        }
+    }
+
+    /// For each category of a row, how much rarer than chance its worst pairing is.
+    fn mismatches(&self, matrix: &Matrix, row: usize) -> Vec<f32> {
+        let own = f32::from(self.keys.binary_search(&matrix.keys[row]).is_ok());
+        let singles: Vec<f32> =
+            self.singles.iter().zip(matrix.levels.row(row)).map(|(tally, &level)| tally.count(level.into())).collect();
+        let mut worst = vec![0.0f32; singles.len()];
+        for &(first, second, ref tally) in &self.pairs {
+            let seen = (tally.count(pair_key(matrix, row, first, second)) - own).max(0.0);
+            let size = 1.4 * ((singles[first] * singles[second] / self.rows + 0.3) / (seen + 0.3)).ln();
+            (worst[first], worst[second]) = (worst[first].max(size), worst[second].max(size));
+        }
+        worst
+    }
+}
+
+impl Builtin for Rarity {
+    const NAME: &str = "rarity";
+    const ABOUT: &str = "a rare value or pairing, or a number unusual for its category";
+    const SETTINGS: &[Setting] = &[Setting::members(3), Setting::count("sample", 20_000, 8, 1_000_000)];
+
+    fn fit(training: &Training, settings: &Settings) -> Result<Self> {
+        let weight = |kind| if kind == FeatureKind::Marker { 0.0 } else { 1.0 };
+        Ok(Self {
+            weights: training.features.iter().map(|feature| weight(feature.kind)).collect(),
+            category_features: training
+                .categories
+                .iter()
+                .map(|&input| training.features.partition_point(|feature| feature.input < input))
+                .collect(),
+            members: settings
+                .members(training, |rng| Ok(Counts::of(&training.sample(settings.count("sample"), rng))))?,
+        })
+    }
+
+    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+        let sizes =
+            (&block.columns * &ndarray::aview1(&self.weights).insert_axis(ndarray::Axis(1))).mapv(|size| size * size);
+        block.poll(&self.members, evidence, |counts, attributions| {
+            let mut sizes = sizes.clone();
+            for row in (0..block.rows()).filter(|_| !counts.pairs.is_empty()) {
+                for (&feature, mismatch) in self.category_features.iter().zip(counts.mismatches(&block.matrix, row)) {
+                    sizes[(feature, row)] += mismatch * mismatch;
+                }
+            }
+            attributions.into_iter().for_each(|attributions| *attributions += &sizes);
+            super::kit::lanes::sum_of_squares(&sizes).into_iter().map(|fourth| fourth.sqrt().sqrt()).collect()
+        })
+    }
+}

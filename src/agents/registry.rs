@@ -1,0 +1,132 @@
+//! The built-in agents, and the settings that each takes.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use anyhow::Result;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::*;
+
+pub const KINDS: [Kind; 18] = [
+    Kind::of::<isolation_forest::IsolationForest>(),
+    Kind::of::<knn::Knn>(),
+    Kind::of::<lof::Lof>(),
+    Kind::of::<mcd::Mcd>(),
+    Kind::of::<gmm::Gmm>(),
+    Kind::of::<cblof::Cblof>(),
+    Kind::of::<ocsvm::Ocsvm>(),
+    Kind::of::<hbos::Hbos>(),
+    Kind::of::<ecod::Ecod>(),
+    Kind::of::<copod::Copod>(),
+    Kind::of::<pca::Pca>(),
+    Kind::of::<autoencoder::Autoencoder>(),
+    Kind::of::<rarity::Rarity>(),
+    Kind::of::<boosting::Boosting>(),
+    Kind::of::<random_forest::RandomForest>(),
+    Kind::of::<svm::Svm>(),
+    Kind::of::<logistic::Logistic>(),
+    Kind::of::<mlp::Mlp>(),
+];
+
+pub trait Builtin: Serialize + DeserializeOwned + Send + Sync + 'static {
+    const NAME: &str;
+    const ABOUT: &str;
+    const SETTINGS: &[Setting];
+    const SUPERVISED: bool = false;
+
+    fn fit(training: &Training, settings: &Settings) -> Result<Self>;
+
+    fn opine(&self, block: &Block, evidence: bool) -> Opinion;
+}
+
+impl<T: Builtin> Detector for T {
+    fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion> {
+        Ok(Builtin::opine(self, block, evidence))
+    }
+
+    fn save(&self) -> Result<Vec<u8>> {
+        Ok(postcard::to_stdvec(self)?)
+    }
+
+    fn is_supervised(&self) -> bool {
+        T::SUPERVISED
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Kind {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub settings: &'static [Setting],
+    pub supervised: bool,
+    pub(super) fit: fn(&Training, &Settings) -> Result<Box<dyn Detector>>,
+    pub(super) load: fn(&[u8]) -> Result<Box<dyn Detector>>,
+}
+
+impl Kind {
+    const fn of<T: Builtin>() -> Self {
+        Self {
+            name: T::NAME,
+            about: T::ABOUT,
+            settings: T::SETTINGS,
+            supervised: T::SUPERVISED,
+            fit: |training, settings| Ok(Box::new(T::fit(training, settings)?)),
+            load: |bytes| Ok(Box::new(postcard::from_bytes::<T>(bytes)?)),
+        }
+    }
+}
+
+pub struct Setting {
+    pub name: &'static str,
+    pub default: f64,
+    /// The default when the training rows are known to be normal.
+    pub when_clean: f64,
+    pub range: RangeInclusive<f64>,
+    pub whole: bool,
+}
+
+impl Setting {
+    pub const fn count(name: &'static str, default: u32, least: u32, most: u32) -> Self {
+        Self { whole: true, ..Self::number(name, default as f64, least as f64, most as f64) }
+    }
+
+    pub const fn number(name: &'static str, default: f64, least: f64, most: f64) -> Self {
+        Self { name, default, when_clean: default, range: least..=most, whole: false }
+    }
+
+    pub const fn members(default: u32) -> Self {
+        Self::count("members", default, 2, 256)
+    }
+
+    pub const fn when_clean(self, when_clean: f64) -> Self {
+        Self { when_clean, ..self }
+    }
+}
+
+/// A value for each of an agent's settings, already checked.
+pub struct Settings(BTreeMap<&'static str, f64>);
+
+impl Settings {
+    pub(super) fn new(kind: &Kind, chosen: &BTreeMap<String, f64>, clean: bool) -> Self {
+        let value = |setting: &Setting| {
+            chosen.get(setting.name).copied().unwrap_or(if clean { setting.when_clean } else { setting.default })
+        };
+        Self(kind.settings.iter().map(|setting| (setting.name, value(setting))).collect())
+    }
+
+    pub fn number(&self, name: &str) -> f64 {
+        self.0[name]
+    }
+
+    pub fn count(&self, name: &str) -> usize {
+        self.0[name] as usize
+    }
+
+    /// Fits each member on a generator of its own.
+    pub fn members<T: Send>(&self, training: &Training, fit: impl Fn(&mut Rng) -> Result<T> + Sync) -> Result<Vec<T>> {
+        use rayon::prelude::*;
+        (0..self.count("members")).into_par_iter().map(|member| fit(&mut training.rng(member))).collect()
+    }
+}

@@ -1,0 +1,46 @@
+//! A support vector machine with a Gaussian kernel (Cortes and Vapnik, 1995), by linfa, on subsamples since its kernel is n × n.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::kit::rbf::{self, Bumps};
+use super::registry::{Builtin, Setting, Settings};
+use super::{Block, Opinion, Training};
+use linfa::Dataset;
+use linfa::traits::Fit;
+
+/// Each member's bumps and offset.
+#[derive(Serialize, Deserialize)]
+pub struct Svm(Vec<(Bumps, f32)>);
+
+impl Builtin for Svm {
+    const NAME: &str = "svm";
+    const ABOUT: &str = "on the anomalous side of a smooth boundary";
+    const SUPERVISED: bool = true;
+    const SETTINGS: &[Setting] =
+        &[Setting::members(3), Setting::count("sample", 1200, 8, 10_000), Setting::number("c", 3.0, 0.001, 1000.0)];
+
+    fn fit(training: &Training, settings: &Settings) -> Result<Self> {
+        let members = settings.members(training, |rng| {
+            let (sample, labels) = training.labelled_sample(settings.count("sample"), 0.9, rng)?;
+            let (width, c) = (rbf::width(&sample), settings.number("c"));
+            let params = linfa_svm::Svm::<f64, bool>::params().pos_neg_weights(c, c).gaussian_kernel(width).eps(1e-2);
+            let machine = params.fit(&Dataset::new(sample.features.mapv(f64::from), labels.into()))?;
+            Ok((Bumps::new(&sample, &machine.alpha, width), machine.rho as f32))
+        });
+        members.map(Self)
+    }
+
+    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+        block.poll(&self.0, evidence, |(bumps, offset), attributions| {
+            let height = bumps.height(block, evidence);
+            let scales: Vec<f32> =
+                height.exponents.iter().map(|&exponent| super::kit::lanes::decay(exponent)).collect();
+            if let (Some(attributions), Some(pulls)) = (attributions, height.pulls) {
+                // The slope of the score, times the feature's distance from its median.
+                *attributions -= &(pulls * ndarray::aview1(&scales) * &block.columns);
+            }
+            height.sums.iter().zip(scales).map(|(sum, scale)| sum * scale - offset).collect()
+        })
+    }
+}

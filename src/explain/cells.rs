@@ -1,0 +1,186 @@
+//! One cell beside what is usual for its column.
+
+use chrono::DateTime;
+
+use crate::features::{CategoryCode, Code, DateCode, Frame, NumberCode, Role, Values, hour_of, weekday_of};
+use crate::model::Analysis;
+use crate::text::{clip, figure, grouped, percent};
+
+const WEEKDAYS: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+const BINS: usize = 12;
+
+#[derive(Clone, Debug)]
+pub struct CellView {
+    pub name: String,
+    pub value: String,
+    pub usual: String,
+    /// The rest of a sentence that starts with the column's name, if the cell is odd in itself.
+    pub oddity: Option<String>,
+    /// For numbers: the share of rows in each bin, and the bin of this one.
+    pub histogram: Option<([f32; BINS], usize)>,
+}
+
+pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
+    let (frame, column) = (&analysis.frame, analysis.aligned.columns[input]);
+    let value = analysis.aligned.value(frame, input, row);
+    let written = frame.table.cell(row, column).trim();
+    let mut view = CellView {
+        name: frame.table.names[column].clone(),
+        value: if written.is_empty() { "(blank)".into() } else { shortened(written, value) },
+        usual: String::new(),
+        oddity: None,
+        histogram: None,
+    };
+    match &analysis.model.encoder.codes[input] {
+        Code::Number(code, _) if value.is_nan() => view.describe_gap(code.missing_share),
+        Code::Date(code) if value.is_nan() => view.describe_gap(code.missing_share),
+        Code::Number(code, context) => {
+            view.describe_number(code, value);
+            let within = context.iter().find_map(|context| {
+                let level = analysis.aligned.value(frame, context.category, row);
+                let size = context.standardise(value, level).abs();
+                (size > 2.5 && size > code.standardise(value).abs())
+                    .then_some((context.category, context.median(level)?))
+            });
+            if let Some((category, median)) = within {
+                let column = analysis.aligned.columns[category];
+                let group =
+                    format!("{} {}", clip(&frame.table.names[column], 30), clip(frame.table.cell(row, column), 40));
+                let comparison = ratio(value, median)
+                    .unwrap_or_else(|| if value > median { "well above" } else { "well below" }.into());
+                view.oddity =
+                    Some(format!("{} is {comparison} the median for {group} ({})", view.value, figure(median)));
+                view.usual = format!("median {} for this {}", figure(median), clip(&frame.table.names[column], 30));
+            }
+        }
+        Code::Date(code) => view.describe_date(code, value),
+        Code::Category(code) => view.describe_category(code, value as usize),
+    }
+    view
+}
+
+/// What a whole column holds, in a few words.
+pub fn column_summary(frame: &Frame, column: usize) -> String {
+    let first = || {
+        frame.table.column(column).find(|cell| !cell.trim().is_empty()).map_or("blank".into(), |cell| clip(cell, 30))
+    };
+    match (frame.columns[column].role, frame.range(column), &frame.values[column]) {
+        (Role::Number, Some((low, high)), _) => format!("{} to {}", figure(low), figure(high)),
+        (Role::Date, Some((low, high)), _) if low >= 0.0 && high < 86_400.0 => {
+            format!("times, from hour {} to {}", hour_of(low), hour_of(high))
+        }
+        (Role::Date, Some((low, high)), _) => format!("{} to {}", day(low), day(high)),
+        (Role::Category, _, Values::Levels { names, .. }) => {
+            format!("{} values, such as {}", grouped(names.len()), first())
+        }
+        (Role::Constant, ..) => format!("always {}", first()),
+        _ => format!("such as {}", first()),
+    }
+}
+
+/// A measurement with more decimals than anyone reads is rounded; all else stays as written.
+fn shortened(written: &str, value: f64) -> String {
+    let decimals = written.rsplit_once('.').map_or(0, |(_, decimals)| decimals.len());
+    if decimals > 6 && written.parse() == Ok(value) { figure(value) } else { clip(written, 60) }
+}
+
+/// `46×` or `1/12 of`, where both are positive and far enough apart for a ratio to say something.
+fn ratio(value: f64, median: f64) -> Option<String> {
+    let rounded = |times: f64| figure(if times >= 10.0 { times.round() } else { (times * 10.0).round() / 10.0 });
+    match value / median {
+        _ if value <= 0.0 || median <= 0.0 || value.is_infinite() => None,
+        times if times >= 2.0 => Some(format!("{}×", rounded(times))),
+        times if times <= 1.0 / 3.0 => Some(format!("1/{} of", figure(times.recip().round()))),
+        _ => None,
+    }
+}
+
+fn rows_like(count: usize, total: usize) -> String {
+    if count < 10 {
+        format!("{count} of {} rows", grouped(total))
+    } else {
+        format!("{} of rows", percent(count as f64 / total as f64))
+    }
+}
+
+pub fn day(seconds: f64) -> String {
+    DateTime::from_timestamp(seconds as i64, 0).map_or_else(String::new, |at| at.date_naive().to_string())
+}
+
+impl CellView {
+    fn describe_gap(&mut self, share: f64) {
+        self.usual = format!("missing in {} of rows", percent(share));
+        self.oddity = (share < 0.1).then(|| format!("is missing, as in {} of rows", percent(share)));
+    }
+
+    fn describe_number(&mut self, code: &NumberCode, value: f64) {
+        let (marks, median, shown) = (&code.percentiles, code.median(), &self.value);
+        if code.is_constant() {
+            self.usual =
+                if code.missing_share == 1.0 { "always blank".into() } else { format!("always {}", figure(median)) };
+            self.oddity = (value != median).then(|| format!("is {shown}, but was {} in training", self.usual));
+            return;
+        }
+        self.usual = format!("median {}", figure(median));
+        let (below, above) =
+            (marks.partition_point(|&mark| mark < value), marks.len() - marks.partition_point(|&mark| mark <= value));
+        let (beyond, direction) = if value > median { (below, "higher") } else { (above, "lower") };
+        // A ratio means little in a column that also runs below zero.
+        self.oddity = match ratio(value, median).filter(|_| marks[5] >= 0.0 && value > median) {
+            _ if beyond < 91 => None,
+            Some(ratio) => Some(format!("{shown} is {ratio} the median ({})", figure(median))),
+            None => Some(format!("{shown} is {direction} than {}% of rows ({})", (beyond - 1).min(99), self.usual)),
+        };
+        let (low, high) = (code.standardise(marks[1].min(value)), code.standardise(marks[99].max(value)));
+        let bin = |value: f64| (((code.standardise(value) - low) / (high - low) * BINS as f64) as usize).min(BINS - 1);
+        let mut shares = [0.0; BINS];
+        marks[1..100].iter().for_each(|&mark| shares[bin(mark)] += 0.01);
+        self.histogram = Some((shares, bin(value)));
+    }
+
+    fn describe_date(&mut self, code: &DateCode, seconds: f64) {
+        let (weekday, hour, written) = (weekday_of(seconds), hour_of(seconds), self.value.clone());
+        let span = format!("{} to {}", day(code.usual.0), day(code.usual.1));
+        let side = if seconds > code.usual.1 { "after" } else { "before" };
+        let mut aspects = Vec::new();
+        if code.has_days {
+            aspects.push((
+                code.distance(seconds).abs() as f32,
+                format!("mostly {span}"),
+                format!("{written} is long {side} most rows ({span})"),
+            ));
+        }
+        if let Some(weekdays) = &code.weekdays {
+            let (name, rows) = (WEEKDAYS[weekday], rows_like(weekdays.count(weekday), weekdays.total));
+            aspects.push((
+                weekdays.size(weekday),
+                format!("{name}s: {rows}"),
+                format!("{written} is a {name}, like {rows}"),
+            ));
+            self.value = format!("{} {written}", &name[..3]);
+        }
+        if let Some(hours) = &code.hours {
+            let rows = rows_like(hours.count(hour), hours.total);
+            aspects.push((
+                hours.size(hour),
+                format!("hour {hour:02}: {rows}"),
+                format!("{written} is in the hour from {hour:02}:00, like {rows}"),
+            ));
+        }
+        if let Some((size, usual, oddity)) = aspects.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)) {
+            (self.usual, self.oddity) = (usual, (size > 1.0).then_some(oddity));
+        }
+    }
+
+    fn describe_category(&mut self, code: &CategoryCode, level: usize) {
+        let (count, total, shown) = (code.surprise.count(level), code.surprise.total, clip(&self.value, 40));
+        self.usual = if count == 0 { "not seen in training".into() } else { rows_like(count, total) };
+        self.oddity = match count {
+            0 => Some(format!("{shown} was not seen in training")),
+            _ if code.surprise.size(level) > 0.0 && count * 20 < total => {
+                Some(format!("{shown} is rare: {}", self.usual))
+            }
+            _ => None,
+        };
+    }
+}

@@ -1,0 +1,95 @@
+//! Conformal p-values, and which rows they flag.
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Flagging;
+
+/// Beyond this many, the lower calibration scores are thinned, which can only raise a p-value.
+const EXACT_SCORES: usize = 400_000;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Calibration {
+    /// From the highest down: all of the first `EXACT_SCORES`, then every `stride`th.
+    scores: Vec<f64>,
+    stride: usize,
+    count: usize,
+}
+
+impl Calibration {
+    pub fn new(scores: impl Iterator<Item = f64>) -> Self {
+        let mut scores: Vec<f64> = scores.collect();
+        scores.par_sort_unstable_by(|a, b| b.total_cmp(a));
+        Self::of_descending(scores)
+    }
+
+    pub fn of_descending(mut scores: Vec<f64>) -> Self {
+        let (count, stride) = (scores.len(), scores.len().div_ceil(EXACT_SCORES / 8).max(1));
+        if count > EXACT_SCORES {
+            scores =
+                scores[..EXACT_SCORES].iter().chain(scores[EXACT_SCORES..].iter().step_by(stride)).copied().collect();
+        }
+        Self { scores, stride, count }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn at_least(&self, score: f64) -> usize {
+        let kept = self.scores.partition_point(|&other| other >= score);
+        (kept.min(EXACT_SCORES) + kept.saturating_sub(EXACT_SCORES) * self.stride).min(self.count)
+    }
+
+    pub fn p_value(&self, score: f64) -> f64 {
+        (1 + self.at_least(score)) as f64 / (1 + self.count) as f64
+    }
+
+    /// The calibration score that a row must exceed to be flagged.
+    pub fn threshold(&self, alpha: f64) -> f64 {
+        let flagged = self.scores.partition_point(|&score| self.p_value(score) <= alpha);
+        if self.p_value(f64::MAX) <= alpha { self.scores.get(flagged).copied().unwrap_or(-1.0) } else { f64::MAX }
+    }
+
+    /// The same p-value at each rank of a table whose scores have changed. Both lists run from the highest down.
+    pub fn moved(&self, before: &[f64], after: &[f64]) -> Self {
+        let moved = |&score: &f64| {
+            after
+                .get(before.partition_point(|&other| other > score))
+                .map_or(-1.0, |&new| if score >= before[0] { new.max(score) } else { new })
+        };
+        Self { scores: self.scores.iter().map(moved).collect(), ..*self }
+    }
+}
+
+/// Decides which scores are flagged.
+#[derive(Clone, Copy, Debug)]
+pub struct Flags {
+    alpha: f64,
+    /// With `--top`, the least score that is flagged.
+    cutoff: Option<f64>,
+}
+
+impl Flags {
+    pub fn new(flagging: Flagging, scores: &[f64]) -> Self {
+        let cutoff = |top: usize| {
+            let mut scores = scores.to_vec();
+            // If every row ties there is nothing to single out.
+            if top == 0 || scores.iter().all(|&score| score == scores[0]) {
+                return f64::MAX;
+            }
+            let last = top.min(scores.len()) - 1;
+            *scores.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1
+        };
+        Self { alpha: flagging.alpha, cutoff: flagging.top.map(cutoff) }
+    }
+
+    pub fn is_flagged(&self, score: f64, p_value: f64) -> bool {
+        self.cutoff.map_or(p_value <= self.alpha, |cutoff| score >= cutoff)
+    }
+
+    /// Rows above this score are flagged.
+    pub fn threshold(&self, calibration: &Calibration) -> f64 {
+        self.cutoff.map_or_else(|| calibration.threshold(self.alpha), f64::next_down)
+    }
+}

@@ -1,0 +1,139 @@
+//! What decisions have taught: a change of trust, and the `feedback` agent.
+
+use serde::{Deserialize, Serialize};
+
+use super::jury::of_enabled;
+use super::statement::by_input;
+use super::{Model, Said, trust};
+use crate::agents::Block;
+use crate::agents::feedback::Feedback;
+use crate::debate::Claim;
+use crate::features::Matrix;
+use crate::numeric::mean;
+
+/// After this many dismissals in a row, the queue looks elsewhere.
+const STREAK: usize = 5;
+/// `feedback` has half the prior after this many decisions, and never more than `MOST_SHARE`.
+const HALF_SHARE_AT: f64 = 5.0;
+const MOST_SHARE: f64 = 0.9;
+
+/// Decided rows, oldest first.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Examples {
+    pub rows: Matrix,
+    pub labels: Vec<bool>,
+    /// For each row, each agent's score as the reviewer saw it, or NaN if the agent was absent.
+    pub said_then: Vec<f64>,
+    /// For each row, each agent's score now.
+    pub said_now: Vec<f32>,
+    /// How many of the latest steps were dismissals.
+    pub streak: usize,
+}
+
+pub struct Lessons {
+    /// What each agent's trust is multiplied by.
+    pub tilt: Vec<f64>,
+    pub feedback: Feedback,
+    /// `feedback`'s share of the prior.
+    pub share: f64,
+    pub looking_elsewhere: bool,
+}
+
+/// Into (0, 1), leaving the middle alone and keeping the order of the rest.
+fn squeeze(score: f64) -> f64 {
+    const EDGE: f64 = 0.05;
+    match score {
+        ..EDGE => EDGE * EDGE / (2.0 * EDGE - score),
+        _ if score > 1.0 - EDGE => 1.0 - EDGE * EDGE / (score - 1.0 + 2.0 * EDGE),
+        _ => score,
+    }
+}
+
+impl Examples {
+    pub fn only(&self, enabled: &[bool]) -> Self {
+        Self {
+            said_then: of_enabled(&self.said_then, enabled),
+            said_now: of_enabled(&self.said_now, enabled),
+            ..self.clone()
+        }
+    }
+
+    /// These examples and then `later` ones, which replace any about the same rows.
+    pub fn followed_by(&self, later: Self, agents: usize) -> Self {
+        let replaced: foldhash::HashSet<&u64> = later.rows.keys.iter().collect();
+        let kept: Vec<usize> =
+            (0..self.labels.len()).filter(|&example| !replaced.contains(&self.rows.keys[example])).collect();
+        let cells = || kept.iter().flat_map(|example| example * agents..(example + 1) * agents);
+        Self {
+            rows: self.rows.select(&kept).followed_by(&later.rows),
+            streak: if later.labels.is_empty() { self.streak } else { later.streak },
+            labels: kept.iter().map(|&example| self.labels[example]).chain(later.labels).collect(),
+            said_then: cells().map(|cell| self.said_then[cell]).chain(later.said_then).collect(),
+            said_now: cells().map(|cell| self.said_now[cell]).chain(later.said_now).collect(),
+        }
+    }
+
+    /// The multipliers of trust after the first `count` examples.
+    pub fn tilt(&self, agents: usize, count: usize) -> Vec<f64> {
+        let mut errors = vec![0.0; agents];
+        for (said, &label) in self.said_then.chunks_exact(agents).zip(&self.labels).take(count) {
+            let error = |score: f64| (score - f64::from(label)).powi(2);
+            let usual = mean(said.iter().filter(|score| !score.is_nan()).map(|&score| error(score)));
+            errors
+                .iter_mut()
+                .zip(said)
+                .for_each(|(sum, &score)| *sum += if score.is_nan() { usual } else { error(score) } / count as f64);
+        }
+        let mut tilt = vec![1.0 / agents as f64; agents];
+        trust::update(&mut tilt, &errors, count);
+        tilt
+    }
+}
+
+impl Lessons {
+    pub fn new(model: &Model, examples: &Examples, enabled: &[bool]) -> Option<Self> {
+        let (count, agents) = (examples.labels.len(), enabled.len());
+        if count == 0 {
+            return None;
+        }
+        let tilt = examples.tilt(agents, count);
+        let trust = super::scoring::standing(&model.juries[0].tuning.trust, Some(&tilt), enabled);
+        let pooled = |said: &[f32]| said.iter().zip(&trust).map(|(&score, trust)| score * *trust as f32).sum::<f32>();
+        let errors: Vec<f32> = examples
+            .said_now
+            .chunks_exact(agents)
+            .zip(&examples.labels)
+            .map(|(said, &label)| f32::from(label) - pooled(said))
+            .collect();
+        let looking_elsewhere = examples.streak >= STREAK;
+        let aversion = if looking_elsewhere { 0.03 * examples.streak.min(15) as f32 } else { 0.0 };
+        Some(Self {
+            feedback: Feedback::fit(examples.rows.clone(), &model.yardstick, &errors, aversion),
+            share: (count as f64 / (count as f64 + HALF_SHARE_AT)).min(MOST_SHARE),
+            tilt,
+            looking_elsewhere,
+        })
+    }
+
+    /// `feedback`'s score, given the other agents' trust-weighted one.
+    pub fn score(pooled: f64, correction: f32) -> f64 {
+        squeeze(pooled + f64::from(correction))
+    }
+
+    pub fn said(&self, model: &Model, block: &Block, perturbed: &Block, pooled: &[f64]) -> Said {
+        let scales = model.yardstick.scales(block);
+        let (corrections, nudged) =
+            (self.feedback.corrections(block, &scales), self.feedback.corrections(perturbed, &scales.repeat(2)));
+        let (confidences, attributions) = self.feedback.evidence(block, &scales);
+        let claim = |row: usize| {
+            let score = Self::score(pooled[row], corrections[row]);
+            let moved = |copy: usize| (Self::score(pooled[row], nudged[copy * block.rows() + row]) - score).abs();
+            Claim {
+                score,
+                confidence: f64::from(confidences[row]).clamp(0.0, 1.0),
+                instability: moved(0).midpoint(moved(1)),
+            }
+        };
+        Said { claims: (0..block.rows()).map(claim).collect(), attributions: by_input(&attributions, &model.encoder) }
+    }
+}
