@@ -1,0 +1,63 @@
+//! `mad FILE`, `mad --demo` and bare `mad`.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::args::{Common, CriticArgs, StyleArgs};
+use super::config::Config;
+use crate::fault::bail_usage;
+use crate::review::Opening;
+use crate::table::{display_name, is_stdin};
+use crate::tui::{self, Setup, ThemeName};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// CSV, TSV, Parquet, Excel, JSON or ARFF, gzipped or not; without one, a picker opens
+    file: Option<PathBuf>,
+    /// Open the built-in sample, a synthetic expenses ledger
+    #[arg(long, conflicts_with = "file")]
+    demo: bool,
+    /// Colours [default: auto, which uses the terminal's own]
+    #[arg(long)]
+    theme: Option<ThemeName>,
+    /// Draw with ASCII only
+    #[arg(long)]
+    ascii: bool,
+    /// Use the mouse, at the cost of selecting text with it
+    #[arg(long)]
+    mouse: bool,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    critic: CriticArgs,
+}
+
+pub fn run(args: Args, config: Config) -> Result<()> {
+    let file = args.file.clone().unwrap_or_default();
+    let mut opening =
+        Opening { demo: args.demo, deciding: true, remembering: true, ..args.common.opening(&file, &config)? };
+    opening.recipe.settings.lenient = true;
+    opening.check_store()?;
+    if args.file.is_some() && !is_stdin(&file) && !file.exists() {
+        anyhow::bail!("there is no file {}; check the path, or see mad --help for the commands", display_name(&file));
+    }
+    if !io::stdout().is_terminal() || std::env::var_os("TERM").is_some_and(|term| term == "dumb") {
+        let file = display_name(args.file.as_deref().unwrap_or(Path::new("FILE")));
+        bail_usage!(
+            "the console needs a terminal; try mad score {file} for scores, or mad review {file} to decide line by line"
+        );
+    } else if is_stdin(&file) && io::stdin().is_terminal() {
+        bail_usage!("nothing is piped in; pipe a table to mad -, or name a file");
+    }
+    let (critic, style, inputs) =
+        (args.critic.critic(&config)?, StyleArgs::default().style(&config), args.common.inputs(&file));
+    let mut preferences = config.console;
+    preferences.theme = args.theme.unwrap_or(preferences.theme);
+    preferences.ascii |= args.ascii;
+    preferences.mouse |= args.mouse;
+    let farewell = tui::run(Setup { opening, keymap: config.keys, preferences, critic, style, inputs })?;
+    farewell.iter().for_each(|line| super::status::say(line));
+    Ok(())
+}

@@ -1,0 +1,73 @@
+//! `mad inspect`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::args::ReadingArgs;
+use crate::explain::column_summary;
+use crate::features::{Frame, Role};
+use crate::model::Description;
+use crate::output;
+use crate::table::{Table, display_name};
+use crate::text::{counted, grouped, inert, pad};
+
+#[derive(clap::Args)]
+pub struct Args {
+    file: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    reading: ReadingArgs,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    args.output.iter().try_for_each(|path| output::check(path, std::slice::from_ref(&args.file)))?;
+    let description = Description::from(args.reading);
+    let frame = Frame::infer(Table::read(&args.file, &description.reading)?, &description.roles)?;
+    output::write(args.output.as_deref(), |out| match args.json {
+        true => Ok(writeln!(out, "{}", serde_json::to_string_pretty(&as_json(&frame))?)?),
+        false => describe(out, &frame, &display_name(&args.file)),
+    })
+}
+
+fn as_json(frame: &Frame) -> Value {
+    let column = |(index, column): (usize, &crate::features::Column)| {
+        let mut facts = json!({"name": column.name, "role": column.role, "missing": frame.missing(index)});
+        if column.role == Role::Number {
+            let (min, max) = frame.range(index).unzip();
+            (facts["min"], facts["max"]) = (json!(min), json!(max));
+        }
+        facts
+    };
+    json!({"rows": frame.rows(), "columns": frame.columns.iter().enumerate().map(column).collect::<Vec<_>>(), "dialect": frame.table.dialect, "notes": frame.notes})
+}
+
+fn describe(out: &mut dyn Write, frame: &Frame, name: &str) -> Result<()> {
+    writeln!(
+        out,
+        "{name}: {}, {}; {}\n",
+        counted(frame.rows(), "row"),
+        counted(frame.columns.len(), "column"),
+        frame.table.dialect
+    )?;
+    let width = frame.columns.iter().map(|column| column.name.chars().count()).max().unwrap_or(0).clamp(6, 36);
+    writeln!(out, "{:>5}  {}  {:9}{:>8}  values", "", pad("column", width), "role", "missing")?;
+    for (index, column) in frame.columns.iter().enumerate() {
+        let (missing, summary) = (grouped(frame.missing(index)), column_summary(frame, index));
+        writeln!(
+            out,
+            "{:>5}  {}  {:9}{missing:>8}  {summary}",
+            index + 1,
+            pad(&column.name, width),
+            column.role.name()
+        )?;
+    }
+    Ok(frame.notes.iter().try_for_each(|note| writeln!(out, "note: {}", inert(note)))?)
+}

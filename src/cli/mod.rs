@@ -1,0 +1,147 @@
+//! Arguments, configuration, and one file per command.
+
+mod agents;
+mod args;
+mod config;
+mod console;
+mod debate;
+mod eval;
+mod export;
+mod fit;
+mod inspect;
+mod plan;
+mod review;
+mod score;
+mod score_writer;
+mod status;
+mod trace;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::fault::{Usage, contain};
+use crate::output;
+use config::Config;
+
+/// Triage the anomalies in a table: detectors debate each row, you decide, and the queue learns.
+///
+/// `mad FILE` opens the console. Rows are numbered from 1, over data rows. FILE may be - for standard input.
+#[derive(Parser)]
+#[command(name = "mad", version, args_conflicts_with_subcommands = true, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    console: console::Args,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Score every row, in input order
+    Score(score::Args),
+    /// Show one row's debate
+    Trace(trace::Args),
+    /// Work through the queue line by line, for screen readers and scripts
+    Review(review::Args),
+    /// Write the reviewed rows as CSV
+    Export(export::Args),
+    /// Show how a file is read, and what each column is taken for
+    Inspect(inspect::Args),
+    /// Run the coordinator alone on messages from a JSON file
+    Debate(debate::Args),
+    /// Write a fitted model, for --model
+    Fit(fit::Args),
+    /// Measure the debate against baselines on labelled tables
+    Eval(eval::Args),
+    /// List the built-in agents and their settings
+    Agents,
+    /// Print the default config.toml
+    Config,
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Man,
+}
+
+fn print(bytes: &[u8]) -> Result<()> {
+    Ok(io::stdout().write_all(bytes)?)
+}
+
+fn manual() -> Result<Vec<u8>> {
+    let (mut page, command) = (Vec::new(), Cli::command());
+    clap_mangen::Man::new(command.clone()).render(&mut page)?;
+    for subcommand in command.get_subcommands().filter(|subcommand| subcommand.get_arguments().next().is_some()) {
+        // Flags that the commands share are described once, above.
+        let is_shared = |argument: &clap::Arg| {
+            argument.get_help_heading().is_some()
+                && command.get_arguments().any(|other| other.get_id() == argument.get_id())
+        };
+        let own =
+            subcommand.clone().mut_args(|argument| if is_shared(&argument) { argument.hide(true) } else { argument });
+        let mut section = Vec::new();
+        clap_mangen::Man::new(own).render_options_section(&mut section)?;
+        page.extend(
+            String::from_utf8_lossy(&section)
+                .replace(".SH OPTIONS", &format!(".SH \"MAD {}\"", subcommand.get_name().to_uppercase()))
+                .bytes(),
+        );
+    }
+    Ok(page)
+}
+
+fn run(cli: Cli) -> Result<()> {
+    let Some(command) = cli.command else { return console::run(cli.console, Config::load()?) };
+    match command {
+        Command::Score(args) => score::run(args, &Config::load()?),
+        Command::Trace(args) => trace::run(args, &Config::load()?),
+        Command::Review(args) => review::run(args, &Config::load()?),
+        Command::Export(args) => export::run(args, &Config::load()?),
+        Command::Fit(args) => fit::run(args, &Config::load()?),
+        Command::Eval(args) => eval::run(args, &Config::load()?),
+        Command::Inspect(args) => inspect::run(args),
+        Command::Debate(args) => debate::run(&args),
+        Command::Agents => output::write(None, agents::list),
+        Command::Config => print(config::DEFAULT.as_bytes()),
+        Command::Man => print(&manual()?),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "mad", &mut script);
+            print(&script)
+        }
+    }
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.chain().any(|cause| {
+        let in_csv = cause
+            .downcast_ref::<csv::Error>()
+            .and_then(|error| if let csv::ErrorKind::Io(error) = error.kind() { Some(error) } else { None });
+        cause.downcast_ref::<io::Error>().or(in_csv).is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    })
+}
+
+pub fn main() -> ExitCode {
+    // Every panic becomes an error through `contain`, so the default report would only repeat it, perhaps over the console.
+    if std::env::var_os("MAD_DEBUG").is_none() {
+        std::panic::set_hook(Box::new(|_| {}));
+    }
+    // A file-size limit then fails a write as a full disk does, rather than killing us.
+    #[cfg(unix)]
+    signal_hook::flag::register(
+        signal_hook::consts::SIGXFSZ,
+        std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false)),
+    )
+    .ok();
+    let cli = Cli::parse();
+    match contain(|| run(cli)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            status::say(&format!("{error:#}"));
+            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+        }
+    }
+}

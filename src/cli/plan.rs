@@ -1,0 +1,199 @@
+//! Flags, a pool file and the configuration, in that order of precedence, made into what the layers below take.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::args::{Common, CriticArgs, DebateArgs, PoolArgs, Preset, StyleArgs};
+use super::config::{Config, read_pool};
+use super::status::Status;
+use crate::agents::Spec;
+use crate::debate::{Bound, Evidence, Params};
+use crate::explain::Critic;
+use crate::fault::{Usage, bail_usage};
+use crate::model::{Confidence, Flagging, Model, Normaliser, Recipe, Settings};
+use crate::review::export::Style;
+use crate::review::{Opening, Review};
+use crate::table::{display_name, is_stdin, read_bytes};
+
+const CRITIC_SECONDS: u32 = 45;
+
+impl DebateArgs {
+    fn over(self, under: &Self) -> Self {
+        let paper = Self {
+            normaliser: Some(Normaliser::Rank),
+            confidence: Some(Confidence::Bootstrap),
+            bound: Some(Bound::Clip),
+            evidence: Some(Evidence::L2),
+            rounds: Some(1),
+            ..under.clone()
+        };
+        let under = if self.preset == Some(Preset::Paper) { &paper } else { under };
+        Self {
+            eta: self.eta.or(under.eta),
+            lambda: self.lambda.or(under.lambda),
+            gamma: self.gamma.or(under.gamma),
+            rounds: self.rounds.or(under.rounds),
+            normaliser: self.normaliser.or(under.normaliser),
+            confidence: self.confidence.or(under.confidence),
+            evidence: self.evidence.or(under.evidence),
+            bound: self.bound.or(under.bound),
+            carry: self.carry || under.carry,
+            preset: None,
+        }
+    }
+
+    pub fn params(&self, under: Params) -> Result<Params> {
+        let params = Params {
+            eta: self.eta.unwrap_or(under.eta),
+            lambda: self.lambda.unwrap_or(under.lambda),
+            gamma: self.gamma.unwrap_or(under.gamma),
+            rounds: self.rounds.unwrap_or(under.rounds),
+            bound: self.bound.unwrap_or(under.bound),
+            evidence: self.evidence.unwrap_or(under.evidence),
+        };
+        Ok(params.check().map(|()| params).map_err(Usage)?)
+    }
+}
+
+impl PoolArgs {
+    /// Also sets the number of threads, so it is called once.
+    pub fn settings(&self, config: &Config, top: Option<usize>) -> Result<Settings> {
+        let defaults = &config.defaults;
+        if let Some(threads) = self.threads.or(defaults.threads) {
+            // SAFETY: no other thread has been started yet.
+            unsafe { std::env::set_var("POLARS_MAX_THREADS", threads.max(1).to_string()) };
+            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
+        }
+        let named = |names: &[String]| -> Result<_> {
+            let pool = names.iter().map(|name| Spec::named(name)).collect::<Result<Vec<_>>>()?;
+            Spec::check_names(&pool).map(|()| (pool, DebateArgs::default()))
+        };
+        let chosen = match (&self.agents, self.pool.as_ref().or(defaults.pool.as_ref()), &defaults.agents) {
+            (Some(names), _, _) | (None, None, Some(names)) => Some(named(names)?),
+            (None, Some(path), _) => Some(read_pool(path)?),
+            (None, None, None) => None,
+        };
+        let (pool, from_pool) = chosen.unzip();
+        let debate = self
+            .debate
+            .clone()
+            .over(&from_pool.unwrap_or_default().over(&config.debate.clone().over(&DebateArgs::default())));
+        Ok(Settings {
+            pool,
+            normaliser: debate.normaliser,
+            confidence: debate.confidence.unwrap_or_default(),
+            params: debate.params(Params::default())?,
+            carry: debate.carry,
+            flagging: Flagging::new(self.alpha.or(defaults.alpha), top)?,
+            seed: self.seed.or(defaults.seed).unwrap_or(0),
+            lenient: false,
+        })
+    }
+}
+
+impl Common {
+    pub fn status(&self) -> Status {
+        Status { quiet: self.quiet }
+    }
+
+    pub fn uses_decisions(&self) -> bool {
+        self.reviewed || self.store.is_some()
+    }
+
+    pub fn opening(&self, path: &Path, config: &Config) -> Result<Opening> {
+        if is_stdin(path)
+            && [&self.train, &self.model, &self.pool.pool].into_iter().flatten().any(|other| is_stdin(other))
+        {
+            bail_usage!("only one file can come from standard input; save the other first");
+        }
+        let mut settings = self.pool.settings(config, self.top)?;
+        let model = self.model.as_ref().map(|path| self.load_model(path, &settings)).transpose()?;
+        settings.flagging.alpha =
+            self.pool.alpha.or(model.as_ref().map(|model| model.alpha)).unwrap_or(settings.flagging.alpha);
+        let recipe = Recipe {
+            path: path.to_owned(),
+            description: self.reading.clone().into(),
+            train: self.train.clone(),
+            model,
+            settings,
+        };
+        let reviewer = self.reviewer.clone().or(config.defaults.reviewer.clone()).unwrap_or_else(login);
+        Ok(Opening { recipe, store: self.store.clone(), reviewer, forget: self.forget, ..Opening::default() })
+    }
+
+    /// A model keeps its own settings against the configuration, but not against flags.
+    fn load_model(&self, path: &Path, settings: &Settings) -> Result<Model> {
+        let model = Model::from_bytes(&read_bytes(path)?, settings.pool.as_deref().unwrap_or_default());
+        let model = model.with_context(|| format!("cannot use the model {}", display_name(path)))?;
+        let (params, carry) = (self.pool.debate.params(model.params)?, self.pool.debate.carry || model.carry);
+        if (params, carry) != (model.params, model.carry) {
+            self.status().note("the model was calibrated with other debate settings, so p-values are approximate; fit it again with these");
+        }
+        Ok(Model { params, carry, ..model })
+    }
+
+    /// The files that no output may replace.
+    pub fn inputs(&self, path: &Path) -> Vec<PathBuf> {
+        [&self.train, &self.model, &self.pool.pool, &self.store]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .chain([path.to_owned()])
+            .collect()
+    }
+
+    pub fn check_output(&self, path: &Path, output: Option<&Path>) -> Result<()> {
+        output.map_or(Ok(()), |output| crate::output::check(output, &self.inputs(path)))
+    }
+
+    /// Opens the review, saying where its store is and what was guessed.
+    pub fn review(&self, opening: Opening) -> Result<Review> {
+        let (notes, review) = self.status().showing(|progress| {
+            let mut opened = opening.open(progress)?;
+            opened.review(false, progress).map(|review| (opened.notes, review))
+        })?;
+        self.status().notes(&notes);
+        self.status().notes(&review.notes());
+        Ok(review)
+    }
+}
+
+fn login() -> String {
+    let named = ["USER", "LOGNAME", "USERNAME"]
+        .into_iter()
+        .find_map(|variable| std::env::var(variable).ok().filter(|name| !name.is_empty()));
+    named.or_else(account_name).unwrap_or_else(|| "unknown".into())
+}
+
+#[cfg(unix)]
+fn account_name() -> Option<String> {
+    // SAFETY: the record is null or valid until the next such call, and is copied at once.
+    unsafe {
+        libc::getpwuid(libc::getuid())
+            .as_ref()
+            .map(|account| std::ffi::CStr::from_ptr(account.pw_name).to_string_lossy().into_owned())
+    }
+}
+
+#[cfg(not(unix))]
+fn account_name() -> Option<String> {
+    None
+}
+
+impl CriticArgs {
+    pub fn critic(&self, config: &Config) -> Result<Option<Critic>> {
+        let model = self.critic_model.as_deref().or(config.critic.critic_model.as_deref());
+        let seconds = self.critic_timeout.or(config.critic.critic_timeout).map_or(CRITIC_SECONDS, u32::from);
+        match self.critic.as_ref().or(config.critic.critic.as_ref()) {
+            None if self.critic_model.is_some() => bail_usage!("--critic-model needs --critic, the server's base URL"),
+            url => url.map(|url| Critic::new(url, model, seconds.into())).transpose(),
+        }
+    }
+}
+
+impl StyleArgs {
+    pub fn style(self, config: &Config) -> Style {
+        Style { keep_formulas: self.keep_formulas || config.export.keep_formulas, bom: self.bom || config.export.bom }
+    }
+}

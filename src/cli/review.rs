@@ -1,0 +1,125 @@
+//! `mad review`: the console's queue, a line at a time.
+
+use std::io::{self, BufRead, Write};
+use std::path::PathBuf;
+
+use anyhow::Result;
+use foldhash::HashSet;
+use serde_json::json;
+
+use super::args::{Common, CriticArgs};
+use super::config::Config;
+use super::status::say;
+use crate::explain::{Case, Twins};
+use crate::fault::bail_usage;
+use crate::output;
+use crate::review::{Action, Opening, Review, Ruling};
+use crate::table::is_stdin;
+use crate::text::clip;
+
+const CHOICES: &str = "escalate [note], dismiss [note], skip, undo or quit";
+
+#[derive(clap::Args)]
+pub struct Args {
+    file: PathBuf,
+    /// Print one JSON object per row
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    critic: CriticArgs,
+}
+
+enum Answer {
+    Decide(Ruling),
+    Skip,
+    Undo,
+    Quit,
+}
+
+fn parse(line: &str) -> Option<Answer> {
+    let (word, note) = line.trim().split_once(char::is_whitespace).unwrap_or((line.trim(), ""));
+    let decide = |action| Answer::Decide(Ruling { action, reason: String::new(), note: note.trim().to_owned() });
+    Some(match word.to_lowercase().as_str() {
+        "escalate" | "e" => decide(Action::Escalate),
+        "dismiss" | "d" => decide(Action::Dismiss),
+        "skip" | "s" => Answer::Skip,
+        "undo" | "u" => Answer::Undo,
+        "quit" | "q" => Answer::Quit,
+        _ => return None,
+    })
+}
+
+fn as_json(review: &Review, case: &Case) -> serde_json::Value {
+    let (trace, frame) = (&case.trace, &review.analysis.frame);
+    let cells: serde_json::Map<_, _> =
+        frame.table.names.iter().cloned().zip(frame.table.row(trace.row - 1).map(|cell| json!(cell))).collect();
+    json!({
+        "row": trace.row,
+        "score": trace.outcome.score,
+        "p_value": trace.p_value,
+        "flagged": trace.flagged,
+        "verdict": trace.verdict,
+        "disagreement": trace.disagreement,
+        "explanation": case.explanation,
+        "resembles": case.resembles,
+        "looking_elsewhere": review.is_looking_elsewhere(),
+        "critique": case.critique,
+        "id": frame.id.map(|column| frame.table.cell(trace.row - 1, column)),
+        "cells": cells,
+    })
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    if is_stdin(&args.file) {
+        bail_usage!(
+            "mad review reads its answers from standard input, so the table cannot come from there; save it to a file"
+        );
+    }
+    let (critic, mut opening) = (args.critic.critic(config)?, args.common.opening(&args.file, config)?);
+    opening.recipe.settings.lenient = !args.json;
+    let mut review = args.common.review(Opening { deciding: true, remembering: true, ..opening })?;
+    let twins = (!args.json).then(|| Twins::new(&review.analysis.frame));
+    let (mut out, mut answers, mut skipped) = (output::stdout(), io::stdin().lock().split(b'\n'), HashSet::default());
+    let mut noted = review.analysis.notes.len();
+    while let Some(row) = review.next_open(&skipped) {
+        let mut case = review.case(row)?;
+        review.analysis.notes[std::mem::replace(&mut noted, review.analysis.notes.len())..]
+            .iter()
+            .for_each(|note| say(note));
+        case.critique = critic.as_ref().and_then(|critic| {
+            critic.critique(&review.analysis, &case).inspect_err(|error| say(&error.to_string())).ok()
+        });
+        match &twins {
+            None => writeln!(out, "{}", as_json(&review, &case))?,
+            Some(twins) => super::trace::write_reasons(&mut out, &review.analysis, twins, &case)
+                .and_then(|()| Ok(write!(out, "{CHOICES}? ")?))?,
+        }
+        out.flush()?;
+        let line =
+            answers.next().transpose()?.map_or("quit".into(), |line| String::from_utf8_lossy(&line).into_owned());
+        let (trust, ranking) = (review.trust(), review.ranking.clone());
+        let written = match parse(&line) {
+            Some(Answer::Quit) => break,
+            Some(Answer::Skip) => Ok(drop(skipped.insert(row))),
+            Some(Answer::Decide(ruling)) => review.record(&[case], &ruling),
+            Some(Answer::Undo) => {
+                review.undo().map(|rows| rows.is_empty().then(|| say("there is nothing to undo")).unwrap_or(()))
+            }
+            None => Ok(say(&format!("\"{}\" is no answer; give {CHOICES}", clip(&line, 30)))),
+        };
+        match written {
+            // A script takes the next line as its receipt, so none may follow a failure.
+            Err(error) if args.json => return Err(error),
+            Err(error) => say(&format!("{error:#}")),
+            Ok(()) => {}
+        }
+        if review.refresh()? && !args.json {
+            writeln!(out, "Saved; {}.\n", review.changes_since(&trust, &ranking))?;
+        }
+    }
+    out.flush()?;
+    args.common.status().note(&review.farewell(&args.file, args.common.store.as_deref(), false));
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! `mad trace`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::{Common, CriticArgs};
+use super::config::Config;
+use crate::explain::{self, Case, Twins};
+use crate::model::Analysis;
+use crate::output;
+use crate::text::{grouped, inert, p_value, pad};
+
+#[derive(clap::Args)]
+pub struct Args {
+    file: PathBuf,
+    /// The row, counted from 1
+    #[arg(long, value_name = "N")]
+    row: usize,
+    /// Print JSON that mad debate can replay
+    #[arg(long)]
+    json: bool,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    critic: CriticArgs,
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    let (common, critic) = (&args.common, args.critic.critic(config)?);
+    common.check_output(&args.file, args.output.as_deref())?;
+    let opening = common.opening(&args.file, config)?;
+    let (mut case, analysis) = if common.uses_decisions() {
+        let mut review = common.review(opening)?;
+        (review.case(review.analysis.frame.table.row_index(args.row)?)?, review.analysis)
+    } else {
+        let analysis = super::score::analyse(&opening, common.status())?;
+        (Case::of_row(&analysis, analysis.frame.table.row_index(args.row)?)?, analysis)
+    };
+    if let Some(critic) = critic {
+        case.critique =
+            critic.critique(&analysis, &case).inspect_err(|error| super::status::say(&error.to_string())).ok();
+    }
+    output::write(args.output.as_deref(), |out| {
+        if args.json {
+            return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&case)?)?);
+        }
+        write_reasons(out, &analysis, &Twins::new(&analysis.frame), &case)?;
+        write_rounds(out, &case)
+    })
+}
+
+/// The part of a case that a reviewer decides on, as plain lines.
+pub fn write_reasons(out: &mut dyn Write, analysis: &Analysis, twins: &Twins, case: &Case) -> Result<()> {
+    let (trace, row) = (&case.trace, case.trace.row - 1);
+    let id = analysis
+        .frame
+        .naming_column()
+        .map(|column| format!(" ({})", inert(analysis.frame.table.cell(row, column).trim())))
+        .unwrap_or_default();
+    let state = if trace.flagged { "flagged" } else { "not flagged" };
+    writeln!(
+        out,
+        "Row {}{id}: score {:.3}, p {}, {state}, {}",
+        grouped(trace.row),
+        trace.outcome.score,
+        p_value(trace.p_value),
+        trace.verdict.name()
+    )?;
+    for sentence in case.sentences(twins.statement(row)) {
+        writeln!(out, "{}", inert(&sentence))?;
+    }
+    for (cell, _) in explain::evidence(analysis, trace, 5) {
+        writeln!(out, "  {}: {} ({})", inert(&cell.name), cell.value, cell.usual)?;
+    }
+    Ok(case.criticism().iter().try_for_each(|line| writeln!(out, "{}", inert(line)))?)
+}
+
+fn write_rounds(out: &mut dyn Write, case: &Case) -> Result<()> {
+    let (trace, params) = (&case.trace, &case.trace.input.params);
+    let width = trace.input.messages.iter().map(|message| message.agent.len()).max().unwrap_or(0).clamp(5, 24);
+    for (index, round) in trace.outcome.rounds.iter().enumerate() {
+        writeln!(out, "\nRound {}, from score {:.3}", index + 1, round.score)?;
+        writeln!(out, "{}  score   conf  align   pred  λ·disp  γ·evid   loss  weight", pad("agent", width))?;
+        for (agent, message) in trace.input.messages.iter().enumerate() {
+            let alignment = round.alignment[agent].map_or("-".into(), |alignment| format!("{alignment:.2}"));
+            let (dispute, evidence) = (params.lambda * round.dispute[agent], params.gamma * round.evidence[agent]);
+            write!(
+                out,
+                "{}  {:.3}  {:.3}  {alignment:>5}  ",
+                pad(&message.agent, width),
+                message.score,
+                message.confidence
+            )?;
+            write!(out, "{:.3}   {dispute:.3}   {evidence:.3}  {:.3}  ", round.prediction[agent], round.loss[agent])?;
+            writeln!(out, "{:.3} → {:.3}", round.weights[agent], trace.outcome.weights_before(index + 1)[agent])?;
+        }
+        writeln!(out, "{}", explain::round_story(trace, index))?;
+    }
+    writeln!(out, "\nFinal score {:.3}", trace.outcome.score)?;
+    for (message, weight) in trace.input.messages.iter().zip(&trace.outcome.weights) {
+        writeln!(
+            out,
+            "{}  {weight:.3} × {:.3}  {}",
+            pad(&message.agent, width),
+            message.score,
+            message.rationale.as_deref().unwrap_or_default()
+        )?;
+    }
+    Ok(())
+}

@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    mad_triage::run_command_line()
+}
