@@ -102,12 +102,20 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         let (trust, ranking) = (review.trust(), review.ranking.clone());
         let written = match parse(&line) {
             Some(Answer::Quit) => break,
-            Some(Answer::Skip) => Ok(drop(skipped.insert(row))),
-            Some(Answer::Decide(ruling)) => review.record(&[case], &ruling),
-            Some(Answer::Undo) => {
-                review.undo().map(|rows| rows.is_empty().then(|| say("there is nothing to undo")).unwrap_or(()))
+            Some(Answer::Skip) => {
+                skipped.insert(row);
+                Ok(())
             }
-            None => Ok(say(&format!("\"{}\" is no answer; give {CHOICES}", clip(&line, 30)))),
+            Some(Answer::Decide(ruling)) => review.record(&[case], &ruling),
+            Some(Answer::Undo) => review.undo().map(|rows| {
+                if rows.is_empty() {
+                    say("there is nothing to undo")
+                }
+            }),
+            None => {
+                say(&format!("\"{}\" is no answer; give {CHOICES}", clip(&line, 30)));
+                Ok(())
+            }
         };
         match written {
             // A script takes the next line as its receipt, so none may follow a failure.

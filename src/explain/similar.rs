@@ -48,11 +48,6 @@ impl Twins {
         self.counts[&self.hashes[row]] > 1
     }
 
-    /// Equal for rows that are twins.
-    pub fn family(&self, row: usize) -> u64 {
-        self.hashes[row]
-    }
-
     pub fn statement(&self, row: usize) -> Option<String> {
         let twins = || {
             (0..self.hashes.len())

@@ -7,6 +7,7 @@ mod identity;
 mod insight;
 mod locate;
 mod open;
+mod query;
 mod ranking;
 mod store;
 #[cfg(test)]
@@ -26,6 +27,7 @@ use identity::Identities;
 pub use insight::{Record, records};
 pub use locate::recent_files;
 pub use open::{Opened, Opening, Sample};
+pub use query::{Filter, Order};
 pub use ranking::Ranking;
 use store::{Draft, Store};
 
@@ -82,6 +84,13 @@ impl Review {
         Ok(review)
     }
 
+    /// Becomes `refitted`, a review of the same store, and keeps its own steps to undo and redo.
+    pub fn continue_as(&mut self, refitted: Self) {
+        let (opened_at, own_steps, redoable) =
+            (self.opened_at, std::mem::take(&mut self.own_steps), std::mem::take(&mut self.redoable));
+        *self = Self { opened_at, own_steps, redoable, ..refitted };
+    }
+
     /// The best open row that is not in `skipped`.
     pub fn next_open(&self, skipped: &HashSet<usize>) -> Option<usize> {
         self.ranking
@@ -110,7 +119,8 @@ impl Review {
         Ok(())
     }
 
-    fn traces(&mut self, rows: &[usize]) -> Result<Vec<crate::model::Trace>> {
+    /// Full debates of `rows` as things stand.
+    pub fn traces(&mut self, rows: &[usize]) -> Result<Vec<crate::model::Trace>> {
         self.hear(rows)?;
         Ok(self.analysis.traces(rows, &rows.iter().map(|row| &self.heard[row]).collect::<Vec<_>>()))
     }

@@ -1,5 +1,6 @@
 //! Flat binary trees that are walked without branching, many rows at a time.
 
+use multiversion::multiversion;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +10,8 @@ use crate::agents::Opinion;
 
 /// Enough independent walks to hide the wait for each node.
 const ABREAST: usize = 16;
+const SWEPT_ROWS: usize = 32;
+const SWEPT_NODES: usize = 320;
 const MEMBERS: usize = 5;
 
 /// Rows above the threshold go to `left + 1`. A leaf leads back to itself.
@@ -76,12 +79,72 @@ impl Tree {
     }
 }
 
+/// Tests every node of small trees for many rows at once, which beats walking them while they have few nodes.
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
+fn sweep(trees: &[Tree], block: &Block, sums: &mut [f32], mut credits: Option<&mut [f32]>) {
+    type Lanes = [f32; SWEPT_ROWS];
+    let (rows, width) = (block.rows(), block.columns.nrows());
+    let mut panel: Vec<Lanes> = vec![[0.0; SWEPT_ROWS]; width];
+    let mut earned = vec![[0.0; SWEPT_ROWS]; if credits.is_some() { width } else { 0 }];
+    let mut slots: [Lanes; SWEPT_NODES] = [[0.0; SWEPT_ROWS]; SWEPT_NODES];
+    for (start, sums) in (0..rows).step_by(SWEPT_ROWS).zip(sums.chunks_mut(SWEPT_ROWS)) {
+        for (lanes, column) in panel.iter_mut().zip(flat(&block.columns).chunks_exact(rows)) {
+            lanes[..sums.len()].copy_from_slice(&column[start..start + sums.len()]);
+        }
+        for tree in trees {
+            // From the leaves up, each slot holds the value that a row reaching that node ends with.
+            for (index, node) in tree.nodes.iter().enumerate().rev() {
+                let (left, values) = (node.left as usize, &panel[node.feature as usize]);
+                let mut ends = [node.value; SWEPT_ROWS];
+                if left != index {
+                    for lane in 0..SWEPT_ROWS {
+                        let (low, high) = (slots[left][lane], slots[left + 1][lane]);
+                        ends[lane] = if values[lane] > node.threshold { high } else { low };
+                    }
+                }
+                slots[index] = ends;
+            }
+            sums.iter_mut().zip(&slots[0]).for_each(|(sum, value)| *sum += value);
+            if credits.is_none() {
+                continue;
+            }
+            // From the root down, each slot is 1 for the rows that reach that node.
+            slots[0] = [1.0; SWEPT_ROWS];
+            for (index, node) in tree.nodes.iter().enumerate().filter(|(index, node)| node.left as usize != *index) {
+                let (left, feature, here) = (node.left as usize, node.feature as usize, slots[index]);
+                let (low_step, high_step) =
+                    (tree.nodes[left].value - node.value, tree.nodes[left + 1].value - node.value);
+                let (values, mut gains, mut low, mut high) = (panel[feature], earned[feature], here, here);
+                for lane in 0..SWEPT_ROWS {
+                    high[lane] = if values[lane] > node.threshold { here[lane] } else { 0.0 };
+                    low[lane] = here[lane] - high[lane];
+                    gains[lane] += low[lane] * low_step + high[lane] * high_step;
+                }
+                (slots[left], slots[left + 1], earned[feature]) = (low, high, gains);
+            }
+        }
+        for (gains, credits) in
+            earned.iter_mut().zip(credits.iter_mut().flat_map(|credits| credits.chunks_exact_mut(rows)))
+        {
+            credits[start..]
+                .iter_mut()
+                .zip(std::mem::replace(gains, [0.0; SWEPT_ROWS]))
+                .for_each(|(credit, gain)| *credit += gain);
+        }
+    }
+}
+
 /// The sum of the trees' values for each row.
-pub fn sum(trees: &[Tree], block: &Block, mut attributions: Option<&mut Array2<f32>>) -> Vec<f32> {
-    let mut sums = vec![0.0; block.rows()];
+pub fn sum(trees: &[Tree], block: &Block, attributions: Option<&mut Array2<f32>>) -> Vec<f32> {
+    let (mut sums, mut credits) = (vec![0.0; block.rows()], attributions.map(flat_mut));
+    let is_small = |tree: &Tree| tree.nodes.len() <= SWEPT_NODES;
+    if trees.iter().all(is_small) {
+        sweep(trees, block, &mut sums, credits);
+        return sums;
+    }
     for tree in trees {
-        match &mut attributions {
-            Some(attributions) => tree.walk::<true>(block, &mut sums, flat_mut(attributions)),
+        match &mut credits {
+            Some(credits) => tree.walk::<true>(block, &mut sums, credits),
             None => tree.walk::<false>(block, &mut sums, &mut []),
         }
     }

@@ -1,0 +1,54 @@
+//! What bare `mad` offers: the demo, recent files, and the files of a folder.
+
+use std::path::{Path, PathBuf};
+
+const TABLE_ENDINGS: [&str; 16] = [
+    "csv", "tsv", "txt", "data", "dat", "psv", "gz", "parquet", "xlsx", "xlsm", "xls", "ods", "json", "jsonl",
+    "ndjson", "arff",
+];
+
+#[derive(Clone)]
+pub enum Choice {
+    Demo,
+    Recent(PathBuf),
+    Folder(PathBuf),
+    File(PathBuf),
+}
+
+pub struct Picker {
+    pub folder: PathBuf,
+    pub choices: Vec<Choice>,
+    pub cursor: usize,
+}
+
+impl Picker {
+    pub fn new(folder: &Path) -> Self {
+        let folder = folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
+        let visible = folder
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
+        let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
+        paths.sort();
+        let is_table = |path: &&PathBuf| {
+            path.is_file()
+                && path
+                    .extension()
+                    .is_some_and(|ending| TABLE_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)))
+        };
+        let mut choices = vec![Choice::Demo];
+        choices.extend(crate::review::recent_files().into_iter().map(Choice::Recent));
+        choices.extend(paths.iter().filter(is_table).cloned().map(Choice::File));
+        choices.extend(
+            folder
+                .parent()
+                .map(|_| folder.join(".."))
+                .into_iter()
+                .chain(paths.into_iter().filter(|path| path.is_dir()))
+                .map(Choice::Folder),
+        );
+        Self { folder, choices, cursor: 0 }
+    }
+}

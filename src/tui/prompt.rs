@@ -1,0 +1,62 @@
+//! One line of input, with choices to pick from.
+
+use crossterm::event::{Event, KeyCode, KeyEvent};
+use tui_input::backend::crossterm::to_input_request;
+use tui_input::{Input, InputRequest};
+
+use crate::explain::Case;
+use crate::review::Action;
+use crate::text::inert;
+
+const MOST_CHARACTERS: usize = 4000;
+
+pub enum Purpose {
+    /// The cases are those on screen when the prompt opened.
+    Reason(Action, Vec<usize>, Box<Case>),
+    Note(Box<Case>),
+    Search,
+    Filter,
+    GoTo,
+    /// `confirmed` is a path that the user has been told exists.
+    Export {
+        all: bool,
+        confirmed: Option<String>,
+    },
+    Role(usize),
+}
+
+pub struct Prompt {
+    pub purpose: Purpose,
+    pub title: String,
+    pub input: Input,
+    pub choices: Vec<String>,
+    pub chosen: Option<usize>,
+}
+
+impl Prompt {
+    pub fn new(purpose: Purpose, title: impl Into<String>, text: &str, choices: Vec<String>) -> Self {
+        Self { purpose, title: title.into(), input: Input::new(inert(text).into_owned()), choices, chosen: None }
+    }
+
+    pub fn edit(&mut self, key: KeyEvent) {
+        let count = self.choices.len();
+        let chosen = match key.code {
+            KeyCode::Down | KeyCode::Tab if count > 0 => self.chosen.map_or(0, |chosen| (chosen + 1) % count),
+            KeyCode::Up | KeyCode::BackTab if count > 0 => {
+                self.chosen.map_or(count - 1, |chosen| (chosen + count - 1) % count)
+            }
+            _ => {
+                self.chosen = None;
+                to_input_request(&Event::Key(key)).and_then(|request| self.input.handle(request));
+                return;
+            }
+        };
+        (self.chosen, self.input) = (Some(chosen), Input::new(self.choices[chosen].clone()));
+    }
+
+    pub fn paste(&mut self, text: &str) {
+        for character in inert(text).chars().take(MOST_CHARACTERS) {
+            self.input.handle(InputRequest::InsertChar(character));
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! What the worker hands the screen: everything already worked out, so that drawing costs nothing.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use foldhash::HashMap;
+
+use crate::explain::{self, Case, CellView, Twins, column_summary};
+use crate::features::Frame;
+use crate::model::Analysis;
+use crate::numeric::mean;
+use crate::review::{Filter, History, Order, Ranking, Record, Review, records};
+
+pub const HISTOGRAM_BINS: usize = 200;
+const SIMILAR_ROWS: usize = 5;
+const EVIDENCE_CELLS: usize = 24;
+/// Agents are compared on this many rows from the top of the queue, and the scatter plot adds as many from below.
+const TOP_ROWS: usize = 400;
+
+pub struct Snapshot {
+    pub version: u64,
+    pub analysis: Analysis,
+    pub history: Arc<History>,
+    pub ranking: Arc<Ranking>,
+    pub queue: Vec<u32>,
+    pub filter: Filter,
+    pub order: Order,
+    pub notes: Vec<String>,
+    /// For each column, its missing cells and a summary.
+    pub columns: Arc<Vec<(usize, String)>>,
+    pub overview: Overview,
+}
+
+pub struct Overview {
+    pub records: Vec<Record>,
+    /// Agents by agents: the mean gap between their scores.
+    pub gaps: Vec<Vec<f64>>,
+    pub histogram: [u32; HISTOGRAM_BINS],
+    pub threshold: f64,
+    /// Score, and the standard deviation of the agents' scores.
+    pub scatter: Vec<(f64, f64)>,
+    /// Escalations after each decision.
+    pub found: Vec<usize>,
+}
+
+/// The row under the cursor, and the full-debate scores of those around it.
+pub struct Detail {
+    pub version: u64,
+    pub case: Case,
+    pub repeats: Option<String>,
+    pub evidence: Vec<(CellView, f64)>,
+    pub similar: Vec<usize>,
+    pub scores: HashMap<usize, f64>,
+}
+
+pub fn column_facts(frame: &Frame) -> Vec<(usize, String)> {
+    use rayon::prelude::*;
+    (0..frame.columns.len())
+        .into_par_iter()
+        .map(|column| (frame.missing(column), column_summary(frame, column)))
+        .collect()
+}
+
+impl Overview {
+    pub fn new(review: &Review) -> Self {
+        let (analysis, ranking) = (&review.analysis, &review.ranking);
+        let top = || {
+            ranking
+                .order
+                .iter()
+                .take(TOP_ROWS.min(ranking.flagged.max(20)))
+                .map(|&row| analysis.kept.said(row as usize))
+        };
+        let agents = 0..analysis.kept.agents;
+        let mut histogram = [0; HISTOGRAM_BINS];
+        ranking
+            .scores
+            .iter()
+            .for_each(|score| histogram[((score * HISTOGRAM_BINS as f64) as usize).min(HISTOGRAM_BINS - 1)] += 1);
+        let plotted = ranking
+            .order
+            .iter()
+            .take(TOP_ROWS)
+            .chain(ranking.order.iter().skip(TOP_ROWS).step_by(ranking.order.len().div_ceil(TOP_ROWS)));
+        let found = review.history.standing().scan(0, |found, (_, entry)| {
+            *found += usize::from(entry.action.label() == Some(true));
+            Some(*found)
+        });
+        Self {
+            records: records(analysis, &review.history),
+            gaps: agents
+                .clone()
+                .map(|a| agents.clone().map(|b| mean(top().map(|said| (said[a] - said[b]).abs().into()))).collect())
+                .collect(),
+            histogram,
+            threshold: analysis.flags.threshold(analysis.calibration_of(0)),
+            scatter: plotted
+                .map(|&row| {
+                    (ranking.scores[row as usize], f64::from(ranking.disagreements[row as usize].max(0.0).sqrt()))
+                })
+                .collect(),
+            found: found.collect(),
+        }
+    }
+}
+
+impl Detail {
+    pub fn new(review: &mut Review, twins: &Twins, version: u64, row: usize, around: &[usize]) -> Result<Self> {
+        let case = review.case(row)?;
+        // Before any decision the kept scores are those of full debates already.
+        let open: Vec<usize> = around
+            .iter()
+            .copied()
+            .filter(|&row| review.analysis.stance.lessons.is_some() && review.history.decision(row).is_none())
+            .collect();
+        Ok(Self {
+            scores: review.traces(&open)?.iter().map(|trace| (trace.row - 1, trace.outcome.score)).collect(),
+            repeats: twins.statement(row),
+            evidence: explain::evidence(&review.analysis, &case.trace, EVIDENCE_CELLS),
+            similar: explain::nearest(&review.analysis.matrix, row, SIMILAR_ROWS)
+                .into_iter()
+                .map(|(row, _)| row)
+                .collect(),
+            version,
+            case,
+        })
+    }
+
+    pub fn row(&self) -> usize {
+        self.case.trace.row - 1
+    }
+}
