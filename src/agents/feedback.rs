@@ -13,6 +13,8 @@ use crate::features::Matrix;
 
 pub const NAME: &str = "feedback";
 pub const YARDSTICK_ROWS: usize = 192;
+/// The nearest of this many random rows is about as far as the nearest twentieth of the table.
+const YARDSTICK_GROUP: usize = 24;
 /// How far a decision may be from the truth, against a prior variance of 1.
 const NOISE: f32 = 0.3;
 /// Caps one decision's pull, which bounds the harm of a wrong one.
@@ -35,10 +37,10 @@ impl Yardstick {
         Self { points: sample.matrix.features, norms: sample.norms, floor }
     }
 
-    /// One over the distance within which about a tenth of the table lies.
+    /// One over the distance within which about a twentieth of the table lies.
     pub fn scales(&self, block: &Block) -> Vec<f32> {
         let all = distances(self.points.view(), &self.norms, &block.columns, &block.norms);
-        let (mut sums, groups) = (vec![0.0; block.rows()], flat(&all).chunks(8 * block.rows()));
+        let (mut sums, groups) = (vec![0.0; block.rows()], flat(&all).chunks(YARDSTICK_GROUP * block.rows()));
         let count = groups.len() as f32;
         for group in groups {
             let mut nearest = super::kit::lanes::Least::new(block.rows());

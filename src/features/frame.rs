@@ -196,6 +196,15 @@ impl Frame {
         self.table.rows()
     }
 
+    pub fn check_scorable(&self) -> Result<()> {
+        if !self.columns.iter().any(Column::is_feature) {
+            bail!(
+                "no column can be scored: all are ids, free text or left out; see mad inspect, and name some with --number or --category"
+            );
+        }
+        Ok(())
+    }
+
     pub fn missing(&self, column: usize) -> usize {
         match &self.values[column] {
             Values::Numbers(numbers) => numbers.iter().filter(|value| value.is_nan()).count(),

@@ -87,8 +87,8 @@ pub fn weigh<'a, T: Copy, V: PartialEq>(
         match readings.map(|reading| read(cell, reading)) {
             [Some(_), None] => only[0] += 1,
             [None, Some(_)] => only[1] += 1,
-            [Some(first), Some(second)] if first != second => {
-                drop(ambiguous.get_or_insert_with(|| cell.trim().to_owned()))
+            [Some(first), Some(second)] if first != second && ambiguous.is_none() => {
+                ambiguous = Some(cell.trim().to_owned())
             }
             _ => {}
         }

@@ -93,12 +93,6 @@ impl Platt {
         Self { slope, intercept }
     }
 
-    pub fn of_labelled(scores: &[f64], labels: &[bool]) -> Self {
-        Self::fit(
-            &scores.iter().zip(labels).map(|(&score, &label)| Sample { score, label, weight: 1.0 }).collect::<Vec<_>>(),
-        )
-    }
-
     /// By Newton's method. linfa's own takes no weights, and fails rather than stop early on a flat likelihood.
     pub fn fit(samples: &[Sample]) -> Self {
         let total = |label: bool| {

@@ -27,7 +27,6 @@ use crate::features::{Column, Encoder};
 use crate::table::Reading;
 pub use analysis::Analysis;
 pub use calibration::{Calibration, Flags};
-pub use curve::Platt;
 pub use drift::Drift;
 pub use fitting::{LEAST_LABELS, Panel, Plan, Protocol};
 pub use jury::{Jury, Tuning};

@@ -54,10 +54,7 @@ pub fn fit(
     settings: &Settings,
     progress: &Progress,
 ) -> Result<Fitted> {
-    ensure!(
-        frame.columns.iter().any(|column| column.is_feature()),
-        "no column can be scored: all are ids, free text or left out; see mad inspect, and name some with --number or --category"
-    );
+    frame.check_scorable()?;
     progress.begin("Preparing the columns", 1)?;
     let planned = labels.map(|labels| (labels.anomalous.as_slice(), Plan::for_labels(&labels.anomalous)));
     let protocol = planned.map_or(Protocol::Unsupervised, |(_, plan)| plan.protocol);

@@ -144,7 +144,7 @@ impl Review {
         let (up, down) = (order[0], order[order.len() - 1]);
         let points = |agent: usize| 100.0 * (now[agent] - trust[agent]);
         parts.push(if points(up) >= 0.05 {
-            format!("trust: {} {:+.1}, {} {:+.1}", names[up], points(up), names[down], points(down))
+            format!("trust: {} {:+.1}%, {} {:+.1}%", names[up], points(up), names[down], points(down))
         } else {
             "trust unchanged".into()
         });

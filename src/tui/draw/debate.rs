@@ -121,7 +121,7 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         .collect();
     let cells = |direction: &[f64]| -> Vec<Span> {
         let cell = |&(column, size): &(usize, usize)| {
-            let part = direction.get(column).copied().unwrap_or(0.0);
+            let part = direction.get(column).copied().filter(|part| part.abs() >= 0.005).unwrap_or(0.0);
             let shade = ["··", "░░", "▒▒", "▓▓", "██"][((part.abs() * 4.0 + 0.6) as usize).min(4)];
             let style = if part.abs() < 0.1 {
                 theme.muted

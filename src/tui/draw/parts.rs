@@ -115,7 +115,10 @@ pub fn chart(frame: &mut Frame, theme: &Theme, series: &[Vec<f64>], area: Rect) 
     }
     let (low, high) = if high - low < 0.02 { ((low - 0.01).max(0.0), high + 0.01) } else { (low, high) };
     let label = |value: f64| {
-        Line::styled(if high > 1.5 { format!("{value:>4.0}") } else { format!("{value:.2}") }, theme.muted)
+        Line::styled(
+            if values().all(|value| value.fract() == 0.0) { format!("{value:>4.0}") } else { format!("{value:.2}") },
+            theme.muted,
+        )
     };
     let gap = std::iter::repeat_n(Line::default(), usize::from(area.height) - 2);
     write(frame, [label(high)].into_iter().chain(gap).chain([label(low)]).collect(), area);

@@ -1,0 +1,169 @@
+//! One split of one table. The agents are fitted and heard once, and everything else reuses their messages.
+
+use std::time::Instant;
+
+use anyhow::Result;
+
+use super::baselines::{Baselines, Sample};
+use super::metrics::{Metrics, Truth};
+use super::split::Task;
+use super::{Facts, METHODS, Measurement, Protocol, Results};
+use crate::features::{Aligned, Encoder, Frame, Matrix};
+use crate::model::{Panel, Plan, Said, Settings, Statement, Tuning, debate_all, disagreement};
+use crate::numeric::{quantile, sorted};
+use crate::progress::Progress;
+
+pub const PLOTTED: [&str; 4] = ["mad", "mean", "best-single", "stacking"];
+
+pub struct Trial<'a> {
+    pub frame: &'a Frame,
+    task: &'a Task,
+    pub settings: Settings,
+    pub encoder: Encoder,
+    pub aligned: Aligned,
+    pub panel: Panel,
+    pub tuning: Tuning,
+    pub test_rows: Vec<usize>,
+    pub statements: Vec<Statement>,
+    pub test: Sample,
+    pub validation: Sample,
+    pub baselines: Baselines,
+    hearing_seconds: f64,
+}
+
+pub fn hear(panel: &Panel, matrix: &Matrix, encoder: &Encoder) -> Result<Vec<Statement>> {
+    let rows: Vec<usize> = (0..matrix.rows()).collect();
+    panel.members.iter().map(|member| Statement::gather(&member.seat, matrix, &rows, encoder)).collect()
+}
+
+pub fn voiced(tuning: &Tuning, statements: &[Statement]) -> Vec<Said> {
+    use rayon::prelude::*;
+    statements.par_iter().enumerate().map(|(agent, statement)| tuning.said(agent, statement.clone())).collect()
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(
+        frame: &'a Frame,
+        task: &'a Task,
+        slices: &[u64],
+        protocol: Protocol,
+        settings: Settings,
+    ) -> Result<Self> {
+        let (split, labels) = (task.split(settings.seed), task.labels.as_slice());
+        let (anomalies, normals): (Vec<usize>, Vec<usize>) =
+            split.training.iter().partition(|&&row| labels[row] == Some(true));
+        // The second list is of validation rows that the pool is not rehearsed on.
+        let (fitted, unheard) = match protocol {
+            Protocol::Unsupervised => ((0..frame.rows()).collect(), split.training),
+            Protocol::Normals => (normals, anomalies),
+            _ => (split.training, Vec::new()),
+        };
+        let encoder = Encoder::fit(frame, &fitted);
+        let aligned = encoder.align(frame)?;
+        let matrix = encoder.encode_frame(frame, &aligned);
+        let plan = Plan::for_labels(&fitted.iter().map(|&row| labels[row]).collect::<Vec<_>>());
+        let panel = Panel::fit(
+            &matrix,
+            &encoder,
+            &fitted,
+            (protocol != Protocol::Unsupervised).then_some((labels, plan)),
+            &settings,
+            &Progress::default(),
+        )?;
+        let (tuning, mut said) = panel.tune(&settings)?;
+        said.iter_mut()
+            .zip(voiced(&tuning, &hear(&panel, &matrix.select(&unheard), &encoder)?))
+            .for_each(|(said, more)| said.extend(&more));
+        let rows: Vec<usize> = panel.held_out().map(|held| held.row).chain(unheard).collect();
+        let validation = Sample { said, matrix: matrix.select(&rows), truth: Truth::new(&rows, labels, slices) };
+
+        let (matrix, started) = (matrix.select(&split.test), Instant::now());
+        let statements = hear(&panel, &matrix, &encoder)?;
+        let test =
+            Sample { said: voiced(&tuning, &statements), matrix, truth: Truth::new(&split.test, labels, slices) };
+        let hearing_seconds = started.elapsed().as_secs_f64();
+        let baselines = Baselines::fit(&validation, settings.normaliser_for(panel.protocol).is_calibrated())?;
+        Ok(Self {
+            frame,
+            task,
+            settings,
+            encoder,
+            aligned,
+            panel,
+            tuning,
+            test_rows: split.test,
+            statements,
+            test,
+            validation,
+            baselines,
+            hearing_seconds,
+        })
+    }
+
+    pub fn debate(&self, said: &[Said]) -> Vec<f64> {
+        debate_all(said, &self.tuning.trust, &self.settings.params, self.settings.carry)
+    }
+
+    /// The debate and the baselines over the same messages.
+    pub fn methods(&self, sample: &Sample) -> Vec<(&'static str, Vec<f64>)> {
+        let hedge = crate::debate::Params { lambda: 0.0, gamma: 0.0, ..self.settings.params };
+        let hedge = debate_all(&sample.said, &self.tuning.trust, &hedge, self.settings.carry);
+        [("mad", self.debate(&sample.said))]
+            .into_iter()
+            .chain(self.baselines.scores(sample))
+            .chain([("hedge", hedge)])
+            .collect()
+    }
+
+    pub fn record(&self, results: &mut Results, group: &str, name: &str, level: Option<f64>, metrics: Metrics) {
+        results.measurements.push(Measurement {
+            table: self.task.name.clone(),
+            seed: self.settings.seed,
+            group: group.into(),
+            name: name.into(),
+            level,
+            metrics,
+        });
+    }
+
+    pub fn disagreements(&self) -> Vec<f64> {
+        (0..self.test_rows.len())
+            .map(|row| disagreement(self.test.said.iter().map(|said| said.claims[row].score)))
+            .collect()
+    }
+
+    pub fn compare_methods(&self, results: &mut Results, with_curves: bool) -> Result<()> {
+        let (truth, methods) = (&self.test.truth, self.methods(&self.test));
+        for (method, scores) in &methods {
+            self.record(results, METHODS, method, None, truth.measure(scores));
+            results.curves.extend(
+                (with_curves && PLOTTED.contains(method)).then(|| truth.curves(&self.task.name, method, scores)),
+            );
+        }
+        for (agent, member) in self.panel.members.iter().enumerate() {
+            let name = &member.seat.name;
+            let shown =
+                if methods.iter().any(|(method, _)| method == name) { format!("agent {name}") } else { name.clone() };
+            self.record(results, METHODS, &shown, None, truth.measure(&self.test.scores_of(agent)));
+            results.agents.extend((!results.agents.contains(name)).then(|| name.clone()));
+        }
+        results
+            .notes
+            .extend(self.panel.notes.iter().filter(|note| !results.notes.contains(note)).cloned().collect::<Vec<_>>());
+
+        let (rows, started): (Vec<usize>, _) = ((0..self.test_rows.len()).collect(), Instant::now());
+        self.panel.members.iter().try_for_each(|member| member.seat.raw_scores(&self.test.matrix, &rows).map(drop))?;
+        let (plain_seconds, started) = (started.elapsed().as_secs_f64(), Instant::now());
+        let scores = self.debate(&self.test.said);
+        let (seconds, spread) = (self.hearing_seconds + started.elapsed().as_secs_f64(), sorted(self.disagreements()));
+        results.facts.push(Facts {
+            table: self.task.name.clone(),
+            disagreement_median: quantile(&spread, 0.5),
+            disagreement_p90: quantile(&spread, 0.9),
+            gain_over_mean: truth.ranking(&scores)[0] - truth.ranking(&self.test.mean())[0],
+            microseconds_per_row: 1e6 * seconds / rows.len() as f64,
+            overhead: seconds / plain_seconds.max(1e-9),
+        });
+        Ok(())
+    }
+}
