@@ -15,6 +15,7 @@ import json
 import os
 import pickle
 import traceback
+import types
 from typing import Any, BinaryIO
 
 PROTOCOL = 1
@@ -91,7 +92,7 @@ class Wrapper:
         if hasattr(model, "predict_proba"):
             chance = self.numpy.asarray(model.predict_proba(rows), "f8")[:, -1]
             return self.numpy.log((chance + 1e-6) / (1 - chance + 1e-6))
-        return getattr(model, "decision_function", model.predict)(rows)
+        return (getattr(model, "decision_function", None) or model.predict)(rows)
 
     def score(self, header: Header, payload: bytes) -> bytes:
         scores = self.numpy.asarray(self.strangeness(self.rows(header, payload)), "f8")
@@ -126,6 +127,9 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
 
 
 def main() -> None:
+    # mad passes the source of its adapters as the only argument.
+    adapters = sys.modules["mad_adapters"] = types.ModuleType("mad_adapters")
+    exec(sys.argv.pop(), adapters.__dict__)
     # Libraries print as they please, so replies get a descriptor of their own.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)

@@ -62,8 +62,7 @@ pub struct Feedback {
 
 impl Feedback {
     /// `errors` are each decided row's label minus the other agents' score.
-    /// `aversion` pushes down around every dismissed row, to send the queue elsewhere.
-    pub fn fit(decided: Matrix, yardstick: &Yardstick, errors: &[f32], aversion: f32) -> Self {
+    pub fn fit(decided: Matrix, yardstick: &Yardstick, errors: &[f32]) -> Self {
         let rows: Vec<usize> = (0..decided.rows()).collect();
         let blocks: Vec<Block> = rows.chunks(256).map(|rows| Block::new(decided.select(rows))).collect();
         let mut feedback = Self {
@@ -75,8 +74,7 @@ impl Feedback {
         let likeness = |(block, scales)| feedback.likeness(0..errors.len(), block, scales);
         let panels: Vec<Array2<f32>> = blocks.par_iter().zip(feedback.scales.par_chunks(256)).map(likeness).collect();
         // Coordinate descent within bounds stays stable although this kernel need not be positive definite.
-        let mut unexplained: Vec<f32> =
-            errors.iter().map(|&error| if error < 0.0 { error - aversion } else { error }).collect();
+        let mut unexplained = errors.to_vec();
         for _ in 0..SWEEPS {
             for (index, pull) in feedback.pulls.iter_mut().enumerate() {
                 let step = ((unexplained[index] + *pull) / (1.0 + NOISE)).clamp(-STRONGEST, STRONGEST) - *pull;

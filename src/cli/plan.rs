@@ -119,7 +119,15 @@ impl Common {
             settings,
         };
         let reviewer = self.reviewer.clone().or(config.defaults.reviewer.clone()).unwrap_or_else(login);
-        Ok(Opening { recipe, store: self.store.clone(), reviewer, forget: self.forget, ..Opening::default() })
+        let cache_folder = crate::output::folders().map(|folders| folders.cache_dir().to_owned());
+        Ok(Opening {
+            recipe,
+            cache_folder,
+            store: self.store.clone(),
+            reviewer,
+            forget: self.forget,
+            ..Opening::default()
+        })
     }
 
     /// A model keeps its own settings against the configuration, but not against flags.

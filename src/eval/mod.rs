@@ -9,6 +9,8 @@ mod print;
 mod significance;
 mod split;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod trial;
 pub mod tuning;
 

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::{Feature, FeatureKind};
 use crate::numeric::mix;
 
-/// The size of a perturbation, in a column's own spread.
-const NUDGE: f32 = 0.05;
+/// The size of a perturbation, in a column's own spread. A larger one mostly penalises agents for scoring high.
+const NUDGE: f32 = 0.01;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Matrix {

@@ -13,6 +13,9 @@ use crate::numeric::mean;
 
 /// After this many dismissals in a row, the queue looks elsewhere.
 const STREAK: usize = 5;
+/// By a run of this length, the score that a row starts from has given way to `UNKNOWN`.
+const LONG_STREAK: usize = 20;
+const UNKNOWN: f64 = 0.35;
 /// `feedback` has half the prior after this many decisions, and never more than `MOST_SHARE`.
 const HALF_SHARE_AT: f64 = 5.0;
 const MOST_SHARE: f64 = 0.9;
@@ -37,6 +40,8 @@ pub struct Lessons {
     /// `feedback`'s share of the prior.
     pub share: f64,
     pub looking_elsewhere: bool,
+    /// How far `feedback` sets aside the other agents' score, after a run of dismissals has shown it to be no guide.
+    doubt: f64,
 }
 
 /// Into (0, 1), leaving the middle alone and keeping the order of the rest.
@@ -47,6 +52,10 @@ fn squeeze(score: f64) -> f64 {
         _ if score > 1.0 - EDGE => 1.0 - EDGE * EDGE / (score - 1.0 + 2.0 * EDGE),
         _ => score,
     }
+}
+
+fn doubted(pooled: f64, doubt: f64) -> f64 {
+    pooled + doubt * (UNKNOWN - pooled)
 }
 
 impl Examples {
@@ -99,25 +108,24 @@ impl Lessons {
         let tilt = examples.tilt(agents, count);
         let trust = super::scoring::standing(&model.juries[0].tuning.trust, Some(&tilt), enabled);
         let pooled = |said: &[f32]| said.iter().zip(&trust).map(|(&score, trust)| score * *trust as f32).sum::<f32>();
-        let errors: Vec<f32> = examples
-            .said_now
-            .chunks_exact(agents)
-            .zip(&examples.labels)
-            .map(|(said, &label)| f32::from(label) - pooled(said))
-            .collect();
         let looking_elsewhere = examples.streak >= STREAK;
-        let aversion = if looking_elsewhere { 0.03 * examples.streak.min(15) as f32 } else { 0.0 };
+        // A dry run says less when the scores have found anomalies before.
+        let run = (examples.streak + 1).saturating_sub(STREAK) as f64 / (LONG_STREAK + 1 - STREAK) as f64;
+        let doubt = run.min(1.0) * examples.streak.min(count) as f64 / count as f64;
+        let error = |(said, &label): (&[f32], &bool)| (f64::from(label) - doubted(pooled(said).into(), doubt)) as f32;
+        let errors: Vec<f32> = examples.said_now.chunks_exact(agents).zip(&examples.labels).map(error).collect();
         Some(Self {
-            feedback: Feedback::fit(examples.rows.clone(), &model.yardstick, &errors, aversion),
+            feedback: Feedback::fit(examples.rows.clone(), &model.yardstick, &errors),
             share: (count as f64 / (count as f64 + HALF_SHARE_AT)).min(MOST_SHARE),
             tilt,
             looking_elsewhere,
+            doubt,
         })
     }
 
     /// `feedback`'s score, given the other agents' trust-weighted one.
-    pub fn score(pooled: f64, correction: f32) -> f64 {
-        squeeze(pooled + f64::from(correction))
+    pub fn score(&self, pooled: f64, correction: f32) -> f64 {
+        squeeze(doubted(pooled, self.doubt) + f64::from(correction))
     }
 
     pub fn said(&self, model: &Model, block: &Block, perturbed: &Block, pooled: &[f64]) -> Said {
@@ -126,8 +134,8 @@ impl Lessons {
             (self.feedback.corrections(block, &scales), self.feedback.corrections(perturbed, &scales.repeat(2)));
         let (confidences, attributions) = self.feedback.evidence(block, &scales);
         let claim = |row: usize| {
-            let score = Self::score(pooled[row], corrections[row]);
-            let moved = |copy: usize| (Self::score(pooled[row], nudged[copy * block.rows() + row]) - score).abs();
+            let score = self.score(pooled[row], corrections[row]);
+            let moved = |copy: usize| (self.score(pooled[row], nudged[copy * block.rows() + row]) - score).abs();
             Claim {
                 score,
                 confidence: f64::from(confidences[row]).clamp(0.0, 1.0),

@@ -1,1 +1,234 @@
+use clap::ValueEnum;
+use rand::Rng as _;
+use rand::seq::SliceRandom;
 
+use super::*;
+use crate::agents::{Agent, AgentError, Spec};
+use crate::explain::Case;
+use crate::numeric::{mean, rng};
+use crate::progress::Progress;
+use crate::testing::*;
+
+const QUICK: [&str; 3] = ["boosting", "logistic", "knn"];
+
+fn trained(training: &[Vec<f64>], scored: &[Vec<f64>], settings: Settings) -> Analysis {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, csv(training)).unwrap();
+    let recipe =
+        Recipe { train: Some(file.path().into()), description: with_label("c3"), settings, ..Recipe::default() };
+    recipe.analyse(table(csv(scored)), &Progress::default()).unwrap()
+}
+
+#[test]
+fn scores_owe_nothing_to_the_order_of_rows_or_columns() {
+    let rows = cloud(500, 4, 1);
+    let turned: Vec<Vec<f64>> = rows.iter().rev().map(|row| row.iter().rev().copied().collect()).collect();
+    assert!(analyse(&csv(&rows)).kept.scores.iter().eq(analyse(&csv(&turned)).kept.scores.iter().rev()));
+}
+
+#[test]
+fn a_trace_has_the_kept_score_under_every_option() {
+    let text = csv(&labelled(200, 2));
+    let voices = Normaliser::value_variants().iter().zip(Confidence::value_variants().iter().cycle());
+    for (index, (&normaliser, &confidence)) in voices.enumerate() {
+        let analysis = analyse_with(
+            &text,
+            with_label("c3"),
+            Settings { normaliser: Some(normaliser), confidence, carry: index % 2 == 1, ..pool(&QUICK) },
+        );
+        assert!(roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.85, "{normaliser:?} with {confidence:?}");
+        for row in [0, 77, 199] {
+            let trace = Case::of_row(&analysis, row).unwrap().trace;
+            trace.input.check().unwrap();
+            assert_eq!(trace.outcome.score, analysis.kept.scores[row], "{normaliser:?} with {confidence:?}");
+        }
+    }
+}
+
+#[test]
+fn carry_starts_each_row_from_the_last_ones_weights() {
+    let analysis =
+        analyse_with(&csv(&cloud(300, 3, 3)), Description::default(), Settings { carry: true, ..Settings::default() });
+    let [before, after] = [255, 256].map(|row| Case::of_row(&analysis, row).unwrap().trace.outcome);
+    assert!(
+        before.weights.iter().zip(after.weights_before(0)).all(|(a, b)| (a - b).abs() < 1e-12)
+            && (before.weights[0] - 0.25).abs() > 0.01
+    );
+}
+
+#[test]
+fn copies_share_a_score_and_do_not_get_their_neighbours_flagged() {
+    let mut rows = cloud(600, 3, 4);
+    rows[..200].fill(vec![0.2; 3]);
+    rows[200] = vec![0.21, 0.2, 0.19];
+    rows[201..211].fill(vec![9.0; 3]);
+    for agents in [&["lof"][..], &["knn", "mcd", "gmm"]] {
+        let analysis = analyse_with(
+            &csv(&rows),
+            Description::default(),
+            Settings { flagging: Flagging { alpha: 0.01, top: Some(3) }, ..pool(agents) },
+        );
+        let (scores, flagged) = (&analysis.kept.scores, flagged(&analysis));
+        assert!(scores[..200].iter().all(|&score| score == scores[0]) && !flagged.contains(&200));
+        assert!(
+            [0, 10].contains(&(201..211).filter(|row| flagged.contains(row)).count()),
+            "ties at the threshold share a flag"
+        );
+    }
+}
+
+#[test]
+fn a_constant_or_small_table_flags_nothing_and_says_why() {
+    for (rows, why) in [(vec![vec![1.0, 2.0]; 400], "constant"), (cloud(50, 2, 5), "199 rows")] {
+        let analysis = analyse(&csv(&rows));
+        assert!(flagged(&analysis).is_empty() && analysis.why_no_flags().contains(why));
+    }
+    let one_row = Recipe::default().analyse(table("a,b\n1,2\n"), &Progress::default());
+    assert!(one_row.err().unwrap().to_string().contains("1 row; give at least 3"));
+}
+
+#[test]
+fn a_new_value_in_a_constant_column_or_a_category_is_flagged_and_blamed() {
+    let rows = cloud(600, 2, 6)
+        .into_iter()
+        .enumerate()
+        .map(|(index, row)| format!("{},{},5,{},note {index} in words\n", row[0], row[1], ["a", "b", "c"][index % 3]));
+    let fitted = analyse(&rows.fold("x,y,fixed,kind,note\n".to_owned(), |text, row| text + &row));
+    let new = score_new(&fitted, "x,y,fixed,kind\n0,0,5.5,a\n0,0,5,z\n0,,5,b\n");
+    assert_eq!((flagged(&new), main_cause(&new, 0), main_cause(&new, 1)), (vec![0, 1], "fixed", "kind"));
+}
+
+#[test]
+fn the_consensus_names_the_planted_column_first() {
+    let (rng, kinds) = (&mut rng(7, 0), ["red", "green", "blue", "grey"]);
+    let mut text = "n0,n1,n2,n3,n4,n5,k0,k1,k2\n".to_owned();
+    for row in 0..4000 {
+        let shared = normal(rng);
+        let mut cells: Vec<String> = (0..6)
+            .map(|column| {
+                0.7 * (shared + normal(rng)) + if row < 60 && column == row % 6 { rng.gen_range(5.0..8.0) } else { 0.0 }
+            })
+            .map(|value| format!("{value:.3}"))
+            .collect();
+        cells.extend((0..3).map(|column| {
+            if (60..90).contains(&row) && column == row % 3 {
+                format!("odd{}", row % 7)
+            } else {
+                kinds.choose(rng).unwrap().to_string()
+            }
+        }));
+        text += &(cells.join(",") + "\n");
+    }
+    let analysis = analyse(&text);
+    let numbers = mean((0..60).map(|row| f64::from(main_cause(&analysis, row) == format!("n{}", row % 6))));
+    let categories = mean((60..90).map(|row| f64::from(main_cause(&analysis, row) == format!("k{}", row % 3))));
+    println!("named first: numbers {numbers}, categories {categories}");
+    assert!(numbers >= 0.9 && categories >= 0.9, "{numbers} and {categories}");
+}
+
+#[test]
+fn a_counterfactual_holds_when_the_changed_row_is_scored() {
+    let mut rows = cloud(800, 3, 8);
+    rows[5] = vec![0.1, 40.0, -0.2];
+    let analysis = analyse(&csv(&rows));
+    let found = Case::of_row(&analysis, 5).unwrap().counterfactual.unwrap();
+    let changed =
+        score_new(&analysis, &format!("c0,{},c2\n0.1,{},-0.2\n", found.changes[0].column, found.changes[0].value));
+    assert_eq!((found.changes.len(), changed.kept.scores[0], flagged(&changed)), (1, found.score, vec![]));
+}
+
+#[test]
+fn a_rows_own_label_never_reaches_its_score() {
+    let rows = labelled(300, 9);
+    let mut flipped = rows.clone();
+    flipped[41][3] = 1.0;
+    let own = |rows: &[Vec<f64>]| analyse_with(&csv(rows), with_label("c3"), pool(&QUICK)).kept.scores.clone();
+    let also_trained_on = |rows: &[Vec<f64>]| trained(rows, &rows[..100], pool(&QUICK)).kept.scores.clone();
+    for (before, after) in [(own(&rows), own(&flipped)), (also_trained_on(&rows), also_trained_on(&flipped))] {
+        assert_eq!(before[41], after[41]);
+        assert_ne!(before, after, "the label does reach other rows");
+    }
+}
+
+#[test]
+fn shuffled_labels_cannot_be_predicted() {
+    let mut rows = cloud(1000, 4, 10);
+    let rng = &mut rng(10, 1);
+    rows.iter_mut().for_each(|row| row[3] = f64::from(rng.gen_bool(0.3)));
+    let area = roc_auc(&analyse_with(&csv(&rows), with_label("c3"), Settings::default()).kept.scores, |row| {
+        rows[row][3] == 1.0
+    });
+    assert!((area - 0.5).abs() < 0.07, "{area}");
+}
+
+#[test]
+fn with_both_classes_scores_are_probabilities() {
+    let analysis = trained(&labelled(1500, 11), &labelled(2000, 12), Settings::default());
+    assert!(roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.96);
+    assert!((mean(analysis.kept.scores.iter().copied()) - 0.1).abs() < 0.015);
+    assert!(analysis.model.juries[0].tuning.trust.iter().all(|&trust| trust < 0.9), "no agent has all the trust");
+}
+
+#[test]
+fn fresh_normal_rows_are_flagged_at_alpha() {
+    let normals =
+        |rows, seed| cloud(rows, 4, seed).into_iter().map(|row| [&row[..3], &[0.0]].concat()).collect::<Vec<_>>();
+    let settings = Settings { flagging: Flagging { alpha: 0.05, top: None }, ..Settings::default() };
+    let share = flagged(&trained(&normals(3000, 13), &normals(5000, 14), settings)).len() as f64 / 5000.0;
+    assert!((share - 0.05).abs() < 0.012, "{share}");
+}
+
+#[test]
+fn drift_is_named_by_its_column() {
+    let fitted = analyse(&csv(&cloud(1000, 3, 15)));
+    let warning = |shift: f64| {
+        let mut drift = Drift::default();
+        drift.observe(&score_new(
+            &fitted,
+            &csv(&cloud(500, 3, 16).into_iter().map(|row| vec![row[0], row[1] + shift, row[2]]).collect::<Vec<_>>()),
+        ));
+        drift.warning(&fitted.model, 0.01)
+    };
+    assert_eq!(warning(0.0), None);
+    assert!(warning(5.0).unwrap().contains("most in c1;"));
+}
+
+struct Broken;
+
+impl Agent for Broken {
+    fn fit(&mut self, _: &[f32], _: usize, _: Option<&[bool]>) -> Result<(), AgentError> {
+        Ok(())
+    }
+
+    fn score(&self, rows: &[f32], width: usize) -> Result<Vec<f32>, AgentError> {
+        Ok(vec![f32::NAN; rows.len() / width])
+    }
+}
+
+#[test]
+fn an_agent_that_fails_sits_out_visibly() {
+    let mut settings = pool(&["knn", "boosting"]);
+    let broken = Spec { name: "broken".into(), source: crate::agents::Source::Custom(Arc::new(|| Box::new(Broken))) };
+    settings.pool.as_mut().unwrap().push(broken);
+    let analysis =
+        analyse_with(&csv(&cloud(50, 2, 17)), Description::default(), Settings { lenient: true, ..settings });
+    assert_eq!(analysis.model.agents(), ["knn"]);
+    assert!(
+        analysis.notes[0].starts_with("agent boosting sits out: it needs label") && analysis.notes[1].contains("NaN"),
+        "{:?}",
+        analysis.notes
+    );
+}
+
+#[test]
+fn a_damaged_or_newer_model_is_refused() {
+    let bytes = analyse(&csv(&cloud(50, 2, 18))).model.to_bytes().unwrap();
+    let refusal = |bytes: &[u8]| Model::from_bytes(bytes, &[]).err().unwrap().to_string();
+    let changed = |at: usize| [&bytes[..at], &[bytes[at] ^ 2], &bytes[at + 1..]].concat();
+    assert!(
+        refusal(&changed(8)).contains("newer mad")
+            && refusal(&changed(900)).contains("damaged")
+            && refusal(&bytes[..14]).contains("damaged")
+    );
+    assert!(refusal(b"a,b\n").contains("not a model file"));
+}

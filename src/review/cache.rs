@@ -11,7 +11,7 @@ use super::{Identities, Opening};
 use crate::features::{Frame, Matrix};
 use crate::model::{Analysis, Kept, Model, Settings};
 use crate::numeric::hash;
-use crate::output::{folders, private_folder};
+use crate::output::private_folder;
 
 const MOST_FILES: usize = 8;
 /// Smaller tables are scored in the time that reading a cache would take.
@@ -59,7 +59,7 @@ impl Cache {
             (program, content, training, &recipe.description, pool, normaliser, confidence, params, carry, seed)
         ));
         let name = format!("{:016x}.cache", hash(std::path::absolute(store).ok()?.as_os_str().as_encoded_bytes()));
-        Some(Self { path: folders()?.cache_dir().join(name), key })
+        Some(Self { path: opening.cache_folder.as_ref()?.join(name), key })
     }
 
     pub fn load(&self) -> Option<Cached> {

@@ -29,6 +29,8 @@ pub struct Opening {
     pub demo: bool,
     pub store: Option<PathBuf>,
     pub reviewer: String,
+    /// Where scores are kept from one opening to the next.
+    pub cache_folder: Option<PathBuf>,
     /// Leaves aside the flags that the store remembers.
     pub forget: bool,
     /// Whether decisions may be made, so that a missing store is created.

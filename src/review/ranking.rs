@@ -88,7 +88,7 @@ impl Ranker {
                         squares + said * said,
                     ];
                 }
-                let feedback = Lessons::score(pooled, correction);
+                let feedback = lessons.score(pooled, correction);
                 scores[offset] = lessons.share * feedback + (1.0 - lessons.share) * debated / total;
                 disagreements[offset] =
                     ((squares + feedback * feedback) * share - ((sum + feedback) * share).powi(2)) as f32;

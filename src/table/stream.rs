@@ -15,6 +15,8 @@ use super::{Reading, Table, arff, delimited, dialect, display_name, encoding, js
 use crate::text::folded;
 
 const BATCH_BYTES: usize = 1 << 20;
+/// Files up to this size are read whole, since only that finds every kind of footer.
+const SMALL_FILE_BYTES: u64 = 2 << 20;
 
 /// What a stream is expected to hold, which settles its layout from the first line that arrives.
 pub struct Expected<'a> {
@@ -37,6 +39,12 @@ pub fn read(
     expected: &Expected,
     each: &mut dyn FnMut(Table) -> Result<()>,
 ) -> Result<()> {
+    if path.metadata().is_ok_and(|file| file.is_file() && file.len() <= SMALL_FILE_BYTES)
+        && !super::is_stdin(path)
+        && path.extension().is_none_or(|ending| ending != "gz")
+    {
+        return each(Table::read(path, reading)?);
+    }
     let context = || format!("cannot read {}", display_name(path));
     let (mut head, mut input) = peek(source::open(path)?).with_context(context)?;
     if head.starts_with(GZIP) {
@@ -120,6 +128,8 @@ fn read_json_lines(
         if !text.trim().is_empty() {
             let batch = json::read(&text, reading).with_context(|| format!("counting lines from line {}", line + 1))?;
             if line == 0 {
+                // A key that many objects in a row leave out is a column that the table lacks.
+                names.retain(|name| batch.rows() < HEAD_RECORDS || batch.named(name).is_some());
                 let extra: Vec<String> = batch
                     .names
                     .iter()

@@ -14,6 +14,7 @@ use process::Process;
 
 const PROTOCOL: u64 = 1;
 const PYTHON_AGENT: &str = include_str!("../../../assets/python_agent.py");
+const PYTHON_ADAPTERS: &str = include_str!("../../../assets/mad_adapters.py");
 const TIMEOUT_SECONDS: f64 = 120.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,7 +69,14 @@ impl Program {
     }
 
     pub fn resume(&self) -> Result<Remote> {
-        let python = || vec![std::env::var("MAD_PYTHON").unwrap_or("python3".into()), "-c".into(), PYTHON_AGENT.into()];
+        let python = || {
+            vec![
+                std::env::var("MAD_PYTHON").unwrap_or("python3".into()),
+                "-c".into(),
+                PYTHON_AGENT.into(),
+                PYTHON_ADAPTERS.into(),
+            ]
+        };
         let timeout = Duration::from_secs_f64(self.timeout.unwrap_or(TIMEOUT_SECONDS));
         let mut process = Process::spawn(&self.command.clone().unwrap_or_else(python), timeout)?;
         let (hello, _) = process.ask(

@@ -1,0 +1,189 @@
+"""Measures `mad` beside its peers, in one run, on Linux.
+
+    python benches/speed.py cover.csv.gz [score] [review] [console] [growth] [bridge]
+
+The table is ADBench's cover, or any numeric CSV whose last column is a 0/1 label.
+It needs pyod, coniferest, pandas and pyte.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median, quantiles
+
+import numpy
+import pandas
+from console import Console
+
+HERE = Path(__file__).resolve().parent
+Word = str | Path
+
+
+def measure(*command: Word, runs: int = 1) -> tuple[float, float]:
+    """The median seconds and peak MiB of a whole process."""
+    # A small launcher, because a child's peak memory starts from that of its parent.
+    launcher = (
+        "import os,subprocess,sys,time;t=time.perf_counter();"
+        "c=subprocess.Popen(sys.argv[1:],stdout=subprocess.DEVNULL);_,s,u=os.wait4(c.pid,0);"
+        "print(time.perf_counter()-t,u.ru_maxrss/1024);sys.exit(s>0)"
+    )
+    words: list[Word] = [sys.executable, "-c", launcher, *command]
+    found = [subprocess.check_output(words).split() for _ in range(runs)]
+    return median(float(run[0]) for run in found), median(float(run[1]) for run in found)
+
+
+def spread(seconds: Sequence[float]) -> str:
+    return (
+        f"median {1e3 * median(seconds):.1f} ms, p99 {1e3 * quantiles(seconds, n=100)[-2]:.1f} ms"
+    )
+
+
+class Bench:
+    def __init__(self, mad: str, source: Path, folder: Path) -> None:
+        self.mad, self.folder = mad, folder
+        self.frame = pandas.read_csv(source)
+        self.labels = self.frame.pop(self.frame.columns[-1]).to_numpy()
+        self.table, self.out = folder / "table.csv", folder / "out.csv"
+        self.frame.to_csv(self.table, index=False)
+
+    def scoring(self, table: Path, *flags: Word, runs: int = 1) -> tuple[float, float]:
+        return measure(self.mad, "score", table, "-q", "-o", self.out, *flags, runs=runs)
+
+    def score(self) -> None:
+        seconds, memory = self.scoring(self.table, runs=5)
+        print(f"mad score: {seconds:.2f} s, {memory:.0f} MiB")
+        for peer in ("adengine", "coniferest"):
+            theirs, peak = measure(sys.executable, HERE / "peers.py", peer, self.table, self.out)
+            ratios = f"{theirs / seconds:.1f}x mad's time, {peak / memory:.1f}x its memory"
+            print(f"{peer}: {theirs:.2f} s, {peak:.0f} MiB; {ratios}")
+        stated = ["--delimiter", ",", "--header", "--encoding", "utf-8", "--decimal", "."]
+        print(
+            f"detected / stated dialect: {seconds / self.scoring(self.table, *stated, runs=5)[0]:.2f}"
+        )
+        model = self.folder / "model"
+        measure(self.mad, "fit", self.table, "-q", "-o", model)
+        for threads in ("1", str(os.cpu_count())):
+            seconds, memory = self.scoring(self.table, "--model", model, "--threads", threads)
+            print(f"--model --threads {threads}: {seconds:.2f} s, {memory:.0f} MiB")
+
+    def review(self) -> None:
+        command: list[Word] = [self.mad, "review", self.table, "--json", "-q"]
+        command += ["--store", self.folder / "review.db"]
+        waits = []
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as mad:
+            assert mad.stdin and mad.stdout
+            line = mad.stdout.readline()
+            for _ in range(2000):
+                started = time.perf_counter()
+                mad.stdin.write(b"e\n" if self.labels[json.loads(line)["row"] - 1] else b"d\n")
+                mad.stdin.flush()
+                line = mad.stdout.readline()
+                waits.append(time.perf_counter() - started)
+        peer: list[Word] = [sys.executable, HERE / "peers.py", "aad", self.table, self.out]
+        theirs = float(subprocess.check_output(peer))
+        print(f"decisions 1-100: {spread(waits[:100])}; 1,901-2,000: {spread(waits[-100:])}")
+        print(
+            f"coniferest AAD: {theirs:.2f} s a decision; {theirs / median(waits[:100]):.0f}x mad's"
+        )
+
+    def console(self) -> None:
+        opened = []
+        for _ in range(2):
+            console = Console(
+                [self.mad, str(self.table), "--store", f"{self.folder}/c.db"], os.environ
+            )
+            opened.append((console.wait_for("mad"), console.wait_for("main cause")))
+            console.settle(1.5)
+            console.close()
+        (drawn, first), (_, again) = opened
+        print(f"first frame {drawn:.3f} s; queue {first:.2f} s; reopened {again:.2f} s")
+        console = Console([self.mad, str(self.table), "--store", f"{self.folder}/c.db"], os.environ)
+        console.wait_for("main cause")
+        for name, keys in (("at rest", ""), ("while re-ranking", "d")):
+            waits = []
+            for _ in range(100):
+                console.settle(0.08)
+                if keys:
+                    console.press(keys)
+                waits.append(console.press("j"))
+            print(f"a key, {name}: {spread(waits)}")
+        console.settle()
+        status = Path(f"/proc/{console.pid}/stat")
+        before = sum(map(int, status.read_text().split()[13:15]))
+        time.sleep(5)
+        print(
+            f"CPU ticks in 5 idle seconds: {sum(map(int, status.read_text().split()[13:15])) - before}"
+        )
+        console.close()
+
+    def growth(self) -> None:
+        rng, table = numpy.random.default_rng(0), self.folder / "grown.csv"
+        for rows, columns in (
+            (300_000, 10),
+            (3_000_000, 10),
+            (300_000, 100),
+            (2000, 150),
+            (2000, 1500),
+        ):
+            labels = rng.random(rows) < 0.02
+            values = rng.integers(-999, 999, (rows, columns)) // rng.integers(1, 4, (rows, 1))
+            values[:, :3] += 900 * labels[:, None]
+            frame = pandas.DataFrame(values).add_prefix("x").assign(label=labels.astype(int))
+            frame.to_csv(table, index=False)
+            found = [self.scoring(table, flag, "label") for flag in ("--ignore", "--label")]
+            cells = (f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in found)
+            print(f"{rows} x {columns}:", "; with labels ".join(cells), flush=True)
+
+    def bridge(self) -> None:
+        """The model times its own calls, so the rest bounds the bridge from above."""
+        (self.folder / "timed.py").write_text(TIMED_MODEL)
+        pool, table = self.folder / "pool.toml", self.folder / "part.csv"
+        pool.write_text('[[agent]]\nkind = "python"\nclass = "timed.Model"\n')
+        self.frame.head(100_000).to_csv(table, index=False)
+        os.environ.update(PYTHONPATH=str(self.folder), MAD_PYTHON=sys.executable)
+        seconds, _ = self.scoring(table, "--pool", pool)
+        own = sum(map(float, (self.folder / "seconds").read_text().split()))
+        print(f"scikit-learn's calls {own:.2f} s; all of mad score {seconds:.2f} s")
+
+
+TIMED_MODEL = """
+import pathlib, time
+def timed(call, *arguments):
+    started = time.perf_counter()
+    result = call(*arguments)
+    with pathlib.Path(__file__).with_name("seconds").open("a") as log:
+        print(time.perf_counter() - started, file=log)
+    return result
+class Model:
+    def __init__(self):
+        self.forest = timed(__import__, "sklearn.ensemble").ensemble.IsolationForest(random_state=0)
+    def fit(self, rows):
+        timed(self.forest.fit, rows)
+    def score_samples(self, rows):
+        return timed(self.forest.score_samples, rows)
+"""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path)
+    parser.add_argument(
+        "parts", nargs="*", default=["score", "review", "console", "growth", "bridge"]
+    )
+    parser.add_argument("--mad", default="target/release/mad")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update({f"XDG_{kind}_HOME": folder for kind in ("DATA", "CONFIG", "CACHE")})
+        bench = Bench(args.mad, args.table, Path(folder))
+        for part in args.parts:
+            getattr(bench, part)()
+
+
+if __name__ == "__main__":
+    main()

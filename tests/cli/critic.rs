@@ -1,0 +1,105 @@
+//! The language-model critic, against a mock server on the loopback address.
+
+use std::io::{BufRead, BufReader, Read};
+use std::net::TcpListener;
+use std::sync::mpsc::{Receiver, channel};
+
+use serde_json::json;
+
+use super::*;
+
+const KEY: &str = "sk-secret-123";
+
+/// Answers each request with the next reply, and hands over the requests. Status 0 never answers.
+pub fn serve(replies: Vec<(u16, String)>) -> (String, Receiver<String>) {
+    let (listener, (sender, requests)) = (TcpListener::bind("127.0.0.1:0").unwrap(), channel());
+    let flags = format!("--critic http://{}/v1 --critic-model tiny --critic-timeout 3", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        for ((status, body), stream) in replies.into_iter().zip(listener.incoming()) {
+            let mut stream = BufReader::new(stream.unwrap());
+            let mut request: String = stream
+                .by_ref()
+                .lines()
+                .map(Result::unwrap)
+                .take_while(|line| !line.is_empty())
+                .map(|line| line + "\n")
+                .collect();
+            let length = request
+                .lines()
+                .find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok())
+                .unwrap();
+            stream.by_ref().take(length).read_to_string(&mut request).unwrap();
+            sender.send(request).ok();
+            match status {
+                0 => drop(stream.read_to_end(&mut Vec::new())),
+                _ => write!(
+                    stream.get_mut(),
+                    "HTTP/1.1 {status} X\r\nRetry-After: 0\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}",
+                    body.len()
+                )
+                .unwrap(),
+            }
+        }
+    });
+    (flags, requests)
+}
+
+fn completion(content: serde_json::Value, finish: &str) -> (u16, String) {
+    (
+        200,
+        json!({"choices": [{"finish_reason": finish, "message": {"content": content}}], "usage": {"total_tokens": 42}})
+            .to_string(),
+    )
+}
+
+pub fn sound_reply() -> (u16, String) {
+    let claim =
+        |agent: &str, column: &str| json!({"agent": agent, "supported": true, "column": column, "comment": "fine"});
+    let critique = json!({"summary": format!("Plausible\u{1b}[2J {KEY}"), "agents": [claim("knn", "amount"), claim("ghost", "amount"), claim("mcd", "nowhere")], "conflicts": []});
+    completion(critique.to_string().into(), "stop")
+}
+
+#[test]
+fn a_busy_server_is_retried_and_false_claims_are_dropped() {
+    let home = Home::new();
+    let refusal = (400, json!({"error": {"message": "use max_completion_tokens, not max_tokens"}}).to_string());
+    let (flags, requests) = serve(vec![(503, "loading".into()), refusal, (429, "{}".into()), sound_reply()]);
+    let run = finish(home.command(&format!("trace t.csv --row 184 --json {flags}")).env("MAD_CRITIC_KEY", KEY), "");
+    let (trace, sent) = (json(&run.out), requests.iter().last().unwrap());
+    assert_eq!(
+        (&trace["critique"]["summary"], &trace["critique"]["tokens"]),
+        (&json!("Plausible␛[2J [key]"), &json!(42))
+    );
+    assert_eq!(trace["critique"]["agents"].as_array().unwrap().len(), 1);
+    assert_eq!(trace["score"], json(&home.ok("trace t.csv --row 184 --json", ""))["score"]);
+    assert!(
+        [KEY, "\"json_schema\"", "max_completion_tokens"].iter().all(|part| sent.contains(part))
+            && !sent.contains("EXP-"),
+        "{sent}"
+    );
+}
+
+#[test]
+fn a_broken_server_costs_one_line_and_the_trace_still_prints() {
+    let home = Home::new();
+    let cases = [
+        vec![(500, format!("bad key {KEY}")); 4],
+        vec![completion(json!(null), "stop")],
+        vec![completion(json!("{\"summ"), "length")],
+        vec![completion(json!("Sure!"), "stop")],
+        vec![(200, "<html>".into())],
+        vec![(0, String::new())],
+    ];
+    for replies in cases {
+        let run = finish(
+            home.command(&format!("trace t.csv -q --row 1 {}", serve(replies).0)).env("MAD_CRITIC_KEY", KEY),
+            "",
+        );
+        assert!(run.status == Some(0) && run.out.contains("Final score"));
+        assert!(
+            run.err.lines().count() == 1 && run.err.contains("critic tiny") && !run.err.contains(KEY),
+            "{}",
+            run.err
+        );
+    }
+}
