@@ -27,7 +27,9 @@ Figures = dict[str, float]
 class Trial:
     def __init__(self, table: pandas.DataFrame, folder: str, mad: str, flags: list[str]) -> None:
         self.table, self.mad, self.flags = table, mad, ["-q", *flags]
-        self.rows, self.train, self.store = (f"{folder}/{name}" for name in ("r.csv", "t.csv", "s.db"))
+        self.rows, self.train, self.store = (
+            f"{folder}/{name}" for name in ("r.csv", "t.csv", "s.db")
+        )
         self.env = os.environ | {f"XDG_{kind}_HOME": folder for kind in ("CONFIG", "CACHE")}
         cut = int(0.6 * len(table))
         self.first, self.rest = table[:cut], table[cut:]

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use unicode_normalization::UnicodeNormalization;
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
@@ -134,7 +135,8 @@ pub fn folded(text: &str) -> String {
     // An export defuses a formula with an apostrophe, and must still match the table it came from.
     let bare =
         bare.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(['=', '+', '-', '@'])).unwrap_or(bare);
-    bare.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    let composed = if bare.is_ascii() { Cow::Borrowed(bare) } else { Cow::Owned(bare.nfkc().collect()) };
+    composed.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
 #[cfg(test)]
@@ -151,6 +153,11 @@ mod tests {
         assert_eq!(pad("東京都庁", 6), "東京… ");
         assert_eq!(pad("👩‍🔬", 3), "👩‍🔬 ");
         assert_eq!(clip("abc", 0), "");
+    }
+
+    #[test]
+    fn spellings_of_one_name_fold_alike() {
+        assert_eq!([" Café  Bar", "CAFE\u{301} BAR", "Ｃａｆé\u{a0}bar"].map(folded), ["café bar"; 3]);
     }
 
     #[test]

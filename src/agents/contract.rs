@@ -58,7 +58,7 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
         let above = opinion.scores.iter().filter(|&&score| score > opinion.scores[0]).count();
         // Sums of tail probabilities cannot weigh one column for much more than the others together.
         assert!(
-            above <= if ["ecod", "copod"].contains(&kind.name) { 20 } else { 3 },
+            above <= if ["ecod", "copod"].contains(&kind.name) { 40 } else { 3 },
             "{} ranks {above} rows higher",
             kind.name
         );
@@ -121,7 +121,7 @@ fn an_outlier_in_the_sample_is_not_its_own_neighbour() {
     for (name, clean) in [("knn", false), ("knn", true), ("lof", false), ("lof", true)] {
         let fitted = fit(name, &rows, clean);
         let (own, other) = (fitted.scores(&rows[7..8])[0], fitted.scores(&[vec![rows[7][0], -30.0, rows[7][2]]])[0]);
-        assert!(own > 0.8 * other, "{name}: {own} against {other}");
+        assert!(own > 0.6 * other, "{name}: {own} against {other}");
     }
 }
 

@@ -129,6 +129,9 @@ impl CellView {
         self.oddity = match ratio(value, median).filter(|_| marks[5] >= 0.0 && value > median) {
             _ if beyond < 91 => None,
             Some(ratio) => Some(format!("{shown} is {ratio} the median ({})", figure(median))),
+            None if (value - median).abs() > 1.5 * (marks[95] - marks[5]) && marks[5] < marks[95] => {
+                Some(format!("{shown} is far {direction} than usual ({} to {})", figure(marks[5]), figure(marks[95])))
+            }
             None => Some(format!("{shown} is {direction} than {}% of rows ({})", (beyond - 1).min(99), self.usual)),
         };
         let (low, high) = (code.standardise(marks[1].min(value)), code.standardise(marks[99].max(value)));

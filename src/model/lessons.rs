@@ -13,11 +13,12 @@ use crate::numeric::mean;
 
 /// After this many dismissals in a row, the queue looks elsewhere.
 const STREAK: usize = 5;
-/// By a run of this length, the score that a row starts from has given way to `UNKNOWN`.
+/// By a run of this length, the score that a row starts from has moved `MOST_DOUBT` of the way to `UNKNOWN`.
 const LONG_STREAK: usize = 20;
+const MOST_DOUBT: f64 = 0.7;
 const UNKNOWN: f64 = 0.35;
 /// `feedback` has half the prior after this many decisions, and never more than `MOST_SHARE`.
-const HALF_SHARE_AT: f64 = 5.0;
+const HALF_SHARE_AT: f64 = 2.0;
 const MOST_SHARE: f64 = 0.9;
 
 /// Decided rows, oldest first.
@@ -111,7 +112,7 @@ impl Lessons {
         let looking_elsewhere = examples.streak >= STREAK;
         // A dry run says less when the scores have found anomalies before.
         let run = (examples.streak + 1).saturating_sub(STREAK) as f64 / (LONG_STREAK + 1 - STREAK) as f64;
-        let doubt = run.min(1.0) * examples.streak.min(count) as f64 / count as f64;
+        let doubt = MOST_DOUBT * run.min(1.0) * examples.streak.min(count) as f64 / count as f64;
         let error = |(said, &label): (&[f32], &bool)| (f64::from(label) - doubted(pooled(said).into(), doubt)) as f32;
         let errors: Vec<f32> = examples.said_now.chunks_exact(agents).zip(&examples.labels).map(error).collect();
         Some(Self {

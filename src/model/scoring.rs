@@ -302,6 +302,6 @@ impl Kept {
     }
 
     pub fn carried(&self, row: usize) -> Option<&[f64]> {
-        self.carried.get(row * self.agents..(row + 1) * self.agents)
+        self.carried.get(row * self.agents..(row + 1) * self.agents).filter(|weights| !weights.is_empty())
     }
 }

@@ -84,8 +84,18 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> 
     if candidates.len() > 1 && is_one_typed_column(start.rest) {
         return start;
     }
-    let mut best = (0.0, start.clone());
-    for quote in [b'"', b'\''] {
+    // If nothing splits well, a delimiter that runs into a limit is kept, so that the limit is what gets reported.
+    let with = |delimiter: &Delimiter| Records { delimiter: *delimiter, ..start.clone() };
+    let mut best = (
+        0.0,
+        candidates
+            .iter()
+            .map(with)
+            .find(|records| records.clone().take(8).any(|record| record.is_err()))
+            .unwrap_or(start.clone()),
+    );
+    let count = |quote: u8| memchr::memchr_iter(quote, &text.as_bytes()[..text.len().min(1 << 16)]).count();
+    for quote in [b'"'].into_iter().chain((count(b'\'') > count(b'"')).then_some(b'\'')) {
         for &delimiter in &candidates {
             let records = Records { delimiter, quote, ..start.clone() };
             let merit = merit(records.clone());

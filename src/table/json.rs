@@ -9,6 +9,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::body::Body;
+use super::records::starts_comment;
 use super::{Dialect, Reading, Table, limits};
 use crate::text::clip;
 
@@ -43,12 +44,16 @@ struct Columns {
 }
 
 pub fn recognises(text: &str) -> bool {
-    let mut marks = text.chars().filter(|c| !c.is_whitespace());
+    let mut marks = text
+        .lines()
+        .filter(|line| !starts_comment(line.trim_start()))
+        .flat_map(str::chars)
+        .filter(|c| !c.is_whitespace());
     matches!((marks.next(), marks.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | '[' | ']')))
 }
 
 pub fn read(text: &str, reading: &Reading) -> Result<Table> {
-    check_depth(text)?;
+    let text = &standardised(text)?;
     let malformed = |error| anyhow!("its JSON is malformed: {error}; give one object per line, or an array of objects");
     let values = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>();
     let mut objects = values.collect::<Result<Vec<_>, _>>().map_err(malformed)?;
@@ -91,15 +96,29 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
     Ok(Table { notes, ..body.take(Dialect { format: "json", ..Dialect::default() })? })
 }
 
-fn check_depth(text: &str) -> Result<()> {
+/// Checks the nesting, blanks comments, and quotes the `NaN` and `Infinity` that Python writes.
+fn standardised(text: &str) -> Result<String> {
+    let (mut out, mut copied) = (String::with_capacity(text.len()), 0);
     let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-    for byte in text.bytes() {
+    for (at, byte) in text.bytes().enumerate() {
         match byte {
+            _ if at < copied => {}
             _ if escaped => escaped = false,
             b'\\' => escaped = true,
             b'"' => in_string = !in_string,
-            b'{' | b'[' if !in_string => depth += 1,
-            b'}' | b']' if !in_string => depth = depth.saturating_sub(1),
+            _ if in_string => {}
+            b'{' | b'[' => depth += 1,
+            b'}' | b']' => depth = depth.saturating_sub(1),
+            b'#' | b'/' | b'`' if starts_comment(&text[at..]) => {
+                out.push_str(&text[copied..at]);
+                copied = text[at..].find('\n').map_or(text.len(), |end| at + end);
+            }
+            b'N' | b'I' | b'-' => {
+                if let Some(word) = ["NaN", "Infinity", "-Infinity"].iter().find(|word| text[at..].starts_with(*word)) {
+                    out.extend([&text[copied..at], "\"", word, "\""]);
+                    copied = at + word.len();
+                }
+            }
             _ => {}
         }
         ensure!(
@@ -108,7 +127,7 @@ fn check_depth(text: &str) -> Result<()> {
             limits::JSON_DEPTH
         );
     }
-    Ok(())
+    Ok(out + &text[copied..])
 }
 
 fn flatten<'a>(object: &'a RawValue, prefix: &str, columns: &mut Columns, cells: &mut Vec<Cow<'a, str>>) -> Result<()> {

@@ -167,6 +167,11 @@ impl<'a> Head<'a> {
         let mut words: Vec<_> =
             record.cells.iter().zip(&self.typed).filter(|(cell, typed)| **typed && !is_missing(cell)).collect();
         words.dedup();
-        rule || (fits == 0 && clashes >= 2 && words.len() >= 2)
+        let is_bracketed = |cell: &str| cell.trim().starts_with(['(', '[']) && cell.trim().ends_with([')', ']']);
+        let only_under_numbers =
+            words.len() == record.cells.iter().filter(|cell| !is_missing(cell)).count() && self.typed.len() >= 3;
+        rule || (fits == 0
+            && clashes > 0
+            && (words.len() >= 2 || only_under_numbers || words.iter().all(|(cell, _)| is_bracketed(cell))))
     }
 }

@@ -17,13 +17,18 @@ pub struct Record<'a> {
     pub cells: Vec<Cow<'a, str>>,
 }
 
+/// A code fence counts too, for a table pasted from a chat or a wiki.
+pub fn starts_comment(text: &str) -> bool {
+    ["#", "//", "```"].iter().any(|mark| text.starts_with(mark))
+}
+
 impl Record<'_> {
     pub fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
     }
 
     pub fn is_comment(&self) -> bool {
-        self.cells.first().is_some_and(|cell| cell.starts_with('#') || cell.starts_with("//"))
+        self.cells.first().is_some_and(|cell| starts_comment(cell))
     }
 }
 

@@ -162,6 +162,18 @@ const ARFF: &str =
     "% about\n@RELATION r\n@attribute 'a b' real\n@attribute c {x, 'y, z'}\n@data\n1.5, 'y, z' % why\n?,x\n{0 7}\n";
 
 #[test]
+fn fences_units_and_pythons_json_are_understood() {
+    assert_eq!(
+        rows(&table("```csv\nwho,what,size\n,,kg\na,b,1\nc,d,2\ne,f,3\n```\n")),
+        [["a", "b", "1"], ["c", "d", "2"], ["e", "f", "3"]]
+    );
+    assert_eq!(
+        rows(&table("// from a log\n{\"a\": NaN, \"b\": \"#NaN\"}\n# more\n{\"a\": -Infinity}\n")),
+        [["NaN", "#NaN"], ["-Infinity", ""]]
+    );
+}
+
+#[test]
 fn json_and_arff_keep_values_and_lines() {
     let read = table(JSON);
     assert_eq!(read.names, ["id", "at.x", "s", "new"]);

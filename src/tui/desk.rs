@@ -71,9 +71,11 @@ impl Desk {
             .iter()
             .rev()
             .find(|note| note.starts_with("nothing") || note.starts_with("agent ") || note.starts_with("kept in"));
-        let others = (!notes.is_empty())
-            .then(|| format!("{} in the Table view; ", counted(notes.len(), "note")))
-            .unwrap_or_default();
+        let others = if notes.is_empty() {
+            String::new()
+        } else {
+            format!("{} in the Table view; ", counted(notes.len(), "note"))
+        };
         desk.reply(Reply::Done(Ok(pressing
             .or(desk.opened.notes.get(1))
             .cloned()

@@ -170,7 +170,7 @@ fn settings_agents_and_roles_change_the_debate() {
     assert!(triage.contains("of 4 ›") && !triage.contains("isolation-forest"), "{triage}");
     console.press("4 G");
     assert_shows(&console.answer("enter", "ignored"), &["amount is now ignored"]);
-    assert!(!console.press("1").contains("amount "));
+    assert!(!console.press("1 esc").contains("amount "));
     assert_shows(&console.answer("f", "quantity > 100"), &["4 rows"]);
     assert_shows(&console.press("o t"), &["need 10 escalated"]);
 }

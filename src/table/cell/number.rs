@@ -50,6 +50,17 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
     if cell.len() > 80 {
         return None;
     }
+    // East Asian keyboards give full-width digits and signs.
+    let is_wide = |c: char| ('\u{ff01}'..='\u{ff5e}').contains(&c);
+    if cell.contains(is_wide) {
+        return parse_dressed(
+            &cell
+                .chars()
+                .map(|c| if is_wide(c) { char::from((c as u32 - 0xfee0) as u8) } else { c })
+                .collect::<String>(),
+            decimal,
+        );
+    }
     let (digits, negative) = undress(cell)?;
     let value = if ["inf", "infinity", "∞"].iter().any(|word| word.eq_ignore_ascii_case(digits)) {
         f64::INFINITY
@@ -132,6 +143,7 @@ mod tests {
             ("-Infinity", f64::NEG_INFINITY),
             ("'-1'", -1.0),
             ("$.5", 0.5),
+            ("－１２．５", -12.5),
         ];
         for (cell, value) in point {
             assert_eq!(parse_number(cell, Decimal::Point), Some(value), "{cell}");
