@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Block;
-use super::kit::lanes::{decay, distances, flat, into_kernel, product};
+use super::kit::lanes::{decay, distances, flat, into_kernel, kernel_sums, product};
 use crate::features::Matrix;
 
 pub const NAME: &str = "feedback";
@@ -121,8 +121,8 @@ impl Feedback {
 
     /// What to add to the other agents' score.
     pub fn corrections(&self, block: &Block, scales: &[f32]) -> Vec<f32> {
-        let pulls = Array2::from_shape_fn((1, self.decisions()), |(_, decision)| self.pulls[decision]);
-        self.gather(&pulls, block, scales).into_iter().collect()
+        let points: Vec<(f32, f32)> = self.scales.iter().copied().zip(self.pulls.iter().copied()).collect();
+        kernel_sums(flat(&self.points), &points, flat(&block.columns), scales)
     }
 
     /// Each row's confidence, which grows with the decisions nearby, and attributions: what the row

@@ -40,7 +40,10 @@ fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
     let row_bits = usize::BITS - scores.len().leading_zeros();
     let mut packed: Vec<u64> =
         scores.iter().zip(0..).map(|(score, row)| (!score.to_bits() >> row_bits << row_bits) | row).collect();
-    packed.par_sort_unstable();
+    // Two halves of the standard sort are quicker than rayon's own.
+    let half = packed.len() / 2;
+    let (upper, _, lower) = packed.select_nth_unstable(half);
+    rayon::join(|| upper.sort_unstable(), || lower.sort_unstable());
     let row = |packed: &u64| (packed & ((1 << row_bits) - 1)) as usize;
     for near in packed.chunk_by_mut(|a, b| a >> row_bits == b >> row_bits).filter(|near| near.len() > 1) {
         near.sort_by(|a, b| scores[row(b)].total_cmp(&scores[row(a)]).then(keys[row(a)].cmp(&keys[row(b)])));

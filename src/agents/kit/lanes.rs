@@ -137,6 +137,33 @@ pub fn into_kernel(distances: &mut Array2<f32>, floors: &[f32], point_scales: &[
     }
 }
 
+/// For each row, the sum over the points of weight × e^(−squared distance × point scale × row scale).
+/// `points` holds each point's scale and weight. No kernel is stored, which is what keeps re-ranking quick.
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
+pub fn kernel_sums(places: &[f32], points: &[(f32, f32)], columns: &[f32], row_scales: &[f32]) -> Vec<f32> {
+    let (rows, mut sums) = (row_scales.len(), vec![0.0; row_scales.len()]);
+    let mut distances = vec![0.0; rows];
+    for (place, &(scale, weight)) in places.chunks_exact(columns.len() / rows).zip(points) {
+        distances.fill(0.0);
+        let (pairs, last) = place.as_chunks::<2>();
+        for ([first, second], columns) in pairs.iter().zip(columns.chunks_exact(2 * rows)) {
+            for ((distance, a), b) in distances.iter_mut().zip(&columns[..rows]).zip(&columns[rows..]) {
+                *distance += (a - first) * (a - first) + (b - second) * (b - second);
+            }
+        }
+        for centre in last {
+            distances
+                .iter_mut()
+                .zip(&columns[columns.len() - rows..])
+                .for_each(|(distance, a)| *distance += (a - centre) * (a - centre));
+        }
+        for ((sum, distance), row_scale) in sums.iter_mut().zip(&distances).zip(row_scales) {
+            *sum += weight * decay(distance * scale * row_scale);
+        }
+    }
+    sums
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

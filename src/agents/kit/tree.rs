@@ -1,6 +1,5 @@
 //! Flat binary trees that are walked without branching, many rows at a time.
 
-use multiversion::multiversion;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +9,7 @@ use crate::agents::Opinion;
 
 /// Enough independent walks to hide the wait for each node.
 const ABREAST: usize = 16;
-const SWEPT_ROWS: usize = 32;
+#[cfg(target_arch = "x86_64")]
 const SWEPT_NODES: usize = 320;
 const MEMBERS: usize = 5;
 
@@ -26,6 +25,8 @@ struct Node {
 #[derive(Serialize, Deserialize)]
 pub struct Tree {
     nodes: Vec<Node>,
+    /// The forks from the root down, and then the leaves.
+    order: Vec<u32>,
     depth: usize,
 }
 
@@ -40,7 +41,7 @@ pub struct Growth<S> {
 impl Tree {
     /// Calls `grow` with each node's state and depth, from the root down.
     pub fn grow<S>(root: S, mut grow: impl FnMut(S, usize) -> Growth<S>) -> Self {
-        let mut tree = Self { nodes: Vec::new(), depth: 0 };
+        let mut tree = Self { nodes: Vec::new(), order: Vec::new(), depth: 0 };
         let mut waiting = std::collections::VecDeque::from([(root, 0)]);
         while let Some((state, depth)) = waiting.pop_front() {
             let Growth { value, split } = grow(state, depth);
@@ -52,6 +53,8 @@ impl Tree {
             tree.nodes.push(node);
             tree.depth = depth;
         }
+        tree.order = (0..tree.nodes.len() as u32).collect();
+        tree.order.sort_by_key(|&index| tree.nodes[index as usize].left == index);
         tree
     }
 
@@ -79,67 +82,65 @@ impl Tree {
     }
 }
 
-/// Tests every node of small trees for many rows at once, which beats walking them while they have few nodes.
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-fn sweep(trees: &[Tree], block: &Block, sums: &mut [f32], mut credits: Option<&mut [f32]>) {
-    type Lanes = [f32; SWEPT_ROWS];
-    let (rows, width) = (block.rows(), block.columns.nrows());
-    let mut panel: Vec<Lanes> = vec![[0.0; SWEPT_ROWS]; width];
-    let mut earned = vec![[0.0; SWEPT_ROWS]; if credits.is_some() { width } else { 0 }];
-    let mut slots: [Lanes; SWEPT_NODES] = [[0.0; SWEPT_ROWS]; SWEPT_NODES];
-    for (start, sums) in (0..rows).step_by(SWEPT_ROWS).zip(sums.chunks_mut(SWEPT_ROWS)) {
-        for (lanes, column) in panel.iter_mut().zip(flat(&block.columns).chunks_exact(rows)) {
-            lanes[..sums.len()].copy_from_slice(&column[start..start + sums.len()]);
+/// Tests every node on 64 rows at once, keeping the rows that reach each node as a bit mask.
+/// For small trees that is several times faster than walking, and it gives the same bits.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f")]
+fn sweep(trees: &[Tree], columns: &[f32], sums: &mut [f32], mut credits: Option<&mut [f32]>) {
+    use std::arch::x86_64::{__m512, _CMP_GT_OQ, _mm512_cmp_ps_mask, _mm512_mask_add_ps, _mm512_set1_ps};
+    type Lanes = [__m512; 4];
+    let load = |values: &[f32]| {
+        let mut lanes = [0.0f32; 64];
+        lanes[..values.len().min(64)].copy_from_slice(&values[..values.len().min(64)]);
+        // SAFETY: both types are 64 floats, of which any bits are valid.
+        unsafe { std::mem::transmute::<[f32; 64], Lanes>(lanes) }
+    };
+    let store = |lanes: Lanes, values: &mut [f32]| {
+        // SAFETY: as above.
+        let lanes = unsafe { std::mem::transmute::<Lanes, [f32; 64]>(lanes) };
+        values.iter_mut().zip(lanes).for_each(|(value, lane)| *value = lane);
+    };
+    let add = |lanes: &mut Lanes, rows: u64, amount: f32| {
+        for (part, lanes) in lanes.iter_mut().enumerate() {
+            *lanes = _mm512_mask_add_ps(*lanes, (rows >> (16 * part)) as u16, *lanes, _mm512_set1_ps(amount));
         }
+    };
+    let (rows, mut reach) = (sums.len(), [u64::MAX; SWEPT_NODES]);
+    for start in (0..rows).step_by(64) {
+        let gather =
+            |array: &[f32]| array.chunks_exact(rows).map(|column| load(&column[start..])).collect::<Vec<Lanes>>();
+        let (panel, mut earned, mut total) = (gather(columns), credits.as_deref().map(gather), load(&sums[start..]));
         for tree in trees {
-            // From the leaves up, each slot holds the value that a row reaching that node ends with.
-            for (index, node) in tree.nodes.iter().enumerate().rev() {
-                let (left, values) = (node.left as usize, &panel[node.feature as usize]);
-                let mut ends = [node.value; SWEPT_ROWS];
-                if left != index {
-                    for lane in 0..SWEPT_ROWS {
-                        let (low, high) = (slots[left][lane], slots[left + 1][lane]);
-                        ends[lane] = if values[lane] > node.threshold { high } else { low };
-                    }
+            for &index in &tree.order[..tree.nodes.len() / 2] {
+                let (node, here) = (&tree.nodes[index as usize], reach[index as usize]);
+                let (left, mut above) = (node.left as usize, 0);
+                for (part, &values) in panel[node.feature as usize].iter().enumerate() {
+                    above |= u64::from(_mm512_cmp_ps_mask::<_CMP_GT_OQ>(values, _mm512_set1_ps(node.threshold)))
+                        << (16 * part);
                 }
-                slots[index] = ends;
-            }
-            sums.iter_mut().zip(&slots[0]).for_each(|(sum, value)| *sum += value);
-            if credits.is_none() {
-                continue;
-            }
-            // From the root down, each slot is 1 for the rows that reach that node.
-            slots[0] = [1.0; SWEPT_ROWS];
-            for (index, node) in tree.nodes.iter().enumerate().filter(|(index, node)| node.left as usize != *index) {
-                let (left, feature, here) = (node.left as usize, node.feature as usize, slots[index]);
-                let (low_step, high_step) =
-                    (tree.nodes[left].value - node.value, tree.nodes[left + 1].value - node.value);
-                let (values, mut gains, mut low, mut high) = (panel[feature], earned[feature], here, here);
-                for lane in 0..SWEPT_ROWS {
-                    high[lane] = if values[lane] > node.threshold { here[lane] } else { 0.0 };
-                    low[lane] = here[lane] - high[lane];
-                    gains[lane] += low[lane] * low_step + high[lane] * high_step;
+                (reach[left], reach[left + 1]) = (here & !above, here & above);
+                if let Some(earned) = &mut earned {
+                    add(&mut earned[node.feature as usize], here & !above, tree.nodes[left].value - node.value);
+                    add(&mut earned[node.feature as usize], here & above, tree.nodes[left + 1].value - node.value);
                 }
-                (slots[left], slots[left + 1], earned[feature]) = (low, high, gains);
+            }
+            for &leaf in &tree.order[tree.nodes.len() / 2..] {
+                add(&mut total, reach[leaf as usize], tree.nodes[leaf as usize].value);
             }
         }
-        for (gains, credits) in
-            earned.iter_mut().zip(credits.iter_mut().flat_map(|credits| credits.chunks_exact_mut(rows)))
-        {
-            credits[start..]
-                .iter_mut()
-                .zip(std::mem::replace(gains, [0.0; SWEPT_ROWS]))
-                .for_each(|(credit, gain)| *credit += gain);
-        }
+        store(total, &mut sums[start..]);
+        let columns = credits.iter_mut().flat_map(|credits| credits.chunks_exact_mut(rows));
+        columns.zip(earned.into_iter().flatten()).for_each(|(column, lanes)| store(lanes, &mut column[start..]));
     }
 }
 
 /// The sum of the trees' values for each row.
 pub fn sum(trees: &[Tree], block: &Block, attributions: Option<&mut Array2<f32>>) -> Vec<f32> {
     let (mut sums, mut credits) = (vec![0.0; block.rows()], attributions.map(flat_mut));
-    let is_small = |tree: &Tree| tree.nodes.len() <= SWEPT_NODES;
-    if trees.iter().all(is_small) {
-        sweep(trees, block, &mut sums, credits);
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx512f") && trees.iter().all(|tree| tree.nodes.len() <= SWEPT_NODES) {
+        // SAFETY: the processor was just found to have the instructions.
+        unsafe { sweep(trees, flat(&block.columns), &mut sums, credits) };
         return sums;
     }
     for tree in trees {
@@ -178,4 +179,25 @@ pub fn random_threshold(rows: &[u32], values: &[f32], rng: &mut impl rand::Rng) 
         .map(|&row| values[row as usize])
         .fold((f32::MAX, f32::MIN), |(low, high), value| (low.min(value), high.max(value)));
     (low < high).then(|| (low + rng.r#gen::<f32>() * (high - low)).min(high.next_down()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::features::Matrix;
+
+    #[test]
+    fn every_route_through_the_trees_gives_the_same_bits() {
+        let features = Array2::from_shape_fn((150, 3), |(row, feature)| ((row * 7 + feature * 13) as f32).sin());
+        let block = Block::new(Matrix { features, levels: Array2::zeros((150, 0)), keys: vec![0; 150] });
+        let grow = |id: usize, depth| Growth {
+            value: (id as f32).cos(),
+            split: (depth < 6 && id % 5 != 4).then(|| (id % 3, (id as f32).sin() / 2.0, [2 * id, 2 * id + 1])),
+        };
+        let trees = [1, 2, 3].map(|root| Tree::grow(root, grow));
+        let (mut walked, mut credits, mut attributions) =
+            (vec![0.0; 150], Array2::zeros((3, 150)), Array2::zeros((3, 150)));
+        trees.iter().for_each(|tree| tree.walk::<true>(&block, &mut walked, flat_mut(&mut credits)));
+        assert_eq!((sum(&trees, &block, Some(&mut attributions)), attributions), (walked, credits));
+    }
 }
