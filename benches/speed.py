@@ -39,9 +39,7 @@ def measure(*command: Word, runs: int = 1) -> tuple[float, float]:
 
 
 def spread(seconds: Sequence[float]) -> str:
-    return (
-        f"median {1e3 * median(seconds):.1f} ms, p99 {1e3 * quantiles(seconds, n=100)[-2]:.1f} ms"
-    )
+    return f"median {1e3 * median(seconds):.1f} ms, p99 {1e3 * quantiles(seconds, n=100, method='inclusive')[-1]:.1f} ms"
 
 
 class Bench:
@@ -72,25 +70,33 @@ class Bench:
             seconds, memory = self.scoring(self.table, "--model", model, "--threads", threads)
             print(f"--model --threads {threads}: {seconds:.2f} s, {memory:.0f} MiB")
 
-    def review(self) -> None:
-        command: list[Word] = [self.mad, "review", self.table, "--json", "-q"]
+    def decide(self, table: Path, decisions: int) -> list[float]:
+        """The seconds from each decision to the next row."""
+        command: list[Word] = [self.mad, "review", table, "--json", "-q"]
         command += ["--store", self.folder / "review.db"]
         waits = []
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as mad:
             assert mad.stdin and mad.stdout
             line = mad.stdout.readline()
-            for _ in range(2000):
+            for _ in range(decisions):
                 started = time.perf_counter()
                 mad.stdin.write(b"e\n" if self.labels[json.loads(line)["row"] - 1] else b"d\n")
                 mad.stdin.flush()
                 line = mad.stdout.readline()
                 waits.append(time.perf_counter() - started)
+        return waits
+
+    def review(self) -> None:
+        early = self.decide(self.table, 100)
+        # Decisions belong to rows, so the next ones can be made quickly on a part of the table.
+        part = self.folder / "part.csv"
+        self.frame.head(2000).to_csv(part, index=False)
+        self.decide(part, 1900)
+        late = self.decide(self.table, 20)
         peer: list[Word] = [sys.executable, HERE / "peers.py", "aad", self.table, self.out]
         theirs = float(subprocess.check_output(peer))
-        print(f"decisions 1-100: {spread(waits[:100])}; 1,901-2,000: {spread(waits[-100:])}")
-        print(
-            f"coniferest AAD: {theirs:.2f} s a decision; {theirs / median(waits[:100]):.0f}x mad's"
-        )
+        print(f"decisions 1-100: {spread(early)}; after 2,000: {spread(late)}")
+        print(f"coniferest AAD: {theirs:.2f} s a decision; {theirs / median(early):.0f}x mad's")
 
     def console(self) -> None:
         opened = []

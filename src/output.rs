@@ -98,7 +98,9 @@ pub fn write<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Resul
     let Some(path) = path.filter(|path| !is_stdin(path)) else { return flushed(&mut stdout()) };
     let context = || format!("cannot write {}; check the free space and the permissions", display_name(path));
     let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|file| !file.is_file()) || path.starts_with("/dev") {
+    // A descriptor may lead to an ordinary file, which replacing would cut loose from it.
+    let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| path.starts_with(name));
+    if is_descriptor || existing.as_ref().is_some_and(|file| !file.is_file()) {
         return flushed(&mut BufWriter::new(fs::OpenOptions::new().append(true).open(path).with_context(context)?));
     }
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());

@@ -14,8 +14,6 @@ const PARTNERS: usize = 8;
 
 #[derive(Serialize, Deserialize)]
 pub struct Rarity {
-    /// What each feature's size counts for.
-    weights: Vec<f32>,
     /// The first feature of each category.
     category_features: Vec<usize>,
     members: Vec<Counts>,
@@ -24,6 +22,8 @@ pub struct Rarity {
 #[derive(Serialize, Deserialize)]
 struct Counts {
     rows: f32,
+    /// What each feature's squared size counts for, which varies with how spread out this member's sample is.
+    weights: ndarray::Array1<f32>,
     singles: Vec<Tally>,
     pairs: Vec<(usize, usize, Tally)>,
     /// The sample's keys, sorted, so that a row is not counted as its own precedent.
@@ -51,7 +51,14 @@ fn pair_key(matrix: &Matrix, row: usize, first: usize, second: usize) -> u64 {
 }
 
 impl Counts {
-    fn of(sample: &Matrix) -> Self {
+    fn of(sample: &Matrix, training: &Training) -> Self {
+        let spread = |rows: &Matrix, feature: usize| {
+            0.1 + rows.features.column(feature).fold(0.0, |sum, size| sum + size.abs()) / rows.rows() as f32
+        };
+        let weight = |feature: usize| match training.features[feature].kind {
+            FeatureKind::Marker => 0.0,
+            _ => (spread(training.rows, feature) / spread(sample, feature)).powi(2),
+        };
         let categories = sample.levels.ncols();
         let pairs = (0..categories)
             .flat_map(|first| (first + 1..categories.min(first + 1 + PARTNERS)).map(move |second| (first, second)));
@@ -62,6 +69,7 @@ impl Counts {
         keys.sort_unstable();
         Self {
             rows: sample.rows() as f32,
+            weights: (0..sample.width()).map(weight).collect(),
             singles: sample
                 .levels
                 .columns()
@@ -94,24 +102,20 @@ impl Builtin for Rarity {
     const SETTINGS: &[Setting] = &[Setting::members(3), Setting::count("sample", 20_000, 8, 1_000_000)];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
-        let weight = |kind| if kind == FeatureKind::Marker { 0.0 } else { 1.0 };
         Ok(Self {
-            weights: training.features.iter().map(|feature| weight(feature.kind)).collect(),
             category_features: training
                 .categories
                 .iter()
                 .map(|&input| training.features.partition_point(|feature| feature.input < input))
                 .collect(),
             members: settings
-                .members(training, |rng| Ok(Counts::of(&training.sample(settings.count("sample"), rng))))?,
+                .members(training, |rng| Ok(Counts::of(&training.sample(settings.count("sample"), rng), training)))?,
         })
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        let sizes =
-            (&block.columns * &ndarray::aview1(&self.weights).insert_axis(ndarray::Axis(1))).mapv(|size| size * size);
         block.poll(&self.members, evidence, |counts, attributions| {
-            let mut sizes = sizes.clone();
+            let mut sizes = &block.columns * &block.columns * counts.weights.view().insert_axis(ndarray::Axis(1));
             for row in (0..block.rows()).filter(|_| !counts.pairs.is_empty()) {
                 for (&feature, mismatch) in self.category_features.iter().zip(counts.mismatches(&block.matrix, row)) {
                     sizes[(feature, row)] += mismatch * mismatch;

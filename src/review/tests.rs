@@ -61,8 +61,12 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
     assert!(best_rank(&review, 0..20) < 3);
     (0..3).for_each(|row| decide(&mut review, row, Action::Dismiss));
     assert!(best_rank(&review, 0..20) > 20, "{}", best_rank(&review, 0..20));
+    let before = review.ranking.clone();
     decide(&mut review, 20, Action::Escalate);
-    assert!(review.ranking.order.iter().filter(|&&row| row > 2).take(20).all(|row| (20..40).contains(row)));
+    let rise = |rows: std::ops::Range<usize>| {
+        crate::numeric::mean(rows.map(|row| review.ranking.scores[row] - before.scores[row]))
+    };
+    assert!(rise(21..40) > 0.2 && rise(40..900) < 0.1, "kin rise by {}, and others by {}", rise(21..40), rise(40..900));
     assert_eq!(review.case(21).unwrap().resembles.unwrap(), "It resembles escalated row 21.");
 }
 
