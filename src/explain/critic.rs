@@ -89,7 +89,7 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
     let order = descending(&losses);
     let (loser, winner) = (order[0], order[order.len() - 1]);
     if losses[loser] < 0.001 {
-        return "The losses are about equal, so no weight moves.".into();
+        return "The losses are about equal, so little weight moves.".into();
     }
     let message = &trace.input.messages[loser];
     let parts = [round.prediction[loser], params.lambda * round.dispute[loser], params.gamma * round.evidence[loser]];

@@ -26,7 +26,7 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     let keys = [Action::TriageView, Action::DebateView, Action::AgentsView, Action::TableView, Action::LogView];
     let tab = |(view, key): (View, Action)| {
         let key = app.setup.keymap.label(key);
-        let text = if area.width >= 100 || view == app.view { format!(" {key} {view:?} ") } else { format!(" {key} ") };
+        let text = if area.width >= 110 || view == app.view { format!(" {key} {view:?} ") } else { format!(" {key} ") };
         Span::styled(text, if view == app.view { theme.accent.reversed().bold() } else { theme.muted })
     };
     let tabs: Vec<Span> = View::ALL.into_iter().zip(keys).map(tab).collect();

@@ -68,7 +68,7 @@ fn stacked_losses(theme: &Theme, trace: &Trace, index: usize, area: Rect) -> Vec
     let Some(round) = trace.outcome.rounds.get(index) else { return Vec::new() };
     let (messages, params) = (&trace.input.messages, &trace.input.params);
     let name = fitting(messages.iter().map(|message| message.agent.as_str()), 5, usize::from(area.width) / 3);
-    let room = usize::from(area.width).saturating_sub(name + 22);
+    let room = usize::from(area.width).saturating_sub(name + 24);
     let parts = |agent: usize| {
         [round.prediction[agent], params.lambda * round.dispute[agent], params.gamma * round.evidence[agent]]
     };

@@ -51,7 +51,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let (debaters, roomy) = (snapshot.analysis.kept.agents as u16 + 1, area.height >= 32);
     let heights = [
         Fill(1),
-        Length(if roomy { 7 } else { 4 }),
+        Length((area.height / 5).min(8)),
         Length((debaters + if roomy { 6 } else { 3 }).min(area.height * 3 / 7)),
     ];
     let [list, words, debate] = Layout::vertical(heights).areas(area);

@@ -78,7 +78,7 @@ fn triage(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     } else {
         let top;
         [top, rounds] = Layout::vertical([Fill(1), debate]).areas(area);
-        [queue, row] = Layout::horizontal([Length(27), Fill(1)]).areas(top);
+        [queue, row] = Layout::horizontal([Length((area.width / 3).clamp(27, 34)), Fill(1)]).areas(top);
     }
     queue::draw(frame, app, snapshot, queue);
     row::draw(frame, app, snapshot, row);

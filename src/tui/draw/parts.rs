@@ -94,7 +94,7 @@ pub fn highlighted(line: Line<'_>, is_current: bool) -> Line<'_> {
 /// A bar of exactly `width` cells, filled to `share`.
 pub fn bar(share: f64, width: usize, empty: char) -> String {
     let filled = (share.clamp(0.0, 1.0) * width as f64).round() as usize;
-    (0..width).map(|cell| if cell < filled { '█' } else { empty }).collect()
+    (0..width).map(|cell| if cell < filled { '▆' } else { empty }).collect()
 }
 
 pub fn spark(share: f64) -> char {

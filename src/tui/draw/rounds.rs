@@ -44,7 +44,7 @@ pub fn weight_change(theme: &Theme, trace: &Trace, round: usize, agent: usize) -
         ..-0.001 => ('▼', theme.alarm),
         _ => (' ', Style::new()),
     };
-    Span::styled(format!("{before:.2}→{after:.2} {mark}"), style)
+    Span::styled(format!("{before:.3}→{after:.3} {mark}"), style)
 }
 
 pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect) {
