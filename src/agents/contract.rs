@@ -66,11 +66,17 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
             &opinion.attributions.column(0).iter().map(|&part| part.into()).collect::<Vec<f64>>(),
         )[0];
         assert_eq!(fitted.encoder.names[fitted.encoder.features[blamed].input], "c0", "{}", kind.name);
-        assert!(
-            matches!(&opinion.doubt, Doubt::Spread(errors) if errors.len() == 100 && errors.iter().any(|&error| error > 0.0)),
-            "{}",
-            kind.name
-        );
+    }
+}
+
+#[test]
+fn resampled_members_differ_where_the_answer_is_unclear() {
+    for kind in KINDS {
+        let fitted = fit(kind.name, &cloud(200, 5, 9), false);
+        let Doubt::Spread(errors) = fitted.detector.opine(&fitted.block(&cloud(50, 5, 2)), true).unwrap().doubt else {
+            panic!("{} gives no spread", kind.name)
+        };
+        assert!(errors.len() == 50 && errors.iter().any(|&error| error > 0.0), "{}", kind.name);
     }
 }
 

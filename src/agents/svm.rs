@@ -37,8 +37,9 @@ impl Builtin for Svm {
             let scales: Vec<f32> =
                 height.exponents.iter().map(|&exponent| super::kit::lanes::decay(exponent)).collect();
             if let (Some(attributions), Some(pulls)) = (attributions, height.pulls) {
-                // The slope of the score, times the feature's distance from its median.
-                *attributions -= &(pulls * ndarray::aview1(&scales) * &block.columns);
+                // What the row shares with the support vectors that vote on it. A slope would vanish amid the anomalies.
+                let shared = &block.columns * &ndarray::aview1(&height.sums) - pulls;
+                *attributions += &(shared * ndarray::aview1(&scales) * &block.columns);
             }
             height.sums.iter().zip(scales).map(|(sum, scale)| sum * scale - offset).collect()
         })
