@@ -8,6 +8,9 @@ use super::registry::{Builtin, Setting, Settings};
 use super::{Block, Opinion, Training};
 use forust_ml::GradientBooster;
 
+/// Most of the time goes to trying every bin of every column, so wide tables share out this many.
+const BINS: usize = 8192;
+
 /// Each member's starting log-odds and trees.
 #[derive(Serialize, Deserialize)]
 pub struct Boosting(Vec<(f32, Vec<Tree>)>);
@@ -41,7 +44,8 @@ impl Builtin for Boosting {
                 .set_iterations(settings.count("trees"))
                 .set_max_depth(settings.count("depth"))
                 .set_learning_rate(settings.number("rate") as f32)
-                .set_min_leaf_weight(0.3)
+                .set_nbins((BINS / sample.width()).clamp(32, 256) as u16)
+.set_min_leaf_weight(0.3)
                 .set_colsample_bytree(if sample.width() > 8 { 0.6 } else { 1.0 })
                 .set_seed(rand::Rng::r#gen(rng))
                 .set_parallel(false);

@@ -37,7 +37,7 @@ fn grow(training: &Training, size: usize, index: usize) -> Tree {
             let drawn = rng.gen_range(tried..features.len());
             features.swap(tried, drawn);
             let values = &flat(&sample.columns)[features[tried] * count..][..count];
-            if let Some(threshold) = tree::random_threshold(rows, values, &mut rng) {
+            if let Some(threshold) = tree::random_threshold(rows.iter().map(|&row| values[row as usize]), &mut rng) {
                 return Growth {
                     value,
                     split: Some((features[tried], threshold, tree::split_rows(rows, values, threshold))),

@@ -19,39 +19,39 @@ const SMOOTHING: f32 = 0.004;
 pub struct RandomForest(Vec<Tree>);
 
 /// The Gini impurity of a split, weighted by rows.
-fn impurity(rows: &[u32], values: &[f32], threshold: f32, labels: &[bool], anomalies: usize) -> f32 {
-    let (mut low, mut low_anomalies) = (0, 0);
-    for &row in rows {
-        let is_low = values[row as usize] <= threshold;
-        low += usize::from(is_low);
-        low_anomalies += usize::from(is_low & labels[row as usize]);
-    }
-    let side = |rows: usize, anomalies: usize| (anomalies * (rows - anomalies)) as f32 / rows as f32;
-    side(low, low_anomalies) + side(rows.len() - low, anomalies - low_anomalies)
+fn impurity(normal: &[f32], anomalous: &[f32], threshold: f32) -> f32 {
+    let low = |values: &[f32]| values.iter().map(|&value| u32::from(value <= threshold)).sum::<u32>() as usize;
+    let side = |normals: usize, anomalies: usize| (normals * anomalies) as f32 / (normals + anomalies) as f32;
+    let (normals, anomalies) = (low(normal), low(anomalous));
+    side(normals, anomalies) + side(normal.len() - normals, anomalous.len() - anomalies)
 }
 
 fn grow(sample: &Block, labels: &[bool], deepest: usize, rng: &mut Rng) -> Tree {
     let (count, width) = (sample.rows(), sample.matrix.width());
     let column = |feature: usize| &flat(&sample.columns)[feature * count..][..count];
     let wanted = (1.5 * (width as f64).sqrt()).ceil() as usize;
-    let (mut features, mut rows): (Vec<usize>, Vec<u32>) = ((0..width).collect(), (0..count as u32).collect());
-    Tree::grow(rows.as_mut_slice(), |rows, depth| {
-        let anomalies = rows.iter().filter(|&&row| labels[row as usize]).count();
-        let value = anomalies as f32 / rows.len() as f32;
-        let is_open = anomalies > 0 && anomalies < rows.len() && depth < deepest;
+    let (mut features, mut values): (Vec<usize>, Vec<f32>) = ((0..width).collect(), Vec::with_capacity(count));
+    let (mut anomalous, mut normal): (Vec<u32>, Vec<u32>) = (0..count as u32).partition(|&row| labels[row as usize]);
+    Tree::grow((normal.as_mut_slice(), anomalous.as_mut_slice()), |(normal, anomalous), depth| {
+        let value = anomalous.len() as f32 / (normal.len() + anomalous.len()) as f32;
+        let is_open = !normal.is_empty() && !anomalous.is_empty() && depth < deepest;
         let cuts = (0..if is_open { width } else { 0 }).filter_map(|tried| {
             features.swap(tried, rng.gen_range(tried..width));
-            let values = column(features[tried]);
-            let threshold = tree::random_threshold(rows, values, rng)?;
-            Some((impurity(rows, values, threshold, labels, anomalies), features[tried], threshold))
+            let column = column(features[tried]);
+            values.clear();
+            for rows in [&*normal, &*anomalous] {
+                values.extend(rows.iter().map(|&row| column[row as usize]));
+            }
+            let threshold = tree::random_threshold(values.iter().copied(), rng)?;
+            Some((impurity(&values[..normal.len()], &values[normal.len()..], threshold), features[tried], threshold))
         });
         let best = cuts.take(wanted).min_by(|a, b| a.0.total_cmp(&b.0));
-        Growth {
-            value,
-            split: best.map(|(_, feature, threshold)| {
-                (feature, threshold, tree::split_rows(rows, column(feature), threshold))
-            }),
-        }
+        let split = best.map(|(_, feature, threshold)| {
+            let [[low_normal, high_normal], [low_anomalous, high_anomalous]] =
+                [normal, anomalous].map(|rows| tree::split_rows(rows, column(feature), threshold));
+            (feature, threshold, [(low_normal, low_anomalous), (high_normal, high_anomalous)])
+        });
+        Growth { value, split }
     })
 }
 

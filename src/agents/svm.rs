@@ -1,13 +1,12 @@
-//! A support vector machine with a Gaussian kernel (Cortes and Vapnik, 1995), by linfa, on subsamples since its kernel is n × n.
+//! A support vector machine with a Gaussian kernel (Cortes and Vapnik, 1995), on subsamples since its kernel is n × n.
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::kit::margin;
 use super::kit::rbf::{self, Bumps};
 use super::registry::{Builtin, Setting, Settings};
 use super::{Block, Opinion, Training};
-use linfa::Dataset;
-use linfa::traits::Fit;
 
 /// Each member's bumps and offset.
 #[derive(Serialize, Deserialize)]
@@ -23,10 +22,9 @@ impl Builtin for Svm {
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
             let (sample, labels) = training.labelled_sample(settings.count("sample"), 0.9, rng)?;
-            let (width, c) = (rbf::width(&sample), settings.number("c"));
-            let params = linfa_svm::Svm::<f64, bool>::params().pos_neg_weights(c, c).gaussian_kernel(width).eps(1e-2);
-            let machine = params.fit(&Dataset::new(sample.features.mapv(f64::from), labels.into()))?;
-            Ok((Bumps::new(&sample, &machine.alpha, width), machine.rho as f32))
+            let (width, sample) = (rbf::width(&sample), Block::new(sample));
+            let margin = margin::widest(&rbf::kernel(&sample, width), &labels, settings.number("c") as f32);
+            Ok((Bumps::new(&sample.matrix, &margin.weights, width), margin.offset))
         });
         members.map(Self)
     }

@@ -4,6 +4,7 @@
 pub mod clusters;
 pub mod ellipsoid;
 pub mod lanes;
+pub mod margin;
 pub mod marginal;
 pub mod neighbours;
 pub mod network;

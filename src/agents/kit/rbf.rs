@@ -29,6 +29,15 @@ pub fn width(sample: &Matrix) -> f64 {
     f64::from(sample.features.var_axis(Axis(0), 0.0).sum()).max(0.1)
 }
 
+/// The Gaussian kernel between every two rows.
+pub fn kernel(sample: &Block, width: f64) -> Array2<f32> {
+    let (mut kernel, rows) =
+        (distances(sample.matrix.features.view(), &sample.norms, &sample.columns, &sample.norms), sample.rows());
+    kernel.diag_mut().fill(0.0);
+    into_kernel(&mut kernel, &vec![0.0; rows], &vec![width.recip() as f32; rows], &vec![1.0; rows]);
+    kernel
+}
+
 impl Bumps {
     pub fn new(sample: &Matrix, weights: &[f64], width: f64) -> Self {
         let support: Vec<usize> = (0..weights.len()).filter(|&row| weights[row].abs() > 1e-9).collect();

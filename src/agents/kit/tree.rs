@@ -7,8 +7,6 @@ use super::Block;
 use super::lanes::{flat, flat_mut};
 use crate::agents::Opinion;
 
-/// Enough independent walks to hide the wait for each node.
-const ABREAST: usize = 16;
 #[cfg(target_arch = "x86_64")]
 const SWEPT_NODES: usize = 320;
 const MEMBERS: usize = 5;
@@ -27,6 +25,7 @@ pub struct Tree {
     nodes: Vec<Node>,
     /// The forks from the root down, and then the leaves.
     order: Vec<u32>,
+    /// Not needed to walk the tree, but part of the model format.
     depth: usize,
 }
 
@@ -61,24 +60,24 @@ impl Tree {
     /// Adds each row's leaf value to `sums`, and each step's change of value to the feature that caused it (Saabas).
     fn walk<const CREDIT: bool>(&self, block: &Block, sums: &mut [f32], credits: &mut [f32]) {
         let (rows, columns, nodes) = (block.rows(), flat(&block.columns), self.nodes.as_slice());
-        for (group, sums) in sums.chunks_mut(ABREAST).enumerate() {
-            let mut places = [0u32; ABREAST];
-            for depth in 0..self.depth {
-                let before = places;
-                for (lane, place) in places[..sums.len()].iter_mut().enumerate() {
-                    let node = &nodes[*place as usize];
-                    let cell = node.feature as usize * rows + group * ABREAST + lane;
-                    *place = node.left + u32::from(columns[cell] > node.threshold);
-                    if CREDIT {
-                        credits[cell] += nodes[*place as usize].value - node.value;
-                    }
+        // Each pass takes every row one level down, and keeps those that moved.
+        let (mut walking, mut places): (Vec<u32>, _) = ((0..rows as u32).collect(), vec![0u32; rows]);
+        while !walking.is_empty() {
+            let mut kept = 0;
+            for index in 0..walking.len() {
+                let row = walking[index] as usize;
+                let (place, node) = (places[row], &nodes[places[row] as usize]);
+                let cell = node.feature as usize * rows + row;
+                places[row] = node.left + u32::from(columns[cell] > node.threshold);
+                if CREDIT {
+                    credits[cell] += nodes[places[row] as usize].value - node.value;
                 }
-                if depth >= 8 && places == before {
-                    break;
-                }
+                walking[kept] = row as u32;
+                kept += usize::from(node.left > place);
             }
-            sums.iter_mut().zip(places).for_each(|(sum, place)| *sum += nodes[place as usize].value);
+            walking.truncate(kept);
         }
+        sums.iter_mut().zip(places).for_each(|(sum, place)| *sum += nodes[place as usize].value);
     }
 }
 
@@ -172,12 +171,13 @@ pub fn split_rows<'a>(rows: &'a mut [u32], values: &[f32], threshold: f32) -> [&
     rows.split_at_mut(low).into()
 }
 
-/// A uniform threshold with some of `rows` on each side, unless they are all equal.
-pub fn random_threshold(rows: &[u32], values: &[f32], rng: &mut impl rand::Rng) -> Option<f32> {
-    let (low, high) = rows
-        .iter()
-        .map(|&row| values[row as usize])
-        .fold((f32::MAX, f32::MIN), |(low, high), value| (low.min(value), high.max(value)));
+/// A uniform threshold with some of the values on each side, unless they are all equal.
+pub fn random_threshold(values: impl Iterator<Item = f32>, rng: &mut impl rand::Rng) -> Option<f32> {
+    // Floats in the order of these integers compare without regard to NaN, which lets the loop vectorise.
+    let flip = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
+    let keys = values.map(|value| flip(value.to_bits() as i32));
+    let (low, high) = keys.fold((i32::MAX, i32::MIN), |(low, high), key| (low.min(key), high.max(key)));
+    let [low, high] = [low, high].map(|key| f32::from_bits(flip(key) as u32));
     (low < high).then(|| (low + rng.r#gen::<f32>() * (high - low)).min(high.next_down()))
 }
 
