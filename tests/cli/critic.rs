@@ -80,6 +80,20 @@ fn a_busy_server_is_retried_and_false_claims_are_dropped() {
 }
 
 #[test]
+fn a_refused_form_of_request_is_given_up_for_good() {
+    let home = Home::new();
+    let bounds = (400, json!({"error": {"message": "Invalid response_format: 'maxLength' is not permitted"}}));
+    let format = (500, json!({"error": {"message": "1 validation error: ('body', 'response_format', 'type')"}}));
+    let refusals = [bounds, format].map(|(status, body)| (status, body.to_string()));
+    let (flags, requests) = serve(refusals.into_iter().chain([sound_reply(), sound_reply()]).collect());
+    let rows = home.ok(&format!("review t.csv --json {flags}"), "skip\nquit\n");
+    assert_eq!(rows.lines().filter(|row| json(row)["critique"]["tokens"] == 42).count(), 2);
+    let forms: Vec<_> =
+        requests.iter().map(|sent| (sent.contains("maxLength"), sent.contains("\"json_object\",\"schema"))).collect();
+    assert_eq!(forms, [(true, false), (false, false), (false, true), (false, true)]);
+}
+
+#[test]
 fn a_broken_server_costs_one_line_and_the_trace_still_prints() {
     let home = Home::new();
     let cases = [

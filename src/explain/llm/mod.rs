@@ -1,0 +1,143 @@
+//! A language model as critic, through any OpenAI-compatible server. It never changes a score.
+
+mod brief;
+mod server;
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use foldhash::HashSet;
+use serde::{Deserialize, Serialize};
+
+use super::Case;
+use crate::fault::bail_usage;
+use crate::model::Analysis;
+use crate::text::clip;
+use brief::Brief;
+use server::Server;
+
+const KEY_VARIABLE: &str = "MAD_CRITIC_KEY";
+
+#[derive(Clone)]
+pub struct Critic(Server);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Critique {
+    pub summary: String,
+    pub agents: Vec<Judgement>,
+    pub conflicts: Vec<Conflict>,
+    #[serde(default)]
+    pub model: String,
+    #[serde(default)]
+    pub seconds: f64,
+    #[serde(default)]
+    pub tokens: Option<u64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Judgement {
+    pub agent: String,
+    pub supported: bool,
+    pub column: String,
+    pub comment: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Conflict {
+    pub first: String,
+    pub second: String,
+    pub comment: String,
+}
+
+impl Critique {
+    pub fn lines(&self) -> Vec<String> {
+        let judgement = |one: &Judgement| {
+            format!(
+                "{}: {} ({}). {}",
+                one.agent,
+                if one.supported { "supported" } else { "not supported" },
+                one.column,
+                one.comment
+            )
+        };
+        let conflict = |one: &Conflict| format!("{} against {}: {}", one.first, one.second, one.comment);
+        let tokens = self.tokens.map(|tokens| format!(", {tokens} tokens")).unwrap_or_default();
+        let heading = format!("Critic {} ({:.1} s{tokens}): {}", self.model, self.seconds, self.summary);
+        [heading]
+            .into_iter()
+            .chain(self.agents.iter().map(judgement))
+            .chain(self.conflicts.iter().map(conflict))
+            .collect()
+    }
+}
+
+impl Critic {
+    pub fn new(url: &str, model: Option<&str>, timeout_seconds: f64) -> Result<Self> {
+        if !url.starts_with("http://") && !url.starts_with("https://") {
+            bail_usage!("--critic takes a base URL, such as http://localhost:11434/v1");
+        }
+        let Some(model) = model else {
+            bail_usage!("--critic needs --critic-model, the name of a model on that server")
+        };
+        Ok(Self(Server {
+            url: url.trim_end_matches('/').to_owned(),
+            model: model.to_owned(),
+            key: std::env::var(KEY_VARIABLE).ok().map(|key| key.trim().to_owned()).filter(|key| !key.is_empty()),
+            timeout: Duration::from_secs_f64(timeout_seconds),
+            concessions: Default::default(),
+        }))
+    }
+
+    pub fn critique(&self, analysis: &Analysis, case: &Case) -> Result<Critique> {
+        self.ask(&Brief::new(analysis, case)).map_err(|error| {
+            anyhow!(
+                "the critic {} gave no critique: {}",
+                clip(&self.0.model, 40),
+                self.safe(&format!("{error:#}"), 200)
+            )
+        })
+    }
+
+    /// Text from the server, inert, short, and without the key in case it was echoed.
+    fn safe(&self, text: &str, width: usize) -> String {
+        clip(&self.0.key.as_ref().map_or(text.to_owned(), |key| text.replace(key, "[key]")), width)
+    }
+
+    fn ask(&self, brief: &Brief) -> Result<Critique> {
+        let started = Instant::now();
+        let reply = self.0.complete(brief)?;
+        let choice = &reply["choices"][0];
+        ensure!(choice["message"]["refusal"].as_str().is_none_or(str::is_empty), "it refused");
+        ensure!(
+            choice["finish_reason"] == "stop",
+            "its reply was not finished (finish_reason {})",
+            choice["finish_reason"]
+        );
+        let content = choice["message"]["content"].as_str().context("its reply was empty")?;
+        // A server that ignores the schema may wrap the object in prose or a code fence.
+        let object = content.find('{').zip(content.rfind('}')).and_then(|(start, end)| content.get(start..=end));
+        let mut critique: Critique = object
+            .and_then(|object| serde_json::from_str(object).ok())
+            .context("its reply was not the JSON that was asked for")?;
+        let mut judged = HashSet::default();
+        critique.agents.retain(|one| {
+            brief.agents.contains(&one.agent) && brief.columns.contains(&one.column) && judged.insert(one.agent.clone())
+        });
+        critique.conflicts.retain(|one| {
+            one.first != one.second && brief.agents.contains(&one.first) && brief.agents.contains(&one.second)
+        });
+        critique.conflicts.truncate(brief.agents.len());
+        let comments = critique
+            .agents
+            .iter_mut()
+            .map(|one| &mut one.comment)
+            .chain(critique.conflicts.iter_mut().map(|one| &mut one.comment));
+        comments.chain([&mut critique.summary]).for_each(|text| *text = self.safe(text, 400));
+        Ok(Critique {
+            model: clip(&self.0.model, 40),
+            seconds: started.elapsed().as_secs_f64(),
+            tokens: reply["usage"]["total_tokens"].as_u64(),
+            ..critique
+        })
+    }
+}

@@ -1,0 +1,140 @@
+//! Talks to an OpenAI-compatible server: retries a busy one, and rewords a request that is refused.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, bail};
+use serde_json::{Value, json};
+
+use super::brief::Brief;
+
+const ATTEMPTS: u32 = 4;
+/// Far more than a critique takes, since some models think before they answer.
+const MOST_TOKENS: u32 = 2000;
+const REPLY_BYTES: u64 = 1 << 20;
+
+#[derive(Clone)]
+pub struct Server {
+    pub url: String,
+    pub model: String,
+    pub key: Option<String>,
+    pub timeout: Duration,
+    /// Kept from one row to the next, so that each refusal is met once.
+    pub concessions: Arc<Mutex<Concessions>>,
+}
+
+/// How requests depart from the usual form, for a server that refused it.
+#[derive(Clone, Copy, Default)]
+pub struct Concessions {
+    completion_tokens: bool,
+    own_temperature: bool,
+    unbounded: bool,
+    format: Format,
+}
+
+/// The ways to ask for JSON, from the strictest down.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Format {
+    #[default]
+    Schema,
+    /// The only one that llama-cpp-python takes a schema in.
+    ObjectWithSchema,
+    Object,
+    Unstated,
+}
+
+impl Concessions {
+    fn request(self, model: &str, brief: &Brief) -> Value {
+        let (mut body, schema) = (json!({"model": model, "messages": brief.messages()}), brief.schema(!self.unbounded));
+        body[if self.completion_tokens { "max_completion_tokens" } else { "max_tokens" }] = MOST_TOKENS.into();
+        if !self.own_temperature {
+            body["temperature"] = 0.into();
+        }
+        body["response_format"] = match self.format {
+            Format::Schema => {
+                json!({"type": "json_schema", "json_schema": {"name": "critique", "strict": true, "schema": schema}})
+            }
+            Format::ObjectWithSchema => json!({"type": "json_object", "schema": schema}),
+            Format::Object => json!({"type": "json_object"}),
+            Format::Unstated => return body,
+        };
+        body
+    }
+
+    /// Gives way on a field that the complaint names, if there is one left to give way on.
+    fn after(mut self, complaint: &str) -> Option<Self> {
+        let names = |fields: &[&str]| fields.iter().any(|field| complaint.contains(field));
+        if !self.unbounded && names(&["maxLength", "maxItems"]) {
+            self.unbounded = true;
+        } else if self.format != Format::Unstated && names(&["response_format", "json_schema"]) {
+            self.format = [Format::ObjectWithSchema, Format::Object, Format::Unstated][self.format as usize];
+        } else if !self.completion_tokens && names(&["max_tokens"]) {
+            self.completion_tokens = true;
+        } else if !self.own_temperature && names(&["temperature"]) {
+            self.own_temperature = true;
+        } else {
+            return None;
+        }
+        Some(self)
+    }
+}
+
+struct Response {
+    status: u16,
+    retry_after: Option<Duration>,
+    text: String,
+}
+
+impl Server {
+    /// The body of the server's answer.
+    pub fn complete(&self, brief: &Brief) -> Result<Value> {
+        let (started, mut attempt) = (Instant::now(), 1);
+        let left = || self.timeout.saturating_sub(started.elapsed());
+        let mut concessions = self.concessions.lock().map(|known| *known).unwrap_or_default();
+        loop {
+            let Response { status, retry_after, text } = self.post(&concessions.request(&self.model, brief), left())?;
+            let reply: Value = serde_json::from_str(&text).unwrap_or_default();
+            let wait = retry_after.unwrap_or(Duration::from_millis(250 << attempt));
+            // llama-cpp-python reports a field that it does not take as an error of its own.
+            match (status, concessions.after(&text)) {
+                (200, _) => {
+                    self.concessions.lock().iter_mut().for_each(|known| **known = concessions);
+                    return Ok(reply);
+                }
+                (400 | 422 | 500, Some(further)) => concessions = further,
+                (408 | 409 | 429 | 500.., _) if attempt < ATTEMPTS && wait < left() => {
+                    attempt += 1;
+                    std::thread::sleep(wait);
+                }
+                _ => {
+                    let complaints = [&reply["error"]["message"], &reply["error"], &reply["detail"]];
+                    bail!("status {status}: {}", complaints.into_iter().find_map(Value::as_str).unwrap_or(&text))
+                }
+            }
+        }
+    }
+
+    fn post(&self, body: &Value, timeout: Duration) -> Result<Response> {
+        // A redirect would send the row somewhere that the user did not name.
+        let config = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0);
+        let client: ureq::Agent = config.timeout_global(Some(timeout)).build().into();
+        let mut request = client.post(format!("{}/chat/completions", self.url)).content_type("application/json");
+        if let Some(key) = &self.key {
+            request = request.header("Authorization", format!("Bearer {key}"));
+        }
+        let explained = |error| match error {
+            ureq::Error::Timeout(_) => {
+                anyhow!("no answer within {} s; --critic-timeout allows more", self.timeout.as_secs_f64())
+            }
+            other => anyhow!("{other}; check that the server is running at --critic"),
+        };
+        let mut response = request.send(body.to_string()).map_err(explained)?;
+        let seconds = response.headers().get("retry-after").and_then(|value| value.to_str().ok()?.parse().ok());
+        Ok(Response {
+            status: response.status().as_u16(),
+            retry_after: seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
+            text: (response.body_mut().with_config().limit(REPLY_BYTES).lossy_utf8(true).read_to_string())
+                .map_err(explained)?,
+        })
+    }
+}
