@@ -14,6 +14,7 @@ import inspect
 import json
 import os
 import pickle
+import random
 import traceback
 import types
 from typing import Any, BinaryIO
@@ -54,12 +55,51 @@ def is_supervised(model: Any) -> bool:
     return required or named or getattr(model, "_estimator_type", None) == "classifier"
 
 
+class TailsAlone:
+    """The score that PyOD's ECOD or COPOD gives a row by itself, for many rows at once.
+
+    PyOD pools a batch with the training rows, so that each row would move the others' scores.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.numpy = importlib.import_module("numpy")
+        self.averages = type(model).__name__ == "COPOD"
+        self.columns = self.numpy.sort(model.X_train.T)
+        self.centre = model.X_train.mean(axis=0)
+        offsets = model.X_train - self.centre
+        self.squares, self.cubes = (offsets**2).sum(axis=0), (offsets**3).sum(axis=0)
+
+    @classmethod
+    def of(cls, model: Any) -> "TailsAlone | None":
+        """None unless this version of PyOD is seen to agree."""
+        known = type(model).__module__ in ("pyod.models.ecod", "pyod.models.copod")
+        if not known or not hasattr(model, "X_train"):
+            return None
+        alone, rows = cls(model), model.X_train[:3]
+        theirs = [model.decision_function(row[None])[0] for row in rows]
+        return alone if alone.numpy.allclose(alone.scores(rows), theirs, rtol=1e-3) else None
+
+    def scores(self, rows: Any) -> Any:
+        numpy, count = self.numpy, self.columns.shape[1]
+        pairs = [(column, rows[:, index]) for index, column in enumerate(self.columns)]
+        below = numpy.array([column.searchsorted(values, "right") for column, values in pairs])
+        above = count - numpy.array([column.searchsorted(values) for column, values in pairs])
+        left, right = (numpy.log((count + 1) / (tail.T + 1)) for tail in (below, above))
+        # The third moment of the training rows with this one added.
+        step = (rows - self.centre) / (count + 1)
+        skew = self.cubes + step**3 * (count - 1) * count * (count + 1) - 3 * step * self.squares
+        skewed = left * (skew <= 0) + right * (skew >= 0)
+        both = (left + right) / 2 if self.averages else numpy.maximum(left, right)
+        return numpy.maximum(skewed, both).sum(axis=1)
+
+
 class Wrapper:
     def __init__(self, class_name: str, params: dict[str, Any]) -> None:
         self.numpy = importlib.import_module("numpy")
         self.model = resolve(class_name)(**keywords(params))
         self.params = params
         self.supervised = is_supervised(self.model)
+        self.alone: TailsAlone | None = None
 
     def rows(self, header: Header, payload: bytes) -> Any:
         count = header["rows"] * header["columns"]
@@ -67,6 +107,7 @@ class Wrapper:
         return flat.reshape(header["rows"], header["columns"]).astype("f8")
 
     def fit(self, header: Header, payload: bytes) -> bytes:
+        random.seed(header["seed"])
         self.numpy.random.seed(header["seed"])
         known = self.model.get_params() if hasattr(self.model, "get_params") else {}
         # Seeded unless the pool file says otherwise, and able to score new rows.
@@ -79,10 +120,13 @@ class Wrapper:
             self.model.fit(rows, labels.astype(int))
         else:
             self.model.fit(rows)
+        self.alone = TailsAlone.of(self.model)
         return b""
 
     def strangeness(self, rows: Any) -> Any:
         model = self.model
+        if self.alone:
+            return self.alone.scores(rows)
         if is_pyod(model):
             return model.decision_function(rows)
         if not self.supervised:
@@ -103,6 +147,7 @@ class Wrapper:
 
     def load(self, _header: Header, payload: bytes) -> bytes:
         self.model = pickle.loads(payload)
+        self.alone = TailsAlone.of(self.model)
         return b""
 
 

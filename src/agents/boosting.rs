@@ -45,7 +45,7 @@ impl Builtin for Boosting {
                 .set_max_depth(settings.count("depth"))
                 .set_learning_rate(settings.number("rate") as f32)
                 .set_nbins((BINS / sample.width()).clamp(32, 256) as u16)
-.set_min_leaf_weight(0.3)
+                .set_min_leaf_weight(0.3)
                 .set_colsample_bytree(if sample.width() > 8 { 0.6 } else { 1.0 })
                 .set_seed(rand::Rng::r#gen(rng))
                 .set_parallel(false);

@@ -1,13 +1,27 @@
 """The Python agent, against the real libraries."""
 
 import json
+import runpy
 from pathlib import Path
 
+import numpy
 import pytest
 from conftest import scores
+from pyod.models.copod import COPOD
+from pyod.models.ecod import ECOD
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 TRUTH = [row % 10 == 0 for row in range(400)]
+AGENT = str(Path(__file__).resolve().parents[2] / "assets" / "python_agent.py")
+COUNTED_MODEL = """
+import os
+class Model:
+    def fit(self, rows):
+        with open("fits", "a") as log:
+            print(os.getpid(), file=log)
+    def score_samples(self, rows):
+        return -abs(rows).max(axis=1)
+"""
 
 
 def write_pool(*classes, builtin=()):
@@ -42,6 +56,34 @@ def test_a_mixed_pool_debates_and_blames_the_right_column(mad):
         assert trace["columns"][attribution.index(max(attribution))] == "b"
     methods = json.loads(mad("eval t.csv --label label --pool p.toml --seeds 1 --json"))["methods"]
     assert methods["xgbclassifier"]["roc_auc"] > 0.95 and methods["mad"]["roc_auc"] > 0.95
+
+
+@pytest.mark.parametrize("kind", [ECOD, COPOD])
+def test_tail_detectors_score_a_batch_as_pyod_scores_each_row_alone(kind):
+    rng = numpy.random.default_rng(0)
+    rows = numpy.c_[rng.normal(size=(90, 3)), rng.poisson(2, 90), numpy.zeros(90)]
+    rows[60:70] *= 5
+    rows[70, 4] = -1
+    model = kind().fit(rows[:60])
+    alone = runpy.run_path(AGENT)["TailsAlone"].of(model)
+    theirs = [model.decision_function(row[None])[0] for row in rows]
+    assert alone.scores(rows) == pytest.approx(theirs)
+
+
+def test_a_trace_shows_the_score_of_the_batch(mad):
+    write_pool("pyod.models.ecod.ECOD", builtin=["knn"])
+    trace = json.loads(mad("trace t.csv --pool p.toml --row 11 --json"))
+    assert trace["score"] == pytest.approx(scores(mad("score t.csv --pool p.toml"))[10])
+
+
+def test_rehearsals_share_their_interpreters(mad, monkeypatch):
+    Path("counted.py").write_text(COUNTED_MODEL)
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    write_pool("counted.Model")
+    mad("score t.csv --label label --pool p.toml --threads 1")
+    fits = Path("fits").read_text().split()
+    # One for each of the four juries, which serve side by side.
+    assert (len(fits), len(set(fits))) == (16, 4)
 
 
 def test_a_missing_module_is_named_and_the_current_folder_is_not_searched(mad):

@@ -2,7 +2,7 @@
 
 mod process;
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
@@ -16,8 +16,12 @@ const PROTOCOL: u64 = 1;
 const PYTHON_AGENT: &str = include_str!("../../../assets/python_agent.py");
 const PYTHON_ADAPTERS: &str = include_str!("../../../assets/mad_adapters.py");
 const TIMEOUT_SECONDS: f64 = 120.0;
+const MOST_SPARES: usize = 2;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Interpreters whose models are no longer needed. Importing a library often takes longer than a fit.
+type Spares = Arc<Mutex<Vec<Arc<Mutex<Process>>>>>;
+
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Program {
     pub class: Option<String>,
@@ -26,10 +30,14 @@ pub struct Program {
     params: toml::Table,
     /// Seconds that one request may take.
     timeout: Option<f64>,
+    #[serde(skip)]
+    spares: Spares,
 }
 
 pub struct Remote {
-    process: Mutex<Process>,
+    process: Arc<Mutex<Process>>,
+    /// Only for our own Python side: the protocol promises other programs one fit each.
+    spares: Option<Spares>,
     supervised: bool,
     abilities: Vec<String>,
     /// What `fit` says beside the rows.
@@ -65,7 +73,9 @@ impl Program {
 
     pub fn start(&self, training: &Training) -> Result<Remote> {
         let columns: Vec<&String> = training.features.iter().map(|feature| &training.names[feature.input]).collect();
-        Ok(Remote { setting: json!({"seed": training.seed % (1 << 31), "names": columns}), ..self.resume()? })
+        let mut remote = self.resume()?;
+        remote.setting = json!({"seed": training.seed % (1 << 31), "names": columns});
+        Ok(remote)
     }
 
     pub fn resume(&self) -> Result<Remote> {
@@ -78,18 +88,20 @@ impl Program {
             ]
         };
         let timeout = Duration::from_secs_f64(self.timeout.unwrap_or(TIMEOUT_SECONDS));
-        let mut process = Process::spawn(&self.command.clone().unwrap_or_else(python), timeout)?;
-        let (hello, _) = process.ask(
-            json!({"op": "hello", "protocol": PROTOCOL, "class": self.class, "params": self.params}),
-            Vec::new(),
-        )?;
+        let process = match self.spares.lock().ok().and_then(|mut spares| spares.pop()) {
+            Some(spare) => spare,
+            None => Arc::new(Mutex::new(Process::spawn(&self.command.clone().unwrap_or_else(python), timeout)?)),
+        };
+        let greeting = json!({"op": "hello", "protocol": PROTOCOL, "class": self.class, "params": self.params});
+        let (hello, _) = process.lock().map_err(|_| anyhow!("it failed earlier"))?.ask(greeting, Vec::new())?;
         ensure!(
             hello["protocol"] == PROTOCOL,
             "it speaks protocol {}, and this mad speaks {PROTOCOL}",
             hello["protocol"]
         );
         Ok(Remote {
-            process: Mutex::new(process),
+            process,
+            spares: self.class.is_some().then(|| self.spares.clone()),
             supervised: hello["supervised"] == true,
             abilities: serde_json::from_value(hello["can"].clone()).unwrap_or_default(),
             setting: json!({}),
@@ -131,6 +143,17 @@ impl Remote {
             return Ok(numbers);
         };
         Err(self.process.lock().map_err(|_| "it failed earlier")?.fail(complaint).into())
+    }
+}
+
+impl Drop for Remote {
+    fn drop(&mut self) {
+        if let Some(Ok(mut spares)) = self.spares.as_deref().map(Mutex::lock)
+            && spares.len() < MOST_SPARES
+            && self.process.lock().is_ok_and(|process| process.is_sound())
+        {
+            spares.push(self.process.clone());
+        }
     }
 }
 

@@ -85,6 +85,10 @@ impl Process {
         Ok(Self { child, warden, requests, replies, stderr, stderr_reader, timeout, failure: None })
     }
 
+    pub fn is_sound(&self) -> bool {
+        self.failure.is_none()
+    }
+
     pub fn ask(&mut self, mut header: Value, payload: Vec<u8>) -> Result<Frame> {
         if let Some(failure) = &self.failure {
             bail!("{failure}");
