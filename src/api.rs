@@ -29,17 +29,22 @@ fn attempt<T>(work: impl FnOnce() -> anyhow::Result<T>) -> Result<T, Error> {
 
 /// A table of cells as written.
 #[derive(Clone)]
-pub struct Table(table::Table);
+pub struct Table(table::Table, Vec<String>);
 
 impl Table {
+    fn new(table: table::Table) -> Self {
+        let notes = crate::note::texts(&table.notes);
+        Self(table, notes)
+    }
+
     /// Reads a file in any format that `mad` knows, detecting its dialect.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        attempt(|| table::Table::read(path.as_ref(), &Default::default()).map(Self))
+        attempt(|| table::Table::read(path.as_ref(), &Default::default()).map(Self::new))
     }
 
     /// Like [`Table::load`], for a file's contents.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        attempt(|| table::Table::parse(bytes.into(), &Default::default()).map(Self))
+        attempt(|| table::Table::parse(bytes.into(), &Default::default()).map(Self::new))
     }
 
     /// The number of data rows.
@@ -54,7 +59,7 @@ impl Table {
 
     /// Whatever was guessed or left out in reading.
     pub fn notes(&self) -> &[String] {
-        &self.0.notes
+        &self.1
     }
 }
 

@@ -22,6 +22,7 @@ mod explain;
 mod fault;
 mod features;
 mod model;
+mod note;
 mod numeric;
 mod output;
 mod progress;

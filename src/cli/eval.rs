@@ -92,7 +92,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         let measure = |progress: &_| {
             let frame = Frame::infer(table, &description.roles)?;
             let labels = description.labels_of(&frame)?.context("there are no labels")?;
-            results.notes.extend(frame.notes.iter().map(|note| format!("{name}: {note}")));
+            results.notes.extend(frame.notes.iter().map(|note| note.of_file(&name)));
             match &args.scores {
                 Some(column) => study.judge_column(&name, &frame, &labels, frame.table.find(column)?, &mut results),
                 None => frame.check_scorable().and_then(|()| study.run(&name, &frame, &labels, &mut results, progress)),

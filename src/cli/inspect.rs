@@ -46,7 +46,7 @@ fn as_json(frame: &Frame) -> Value {
         }
         facts
     };
-    json!({"rows": frame.rows(), "columns": frame.columns.iter().enumerate().map(column).collect::<Vec<_>>(), "dialect": frame.table.dialect, "notes": frame.notes})
+    json!({"rows": frame.rows(), "columns": frame.columns.iter().enumerate().map(column).collect::<Vec<_>>(), "dialect": frame.table.dialect, "notes": crate::note::texts(&frame.notes)})
 }
 
 fn describe(out: &mut dyn Write, frame: &Frame, name: &str) -> Result<()> {

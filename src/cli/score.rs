@@ -88,7 +88,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 fn score_stream(recipe: &Recipe, model: &Model, layout: Layout, out: &mut dyn Write, status: Status) -> Result<()> {
     let names: Vec<String> = model.columns.iter().map(|column| column.name.clone()).collect();
     let (mut writer, mut stance, mut carried) = (ScoreWriter::new(out, layout), Stance::of(model), None);
-    let (mut drift, mut warned, mut noted) = (Drift::default(), false, foldhash::HashSet::default());
+    let (mut drift, mut warned, mut noted) = (Drift::default(), false, Vec::new());
     let mut warn = |drift: Drift| {
         if let Some(warning) = drift.warning(model, recipe.settings.flagging.alpha).filter(|_| !warned) {
             super::status::say(&warning);
@@ -100,20 +100,12 @@ fn score_stream(recipe: &Recipe, model: &Model, layout: Layout, out: &mut dyn Wr
         analysis.stance = stance.clone();
         analysis.rescore(&mut carried, &Progress::default())?;
         stance = analysis.stance.clone();
-        // Each kind of note is made once, not for every batch.
-        let kind = |note: &String| {
-            note.split('"').next().unwrap_or_default().replace(|c: char| c.is_ascii_digit() || ",s".contains(c), "")
-        };
-        status.notes(
-            &analysis
-                .frame
-                .notes
-                .iter()
-                .chain(&analysis.notes)
-                .filter(|note| noted.insert(kind(note)))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
+        // Each thing is said once, not for every batch.
+        let said = noted.len();
+        for note in analysis.frame.notes.iter().chain(&analysis.notes) {
+            noted.extend((!noted.iter().any(|earlier| note.repeats(earlier))).then(|| note.clone()));
+        }
+        status.notes(&noted[said..]);
         writer.write(&analysis, &History::default())?;
         drift.observe(&analysis);
         if drift.rows >= DRIFT_ROWS {

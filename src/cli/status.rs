@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::note::{Note, Topic};
 use crate::progress::Progress;
 use crate::text::inert_lines;
 
@@ -29,10 +30,10 @@ impl Status {
         }
     }
 
-    pub fn notes(self, notes: &[String]) {
+    pub fn notes(self, notes: &[Note]) {
         let mut on_gaps = 0;
         for note in notes {
-            let is_on_gaps = note.contains(" read as missing, ");
+            let is_on_gaps = matches!(note.topic, Topic::Gaps(_));
             on_gaps += usize::from(is_on_gaps);
             if !is_on_gaps || on_gaps <= MOST_COLUMN_NOTES {
                 self.note(note);

@@ -20,6 +20,7 @@ use serde::Serialize;
 
 use crate::features::{Frame, Labels};
 use crate::model::Settings;
+use crate::note::Note;
 use crate::progress::Progress;
 use crate::text::clip;
 use metrics::{Metrics, Truth};
@@ -88,7 +89,7 @@ pub struct Results {
     pub curves: Vec<metrics::Curves>,
     pub grid: tuning::Grid,
     pub agents: Vec<String>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 const METHODS: &str = "methods";
@@ -150,9 +151,9 @@ impl Study {
         let scores = rows.iter().map(score).collect::<Result<Vec<f64>>>()?;
         ensure!(frame.label != Some(column), "--scores and --label name the same column; give two different ones");
         if scores.iter().any(|score| !(0.0..=1.0).contains(score)) {
-            results.notes.push(format!(
+            results.notes.push(Note::general(format!(
                 "{name}: the scores are not all from 0 to 1, so they are rescaled to that range for ECE and macro-F1"
-            ));
+            )));
         }
         let truth = Truth::new(&rows, &task.labels, &metrics::slices(frame, self.slice.as_deref())?);
         results.curves.push(truth.curves(name, "scores", &scores));

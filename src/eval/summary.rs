@@ -165,7 +165,7 @@ impl Summary {
             "splits": self.results.facts,
             "runs": self.results.measurements.iter().filter(|one| one.group == METHODS).collect::<Vec<_>>(),
             "tuned": self.results.grid.best(),
-            "notes": self.results.notes,
+            "notes": crate::note::texts(&self.results.notes),
         })
     }
 }

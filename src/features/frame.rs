@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::infer::{self, Survey};
 use super::{Notation, Role, Roles, date_style, is_export_column};
 use crate::fault::bail_usage;
+use crate::note::{Note, Topic};
 use crate::numeric::{hash, mix};
 use crate::table::Table;
 use crate::table::cell::{DateStyle, parse_date, parse_number};
@@ -56,7 +57,7 @@ pub struct Frame {
     pub id: Option<usize>,
     pub label: Option<usize>,
     /// The table's notes, and what was guessed about its columns.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 impl Values {
@@ -117,10 +118,10 @@ impl Frame {
                 columns.iter().zip(&stated).filter(|(column, stated)| column.role == role && stated.is_none());
             let names: Vec<&str> = guessed.map(|(column, _)| column.name.as_str()).collect();
             if !names.is_empty() {
-                notes.push(format!(
+                notes.push(Note::general(format!(
                     "not scored, taken for {taken_for}: {}; --number or --category overrides",
                     listed(&names, 5)
-                ));
+                )));
             }
         }
         let find = |wanted: &Option<String>| wanted.as_deref().map(|wanted| table.find(wanted)).transpose();
@@ -243,12 +244,15 @@ impl Frame {
             let written = |&row: &usize| !self.table.cell(row, index).trim().is_empty();
             let mut rows = gaps.map(|(row, _)| row).filter(written);
             if let Some(first) = rows.next() {
-                self.notes.push(format!(
-                    "{}: {} read as missing, such as \"{}\" on line {}",
-                    clip(&column.name, 40),
-                    counted(rows.count() + 1, "cell"),
-                    clip(self.table.cell(first, index), 24),
-                    self.table.line(first)
+                self.notes.push(Note::new(
+                    Topic::Gaps(index),
+                    format!(
+                        "{}: {} read as missing, such as \"{}\" on line {}",
+                        clip(&column.name, 40),
+                        counted(rows.count() + 1, "cell"),
+                        clip(self.table.cell(first, index), 24),
+                        self.table.line(first)
+                    ),
                 ));
             }
         }
@@ -268,10 +272,13 @@ impl Frame {
                 _ => continue,
             };
             if let Some(cell) = self.table.column(index).take(200).find(|cell| is_other(cell)) {
-                self.notes.push(format!(
-                    "{}: {} is not written as it was in training; pass {flag}",
-                    clip(&column.name, 40),
-                    clip(cell, 24)
+                self.notes.push(Note::new(
+                    Topic::Notation(index),
+                    format!(
+                        "{}: {} is not written as it was in training; pass {flag}",
+                        clip(&column.name, 40),
+                        clip(cell, 24)
+                    ),
                 ));
             }
         }

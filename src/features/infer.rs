@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::notation::{Evidence, weigh};
 use super::{Kind, Notation, Role, Values};
+use crate::note::Note;
 use crate::table::cell::{DateOrder, DateStyle, Decimal, parse_date, parse_number};
 use crate::table::{Delimiter, Table};
 use crate::text::clip;
@@ -129,7 +130,7 @@ pub fn notations(
     surveys: &[Survey],
     stated: &super::Roles,
     fallback: &Notation,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Vec<Notation> {
     // Formats with real numbers in them always reach us with a point.
     let typed = table.dialect.delimiter.is_none();
@@ -149,22 +150,22 @@ pub fn notations(
         let is_plain = !semicolons && example.is_some_and(|cell| cell.parse::<f64>().is_ok());
         if let (None, Some(cell), false) = (known, example, is_plain) {
             let value = notation.number(cell).unwrap_or_default();
-            notes.push(format!(
+            notes.push(Note::general(format!(
                 "{}: {} is read as {value}; pass --decimal if that is wrong",
                 clip(name, 40),
                 clip(cell, 20)
-            ));
+            )));
         }
         if let Some(pattern) = &survey.pattern {
             notation.dates = DateStyle::Pattern(pattern.clone());
         } else if let (Some(order), None) = (survey.order.settled.or(order_by_others), &stated.date_format) {
             notation.dates = DateStyle::Written(order);
         } else if let (Some(cell), None) = (&survey.order.ambiguous, &stated.date_format) {
-            notes.push(format!(
+            notes.push(Note::general(format!(
                 "{}: {} is read day first; pass --date-format mdy if the month comes first",
                 clip(name, 40),
                 clip(cell, 24)
-            ));
+            )));
         }
         notation
     };

@@ -8,6 +8,7 @@ use super::training::{self, Fitted, Juries};
 use super::{AgentFailure, Calibration, Flagging, Flags, Heard, Kept, Model, Settings, Source, Stance, Trace, Verdict};
 use crate::debate::Input;
 use crate::features::{Aligned, Frame, Labels, Matrix};
+use crate::note::Note;
 use crate::progress::Progress;
 use crate::text::{counted, grouped};
 
@@ -25,7 +26,7 @@ pub struct Analysis {
     pub self_calibrated: bool,
     pub flagging: Flagging,
     pub flags: Flags,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     lenient: bool,
 }
 
@@ -36,7 +37,7 @@ impl Model {
         labels: Option<&Labels>,
         settings: &Settings,
         progress: &Progress,
-    ) -> Result<(Self, Vec<String>)> {
+    ) -> Result<(Self, Vec<Note>)> {
         if labels.is_none() {
             // Its calibration is the table's own scores.
             let analysis = Analysis::new(frame, Source::Own(None), settings, progress)?;
@@ -60,10 +61,10 @@ impl Analysis {
                 juries = if shared > 0 { Juries::Both } else { Juries::Whole };
                 let Fitted { model, mut notes, .. } = training::fit(&table, Some(&labels), juries, settings, progress)?;
                 notes.extend((shared > 0).then(|| {
-                    format!(
+                    Note::general(format!(
                         "{} also in the training file, and scored by agents that did not see them",
                         counted(shared, "row")
-                    )
+                    ))
                 }));
                 (model, notes)
             }
@@ -132,7 +133,7 @@ impl Analysis {
             return Err(failure.into());
         };
         self.stance.enabled[agent] = false;
-        self.notes.push(format!("agent {} sits out: {}", failure.name, failure.reason));
+        self.notes.push(failure.excused());
         Ok(())
     }
 

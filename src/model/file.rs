@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::statement::Seat;
 use super::{Calibration, Examples, Jury, Model, Protocol, Tuning};
+use crate::agents::Spec;
 use crate::agents::feedback::Yardstick;
-use crate::agents::{Source, Spec};
 use crate::debate::Params;
 use crate::features::{Column, Encoder};
 use crate::numeric::hash;
@@ -60,12 +60,7 @@ impl SavedSeat {
         let detector = spec.load(&self.state).with_context(|| {
             if spec.is_builtin() { DAMAGED.into() } else { format!("agent {name} could not be loaded") }
         })?;
-        Ok(Seat {
-            name: self.name,
-            kind: self.kind,
-            builtin: matches!(spec.source, Source::Builtin(..)),
-            detector: detector.into(),
-        })
+        Ok(Seat::new(&Spec { name: self.name, ..spec }, detector))
     }
 }
 

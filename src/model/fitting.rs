@@ -1,6 +1,6 @@
 //! Fits a pool, and rehearses it on held-out rows so that it can be calibrated.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use clap::ValueEnum;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -10,6 +10,7 @@ use super::voice::Reference;
 use super::{AgentFailure, Settings, Statement};
 use crate::agents::{NeedsLabels, Spec, Training};
 use crate::features::{Encoder, Matrix};
+use crate::note::{self, Note};
 use crate::numeric::{shuffled_by_key, sorted};
 use crate::progress::Progress;
 use crate::text::counted;
@@ -80,7 +81,7 @@ pub struct Panel {
     /// None without labels.
     pub folds: Vec<Vec<HeldOut>>,
     /// Who sits out, and why.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// The rows of one fit.
@@ -160,15 +161,19 @@ impl Panel {
                     let reason = error
                         .downcast::<AgentFailure>()
                         .map_or_else(|error| format!("{error:#}"), |failure| failure.reason);
-                    ensure!(may_sit_out, AgentFailure { name: spec.name.clone(), reason });
-                    panel.notes.push(format!("agent {} sits out: {reason}", spec.name));
+                    let failure = AgentFailure { name: spec.name.clone(), reason };
+                    ensure!(may_sit_out, failure);
+                    panel.notes.push(failure.excused());
                 }
             }
         }
-        if panel.members.is_empty() {
-            bail!("no agent could be fitted; choose others with --agents\n{}", panel.notes.join("\n"));
-        }
-        Ok(panel)
+        panel.check_members().map(|()| panel)
+    }
+
+    pub fn check_members(&self) -> Result<()> {
+        let reasons = note::texts(&self.notes).join("\n");
+        ensure!(!self.members.is_empty(), "no agent could be fitted; choose others with --agents\n{reasons}");
+        Ok(())
     }
 }
 
@@ -209,12 +214,7 @@ impl Job<'_> {
                 categories: &categories,
                 seed: self.settings.seed,
             };
-            let seat = Seat {
-                name: spec.name.clone(),
-                kind: spec.identity(),
-                builtin: spec.is_builtin(),
-                detector: spec.fit(&training)?.into(),
-            };
+            let seat = Seat::new(spec, spec.fit(&training)?);
             let supervised = seat.detector.is_supervised();
             let own: Vec<usize> = (0..if supervised { 0 } else { split.normal.rows() }).collect();
             let scores = sorted(seat.raw_scores(&split.normal, &own)?.into_iter().map(f64::from));
@@ -226,9 +226,10 @@ impl Job<'_> {
             let rows: Vec<usize> = fold.iter().map(|held| held.row).collect();
             Ok((reference, Statement::gather(&seat, self.matrix, &rows, self.encoder)?))
         };
-        let (seat, mut reference) = fit(whole)?;
         let mut rehearsals: Vec<(Reference, Statement)> =
             splits.par_iter().zip(folds).map(rehearse).collect::<Result<_>>()?;
+        // Last, so that an external agent can take over the interpreter of a rehearsal.
+        let (seat, mut reference) = fit(whole)?;
         if reference.supervised {
             // A classifier knows its own training rows too well for them to be a reference.
             let held_out =

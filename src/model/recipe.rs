@@ -108,7 +108,7 @@ impl Recipe {
         let training = Frame::infer(training, &own_roles).with_context(|| format!("in {}", display_name(path)))?;
         let labels = self.description.labels_of(&training)?;
         let mut frame = Frame::conform(table, &training.columns, roles, true)?;
-        frame.notes.extend(training.notes.iter().map(|note| format!("{}: {note}", display_name(path))));
+        frame.notes.extend(training.notes.iter().map(|note| note.of_file(&display_name(path))));
         Ok((frame, Source::Train(Box::new(training), labels)))
     }
 

@@ -6,10 +6,11 @@ use anyhow::{Result, ensure};
 use ndarray::Array2;
 use rayon::prelude::*;
 
-use crate::agents::{Block, Detector, Doubt, Opinion};
+use crate::agents::{Block, Detector, Doubt, Opinion, Spec};
 use crate::debate::Claim;
 use crate::fault::contain;
 use crate::features::{Encoder, Matrix};
+use crate::note::{Note, Topic};
 
 /// Built-in agents work best on what fits the cache; an external one pays for each request.
 const BLOCK_ROWS: usize = 256;
@@ -20,6 +21,12 @@ const EXTERNAL_BLOCK_CELLS: usize = 400_000;
 pub struct AgentFailure {
     pub name: String,
     pub reason: String,
+}
+
+impl AgentFailure {
+    pub fn excused(&self) -> Note {
+        Note::new(Topic::Pressing, format!("agent {} sits out: {}", self.name, self.reason))
+    }
 }
 
 #[derive(Clone)]
@@ -76,6 +83,10 @@ pub fn by_input(attributions: &Array2<f32>, encoder: &Encoder) -> Vec<f32> {
 }
 
 impl Seat {
+    pub fn new(spec: &Spec, detector: Box<dyn Detector>) -> Self {
+        Self { name: spec.name.clone(), kind: spec.identity(), builtin: spec.is_builtin(), detector: detector.into() }
+    }
+
     fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion> {
         let checked = || {
             let opinion = self.detector.opine(block, evidence)?;

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use foldhash::HashSet;
 
 use super::fitting::LEAST_LABELS;
 use super::{Jury, Model, Panel, Plan, Protocol, Settings};
 use crate::agents::feedback::{YARDSTICK_ROWS, Yardstick};
 use crate::features::{Encoder, Frame, Labels, Matrix};
+use crate::note::Note;
 use crate::numeric::{copy_numbers, mix, shuffled_by_key};
 use crate::progress::Progress;
 use crate::text::counted;
@@ -29,7 +30,7 @@ pub struct Fitted {
     pub model: Model,
     /// The training rows, encoded.
     pub matrix: Matrix,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// Which juries to fit: one on all rows, one without each fold, or both.
@@ -87,7 +88,7 @@ pub fn fit(
         )
     };
     let mut panels = (0..count).map(panel).collect::<Result<Vec<Panel>>>()?;
-    let mut notes: Vec<String> = labels.iter().map(|labels| describe(labels, protocol)).collect();
+    let mut notes: Vec<Note> = labels.iter().map(|labels| Note::general(describe(labels, protocol))).collect();
     notes.extend(keep_common_members(&mut panels)?);
     progress.begin("Calibrating", 1)?;
     let juries =
@@ -115,14 +116,15 @@ pub fn fit(
 }
 
 /// An agent that sits out of one jury sits out of all. Returns the reasons.
-fn keep_common_members(panels: &mut [Panel]) -> Result<Vec<String>> {
+fn keep_common_members(panels: &mut [Panel]) -> Result<Vec<Note>> {
     let names = |panel: &Panel| panel.members.iter().map(|member| member.seat.name.clone()).collect::<HashSet<_>>();
     let common = panels.iter().map(names).reduce(|a, b| &a & &b).unwrap_or_default();
     panels.iter_mut().for_each(|panel| panel.members.retain(|member| common.contains(&member.seat.name)));
-    let mut notes: Vec<String> = panels.iter().flat_map(|panel| panel.notes.clone()).collect();
+    let mut notes: Vec<Note> = panels.iter().flat_map(|panel| panel.notes.clone()).collect();
     notes.sort();
     notes.dedup();
-    ensure!(!common.is_empty(), "no agent could be fitted; choose others with --agents\n{}", notes.join("\n"));
+    panels[0].notes.clone_from(&notes);
+    panels[0].check_members()?;
     Ok(notes)
 }
 

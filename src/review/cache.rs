@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{Identities, Opening};
 use crate::features::{Frame, Matrix};
 use crate::model::{Analysis, Kept, Model, Settings};
+use crate::note::Note;
 use crate::numeric::hash;
 use crate::output::private_folder;
 
@@ -31,7 +32,7 @@ struct Contents {
     kept: Arc<Kept>,
     identities: Arc<Identities>,
     self_calibrated: bool,
-    notes: Vec<String>,
+    notes: Vec<Note>,
 }
 
 pub struct Cached(Model, Contents);

@@ -7,6 +7,7 @@ use serde::Deserialize;
 
 use super::identity::{Identities, Identity};
 use crate::explain::Finding;
+use crate::note::{Note, Topic};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
@@ -150,7 +151,7 @@ impl History {
     }
 
     /// A note about decided rows that are no longer in the table.
-    pub fn orphans(&self) -> Option<String> {
+    pub fn orphans(&self) -> Option<Note> {
         let gone = self
             .entries
             .iter()
@@ -162,7 +163,10 @@ impl History {
             .len();
         let decisions = crate::text::counted(count, "decision");
         (count > 0).then(|| {
-            format!("kept in the store, but for rows that are gone from this table or have changed: {decisions}")
+            Note::new(
+                Topic::Pressing,
+                format!("kept in the store, but for rows that are gone from this table or have changed: {decisions}"),
+            )
         })
     }
 }

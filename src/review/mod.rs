@@ -13,6 +13,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -40,7 +41,7 @@ pub struct Review {
     pub history: Arc<History>,
     pub ranking: Arc<Ranking>,
     pub reviewer: String,
-    store: Store,
+    store: Rc<Store>,
     identities: Arc<Identities>,
     /// What a `--model` had already learned.
     inherited: Option<(Examples, Calibration)>,
@@ -63,7 +64,7 @@ pub struct Ruling {
 }
 
 impl Review {
-    fn new(analysis: Analysis, store: Store, identities: Arc<Identities>, reviewer: String) -> Result<Self> {
+    fn new(analysis: Analysis, store: Rc<Store>, identities: Arc<Identities>, reviewer: String) -> Result<Self> {
         let history = History::new(store.entries_after(0)?, &identities);
         let mut review = Self {
             inherited: analysis.model.learned.clone(),

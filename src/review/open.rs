@@ -1,6 +1,7 @@
 //! From a file to a review: finds the store, recalls the flags, reads, and scores or reuses the cache.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -11,6 +12,7 @@ use super::{History, Identities, Review, Store};
 use crate::fault::bail_usage;
 use crate::features::{Frame, Labels};
 use crate::model::{Analysis, Recipe, Source};
+use crate::note::{Note, Topic};
 use crate::output::private_folder;
 use crate::progress::Progress;
 use crate::table::{Table, display_name, is_stdin, read_bytes};
@@ -45,8 +47,12 @@ pub struct Opened {
     pub opening: Opening,
     pub store_path: PathBuf,
     pub table: Table,
-    pub notes: Vec<String>,
-    store: Store,
+    /// Where decisions are kept.
+    pub whereabouts: Note,
+    pub notes: Vec<Note>,
+    /// Whether any flags came from the store.
+    recalled: bool,
+    store: Rc<Store>,
     content: String,
 }
 
@@ -73,17 +79,13 @@ impl Opening {
         self.check_store()?;
         progress.begin("Reading the file", 1)?;
         let bytes = self.bytes()?;
-        let (content, mut notes) = (fingerprint(&bytes), Vec::new());
+        let (content, given) = (fingerprint(&bytes), self.recipe.description.clone());
         let store_path = self.store.clone().map_or_else(|| locate::default_store(&self.full_name(), &content), Ok)?;
         let existing = store_path.exists().then(|| Store::open(&store_path)).transpose()?;
         if let (Some(store), false) = (&existing, self.forget) {
-            let given = self.recipe.description.clone();
             self.recipe.description = given.over(&store.remembered()?)?;
-            notes.extend(
-                (self.recipe.description != given)
-                    .then(|| "using the flags that were last used with this store; --forget leaves them aside".into()),
-            );
         }
+        let recalled = self.recipe.description != given;
         let table = self.recipe.table(bytes, progress)?;
         let store = match existing {
             Some(store) => store,
@@ -97,8 +99,11 @@ impl Opening {
             None => Store::empty()?,
         };
         let state = if store_path.exists() { "decisions are kept in" } else { "there are no decisions yet in" };
-        notes.insert(0, format!("{state} {}", display_name(&store_path)));
-        Ok(Opened { opening: self, store_path, table, notes, store, content })
+        let whereabouts = Note::general(format!("{state} {}", display_name(&store_path)));
+        let reminder = "using the flags that were last used with this store; --forget leaves them aside";
+        let notes =
+            [whereabouts.clone()].into_iter().chain(recalled.then(|| Note::new(Topic::Pressing, reminder))).collect();
+        Ok(Opened { opening: self, store_path, table, whereabouts, notes, recalled, store: Rc::new(store), content })
     }
 }
 
@@ -112,14 +117,16 @@ impl Opened {
                 .and_then(|()| self.store.record_visit(&opening.full_name(), &self.content))
         };
         if opening.remembering && remembered().is_err() {
-            self.notes.push("the store cannot be written to; decisions will be refused until it can".into());
+            self.notes.push(Note::new(
+                Topic::Pressing,
+                "the store cannot be written to; decisions will be refused until it can",
+            ));
         }
     }
 
     fn hinted<T>(&self, result: Result<T>) -> Result<T> {
-        let recalled = self.notes.iter().any(|note| note.contains("--forget"));
         result.map_err(|error| {
-            if recalled {
+            if self.recalled {
                 error.context("with the flags remembered in the store (--forget leaves them aside)")
             } else {
                 error
@@ -156,8 +163,7 @@ impl Opened {
             }
         };
         self.remember();
-        let store = if self.store_path.exists() { Store::open(&self.store_path)? } else { Store::empty()? };
-        Review::new(analysis, store, identities, self.opening.reviewer.clone())
+        Review::new(analysis, self.store.clone(), identities, self.opening.reviewer.clone())
     }
 }
 
@@ -183,8 +189,8 @@ fn with_decisions(source: Source, history: &History, rows: usize) -> Result<Sour
 
 impl Review {
     /// Whatever was guessed, left out or could not be done.
-    pub fn notes(&self) -> Vec<String> {
-        let no_flags = (self.ranking.flagged == 0).then(|| self.analysis.why_no_flags());
+    pub fn notes(&self) -> Vec<Note> {
+        let no_flags = (self.ranking.flagged == 0).then(|| Note::new(Topic::Pressing, self.analysis.why_no_flags()));
         self.analysis
             .frame
             .notes

@@ -19,8 +19,10 @@ pub enum Filter {
     Decided,
     Duplicates,
     All,
-    /// The rows that a search, a condition or a selection picked, and its name.
+    /// The rows that a search or a condition picked, and its name.
     Rows(String, Arc<Vec<bool>>),
+    /// The rows much like one, shown until they are decided.
+    LookAlikes(Arc<Vec<bool>>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,7 +55,12 @@ impl Filter {
             Self::Duplicates => "duplicates",
             Self::All => "all",
             Self::Rows(name, _) => name,
+            Self::LookAlikes(_) => "look-alikes",
         }
+    }
+
+    pub fn is_named(&self) -> bool {
+        !matches!(self, Self::Rows(..) | Self::LookAlikes(_))
     }
 
     fn of_rows(name: String, frame: &Frame, keep: impl Fn(usize) -> bool + Sync + Send) -> Self {
@@ -125,7 +132,7 @@ impl Review {
             Filter::Decided => self.history.decision(row).is_some(),
             Filter::Duplicates => twins.has_twin(row),
             Filter::All => true,
-            Filter::Rows(_, rows) => rows[row],
+            Filter::Rows(_, rows) | Filter::LookAlikes(rows) => rows[row],
         };
         let mut queue: Vec<u32> = ranking.order.iter().copied().filter(|&row| keep(row as usize)).collect();
         match order {

@@ -28,8 +28,8 @@ pub struct Ranking {
 /// What does not change from one decision to the next.
 #[derive(Default)]
 pub struct Ranker {
-    /// The table in blocks, each with its rows' kernel scales.
-    blocks: Vec<(Block, Vec<f32>)>,
+    /// The table in blocks, each after its rows' kernel scales.
+    blocks: Vec<(Vec<f32>, Block)>,
     /// The scores before any decision, from the highest down.
     before: Vec<f64>,
 }
@@ -61,11 +61,8 @@ impl Ranker {
         if self.blocks.is_empty() {
             let rows: Vec<usize> = (0..analysis.rows()).collect();
             let with_scales = |block: Block| (analysis.model.yardstick.scales(&block), block);
-            self.blocks = rows
-                .par_chunks(BLOCK_ROWS)
-                .map(|rows| with_scales(Block::new(analysis.matrix.select(rows))))
-                .map(|(scales, block)| (block, scales))
-                .collect();
+            self.blocks =
+                rows.par_chunks(BLOCK_ROWS).map(|rows| with_scales(Block::new(analysis.matrix.select(rows)))).collect();
         }
         let (kept, stance) = (&analysis.kept, &analysis.stance);
         let standings: Vec<Vec<f64>> =
@@ -73,7 +70,7 @@ impl Ranker {
         let share = 1.0 / (1 + stance.enabled.iter().filter(|&&enabled| enabled).count()) as f64;
         let (mut scores, mut disagreements) = (vec![0.0; analysis.rows()], vec![0.0; analysis.rows()]);
         let outputs = scores.par_chunks_mut(BLOCK_ROWS).zip(disagreements.par_chunks_mut(BLOCK_ROWS));
-        outputs.zip(&self.blocks).enumerate().for_each(|(index, ((scores, disagreements), (block, scales)))| {
+        outputs.zip(&self.blocks).enumerate().for_each(|(index, ((scores, disagreements), (scales, block)))| {
             for (offset, correction) in lessons.feedback.corrections(block, scales).into_iter().enumerate() {
                 let row = index * BLOCK_ROWS + offset;
                 let (standing, weights) =

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use chrono::{SecondsFormat, Utc};
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, TransactionBehavior, params};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, Transaction, TransactionBehavior, params};
 use serde::Deserialize;
 
 use super::history::{Seen, Spoken};
@@ -135,9 +135,9 @@ impl Store {
     }
 
     /// Writes the drafts as one step, whose id is returned once it is on disk.
-    pub fn append(&mut self, drafts: &[Draft], reviewer: &str) -> Result<i64> {
-        let mut append = || -> Result<i64> {
-            let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    pub fn append(&self, drafts: &[Draft], reviewer: &str) -> Result<i64> {
+        let append = || -> Result<i64> {
+            let transaction = Transaction::new_unchecked(&self.connection, TransactionBehavior::Immediate)?;
             let step: i64 =
                 transaction.query_row("SELECT coalesce(max(id), 0) + 1 FROM entries", [], |row| row.get(0))?;
             for Draft { case, ruling, identity } in drafts {

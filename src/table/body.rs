@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::layout::Layout;
 use super::records::Record;
 use super::{Dialect, Reading, Table, limits};
+use crate::note::{Note, Topic};
 use crate::text::counted;
 
 /// Rows of one kind that were left out or mended: how many, and the line of the first.
@@ -163,16 +164,20 @@ impl Body {
         })
     }
 
-    fn take_notes(&mut self) -> Vec<String> {
+    fn take_notes(&mut self) -> Vec<Note> {
         let mut notes = std::mem::take(&mut self.layout.notes);
-        for (tally, verb, noun) in [
+        let tallies = [
             (&mut self.empty, "left out", "empty row"),
             (&mut self.comments, "left out", "comment line"),
             (&mut self.headers, "left out", "repeated header"),
             (&mut self.short, "filled with missing cells", "short row"),
-        ] {
+        ];
+        for (sort, (tally, verb, noun)) in tallies.into_iter().enumerate() {
             if let Tally(count @ 1.., line) = std::mem::take(tally) {
-                notes.push(format!("{verb} {}, from line {line}", counted(count, noun)));
+                notes.push(Note::new(
+                    Topic::OddLines(sort),
+                    format!("{verb} {}, from line {line}", counted(count, noun)),
+                ));
             }
         }
         notes

@@ -11,6 +11,7 @@ use super::layout::{self, HEAD_RECORDS};
 use super::records::Record;
 use super::{Dialect, Reading, Table, limits};
 use crate::fault::bail_usage;
+use crate::note::Note;
 use crate::text::{clip, folded, listed, suggest};
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
@@ -44,7 +45,11 @@ pub fn read(bytes: &[u8], reading: &Reading) -> Result<Table> {
     records.iter_mut().for_each(|record| record.cells.resize(width, Cow::Borrowed("")));
     let mut layout = layout::find(&records[..records.len().min(HEAD_RECORDS)], reading.header);
     if names.len() > 1 && reading.sheet.is_none() {
-        layout.notes.push(format!("read sheet {} of {}; --sheet chooses another", clip(&sheet, 40), listed(&names, 6)));
+        layout.notes.push(Note::general(format!(
+            "read sheet {} of {}; --sheet chooses another",
+            clip(&sheet, 40),
+            listed(&names, 6)
+        )));
     }
     let mut body = Body::new(layout, b',', reading);
     records.into_iter().try_for_each(|record| body.push(&record))?;

@@ -11,6 +11,7 @@ use serde_json::value::RawValue;
 use super::body::Body;
 use super::records::starts_comment;
 use super::{Dialect, Reading, Table, limits};
+use crate::note::Note;
 use crate::text::clip;
 
 /// An object's members in order, with their values left unparsed.
@@ -63,7 +64,7 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
         let is_list =
             |value: &RawValue| value.get().strip_prefix('[').is_some_and(|inner| inner.trim_start().starts_with('{'));
         let longest = wrapped.iter().filter(|(_, value)| is_list(value)).max_by_key(|(_, value)| value.get().len());
-        notes.extend(longest.map(|(name, _)| format!("read the rows under \"{}\"", clip(name, 40))));
+        notes.extend(longest.map(|(name, _)| Note::general(format!("read the rows under \"{}\"", clip(name, 40)))));
         let list = longest.map_or(only, |(_, value)| value);
         if list.get().starts_with('[') {
             objects = serde_json::from_str(list.get()).map_err(malformed)?;

@@ -2,6 +2,7 @@
 
 use super::cell::{is_missing, is_typed};
 use super::records::Record;
+use crate::note::Note;
 use crate::text::{clip, counted};
 
 /// How many records [`find`] wants to see.
@@ -13,7 +14,7 @@ pub struct Layout {
     pub header: bool,
     /// Records that start before this line are not data.
     pub first_line: u64,
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// The first records that are not blank, and what their columns hold further down.
@@ -34,17 +35,17 @@ pub fn find(records: &[Record], header: Option<bool>) -> Layout {
     let mut notes = Vec::new();
     if top > 0 {
         let first = clip(&records[0].cells.join(" "), 40);
-        notes.push(format!(
+        notes.push(Note::general(format!(
             "left out {} above the table, from \"{first}\"; --skip-rows sets where it starts",
             counted(top, "line")
-        ));
+        )));
     }
     let mut first_line = records[top].line;
     let names = if has_header {
         first_line += 1;
         if head.is_units(top + 1) {
             first_line = records[top + 1].line + 1;
-            notes.push(format!("left out line {}, taken for units or a second header", first_line - 1));
+            notes.push(Note::general(format!("left out line {}, taken for units or a second header", first_line - 1)));
         }
         records[top].cells.iter().map(|name| name.to_string()).collect()
     } else {
@@ -55,11 +56,13 @@ pub fn find(records: &[Record], header: Option<bool>) -> Layout {
         ]
     };
     if header.is_none() && !has_header {
-        notes.push("no header found, so columns are named by position; pass --header if the first line is one".into());
+        notes.push(Note::general(
+            "no header found, so columns are named by position; pass --header if the first line is one",
+        ));
     } else if header.is_none() && first_data == Some(top) {
-        notes.push(
-            "the first line is taken for a header although it holds numbers; pass --no-header if it is data".into(),
-        );
+        notes.push(Note::general(
+            "the first line is taken for a header although it holds numbers; pass --no-header if it is data",
+        ));
     }
     Layout { names, header: has_header, first_line, notes }
 }

@@ -25,6 +25,7 @@ use polars::prelude::{NewChunkedArray, StringChunked};
 use serde::{Deserialize, Serialize};
 
 use crate::fault::{bail_usage, contain};
+use crate::note::Note;
 use crate::text::{clip, folded, suggest};
 pub use dialect::Delimiter;
 use source::Format;
@@ -72,7 +73,7 @@ pub struct Table {
     lines: Vec<u64>,
     pub dialect: Dialect,
     /// Whatever was guessed or left out.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 impl Table {
@@ -108,7 +109,7 @@ impl Table {
             delimited::read(text, reading)?
         };
         table.dialect.encoding = Some(decoded.encoding.name());
-        table.notes.splice(0..0, decoded.note);
+        table.notes.splice(0..0, decoded.note.map(Note::general));
         Ok(table)
     }
 

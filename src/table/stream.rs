@@ -1,5 +1,6 @@
 //! Reads a table in batches as its rows arrive, in constant memory.
 
+use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::Path;
 
@@ -11,7 +12,8 @@ use super::body::Body;
 use super::layout::{self, HEAD_RECORDS, Layout};
 use super::records::{OpenQuote, Record, Records};
 use super::source::{self, Format, GZIP};
-use super::{Reading, Table, arff, delimited, dialect, display_name, encoding, json, limits, tidy};
+use super::{Reading, Table, arff, delimited, dialect, display_name, encoding, json, limits, parquet, tidy};
+use crate::note::Note;
 use crate::text::folded;
 
 const BATCH_BYTES: usize = 1 << 20;
@@ -39,14 +41,20 @@ pub fn read(
     expected: &Expected,
     each: &mut dyn FnMut(Table) -> Result<()>,
 ) -> Result<()> {
-    if path.metadata().is_ok_and(|file| file.is_file() && file.len() <= SMALL_FILE_BYTES)
-        && !super::is_stdin(path)
-        && path.extension().is_none_or(|ending| ending != "gz")
-    {
+    let size = path.metadata().ok().filter(|file| file.is_file() && !super::is_stdin(path)).map(|file| file.len());
+    if size.is_some_and(|size| size <= SMALL_FILE_BYTES) && path.extension().is_none_or(|ending| ending != "gz") {
         return each(Table::read(path, reading)?);
     }
     let context = || format!("cannot read {}", display_name(path));
     let (mut head, mut input) = peek(source::open(path)?).with_context(context)?;
+    // Parquet is read from its end, which a pipe does not allow.
+    if size.is_some() && source::format(&head) == Format::Parquet {
+        let mut batches = parquet::Batches::open(File::open(path)?, reading).with_context(context)?;
+        while let Some(batch) = batches.next().with_context(context)? {
+            each(batch)?;
+        }
+        return Ok(());
+    }
     if head.starts_with(GZIP) {
         (head, input) = peek(Box::new(MultiGzDecoder::new(input))).with_context(context)?;
     }
@@ -198,7 +206,7 @@ fn read_delimited(
         let mut batch = body.take(delimited::described(delimiter))?;
         tidy::name_columns(&mut batch);
         if is_total && lines.ended {
-            batch.notes.push(format!("left out line {line}, taken for a total"));
+            batch.notes.push(Note::general(format!("left out line {line}, taken for a total")));
         }
         each(batch)?;
         if lines.ended {

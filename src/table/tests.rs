@@ -157,6 +157,30 @@ fn parquet_types_become_their_usual_spelling() {
     assert_eq!((read.cell(2, 1), read.cell(1, 3)), ("", ""));
 }
 
+#[test]
+fn a_long_parquet_file_comes_in_batches_that_the_limit_on_a_whole_one_does_not_stop() {
+    use polars::prelude::{Column, DataFrame, ParquetWriter};
+    let (count, mut file) = (210_000, tempfile::NamedTempFile::new().unwrap());
+    let cell = |row: usize, column: usize| crate::numeric::mix(row as u64, column as u64) as i32;
+    let column = |index: usize| {
+        Column::new(format!("c{index}").into(), (0..count).map(|row| cell(row, index)).collect::<Vec<_>>())
+    };
+    let mut frame = DataFrame::new(count, (0..10).map(column).collect()).unwrap();
+    ParquetWriter::new(&mut file).with_row_group_size(Some(70_000)).finish(&mut frame).unwrap();
+    let reading = Reading { max_unpacked_mib: Some(5), ..Reading::default() };
+    assert!(format!("{:#}", Table::read(file.path(), &reading).err().unwrap()).contains("--max-unpacked"));
+    let mut seen = 0;
+    stream::read(file.path(), &reading, &stream::Expected { names: &[], header: true }, &mut |batch| {
+        for row in 0..batch.rows() {
+            assert_eq!((batch.cell(row, 7), batch.line(row)), (cell(seen, 7).to_string().as_str(), seen as u64 + 1));
+            seen += 1;
+        }
+        Ok(())
+    })
+    .unwrap();
+    assert_eq!(seen, count);
+}
+
 const JSON: &str = "{\"id\": 12345678901234567890, \"at\": {\"x\": 1.50}, \"s\": \"a\\u00e9\"}\n\n{\"s\": null, \"id\": 2, \"new\": [1]}\n";
 const ARFF: &str =
     "% about\n@RELATION r\n@attribute 'a b' real\n@attribute c {x, 'y, z'}\n@data\n1.5, 'y, z' % why\n?,x\n{0 7}\n";

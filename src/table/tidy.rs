@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::Table;
 use super::cell::{Decimal, is_missing, is_typed, parse_number};
+use crate::note::Note;
 use crate::text::{clip, counted, folded, listed};
 
 const TOTAL_WORDS: [&str; 16] = [
@@ -54,7 +55,7 @@ fn drop_empty_unnamed_columns(table: &mut Table) {
         table.names.remove(column);
         table.columns.remove(column);
     }
-    table.notes.push(format!("left out {}", counted(unused.len(), "empty unnamed column")));
+    table.notes.push(Note::general(format!("left out {}", counted(unused.len(), "empty unnamed column"))));
 }
 
 fn drop_footer(table: &mut Table) {
@@ -71,7 +72,7 @@ fn drop_footer(table: &mut Table) {
             _ => return,
         };
         let words = clip(&table.row(last).filter(|cell| !cell.trim().is_empty()).collect::<Vec<_>>().join(" "), 40);
-        table.notes.push(format!("left out line {}, taken for {kind}: \"{words}\"", table.line(last)));
+        table.notes.push(Note::general(format!("left out line {}, taken for {kind}: \"{words}\"", table.line(last))));
         table.lines.pop();
         table.columns = table.columns.iter().map(|column| column.slice(0, last)).collect();
     }
@@ -140,6 +141,6 @@ pub fn name_columns(table: &mut Table) {
         }
     }
     if !renamed.is_empty() {
-        table.notes.push(format!("columns that share a name are told apart as {}", listed(&renamed, 4)));
+        table.notes.push(Note::general(format!("columns that share a name are told apart as {}", listed(&renamed, 4))));
     }
 }

@@ -111,7 +111,7 @@ impl App {
         } else {
             self.selection.clear();
             self.message = Default::default();
-            if self.snapshot.as_ref().is_some_and(|snapshot| matches!(snapshot.filter, Filter::Rows(..))) {
+            if self.snapshot.as_ref().is_some_and(|snapshot| !snapshot.filter.is_named()) {
                 self.send(Request::Search(String::new()));
             }
         }

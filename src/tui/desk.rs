@@ -10,6 +10,7 @@ use super::snapshot::{Detail, Overview, Snapshot, column_facts};
 use super::worker::{Reply, Request, Update};
 use crate::explain::{Case, Twins, look_alikes, row_list};
 use crate::features::Role;
+use crate::note::{self, Topic};
 use crate::output;
 use crate::progress::Progress;
 use crate::review::{Action, Filter, Opened, Opening, Order, Review, Ruling, export};
@@ -66,21 +67,18 @@ impl Desk {
         };
         desk.run_past_flags();
         desk.publish(Then::Top, None)?;
-        let notes = desk.review.notes();
-        let pressing = notes
-            .iter()
-            .rev()
-            .find(|note| note.starts_with("nothing") || note.starts_with("agent ") || note.starts_with("kept in"));
-        let others = if notes.is_empty() {
-            String::new()
-        } else {
-            format!("{} in the Table view; ", counted(notes.len(), "note"))
-        };
-        desk.reply(Reply::Done(Ok(pressing
-            .or(desk.opened.notes.get(1))
-            .cloned()
-            .unwrap_or_else(|| others + &desk.opened.notes[0]))));
+        desk.reply(Reply::Done(Ok(desk.greeting())));
         Ok(desk)
+    }
+
+    /// The note that matters most, or else where the notes and the decisions are.
+    fn greeting(&self) -> String {
+        let (notes, whereabouts) = (self.review.notes(), &self.opened.whereabouts.text);
+        match self.opened.notes.iter().chain(&notes).rfind(|note| note.topic == Topic::Pressing) {
+            Some(pressing) => pressing.text.clone(),
+            None if notes.is_empty() => whereabouts.clone(),
+            None => format!("{} in the Table view; {whereabouts}", counted(notes.len(), "note")),
+        }
     }
 
     pub fn reply(&self, reply: Reply) {
@@ -99,7 +97,7 @@ impl Desk {
         let Some(sat_out) = notes.get(std::mem::replace(&mut self.notes_said, notes.len())).cloned() else {
             return Ok(message);
         };
-        self.publish(Then::Stay, None).map(|()| sat_out)
+        self.publish(Then::Stay, None).map(|()| sat_out.text)
     }
 
     fn perform(&mut self, request: Request, progress: &Progress) -> Result<String> {
@@ -158,7 +156,7 @@ impl Desk {
         if ruling.action == Action::Note {
             return self.publish(Then::Stay, None).map(|()| "Note saved".into());
         }
-        if self.filter.name() == "look-alikes" {
+        if matches!(self.filter, Filter::LookAlikes(_)) {
             self.filter = self.named_filter.clone();
         }
         let ran_past = if self.run_past_flags() { "every flagged row is decided, so the queue runs on; " } else { "" };
@@ -191,7 +189,7 @@ impl Desk {
     fn show(&mut self, filter: Filter) -> Result<String> {
         let count = self.review.queue(&filter, Order::Score, &self.twins).len();
         ensure!(count > 0, "no rows for {}", clip(filter.name(), 40));
-        if !matches!(filter, Filter::Rows(..)) {
+        if filter.is_named() {
             self.named_filter = filter.clone();
         }
         self.filter = filter;
@@ -205,7 +203,7 @@ impl Desk {
         rows.extend(self.review.history.decision(row).is_none().then_some(row));
         let mut picked = vec![false; self.review.analysis.rows()];
         rows.iter().chain([&row]).for_each(|&row| picked[row] = true);
-        self.filter = Filter::Rows("look-alikes".into(), Arc::new(picked));
+        self.filter = Filter::LookAlikes(Arc::new(picked));
         let message = format!("{} selected: decide them together, or leave some out first", counted(rows.len(), "row"));
         self.publish(Then::Stay, Some(rows)).map(|()| message)
     }
@@ -296,7 +294,7 @@ impl Desk {
             ranking: review.ranking.clone(),
             filter: self.filter.clone(),
             order: self.order,
-            notes: [review.notes(), self.opened.notes.clone()].concat(),
+            notes: note::texts(&[review.notes(), self.opened.notes.clone()].concat()),
             columns: self.columns.clone(),
             overview: Overview::new(review),
             queue,
