@@ -1,9 +1,9 @@
 """Measures `mad` beside its peers, in one run, on Linux.
 
-    python benches/speed.py cover.csv.gz [score] [review] [console] [growth] [bridge]
+    python benches/speed.py cover.csv.gz [score] [review] [console] [growth] [bridge] [spark]
 
 The table is ADBench's cover, or any numeric CSV whose last column is a 0/1 label.
-It needs pyod, coniferest, pandas and pyte.
+It needs pyod, coniferest, pandas, pyte and pyspark.
 """
 
 import argparse
@@ -22,6 +22,15 @@ import pandas
 from console import Console
 
 HERE = Path(__file__).resolve().parent
+PARTS = ["score", "review", "console", "growth", "bridge", "spark"]
+# Each size of table, and the one with a tenth of its rows or columns.
+SIZES = {
+    (300_000, 10): None,
+    (3_000_000, 10): (300_000, 10),
+    (300_000, 100): (300_000, 10),
+    (2000, 150): None,
+    (2000, 1500): (2000, 150),
+}
 Word = str | Path
 
 
@@ -130,21 +139,22 @@ class Bench:
 
     def growth(self) -> None:
         rng, table = numpy.random.default_rng(0), self.folder / "grown.csv"
-        for rows, columns in (
-            (300_000, 10),
-            (3_000_000, 10),
-            (300_000, 100),
-            (2000, 150),
-            (2000, 1500),
-        ):
+        found = {}
+        for (rows, columns), tenth in SIZES.items():
             labels = rng.random(rows) < 0.02
             values = rng.integers(-999, 999, (rows, columns)) // rng.integers(1, 4, (rows, 1))
             values[:, :3] += 900 * labels[:, None]
             frame = pandas.DataFrame(values).add_prefix("x").assign(label=labels.astype(int))
             frame.to_csv(table, index=False)
-            found = [self.scoring(table, flag, "label") for flag in ("--ignore", "--label")]
-            cells = (f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in found)
-            print(f"{rows} x {columns}:", "; with labels ".join(cells), flush=True)
+            for flag in ("--ignore", "--label"):
+                runs = 3 if rows * columns < 10_000_000 else 1
+                seconds, memory = self.scoring(table, flag, "label", runs=runs)
+                found[(rows, columns), flag] = seconds, memory
+                line = f"{rows} x {columns}, {flag} label: {seconds:.2f} s, {memory:.0f} MiB"
+                if tenth:
+                    before = found[tenth, flag]
+                    line += f"; {seconds / before[0]:.1f}x, {memory / before[1]:.1f}x"
+                print(line, flush=True)
 
     def bridge(self) -> None:
         """The model times its own calls, so the rest bounds the bridge from above."""
@@ -156,6 +166,20 @@ class Bench:
         seconds, _ = self.scoring(table, "--pool", pool)
         own = sum(map(float, (self.folder / "seconds").read_text().split()))
         print(f"scikit-learn's calls {own:.2f} s; all of mad score {seconds:.2f} s")
+
+    def spark(self) -> None:
+        """Two sizes of table, so that the cost of starting and fitting drops out."""
+        tools, cores, seconds = Path(sys.executable).parent, os.cpu_count() or 1, []
+        os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
+        os.environ["PATH"] = f"{tools}{os.pathsep}{os.environ['PATH']}"
+        for copies in (2, 12):
+            table, out = self.folder / f"{copies}.csv", self.folder / f"spark{copies}"
+            pandas.concat([self.frame] * copies).to_csv(table, index=False)
+            submit: list[Word] = [tools / "spark-submit", "--conf", "spark.ui.enabled=false"]
+            submit += ["--conf", "spark.log.level=ERROR", HERE.parent / "assets/spark_job.py"]
+            seconds.append(measure(*submit, table, out, "--mad", self.mad, "--", "-q")[0])
+        each = 1e6 * cores * (seconds[1] - seconds[0]) / (10 * len(self.frame))
+        print(f"Spark: {seconds[0]:.0f} s and {seconds[1]:.0f} s; {each:.0f} core-µs a row")
 
 
 TIMED_MODEL = """
@@ -179,9 +203,7 @@ class Model:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
-    parser.add_argument(
-        "parts", nargs="*", default=["score", "review", "console", "growth", "bridge"]
-    )
+    parser.add_argument("parts", nargs="*", default=PARTS)
     parser.add_argument("--mad", default="target/release/mad")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -56,7 +56,7 @@ pub fn sound_reply() -> (u16, String) {
     let claim =
         |agent: &str, column: &str| json!({"agent": agent, "supported": true, "column": column, "comment": "fine"});
     let critique = json!({"summary": format!("Plausible\u{1b}[2J {KEY}"), "agents": [claim("knn", "amount"), claim("ghost", "amount"), claim("mcd", "nowhere")], "conflicts": []});
-    completion(critique.to_string().into(), "stop")
+    completion(critique.to_string().replace("fine", "a raw\nline break").into(), "stop")
 }
 
 #[test]

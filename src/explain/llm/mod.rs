@@ -116,8 +116,9 @@ impl Critic {
         let content = choice["message"]["content"].as_str().context("its reply was empty")?;
         // A server that ignores the schema may wrap the object in prose or a code fence.
         let object = content.find('{').zip(content.rfind('}')).and_then(|(start, end)| content.get(start..=end));
+        // Some grammars let a raw line break into a string, which JSON does not.
         let mut critique: Critique = object
-            .and_then(|object| serde_json::from_str(object).ok())
+            .and_then(|object| serde_json::from_str(&object.replace(|c| c < ' ', " ")).ok())
             .context("its reply was not the JSON that was asked for")?;
         let mut judged = HashSet::default();
         critique.agents.retain(|one| {
