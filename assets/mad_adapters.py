@@ -6,8 +6,10 @@ Each library is imported only when its adapter is fitted.
 
 import socket
 import tempfile
+from functools import cache
 from importlib import import_module
 from typing import Any
+from uuid import uuid4
 
 
 def seed_torch() -> Any:
@@ -85,6 +87,22 @@ class AutoGluonClassifier:
         return self.model.predict_proba(as_frame(rows)).to_numpy()
 
 
+@cache
+def connected_h2o() -> Any:
+    """Starts this process's one server."""
+    h2o = import_module("h2o")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    # Servers that share a name try to join each other, and the default one comes from the seed.
+    server = import_module("h2o.backend").H2OLocalServer.start(
+        name=uuid4().hex, port=f"{port}+", bind_to_localhost=True, max_mem_size=2**31, verbose=False
+    )
+    h2o.connect(server=server, verbose=False)
+    h2o.no_progress()
+    return h2o
+
+
 class H2OClassifier:
     """H2O AutoML, on a server of its own that ends with this process. It cannot be saved."""
 
@@ -92,15 +110,7 @@ class H2OClassifier:
         self.models, self.settings = models, settings
 
     def fit(self, rows: Any, labels: Any) -> None:
-        h2o = import_module("h2o")
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        server = import_module("h2o.backend").H2OLocalServer.start(
-            port=f"{port}+", bind_to_localhost=True, max_mem_size=2**31, verbose=False
-        )
-        h2o.connect(server=server, verbose=False)
-        h2o.no_progress()
+        h2o = connected_h2o()
         frame = h2o.H2OFrame(as_frame(rows, labels))
         frame["label"] = frame["label"].asfactor()
         search = import_module("h2o.automl").H2OAutoML

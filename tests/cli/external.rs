@@ -1,5 +1,7 @@
 //! The protocol's failures, with shell scripts for agents. The Python side is tested in `tests/python`.
 
+use std::io::{BufRead, BufReader};
+
 use super::*;
 
 /// Scores every row 0, and can be saved.
@@ -62,12 +64,15 @@ fn a_model_file_runs_nothing_without_its_pool() {
 
 #[test]
 fn no_child_outlives_a_killed_mad() {
-    // The grandchild holds a pipe open, so reading it ends only when that process has.
-    let home = home_with("(echo alive; sleep 30; echo outlived) > pipe & wait");
-    assert!(home.program("mkfifo").arg("pipe").status().unwrap().success());
-    let mut child = home.command("score t.csv --pool p.toml").spawn().unwrap();
-    let mut lines = std::io::BufRead::lines(std::io::BufReader::new(std::fs::File::open(home.path("pipe")).unwrap()));
-    assert_eq!(lines.next().unwrap().unwrap(), "alive");
-    child.kill().and_then(|()| child.wait()).unwrap();
-    assert!(lines.next().is_none());
+    let starters: &[&str] = if cfg!(target_os = "linux") { &["sh", "setsid sh"] } else { &["sh"] };
+    for starter in starters {
+        // The grandchild holds a pipe open, so reading it ends only when that process has.
+        let home = home_with(&format!("{starter} -c 'sleep 30 & echo alive; wait; echo outlived' > pipe & wait"));
+        assert!(home.program("mkfifo").arg("pipe").status().unwrap().success());
+        let mut child = home.command("score t.csv --pool p.toml").spawn().unwrap();
+        let mut lines = BufReader::new(std::fs::File::open(home.path("pipe")).unwrap()).lines();
+        assert_eq!(lines.next().unwrap().unwrap(), "alive");
+        child.kill().and_then(|()| child.wait()).unwrap();
+        assert!(lines.next().is_none(), "{starter}");
+    }
 }

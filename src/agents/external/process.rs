@@ -31,14 +31,22 @@ pub struct Process {
 }
 
 /// Puts `command` in the process group of a shell that kills the group once our end of its pipe closes.
-/// That also happens when we are killed outright, and it reaches the agent's own children.
+/// That also happens when we are killed outright, and it reaches the agent's own children. Those that leave
+/// the group, as H2O's server does, are found where there is a `/proc` by a mark that they inherit.
 #[cfg(unix)]
 fn warden_for(command: &mut Command) -> Result<Option<Child>> {
     use std::os::unix::process::CommandExt;
+    const WATCH: &str = r#"read _
+        for found in $(grep -lF "$0=" /proc/[0-9]*/environ); do
+            found=${found#/proc/}
+            kill -9 "${found%/environ}"
+        done
+        kill -9 0"#;
+    let mark = format!("MAD_AGENT_{:032X}", rand::random::<u128>());
     let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", "read _; kill -9 0"]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+    shell.args(["-c", WATCH, &mark]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
     let warden = shell.process_group(0).spawn().context("cannot start /bin/sh")?;
-    command.process_group(warden.id() as i32);
+    command.env(mark, "1").process_group(warden.id() as i32);
     Ok(Some(warden))
 }
 
