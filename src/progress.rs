@@ -10,6 +10,8 @@ pub struct Progress {
     stage: Mutex<String>,
     done: AtomicUsize,
     total: AtomicUsize,
+    /// For a stage that is begun several times over: how many times came before, and how many are to come.
+    repeats: [AtomicUsize; 2],
     cancelled: AtomicBool,
 }
 
@@ -21,6 +23,20 @@ impl Progress {
         self.done.store(0, Relaxed);
         self.total.store(total, Relaxed);
         self.advance(0)
+    }
+
+    /// Runs `work` for each of `count` turns, which each begin the same stage, as one stretch of progress.
+    pub fn repeat<T>(&self, count: usize, work: impl Fn(usize) -> Result<T>) -> Result<Vec<T>> {
+        let set =
+            |before, after| self.repeats.iter().zip([before, after]).for_each(|(at, turns)| at.store(turns, Relaxed));
+        let turn = |index| {
+            self.done.store(0, Relaxed);
+            set(index, count - 1 - index);
+            work(index)
+        };
+        let results = (0..count).map(turn).collect();
+        set(0, 0);
+        results
     }
 
     /// Fails once the work has been cancelled, so that `?` unwinds it.
@@ -37,6 +53,8 @@ impl Progress {
     /// The stage, and the share of it that is done.
     pub fn status(&self) -> (String, f64) {
         let stage = self.stage.lock().map(|stage| stage.clone()).unwrap_or_default();
-        (stage, (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0))
+        let share = (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0);
+        let [before, after] = self.repeats.each_ref().map(|turns| turns.load(Relaxed) as f64);
+        (stage, (before + share) / (before + 1.0 + after))
     }
 }

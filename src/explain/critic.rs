@@ -89,7 +89,15 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
     let order = descending(&losses);
     let (loser, winner) = (order[0], order[order.len() - 1]);
     if losses[loser] < 0.001 {
-        return "The losses are about equal, so little weight moves.".into();
+        let (least, most) =
+            round.loss.iter().fold((1.0f64, 0.0f64), |(least, most), &loss| (least.min(loss), most.max(loss)));
+        return match descending(&round.weights)[0] {
+            _ if most - least < 0.05 => "The losses are about equal, so little weight moves.".into(),
+            heaviest if round.weights[heaviest] > 0.5 => {
+                format!("Little weight moves: {} already holds most of it.", trace.input.messages[heaviest].agent)
+            }
+            _ => "The losses differ, but little weight moves.".into(),
+        };
     }
     let message = &trace.input.messages[loser];
     let parts = [round.prediction[loser], params.lambda * round.dispute[loser], params.gamma * round.evidence[loser]];

@@ -46,6 +46,29 @@ fn a_trace_has_the_kept_score_under_every_option() {
 }
 
 #[test]
+fn many_labels_leave_the_weaker_agents_a_voice() {
+    // The anomalies are a band in the middle, which only the trees can see.
+    let band = |row: Vec<f64>| vec![row[0], row[1], row[2], f64::from(row[0].abs() < 0.3)];
+    let rows: Vec<Vec<f64>> = cloud(2000, 3, 9).into_iter().map(band).collect();
+    let trust = trained(&rows, &cloud(5, 3, 10), pool(&QUICK)).model.juries[0].tuning.trust.clone();
+    assert!(trust[0] > 0.9 && trust.iter().all(|&share| share >= 0.0099), "{trust:?}");
+}
+
+#[test]
+fn a_round_in_which_little_moves_says_why() {
+    let mut trace =
+        Case::of_row(&analyse_with(&csv(&cloud(50, 2, 1)), Description::default(), pool(&["knn", "mcd"])), 0)
+            .unwrap()
+            .trace;
+    for (dissent, story) in [(0.0, "about equal"), (0.4, "knn already holds most")] {
+        trace.input.prior = Some(vec![0.999, 0.001]);
+        trace.input.messages[1] = crate::debate::Message { instability: dissent, ..trace.input.messages[0].clone() };
+        trace.outcome = trace.input.run();
+        assert!(crate::explain::round_story(&trace, 0).contains(story), "{story}");
+    }
+}
+
+#[test]
 fn carry_starts_each_row_from_the_last_ones_weights() {
     let analysis =
         analyse_with(&csv(&cloud(300, 3, 3)), Description::default(), Settings { carry: true, ..Settings::default() });

@@ -87,7 +87,7 @@ pub fn fit(
             progress,
         )
     };
-    let mut panels = (0..count).map(panel).collect::<Result<Vec<Panel>>>()?;
+    let mut panels = progress.repeat(count.into(), |jury| panel(jury as u8))?;
     let mut notes: Vec<Note> = labels.iter().map(|labels| Note::general(describe(labels, protocol))).collect();
     notes.extend(keep_common_members(&mut panels)?);
     progress.begin("Calibrating", 1)?;

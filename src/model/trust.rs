@@ -55,5 +55,5 @@ pub fn by_likelihood(said: &[Said], rows: &[HeldOut]) -> Vec<f64> {
         losses.iter_mut().for_each(|loss| *loss = loss.clamp(-1.0, 1.0));
         reweight(&mut trust, &losses, 1.0);
     }
-    trust
+    trust.iter().map(|trust| trust + FLOOR * (1.0 / said.len() as f64 - trust)).collect()
 }
