@@ -160,7 +160,9 @@ def main() -> None:
 
     added = [StructField(f"mad_{name}", kind) for name, kind in FINDINGS.items()]
     rows = table.rdd.mapPartitions(partial(score_partition, Path(args.mad).name, table.columns))
-    spark.createDataFrame(rows, StructType([*table.schema.fields, *added])).write.parquet(scores)
+    schema = StructType([*table.schema.fields, *added])
+    # Checking every cell's type in Python would take a fifth of the job.
+    spark.createDataFrame(rows, schema, verifySchema=False).write.parquet(scores)
     best = spark.read.parquet(scores).orderBy(sql.desc("mad_score")).limit(args.top).collect()
     save_csv(top, table.columns, (row[: len(table.columns)] for row in best))
     print(f"scores are in {scores}; to review the top rows: mad {top} --model {model}")

@@ -70,9 +70,11 @@ class Bench:
             ratios = f"{theirs / seconds:.1f}x mad's time, {peak / memory:.1f}x its memory"
             print(f"{peer}: {theirs:.2f} s, {peak:.0f} MiB; {ratios}")
         stated = ["--delimiter", ",", "--header", "--encoding", "utf-8", "--decimal", "."]
-        print(
-            f"detected / stated dialect: {seconds / self.scoring(self.table, *stated, runs=5)[0]:.2f}"
-        )
+        # In turns, since a machine's speed wanders by more than the difference.
+        ratios = [
+            self.scoring(self.table)[0] / self.scoring(self.table, *stated)[0] for _ in range(9)
+        ]
+        print(f"detected / stated dialect: {median(ratios):.2f}")
         model = self.folder / "model"
         measure(self.mad, "fit", self.table, "-q", "-o", model)
         for threads in ("1", str(os.cpu_count())):
