@@ -1,6 +1,9 @@
 //! Gradient-boosted trees (Friedman, 2001), grown by forust. The score is a log-odds.
 
+use std::ops::RangeInclusive;
+
 use anyhow::Result;
+use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::kit::tree::{self, Growth, Tree};
@@ -9,7 +12,8 @@ use super::{Block, Opinion, Training};
 use forust_ml::GradientBooster;
 
 /// Most of the time goes to trying every bin of every column, so wide tables share out this many.
-const BINS: usize = 8192;
+const BINS: usize = 16_384;
+const BINS_PER_COLUMN: RangeInclusive<usize> = 32..=256;
 
 /// Each member's starting log-odds and trees.
 #[derive(Serialize, Deserialize)]
@@ -23,6 +27,17 @@ fn flattened(grown: &forust_ml::tree::Tree) -> Tree {
             .then(|| (node.split_feature, (node.split_value as f32).next_down(), [node.left_child, node.right_child]));
         Growth { value: node.weight_value, split }
     })
+}
+
+/// The most bins that a column may have. One with few values, such as a category's marker, leaves its share to the rest.
+fn bins(by_column: &[f64], rows: usize) -> usize {
+    let values = |column: &[f64]| {
+        let mut seen = HashSet::default();
+        column.iter().filter(|value| seen.insert(value.to_bits())).take(*BINS_PER_COLUMN.end()).count()
+    };
+    let counts: Vec<usize> = by_column.chunks_exact(rows).map(values).collect();
+    let fits = |bins: &usize| counts.iter().map(|count| count.min(bins)).sum::<usize>() <= BINS;
+    BINS_PER_COLUMN.rev().find(fits).unwrap_or(*BINS_PER_COLUMN.start())
 }
 
 impl Builtin for Boosting {
@@ -44,7 +59,7 @@ impl Builtin for Boosting {
                 .set_iterations(settings.count("trees"))
                 .set_max_depth(settings.count("depth"))
                 .set_learning_rate(settings.number("rate") as f32)
-                .set_nbins((BINS / sample.width()).clamp(32, 256) as u16)
+                .set_nbins(bins(&by_column, sample.rows()) as u16)
                 .set_min_leaf_weight(0.3)
                 .set_colsample_bytree(if sample.width() > 8 { 0.6 } else { 1.0 })
                 .set_seed(rand::Rng::r#gen(rng))
@@ -65,4 +80,13 @@ impl Builtin for Boosting {
             tree::sum(trees, block, attributions).iter().map(|sum| start + sum).collect()
         })
     }
+}
+
+#[test]
+fn only_columns_of_many_values_cost_the_others_their_bins() {
+    let table = |many: usize, markers: usize| -> Vec<f64> {
+        let cell = |cell: usize| if cell / 300 < many { cell } else { cell % 2 } as f64;
+        (0..300 * (many + markers)).map(cell).collect()
+    };
+    assert_eq!([(6, 500), (128, 0), (1500, 0)].map(|(many, markers)| bins(&table(many, markers), 300)), [256, 128, 32]);
 }
