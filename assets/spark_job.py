@@ -138,7 +138,9 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument("--model", type=Path, help="score with this model instead of fitting")
     parser.add_argument("--mad", default="mad", help="the binary; it must run on the executors")
     args = parser.parse_args(words[:split])
-    args.mad = shutil.which(args.mad) or parser.error(f"{args.mad} was not found; give --mad")
+    found = shutil.which(args.mad) or parser.error(f"{args.mad} was not found; give --mad")
+    # Spark ships a link under the name of its target.
+    args.mad = Path(found).resolve()
     args.review = args.review or Path("mad-review" if "://" in args.output else args.output)
     return args, words[split + 1 :]
 
@@ -156,10 +158,10 @@ def main() -> None:
     else:
         fit(table, model, args, flags)
     for file in (args.mad, model):
-        spark.sparkContext.addFile(str(Path(file).absolute()))
+        spark.sparkContext.addFile(str(file.absolute()))
 
     added = [StructField(f"mad_{name}", kind) for name, kind in FINDINGS.items()]
-    rows = table.rdd.mapPartitions(partial(score_partition, Path(args.mad).name, table.columns))
+    rows = table.rdd.mapPartitions(partial(score_partition, args.mad.name, table.columns))
     schema = StructType([*table.schema.fields, *added])
     # Checking every cell's type in Python would take a fifth of the job.
     spark.createDataFrame(rows, schema, verifySchema=False).write.parquet(scores)

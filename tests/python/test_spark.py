@@ -15,7 +15,8 @@ def submit(*words):
     tools = Path(sys.executable).parent
     local = ["--master", "local[2]", "--conf", "spark.ui.enabled=false"]
     small_partitions = ["--conf", "spark.sql.files.maxPartitionBytes=150000"]
-    job = [ROOT / "assets/spark_job.py", "--mad", MAD]
+    Path("linked").symlink_to(Path(MAD).absolute())
+    job = [ROOT / "assets/spark_job.py", "--mad", "./linked"]
     env = os.environ | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     env["PATH"] = f"{tools}{os.pathsep}{env['PATH']}"
     command = [tools / "spark-submit", *local, *small_partitions, *job, *words]
