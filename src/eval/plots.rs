@@ -46,7 +46,9 @@ fn plot(title: &str, axes: [&str; 2], series: &[Series], joined: bool) -> Result
             chart.draw_series(dots)?.label(name).legend(move |(x, y)| Circle::new((x + 8, y), 4, colour.filled()));
             chart.draw_series(LineSeries::new(points.iter().copied().filter(|_| joined), colour.stroke_width(2)))?;
         }
-        chart.configure_series_labels().background_style(WHITE.mix(0.8)).draw()?;
+        if series.len() > 1 {
+            chart.configure_series_labels().background_style(WHITE.mix(0.8)).draw()?;
+        }
         area.present()?;
     }
     Ok(svg)
