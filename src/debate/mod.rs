@@ -6,6 +6,7 @@ mod params;
 mod tests;
 mod trace;
 
+pub use evidence::to_direction;
 pub use params::{Bound, Evidence, Params};
 pub use trace::{Input, Message, Outcome, Round};
 

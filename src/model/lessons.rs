@@ -7,7 +7,7 @@ use super::statement::by_input;
 use super::{Model, Said, trust};
 use crate::agents::Block;
 use crate::agents::feedback::Feedback;
-use crate::debate::Claim;
+use crate::debate::{Claim, Evidence, to_direction};
 use crate::features::Matrix;
 use crate::numeric::mean;
 
@@ -129,11 +129,14 @@ impl Lessons {
         squeeze(doubted(pooled, self.doubt) + f64::from(correction))
     }
 
-    pub fn said(&self, model: &Model, block: &Block, perturbed: &Block, pooled: &[f64]) -> Said {
+    /// `others` are the other agents' messages, each with its trust.
+    pub fn said(&self, model: &Model, block: &Block, perturbed: &Block, others: &[(f64, &Said)]) -> Said {
+        let pooled = |row: usize| others.iter().map(|(trust, said)| trust * said.claims[row].score).sum();
+        let pooled: Vec<f64> = (0..block.rows()).map(pooled).collect();
         let scales = model.yardstick.scales(block);
         let (corrections, nudged) =
             (self.feedback.corrections(block, &scales), self.feedback.corrections(perturbed, &scales.repeat(2)));
-        let (confidences, attributions) = self.feedback.evidence(block, &scales);
+        let (confidences, shared) = self.feedback.evidence(block, &scales);
         let claim = |row: usize| {
             let score = self.score(pooled[row], corrections[row]);
             let moved = |copy: usize| (self.score(pooled[row], nudged[copy * block.rows() + row]) - score).abs();
@@ -143,6 +146,21 @@ impl Lessons {
                 instability: moved(0).midpoint(moved(1)),
             }
         };
-        Said { claims: (0..block.rows()).map(claim).collect(), attributions: by_input(&attributions, &model.encoder) }
+        let (shared, inputs) = (by_input(&shared, &model.encoder), model.encoder.names.len());
+        let (mut attributions, mut direction) = (vec![0.0; shared.len()], Vec::with_capacity(inputs));
+        // Its score is the others' plus a correction, and so is its evidence. By itself, what a row shares
+        // with the decided rows is noise wherever none of them is near.
+        for (row, (sums, shared)) in attributions.chunks_exact_mut(inputs).zip(shared.chunks_exact(inputs)).enumerate()
+        {
+            let theirs =
+                others.iter().map(|(trust, said)| (trust * said.claims[row].score, said.attribution(row), f32::MIN));
+            for (size, parts, least) in theirs.chain([(corrections[row].max(0.0).into(), shared, 0.0)]) {
+                direction.clear();
+                direction.extend(parts.iter().map(|part| f64::from(part.max(least))));
+                to_direction(&mut direction, Evidence::L2);
+                sums.iter_mut().zip(&direction).for_each(|(sum, part)| *sum += (size * part) as f32);
+            }
+        }
+        Said { claims: (0..block.rows()).map(claim).collect(), attributions }
     }
 }

@@ -159,12 +159,10 @@ impl Model {
     pub fn complete(&self, mut heard: Heard, matrix: &Matrix, rows: &[usize], stance: &Stance) -> Heard {
         if let Some(lessons) = &stance.lessons {
             let standing = stance.standing(&self.juries[heard.jury].tuning.trust);
-            let pooled = |row: usize| {
-                stance.seats().zip(&heard.said).map(|(agent, said)| standing[agent] * said.claims[row].score).sum()
-            };
-            let pooled: Vec<f64> = (0..rows.len()).map(pooled).collect();
+            let trusted: Vec<(f64, &Said)> = stance.seats().map(|agent| standing[agent]).zip(&heard.said).collect();
             let (block, perturbed) = blocks(matrix, rows, &self.encoder);
-            heard.said.push(lessons.said(self, &block, &perturbed, &pooled));
+            let said = lessons.said(self, &block, &perturbed, &trusted);
+            heard.said.push(said);
         }
         heard
     }

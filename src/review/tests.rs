@@ -55,6 +55,20 @@ fn best_rank(review: &Review, group: std::ops::Range<usize>) -> usize {
 }
 
 #[test]
+fn decisions_on_other_rows_leave_a_rows_reason_alone() {
+    let mut rows = cloud(900, 3, 2);
+    (rows[0], rows[1], rows[2]) = (vec![-9.0, 0.5, 0.0], vec![-2.0, 0.5, 9.0], vec![40.0, 0.8, 0.0]);
+    for action in [Action::Escalate, Action::Dismiss] {
+        let folder = tempdir().unwrap();
+        let mut review = open(&folder, &csv(&rows));
+        (0..2).for_each(|row| decide(&mut review, row, action));
+        let case = review.case(2).unwrap();
+        assert!(case.explanation.starts_with("c0 40"), "{}", case.explanation);
+        assert!(case.trace.outcome.rounds[0].alignment.iter().all(|alignment| alignment.unwrap() > 0.5));
+    }
+}
+
+#[test]
 fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
     let folder = tempdir().unwrap();
     let mut review = open(&folder, &two_groups());
