@@ -94,6 +94,14 @@ fn a_refused_form_of_request_is_given_up_for_good() {
 }
 
 #[test]
+fn a_local_server_is_not_reached_through_a_proxy() {
+    let (home, proxy) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let mut command = home.command(&format!("trace t.csv --row 184 {}", serve(vec![sound_reply()]).0));
+    command.env("ALL_PROXY", format!("http://{}", proxy.local_addr().unwrap()));
+    assert!(finish(command.env_remove("NO_PROXY").env_remove("no_proxy"), "").out.contains("Plausible"));
+}
+
+#[test]
 fn a_broken_server_costs_one_line_and_the_trace_still_prints() {
     let home = Home::new();
     let cases = [

@@ -1,5 +1,6 @@
 //! Talks to an OpenAI-compatible server: retries a busy one, and rewords a request that is refused.
 
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -85,6 +86,13 @@ struct Response {
     text: String,
 }
 
+/// A row meant for this machine must not leave it through the environment's proxy.
+fn is_local(url: &str) -> bool {
+    let uri = url.parse::<ureq::http::Uri>().unwrap_or_default();
+    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
+    host.eq_ignore_ascii_case("localhost") || host.parse().is_ok_and(|address: IpAddr| address.is_loopback())
+}
+
 impl Server {
     /// The body of the server's answer.
     pub fn complete(&self, brief: &Brief) -> Result<Value> {
@@ -116,7 +124,10 @@ impl Server {
 
     fn post(&self, body: &Value, timeout: Duration) -> Result<Response> {
         // A redirect would send the row somewhere that the user did not name.
-        let config = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0);
+        let mut config = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0);
+        if is_local(&self.url) {
+            config = config.proxy(None);
+        }
         let client: ureq::Agent = config.timeout_global(Some(timeout)).build().into();
         let mut request = client.post(format!("{}/chat/completions", self.url)).content_type("application/json");
         if let Some(key) = &self.key {
