@@ -71,10 +71,10 @@ class Bench:
             print(f"{peer}: {theirs:.2f} s, {peak:.0f} MiB; {ratios}")
         stated = ["--delimiter", ",", "--header", "--encoding", "utf-8", "--decimal", "."]
         # In turns, since a machine's speed wanders by more than the difference.
-        ratios = [
+        costs = [
             self.scoring(self.table)[0] / self.scoring(self.table, *stated)[0] for _ in range(9)
         ]
-        print(f"detected / stated dialect: {median(ratios):.2f}")
+        print(f"detected / stated dialect: {median(costs):.2f}")
         model = self.folder / "model"
         measure(self.mad, "fit", self.table, "-q", "-o", model)
         for threads in ("1", str(os.cpu_count())):
