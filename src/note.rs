@@ -38,12 +38,9 @@ impl Note {
         Self::new(self.topic, format!("{name}: {}", self.text))
     }
 
-    /// Whether both say the same thing, though perhaps of other rows.
-    pub fn repeats(&self, other: &Self) -> bool {
-        match self.topic {
-            Topic::General | Topic::Pressing => self == other,
-            topic => topic == other.topic,
-        }
+    /// The same for notes that say the same thing, though perhaps of other rows.
+    pub fn gist(&self) -> (Topic, Option<String>) {
+        (self.topic, matches!(self.topic, Topic::General | Topic::Pressing).then(|| self.text.clone()))
     }
 }
 

@@ -56,6 +56,11 @@ pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     sum / count.max(1) as f64
 }
 
+/// The least and the greatest.
+pub fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values.into_iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
+}
+
 /// The population variance.
 pub fn variance(values: impl Iterator<Item = f64> + Clone) -> f64 {
     let centre = mean(values.clone());

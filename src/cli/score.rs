@@ -1,5 +1,6 @@
 //! `mad score`.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -88,7 +89,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 fn score_stream(recipe: &Recipe, model: &Model, layout: Layout, out: &mut dyn Write, status: Status) -> Result<()> {
     let names: Vec<String> = model.columns.iter().map(|column| column.name.clone()).collect();
     let (mut writer, mut stance, mut carried) = (ScoreWriter::new(out, layout), Stance::of(model), None);
-    let (mut drift, mut warned, mut noted) = (Drift::default(), false, Vec::new());
+    let (mut drift, mut warned, mut noted) = (Drift::default(), false, BTreeSet::new());
     let mut warn = |drift: Drift| {
         if let Some(warning) = drift.warning(model, recipe.settings.flagging.alpha).filter(|_| !warned) {
             super::status::say(&warning);
@@ -101,11 +102,8 @@ fn score_stream(recipe: &Recipe, model: &Model, layout: Layout, out: &mut dyn Wr
         analysis.rescore(&mut carried, &Progress::default())?;
         stance = analysis.stance.clone();
         // Each thing is said once, not for every batch.
-        let said = noted.len();
-        for note in analysis.frame.notes.iter().chain(&analysis.notes) {
-            noted.extend((!noted.iter().any(|earlier| note.repeats(earlier))).then(|| note.clone()));
-        }
-        status.notes(&noted[said..]);
+        let new = analysis.frame.notes.iter().chain(&analysis.notes).filter(|note| noted.insert(note.gist()));
+        status.notes(&new.cloned().collect::<Vec<_>>());
         writer.write(&analysis, &History::default())?;
         drift.observe(&analysis);
         if drift.rows >= DRIFT_ROWS {

@@ -18,7 +18,6 @@ const ROUND_COUNTS: [usize; 6] = [0, 1, 2, 3, 5, 10];
 
 pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
     let (base, said, truth) = (trial.settings.params, &trial.test.said, &trial.test.truth);
-    let debate = |said: &[Said], params: Params| debate_all(said, &trial.tuning.trust, &params, trial.settings.carry);
     let mut record = |group: &str, name: &str, level: Option<usize>, scores: Vec<f64>| {
         trial.record(results, group, name, level.map(|level| level as f64), truth.measure(&scores))
     };
@@ -49,9 +48,9 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
     }
     Bound::value_variants()
         .iter()
-        .for_each(|&bound| record("bound", &value_name(&bound), None, debate(said, Params { bound, ..base })));
+        .for_each(|&bound| record("bound", &value_name(&bound), None, trial.debate(said, Params { bound, ..base })));
     Evidence::value_variants().iter().for_each(|&evidence| {
-        record("evidence", &value_name(&evidence), None, debate(said, Params { evidence, ..base }))
+        record("evidence", &value_name(&evidence), None, trial.debate(said, Params { evidence, ..base }))
     });
 
     let mut steady = said.clone();
@@ -64,14 +63,14 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
         ("dispute only", &steady, base.lambda, 0.0),
         ("evidence only", &steady, 0.0, base.gamma),
     ] {
-        record("loss channels", name, None, debate(said, Params { lambda, gamma, ..base }));
+        record("loss channels", name, None, trial.debate(said, Params { lambda, gamma, ..base }));
     }
     for percent in [10, 30, 50] {
         record(
             "evidence shuffled",
             &format!("top {percent}%"),
             None,
-            debate(&shuffled(said, percent, trial.settings.seed), base),
+            trial.debate(&shuffled(said, percent, trial.settings.seed), base),
         );
     }
     for size in 1..=said.len() {
@@ -81,7 +80,7 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             .unzip();
         record(POOL_SIZE, "best by validation", Some(size), debate_all(&pool, &trust, &base, trial.settings.carry));
     }
-    let by_rounds = ROUND_COUNTS.map(|rounds| (rounds, debate(said, Params { rounds, ..base })));
+    let by_rounds = ROUND_COUNTS.map(|rounds| (rounds, trial.debate(said, Params { rounds, ..base })));
     by_rounds.iter().for_each(|(rounds, scores)| record(ROUNDS, "all rows", Some(*rounds), scores.clone()));
     let order = descending(&trial.disagreements());
     for (name, rows) in ["high", "middle", "low"].into_iter().zip(order.chunks(order.len().div_ceil(3))) {

@@ -4,7 +4,7 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::features::{Frame, Role};
-use crate::numeric::{descending, hash, mean, mix, quantile, sorted};
+use crate::numeric::{descending, extent, hash, mean, mix, quantile, sorted};
 use crate::text::folded;
 
 const BINS: usize = 10;
@@ -95,7 +95,7 @@ fn steps(labels: &[bool], scores: &[f64]) -> Vec<(f64, f64)> {
 
 /// Scores outside 0 to 1 are rescaled into it.
 fn as_chances(scores: &[f64]) -> Vec<f64> {
-    let (low, high) = scores.iter().fold((f64::MAX, f64::MIN), |(low, high), &score| (low.min(score), high.max(score)));
+    let (low, high) = extent(scores.iter().copied());
     scores
         .iter()
         .map(

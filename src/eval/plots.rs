@@ -5,6 +5,7 @@ use plotters::prelude::*;
 
 use super::summary::{Line, grouped_by};
 use super::{Summary, ablations, corruptions};
+use crate::numeric::extent;
 use crate::text::inert_lines;
 
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -26,8 +27,7 @@ fn escaped(text: &str) -> String {
 
 fn plot(title: &str, axes: [&str; 2], series: &[Series], joined: bool) -> Result<String> {
     let range = |axis: fn(&(f64, f64)) -> f64| {
-        let values = || series.iter().flat_map(|(_, points)| points).map(axis);
-        let (low, high) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+        let (low, high) = extent(series.iter().flat_map(|(_, points)| points).map(axis));
         let margin = ((high - low) * 0.04).max(0.002);
         low - margin..high + margin
     };

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use rand::seq::SliceRandom;
 
 use super::Protocol;
-use crate::features::Labels;
+use crate::features::{Labels, class_sizes};
 use crate::numeric::rng;
 use crate::text::counted;
 
@@ -28,8 +28,7 @@ pub struct Split {
 }
 
 pub fn whole(name: &str, labels: &Labels, least: usize) -> Result<Task> {
-    let [normals, anomalies] =
-        [false, true].map(|class| labels.anomalous.iter().filter(|&&label| label == Some(class)).count());
+    let [normals, anomalies] = class_sizes(&labels.anomalous);
     ensure!(
         normals > 0 && anomalies > 0,
         "there is only one class to measure on: the labels are {}; check --label, --positive and --normal",

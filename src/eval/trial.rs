@@ -8,6 +8,7 @@ use super::baselines::{Baselines, Sample};
 use super::metrics::{Metrics, Truth};
 use super::split::Task;
 use super::{Facts, METHODS, Measurement, Protocol, Results};
+use crate::debate::Params;
 use crate::features::{Aligned, Encoder, Frame, Matrix};
 use crate::model::{Panel, Plan, Said, Settings, Statement, Tuning, debate_all, disagreement};
 use crate::numeric::{quantile, sorted};
@@ -100,15 +101,14 @@ impl<'a> Trial<'a> {
         })
     }
 
-    pub fn debate(&self, said: &[Said]) -> Vec<f64> {
-        debate_all(said, &self.tuning.trust, &self.settings.params, self.settings.carry)
+    pub fn debate(&self, said: &[Said], params: Params) -> Vec<f64> {
+        debate_all(said, &self.tuning.trust, &params, self.settings.carry)
     }
 
     /// The debate and the baselines over the same messages.
     pub fn methods(&self, sample: &Sample) -> Vec<(&'static str, Vec<f64>)> {
-        let hedge = crate::debate::Params { lambda: 0.0, gamma: 0.0, ..self.settings.params };
-        let hedge = debate_all(&sample.said, &self.tuning.trust, &hedge, self.settings.carry);
-        [("mad", self.debate(&sample.said))]
+        let hedge = self.debate(&sample.said, Params { lambda: 0.0, gamma: 0.0, ..self.settings.params });
+        [("mad", self.debate(&sample.said, self.settings.params))]
             .into_iter()
             .chain(self.baselines.scores(sample))
             .chain([("hedge", hedge)])
@@ -154,7 +154,7 @@ impl<'a> Trial<'a> {
         let (rows, started): (Vec<usize>, _) = ((0..self.test_rows.len()).collect(), Instant::now());
         self.panel.members.iter().try_for_each(|member| member.seat.raw_scores(&self.test.matrix, &rows).map(drop))?;
         let (plain_seconds, started) = (started.elapsed().as_secs_f64(), Instant::now());
-        let scores = self.debate(&self.test.said);
+        let scores = self.debate(&self.test.said, self.settings.params);
         let (seconds, spread) = (self.hearing_seconds + started.elapsed().as_secs_f64(), sorted(self.disagreements()));
         results.facts.push(Facts {
             table: self.task.name.clone(),

@@ -2,7 +2,7 @@
 
 use crate::debate::Message;
 use crate::model::Trace;
-use crate::numeric::{descending, quantile, sorted};
+use crate::numeric::{descending, extent, quantile, sorted};
 use crate::text::{clip, listed};
 
 /// How far from the pool's middle score a dissenter stands.
@@ -89,8 +89,7 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
     let order = descending(&losses);
     let (loser, winner) = (order[0], order[order.len() - 1]);
     if losses[loser] < 0.001 {
-        let (least, most) =
-            round.loss.iter().fold((1.0f64, 0.0f64), |(least, most), &loss| (least.min(loss), most.max(loss)));
+        let (least, most) = extent(round.loss.iter().copied());
         return match descending(&round.weights)[0] {
             _ if most - least < 0.05 => "The losses are about equal, so little weight moves.".into(),
             heaviest if round.weights[heaviest] > 0.5 => {

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::notation::{Evidence, weigh};
 use super::{Kind, Notation, Role, Values};
 use crate::note::Note;
+use crate::numeric::extent;
 use crate::table::cell::{DateOrder, DateStyle, Decimal, parse_date, parse_number};
 use crate::table::{Delimiter, Table};
 use crate::text::clip;
@@ -233,8 +234,7 @@ fn is_row_counter(name: &str, numbers: &[f64]) -> bool {
     if numbers.len() < 10 || words(name).iter().any(|word| MEASURE_WORDS.contains(&word.as_str())) {
         return false;
     }
-    let (low, high) =
-        numbers.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+    let (low, high) = extent(numbers.iter().copied());
     let rising = numbers.windows(2).all(|pair| pair[0] < pair[1]);
     let is_index = ["column_1", "index", "row", "unnamed: 0"].contains(&name.to_lowercase().as_str());
     let slack = if is_index {

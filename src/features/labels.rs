@@ -69,6 +69,11 @@ fn class(cell: &str) -> String {
     }
 }
 
+/// How many rows are labelled normal, and how many anomalous.
+pub fn class_sizes(labels: &[Option<bool>]) -> [usize; 2] {
+    [false, true].map(|class| labels.iter().filter(|&&label| label == Some(class)).count())
+}
+
 impl Labels {
     pub fn read(frame: &Frame, column: usize, rule: &LabelRule) -> Result<Self> {
         let notation = &frame.columns[column].notation;

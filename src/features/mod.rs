@@ -20,7 +20,7 @@ pub use category::CategoryCode;
 pub use date::{DateCode, hour_of, weekday_of};
 pub use encoder::{Aligned, Code, Encoder, Feature, FeatureKind};
 pub use frame::{Column, Frame, Kind, Values};
-pub use labels::{LabelRule, Labels};
+pub use labels::{LabelRule, Labels, class_sizes};
 pub use matrix::Matrix;
 pub use notation::{Notation, date_style};
 pub use number::NumberCode;

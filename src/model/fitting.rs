@@ -9,7 +9,7 @@ use super::statement::Seat;
 use super::voice::Reference;
 use super::{AgentFailure, Settings, Statement};
 use crate::agents::{NeedsLabels, Spec, Training};
-use crate::features::{Encoder, Matrix};
+use crate::features::{Encoder, Matrix, class_sizes};
 use crate::note::{self, Note};
 use crate::numeric::{shuffled_by_key, sorted};
 use crate::progress::Progress;
@@ -44,8 +44,8 @@ pub struct Plan {
 
 impl Plan {
     pub fn for_labels(labels: &[Option<bool>]) -> Self {
-        let count = |label| labels.iter().filter(|&&other| other == label).count();
-        let (anomalies, normals, unknown) = (count(Some(true)), count(Some(false)), count(None));
+        let [normals, anomalies] = class_sizes(labels);
+        let unknown = labels.len() - normals - anomalies;
         let unlabelled_are_normal = normals < 100 || normals * 4 < unknown;
         let protocol = if anomalies >= LEAST_LABELS && normals >= LEAST_LABELS {
             Protocol::Supervised
@@ -167,14 +167,13 @@ impl Panel {
                 }
             }
         }
-        panel.check_members().map(|()| panel)
+        ensure!(!panel.members.is_empty(), none_fitted(&panel.notes));
+        Ok(panel)
     }
+}
 
-    pub fn check_members(&self) -> Result<()> {
-        let reasons = note::texts(&self.notes).join("\n");
-        ensure!(!self.members.is_empty(), "no agent could be fitted; choose others with --agents\n{reasons}");
-        Ok(())
-    }
+pub fn none_fitted(reasons: &[Note]) -> String {
+    format!("no agent could be fitted; choose others with --agents\n{}", note::texts(reasons).join("\n"))
 }
 
 impl Job<'_> {

@@ -146,17 +146,17 @@ impl Lessons {
                 instability: moved(0).midpoint(moved(1)),
             }
         };
-        let (shared, inputs) = (by_input(&shared, &model.encoder), model.encoder.names.len());
+        let (mut shared, inputs) = (by_input(&shared, &model.encoder), model.encoder.names.len());
+        shared.iter_mut().for_each(|part| *part = part.max(0.0));
         let (mut attributions, mut direction) = (vec![0.0; shared.len()], Vec::with_capacity(inputs));
         // Its score is the others' plus a correction, and so is its evidence. By itself, what a row shares
         // with the decided rows is noise wherever none of them is near.
         for (row, (sums, shared)) in attributions.chunks_exact_mut(inputs).zip(shared.chunks_exact(inputs)).enumerate()
         {
-            let theirs =
-                others.iter().map(|(trust, said)| (trust * said.claims[row].score, said.attribution(row), f32::MIN));
-            for (size, parts, least) in theirs.chain([(corrections[row].max(0.0).into(), shared, 0.0)]) {
+            let theirs = others.iter().map(|(trust, said)| (trust * said.claims[row].score, said.attribution(row)));
+            for (size, parts) in theirs.chain([(corrections[row].max(0.0).into(), shared)]) {
                 direction.clear();
-                direction.extend(parts.iter().map(|part| f64::from(part.max(least))));
+                direction.extend(parts.iter().map(|&part| f64::from(part)));
                 to_direction(&mut direction, Evidence::L2);
                 sums.iter_mut().zip(&direction).for_each(|(sum, part)| *sum += (size * part) as f32);
             }

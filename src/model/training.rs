@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use foldhash::HashSet;
 
-use super::fitting::LEAST_LABELS;
+use super::fitting::{LEAST_LABELS, none_fitted};
 use super::{Jury, Model, Panel, Plan, Protocol, Settings};
 use crate::agents::feedback::{YARDSTICK_ROWS, Yardstick};
-use crate::features::{Encoder, Frame, Labels, Matrix};
+use crate::features::{Encoder, Frame, Labels, Matrix, class_sizes};
 use crate::note::Note;
 use crate::numeric::{copy_numbers, mix, shuffled_by_key};
 use crate::progress::Progress;
@@ -123,13 +123,12 @@ fn keep_common_members(panels: &mut [Panel]) -> Result<Vec<Note>> {
     let mut notes: Vec<Note> = panels.iter().flat_map(|panel| panel.notes.clone()).collect();
     notes.sort();
     notes.dedup();
-    panels[0].notes.clone_from(&notes);
-    panels[0].check_members()?;
+    ensure!(!common.is_empty(), none_fitted(&notes));
     Ok(notes)
 }
 
 fn describe(labels: &Labels, protocol: Protocol) -> String {
-    let anomalies = labels.anomalous.iter().filter(|&&label| label == Some(true)).count();
+    let [_, anomalies] = class_sizes(&labels.anomalous);
     let found = &labels.found;
     match protocol {
         Protocol::Supervised => {

@@ -18,6 +18,10 @@ const PASSES: usize = 25;
 pub fn update(trust: &mut [f64], mean_errors: &[f64], labels: usize) {
     let before = trust.to_vec();
     reweight(trust, mean_errors, RATE * labels as f64 * SATURATION / (labels as f64 + SATURATION));
+    keep_floor(trust, before);
+}
+
+fn keep_floor(trust: &mut [f64], before: Vec<f64>) {
     trust.iter_mut().zip(before).for_each(|(trust, before)| *trust += FLOOR * (before - *trust));
 }
 
@@ -41,6 +45,7 @@ pub fn by_likelihood(said: &[Said], rows: &[HeldOut]) -> Vec<f64> {
     let rarer = size(true).min(size(false)) + 20.0;
     let mut trust = vec![1.0; said.len()];
     rescale(&mut trust);
+    let even = trust.clone();
     for _ in 0..PASSES {
         let mut losses = vec![0.0; said.len()];
         for (row, label, weight) in labelled() {
@@ -55,5 +60,6 @@ pub fn by_likelihood(said: &[Said], rows: &[HeldOut]) -> Vec<f64> {
         losses.iter_mut().for_each(|loss| *loss = loss.clamp(-1.0, 1.0));
         reweight(&mut trust, &losses, 1.0);
     }
-    trust.iter().map(|trust| trust + FLOOR * (1.0 / said.len() as f64 - trust)).collect()
+    keep_floor(&mut trust, even);
+    trust
 }

@@ -10,7 +10,7 @@ use super::cache::Cache;
 use super::locate::{self, fingerprint};
 use super::{History, Identities, Review, Store};
 use crate::fault::bail_usage;
-use crate::features::{Frame, Labels};
+use crate::features::{Frame, Labels, class_sizes};
 use crate::model::{Analysis, Recipe, Source};
 use crate::note::{Note, Topic};
 use crate::output::private_folder;
@@ -47,8 +47,7 @@ pub struct Opened {
     pub opening: Opening,
     pub store_path: PathBuf,
     pub table: Table,
-    /// Where decisions are kept.
-    pub whereabouts: Note,
+    /// The first says where decisions are kept.
     pub notes: Vec<Note>,
     /// Whether any flags came from the store.
     recalled: bool,
@@ -101,13 +100,16 @@ impl Opening {
         let state = if store_path.exists() { "decisions are kept in" } else { "there are no decisions yet in" };
         let whereabouts = Note::general(format!("{state} {}", display_name(&store_path)));
         let reminder = "using the flags that were last used with this store; --forget leaves them aside";
-        let notes =
-            [whereabouts.clone()].into_iter().chain(recalled.then(|| Note::new(Topic::Pressing, reminder))).collect();
-        Ok(Opened { opening: self, store_path, table, whereabouts, notes, recalled, store: Rc::new(store), content })
+        let notes = [whereabouts].into_iter().chain(recalled.then(|| Note::new(Topic::Pressing, reminder))).collect();
+        Ok(Opened { opening: self, store_path, table, notes, recalled, store: Rc::new(store), content })
     }
 }
 
 impl Opened {
+    pub fn whereabouts(&self) -> &str {
+        &self.notes[0]
+    }
+
     /// Once the flags are known to work. A store that cannot be written can still be read, so that is only noted.
     fn remember(&mut self) {
         let opening = &self.opening;
@@ -173,8 +175,7 @@ fn with_decisions(source: Source, history: &History, rows: usize) -> Result<Sour
     };
     let anomalous: Vec<Option<bool>> =
         (0..rows).map(|row| history.label(row).or(labels.as_ref().and_then(|labels| labels.anomalous[row]))).collect();
-    let [dismissed, escalated] =
-        [false, true].map(|class| anomalous.iter().filter(|&&label| label == Some(class)).count());
+    let [dismissed, escalated] = class_sizes(&anomalous);
     let least = crate::model::LEAST_LABELS;
     anyhow::ensure!(
         dismissed.min(escalated) >= least,

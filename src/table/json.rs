@@ -98,8 +98,8 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
 }
 
 /// Checks the nesting, blanks comments, and quotes the `NaN` and `Infinity` that Python writes.
-fn standardised(text: &str) -> Result<String> {
-    let (mut out, mut copied) = (String::with_capacity(text.len()), 0);
+fn standardised(text: &str) -> Result<Cow<'_, str>> {
+    let (mut out, mut copied) = (String::new(), 0);
     let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
     for (at, byte) in text.bytes().enumerate() {
         match byte {
@@ -128,7 +128,7 @@ fn standardised(text: &str) -> Result<String> {
             limits::JSON_DEPTH
         );
     }
-    Ok(out + &text[copied..])
+    Ok(if copied == 0 { text.into() } else { (out + &text[copied..]).into() })
 }
 
 fn flatten<'a>(object: &'a RawValue, prefix: &str, columns: &mut Columns, cells: &mut Vec<Cow<'a, str>>) -> Result<()> {

@@ -73,10 +73,10 @@ impl Desk {
 
     /// The note that matters most, or else where the notes and the decisions are.
     fn greeting(&self) -> String {
-        let (notes, whereabouts) = (self.review.notes(), &self.opened.whereabouts.text);
+        let (notes, whereabouts) = (self.review.notes(), self.opened.whereabouts());
         match self.opened.notes.iter().chain(&notes).rfind(|note| note.topic == Topic::Pressing) {
             Some(pressing) => pressing.text.clone(),
-            None if notes.is_empty() => whereabouts.clone(),
+            None if notes.is_empty() => whereabouts.into(),
             None => format!("{} in the Table view; {whereabouts}", counted(notes.len(), "note")),
         }
     }

@@ -2,7 +2,7 @@
 
 mod process;
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, ensure};
@@ -93,7 +93,7 @@ impl Program {
             None => Arc::new(Mutex::new(Process::spawn(&self.command.clone().unwrap_or_else(python), timeout)?)),
         };
         let greeting = json!({"op": "hello", "protocol": PROTOCOL, "class": self.class, "params": self.params});
-        let (hello, _) = process.lock().map_err(|_| anyhow!("it failed earlier"))?.ask(greeting, Vec::new())?;
+        let (hello, _) = locked(&process)?.ask(greeting, Vec::new())?;
         ensure!(
             hello["protocol"] == PROTOCOL,
             "it speaks protocol {}, and this mad speaks {PROTOCOL}",
@@ -109,14 +109,17 @@ impl Program {
     }
 }
 
+fn locked(process: &Mutex<Process>) -> Result<MutexGuard<'_, Process>> {
+    process.lock().map_err(|_| anyhow!("it failed earlier"))
+}
+
 fn bytes_of(numbers: impl Iterator<Item = f32>) -> Vec<u8> {
     numbers.flat_map(f32::to_le_bytes).collect()
 }
 
 impl Remote {
     fn ask(&self, request: Value, payload: Vec<u8>) -> Result<Vec<u8>, AgentError> {
-        let mut process = self.process.lock().map_err(|_| "it failed earlier")?;
-        Ok(process.ask(request, payload)?.1)
+        Ok(locked(&self.process)?.ask(request, payload)?.1)
     }
 
     fn numbers(&self, op: &str, rows: &[f32], width: usize) -> Result<Vec<f32>, AgentError> {
@@ -142,7 +145,7 @@ impl Remote {
         } else {
             return Ok(numbers);
         };
-        Err(self.process.lock().map_err(|_| "it failed earlier")?.fail(complaint).into())
+        Err(locked(&self.process)?.fail(complaint).into())
     }
 }
 

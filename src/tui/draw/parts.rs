@@ -11,6 +11,7 @@ use ratatui::widgets::{Block, BorderType, Padding, Paragraph};
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
+use crate::numeric::extent;
 use crate::text::{clip, inert};
 use crate::tui::app::{App, Cursor};
 use crate::tui::keymap::Action;
@@ -109,7 +110,7 @@ pub fn fitting<'a>(texts: impl Iterator<Item = &'a str>, least: usize, most: usi
 /// Lines over equal steps. Each ends in its number, so that they can be told apart without colour.
 pub fn chart(frame: &mut Frame, theme: &Theme, series: &[Vec<f64>], area: Rect) {
     let values = || series.iter().flatten().copied();
-    let (low, high) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+    let (low, high) = extent(values());
     if area.width < 12 || area.height < 2 || low > high {
         return;
     }
