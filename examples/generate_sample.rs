@@ -9,14 +9,35 @@ use rand_distr::{Distribution, LogNormal};
 type Generator = rand_xoshiro::Xoshiro256PlusPlus;
 
 const ORDINARY_ROWS: usize = 6000;
-const DEPARTMENTS: [&str; 6] = ["Facilities", "Engineering", "Sales", "Marketing", "Finance", "Operations"];
+const DEPARTMENTS: [&str; 6] = [
+    "Facilities",
+    "Engineering",
+    "Sales",
+    "Marketing",
+    "Finance",
+    "Operations",
+];
 
 /// Name, category, median unit price, most units, relative frequency, and the departments that buy there.
 type Vendor = (&'static str, &'static str, f64, u32, u32, &'static [usize]);
 
 const VENDORS: [Vendor; 18] = [
-    ("Paperline Supplies", "Office supplies", 14.0, 8, 11, &[0, 1, 2, 3, 4, 5]),
-    ("Inkwell Direct", "Office supplies", 32.0, 5, 6, &[0, 3, 4, 5]),
+    (
+        "Paperline Supplies",
+        "Office supplies",
+        14.0,
+        8,
+        11,
+        &[0, 1, 2, 3, 4, 5],
+    ),
+    (
+        "Inkwell Direct",
+        "Office supplies",
+        32.0,
+        5,
+        6,
+        &[0, 3, 4, 5],
+    ),
     ("Metro Cabs", "Travel", 24.0, 1, 12, &[1, 2, 3, 4]),
     ("Northern Rail Link", "Travel", 88.0, 2, 9, &[1, 2, 3, 5]),
     ("Skyway Air", "Travel", 340.0, 2, 5, &[1, 2, 3]),
@@ -55,13 +76,19 @@ fn working_day(rng: &mut Generator) -> NaiveDate {
 fn payment(vendor: &Vendor, rng: &mut Generator) -> Payment {
     let &(name, category, price, most, _, departments) = vendor;
     let quantity = rng.gen_range(1..=most).min(rng.gen_range(1..=most));
-    let unit = LogNormal::new(price.ln(), 0.25).expect("the spread is positive").sample(rng);
+    let unit = LogNormal::new(price.ln(), 0.25)
+        .expect("the spread is positive")
+        .sample(rng);
     Payment {
         day: working_day(rng),
         department: DEPARTMENTS[departments[rng.gen_range(0..departments.len())]],
         vendor: name,
         category,
-        method: if rng.gen_bool(if price > 140.0 { 0.85 } else { 0.1 }) { "invoice" } else { "card" },
+        method: if rng.gen_bool(if price > 140.0 { 0.85 } else { 0.1 }) {
+            "invoice"
+        } else {
+            "card"
+        },
         quantity,
         amount: unit * f64::from(quantity),
         planted: "",
@@ -70,34 +97,72 @@ fn payment(vendor: &Vendor, rng: &mut Generator) -> Payment {
 
 fn anomalies(rng: &mut Generator) -> Vec<Payment> {
     let mut planted = Vec::new();
-    let mut plant =
-        |kind: &'static str, count: usize, vendors: &[usize], spoil: &dyn Fn(&mut Payment, &mut Generator)| {
-            for index in 0..count {
-                let mut row = Payment { planted: kind, ..payment(&VENDORS[vendors[index % vendors.len()]], rng) };
-                spoil(&mut row, rng);
-                planted.push(row);
-            }
-        };
-    plant("slipped decimal point", 5, &[4, 9, 5, 14], &|row, _| row.amount *= 100.0);
-    plant("large for its vendor", 7, &[2, 7, 15], &|row, rng| row.amount = rng.gen_range(520.0..940.0));
+    let mut plant = |kind: &'static str,
+                     count: usize,
+                     vendors: &[usize],
+                     spoil: &dyn Fn(&mut Payment, &mut Generator)| {
+        for index in 0..count {
+            let mut row = Payment {
+                planted: kind,
+                ..payment(&VENDORS[vendors[index % vendors.len()]], rng)
+            };
+            spoil(&mut row, rng);
+            planted.push(row);
+        }
+    };
+    plant("slipped decimal point", 5, &[4, 9, 5, 14], &|row, _| {
+        row.amount *= 100.0
+    });
+    plant("large for its vendor", 7, &[2, 7, 15], &|row, rng| {
+        row.amount = rng.gen_range(520.0..940.0)
+    });
     plant("paid at the weekend", 6, &[5, 9, 4], &|row, rng| {
-        row.day = row.day + Days::new(row.day.weekday().days_since(Weekday::Mon).abs_diff(6).into());
+        row.day = row.day
+            + Days::new(
+                row.day
+                    .weekday()
+                    .days_since(Weekday::Mon)
+                    .abs_diff(6)
+                    .into(),
+            );
         row.amount *= rng.gen_range(2.0..4.0);
     });
-    plant("unknown vendor, just under the limit", 8, &[17], &|row, rng| {
-        (row.vendor, row.department, row.method, row.quantity) = ("Northgate Hire", "Facilities", "transfer", 1);
-        row.amount = f64::from(rng.gen_range(485..500) * 10);
+    plant(
+        "unknown vendor, just under the limit",
+        8,
+        &[17],
+        &|row, rng| {
+            row.vendor = "Northgate Hire";
+            row.department = "Facilities";
+            row.method = "transfer";
+            row.quantity = 1;
+            row.amount = f64::from(rng.gen_range(485..500) * 10);
+        },
+    );
+    plant("wrong department", 4, &[11, 13], &|row, _| {
+        row.department = "Sales"
     });
-    plant("wrong department", 4, &[11, 13], &|row, _| row.department = "Sales");
-    plant("wrong quantity", 4, &[0, 10], &|row, rng| row.quantity = rng.gen_range(12..40) * 10);
-    plant("mistyped year", 2, &[3, 8], &|row, _| row.day = row.day - Days::new(364 * 10));
+    plant("wrong quantity", 4, &[0, 10], &|row, rng| {
+        row.quantity = rng.gen_range(12..40) * 10
+    });
+    plant("mistyped year", 2, &[3, 8], &|row, _| {
+        row.day = row.day - Days::new(364 * 10)
+    });
     plant("harmless: rent", 12, &[13], &|row, rng| {
-        (row.vendor, row.category, row.method, row.quantity) = ("Castle Estates", "Rent", "transfer", 1);
+        row.vendor = "Castle Estates";
+        row.category = "Rent";
+        row.method = "transfer";
+        row.quantity = 1;
         row.amount = [8200.0, 8450.0][rng.gen_range(0..2)];
     });
-    plant("harmless: refund", 14, &[3, 5], &|row, _| row.amount = -row.amount);
+    plant("harmless: refund", 14, &[3, 5], &|row, _| {
+        row.amount = -row.amount
+    });
     for original in [0, 6, 17] {
-        planted.push(Payment { planted: "paid twice", ..planted[original].clone() });
+        planted.push(Payment {
+            planted: "paid twice",
+            ..planted[original].clone()
+        });
     }
     planted
 }
@@ -106,10 +171,19 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let rng = &mut Generator::seed_from_u64(2026);
     let mut rows = anomalies(rng);
     for _ in 0..ORDINARY_ROWS {
-        rows.push(payment(VENDORS.choose_weighted(rng, |vendor| vendor.4)?, rng));
+        rows.push(payment(
+            VENDORS.choose_weighted(rng, |vendor| vendor.4)?,
+            rng,
+        ));
     }
     rows.shuffle(rng);
-    rows.sort_by_key(|row| if row.planted == "mistyped year" { row.day + Days::new(364 * 10) } else { row.day });
+    rows.sort_by_key(|row| {
+        if row.planted == "mistyped year" {
+            row.day + Days::new(364 * 10)
+        } else {
+            row.day
+        }
+    });
     let mut ledger = csv::Writer::from_path("sample-data/expenses.csv")?;
     let mut key = csv::Writer::from_path("sample-data/expenses-planted.csv")?;
     ledger.write_record([
@@ -124,7 +198,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     ])?;
     key.write_record(["expense_id", "planted"])?;
     for (row, number) in rows.iter().zip(20_001..) {
-        let (id, amount) = (format!("EXP-{number}"), format!("{:.2}", row.amount));
+        let id = format!("EXP-{number}");
+        let amount = format!("{:.2}", row.amount);
         ledger.write_record([
             &id,
             &row.day.to_string(),

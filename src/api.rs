@@ -91,7 +91,10 @@ impl Options {
         name: &str,
         make: impl Fn() -> A + Send + Sync + 'static,
     ) -> Self {
-        self.custom.push(Spec { name: name.into(), source: Source::Custom(Arc::new(move || Box::new(make()))) });
+        self.custom.push(Spec {
+            name: name.into(),
+            source: Source::Custom(Arc::new(move || Box::new(make()))),
+        });
         self
     }
 
@@ -126,15 +129,27 @@ impl Options {
 
     /// The p-value at or below which a row is flagged.
     pub fn alpha(self, alpha: f64) -> Self {
-        Self { alpha: Some(alpha), ..self }
+        Self {
+            alpha: Some(alpha),
+            ..self
+        }
     }
 
     fn settings(&self) -> anyhow::Result<Settings> {
-        let mut pool = self.builtin.iter().map(|name| Spec::named(name)).collect::<anyhow::Result<Vec<_>>>()?;
+        let mut pool = self
+            .builtin
+            .iter()
+            .map(|name| Spec::named(name))
+            .collect::<anyhow::Result<Vec<_>>>()?;
         pool.extend(self.custom.iter().cloned());
         Spec::check_names(&pool)?;
         let flagging = Flagging::new(self.alpha, None)?;
-        Ok(Settings { pool: (!pool.is_empty()).then_some(pool), seed: self.seed, flagging, ..Settings::default() })
+        Ok(Settings {
+            pool: (!pool.is_empty()).then_some(pool),
+            seed: self.seed,
+            flagging,
+            ..Settings::default()
+        })
     }
 }
 
@@ -185,18 +200,32 @@ impl Model {
         attempt(|| {
             let frame = Frame::infer(table.0.clone(), &options.description.roles)?;
             let labels = options.description.labels_of(&frame)?;
-            Ok(Self(model::Model::fit(frame, labels.as_ref(), &options.settings()?, &Progress::default())?.0))
+            Ok(Self(
+                model::Model::fit(
+                    frame,
+                    labels.as_ref(),
+                    &options.settings()?,
+                    &Progress::default(),
+                )?
+                .0,
+            ))
         })
     }
 
     /// Reads a model file. `options` supplies any custom agents in it, by name.
     pub fn load(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
-        attempt(|| model::Model::from_bytes(&table::read_bytes(path.as_ref())?, &options.custom).map(Self))
+        attempt(|| {
+            model::Model::from_bytes(&table::read_bytes(path.as_ref())?, &options.custom).map(Self)
+        })
     }
 
     /// Writes a model file that `mad --model` can use too.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        attempt(|| crate::output::write(Some(path.as_ref()), |out| Ok(out.write_all(&self.0.to_bytes()?)?)))
+        attempt(|| {
+            crate::output::write(Some(path.as_ref()), |out| {
+                Ok(out.write_all(&self.0.to_bytes()?)?)
+            })
+        })
     }
 
     /// Scores every row. Columns are matched by name.
@@ -204,14 +233,23 @@ impl Model {
         attempt(|| {
             let mut analysis = self.unscored(table)?;
             analysis.rescore(&mut None, &Progress::default())?;
-            let score = |Finding { score, p_value, flagged, disagreement, explanation, .. }| Score {
+            let score = |Finding {
+                             score,
+                             p_value,
+                             flagged,
+                             disagreement,
+                             explanation,
+                             ..
+                         }| Score {
                 score,
                 p_value,
                 flagged,
                 disagreement: disagreement.into(),
                 explanation,
             };
-            Ok((0..analysis.rows()).map(|row| score(Finding::new(&analysis, row))).collect())
+            Ok((0..analysis.rows())
+                .map(|row| score(Finding::new(&analysis, row)))
+                .collect())
         })
     }
 
@@ -227,9 +265,19 @@ impl Model {
     }
 
     fn unscored(&self, table: &Table) -> anyhow::Result<Analysis> {
-        let settings = Settings { flagging: Flagging { alpha: self.0.alpha, top: None }, ..Settings::default() };
-        let mut analysis =
-            Analysis::unscored(Recipe::default().conform(table.0.clone(), &self.0)?, self.0.clone(), None, &settings)?;
+        let settings = Settings {
+            flagging: Flagging {
+                alpha: self.0.alpha,
+                top: None,
+            },
+            ..Settings::default()
+        };
+        let mut analysis = Analysis::unscored(
+            Recipe::default().conform(table.0.clone(), &self.0)?,
+            self.0.clone(),
+            None,
+            &settings,
+        )?;
         analysis.stance = Stance::of(&self.0);
         Ok(analysis)
     }

@@ -22,6 +22,9 @@ pub fn contain<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
-        Err(anyhow!("internal failure: {}", text.unwrap_or("no details")))
+        Err(anyhow!(
+            "internal failure: {}",
+            text.unwrap_or("no details")
+        ))
     })
 }

@@ -26,7 +26,10 @@ pub struct Note {
 
 impl Note {
     pub fn new(topic: Topic, text: impl Into<String>) -> Self {
-        Self { text: text.into(), topic }
+        Self {
+            text: text.into(),
+            topic,
+        }
     }
 
     pub fn general(text: impl Into<String>) -> Self {
@@ -40,7 +43,10 @@ impl Note {
 
     /// The same for notes that say the same thing, though perhaps of other rows.
     pub fn gist(&self) -> (Topic, Option<String>) {
-        (self.topic, matches!(self.topic, Topic::General | Topic::Pressing).then(|| self.text.clone()))
+        (
+            self.topic,
+            matches!(self.topic, Topic::General | Topic::Pressing).then(|| self.text.clone()),
+        )
     }
 }
 

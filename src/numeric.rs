@@ -6,7 +6,8 @@ pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Scrambles two numbers into one (SplitMix64's finaliser).
 pub fn mix(a: u64, b: u64) -> u64 {
-    let mut z = (a ^ b.rotate_left(32).wrapping_mul(0xd6e8_feb8_6659_fd93)).wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let mut z = (a ^ b.rotate_left(32).wrapping_mul(0xd6e8_feb8_6659_fd93))
+        .wrapping_add(0x9e37_79b9_7f4a_7c15);
     z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     z ^ (z >> 31)
@@ -23,14 +24,30 @@ pub fn rng(seed: u64, stream: usize) -> Rng {
 
 /// Which copy each key is among its equals, counted from 0.
 pub fn copy_numbers<K: std::hash::Hash + Eq + Copy>(keys: &[K]) -> Vec<u32> {
-    let mut seen = foldhash::HashMap::<K, u32>::with_capacity_and_hasher(keys.len(), Default::default());
-    keys.iter().map(|&key| *seen.entry(key).and_modify(|copies| *copies += 1).or_insert(0)).collect()
+    let mut seen =
+        foldhash::HashMap::<K, u32>::with_capacity_and_hasher(keys.len(), Default::default());
+    keys.iter()
+        .map(|&key| {
+            *seen
+                .entry(key)
+                .and_modify(|copies| *copies += 1)
+                .or_insert(0)
+        })
+        .collect()
 }
 
 /// At most `most` of `rows`, shuffled by their keys alone, so that the order of the table has no say.
-pub fn shuffled_by_key(rows: &[usize], key: impl Fn(usize) -> u64, seed: u64, most: usize) -> Vec<usize> {
+pub fn shuffled_by_key(
+    rows: &[usize],
+    key: impl Fn(usize) -> u64,
+    seed: u64,
+    most: usize,
+) -> Vec<usize> {
     let keys: Vec<u64> = rows.iter().map(|&row| key(row)).collect();
-    let draws = keys.iter().zip(copy_numbers(&keys)).map(|(&key, copy)| mix(mix(key, copy.into()), seed));
+    let draws = keys
+        .iter()
+        .zip(copy_numbers(&keys))
+        .map(|(&key, copy)| mix(mix(key, copy.into()), seed));
     let mut drawn: Vec<(u64, usize)> = draws.zip(rows.iter().copied()).collect();
     if drawn.len() > most {
         drawn.select_nth_unstable(most);
@@ -48,17 +65,28 @@ pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
 
 /// The nearest-rank quantile of sorted values, or 0 of none.
 pub fn quantile(sorted: &[f64], share: f64) -> f64 {
-    sorted.get((sorted.len().saturating_sub(1) as f64 * share).round() as usize).copied().unwrap_or(0.0)
+    sorted
+        .get((sorted.len().saturating_sub(1) as f64 * share).round() as usize)
+        .copied()
+        .unwrap_or(0.0)
 }
 
 pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (count, sum) = values.into_iter().fold((0usize, 0.0), |(count, sum), value| (count + 1, sum + value));
+    let (count, sum) = values
+        .into_iter()
+        .fold((0usize, 0.0), |(count, sum), value| {
+            (count + 1, sum + value)
+        });
     sum / count.max(1) as f64
 }
 
 /// The least and the greatest.
 pub fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
-    values.into_iter().fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
+    values
+        .into_iter()
+        .fold((f64::MAX, f64::MIN), |(low, high), value| {
+            (low.min(value), high.max(value))
+        })
 }
 
 /// The population variance.
@@ -80,6 +108,13 @@ pub fn descending(values: &[f64]) -> Vec<usize> {
 
 /// Scales weights to sum to 1; all zeros become uniform.
 pub fn rescale(weights: &mut [f64]) {
-    let (sum, count) = (weights.iter().sum::<f64>(), weights.len() as f64);
-    weights.iter_mut().for_each(|weight| *weight = if sum > 0.0 { *weight / sum } else { 1.0 / count });
+    let sum = weights.iter().sum::<f64>();
+    let count = weights.len() as f64;
+    for weight in weights.iter_mut() {
+        *weight = if sum > 0.0 {
+            *weight / sum
+        } else {
+            1.0 / count
+        };
+    }
 }

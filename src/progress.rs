@@ -27,8 +27,12 @@ impl Progress {
 
     /// Runs `work` for each of `count` turns, which each begin the same stage, as one stretch of progress.
     pub fn repeat<T>(&self, count: usize, work: impl Fn(usize) -> Result<T>) -> Result<Vec<T>> {
-        let set =
-            |before, after| self.repeats.iter().zip([before, after]).for_each(|(at, turns)| at.store(turns, Relaxed));
+        let set = |before, after| {
+            self.repeats
+                .iter()
+                .zip([before, after])
+                .for_each(|(at, turns)| at.store(turns, Relaxed))
+        };
         let turn = |index| {
             self.done.store(0, Relaxed);
             set(index, count - 1 - index);
@@ -52,9 +56,17 @@ impl Progress {
 
     /// The stage, and the share of it that is done.
     pub fn status(&self) -> (String, f64) {
-        let stage = self.stage.lock().map(|stage| stage.clone()).unwrap_or_default();
-        let share = (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0);
-        let [before, after] = self.repeats.each_ref().map(|turns| turns.load(Relaxed) as f64);
+        let stage = self
+            .stage
+            .lock()
+            .map(|stage| stage.clone())
+            .unwrap_or_default();
+        let share =
+            (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0);
+        let [before, after] = self
+            .repeats
+            .each_ref()
+            .map(|turns| turns.load(Relaxed) as f64);
         (stage, (before + share) / (before + 1.0 + after))
     }
 }

@@ -24,14 +24,24 @@ pub fn normal(rng: &mut Rng) -> f64 {
 /// Rows of independent standard normal numbers.
 pub fn cloud(rows: usize, columns: usize, seed: u64) -> Vec<Vec<f64>> {
     let rng = &mut rng(seed, 0);
-    (0..rows).map(|_| (0..columns).map(|_| (normal(rng) * 1e4).round() / 1e4).collect()).collect()
+    (0..rows)
+        .map(|_| {
+            (0..columns)
+                .map(|_| (normal(rng) * 1e4).round() / 1e4)
+                .collect()
+        })
+        .collect()
 }
 
 /// With columns `c0`, `c1` and so on.
 pub fn csv(rows: &[Vec<f64>]) -> String {
-    let header = (0..rows[0].len()).map(|column| format!("c{column}")).collect::<Vec<_>>().join(",");
-    rows.iter()
-        .fold(header + "\n", |text, row| text + &row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n")
+    let header = (0..rows[0].len())
+        .map(|column| format!("c{column}"))
+        .collect::<Vec<_>>()
+        .join(",");
+    rows.iter().fold(header + "\n", |text, row| {
+        text + &row.iter().map(f64::to_string).collect::<Vec<_>>().join(",") + "\n"
+    })
 }
 
 /// A cloud whose last column is a label. Every tenth row is anomalous, and lies further out in `c0`.
@@ -41,22 +51,43 @@ pub fn labelled(rows: usize, seed: u64) -> Vec<Vec<f64>> {
         row[0] += 3.0 * row[3];
         row
     };
-    cloud(rows, 4, seed).into_iter().enumerate().map(label).collect()
+    cloud(rows, 4, seed)
+        .into_iter()
+        .enumerate()
+        .map(label)
+        .collect()
 }
 
 pub fn pool(agents: &[&str]) -> Settings {
     Settings {
-        pool: Some(agents.iter().map(|name| crate::agents::Spec::named(name).unwrap()).collect()),
+        pool: Some(
+            agents
+                .iter()
+                .map(|name| crate::agents::Spec::named(name).unwrap())
+                .collect(),
+        ),
         ..Settings::default()
     }
 }
 
 pub fn with_label(label: &str) -> Description {
-    Description { roles: Roles { label: Some(label.into()), ..Roles::default() }, ..Description::default() }
+    Description {
+        roles: Roles {
+            label: Some(label.into()),
+            ..Roles::default()
+        },
+        ..Description::default()
+    }
 }
 
 pub fn analyse_with(text: &str, description: Description, settings: Settings) -> Analysis {
-    Recipe { description, settings, ..Recipe::default() }.analyse(table(text), &Progress::default()).unwrap()
+    Recipe {
+        description,
+        settings,
+        ..Recipe::default()
+    }
+    .analyse(table(text), &Progress::default())
+    .unwrap()
 }
 
 pub fn analyse(text: &str) -> Analysis {
@@ -65,13 +96,18 @@ pub fn analyse(text: &str) -> Analysis {
 
 /// Scores `text` by the model of another analysis.
 pub fn score_new(fitted: &Analysis, text: &str) -> Analysis {
-    Recipe { model: Some(fitted.model_in_use()), ..Recipe::default() }
-        .analyse(table(text), &Progress::default())
-        .unwrap()
+    Recipe {
+        model: Some(fitted.model_in_use()),
+        ..Recipe::default()
+    }
+    .analyse(table(text), &Progress::default())
+    .unwrap()
 }
 
 pub fn flagged(analysis: &Analysis) -> Vec<usize> {
-    (0..analysis.rows()).filter(|&row| analysis.judge(row, analysis.kept.scores[row]).1).collect()
+    (0..analysis.rows())
+        .filter(|&row| analysis.judge(row, analysis.kept.scores[row]).1)
+        .collect()
 }
 
 pub fn main_cause(analysis: &Analysis, row: usize) -> &str {
@@ -79,10 +115,11 @@ pub fn main_cause(analysis: &Analysis, row: usize) -> &str {
 }
 
 pub fn roc_auc(scores: &[f64], is_anomaly: impl Fn(usize) -> bool) -> f64 {
-    let (anomalies, normals): (Vec<usize>, Vec<usize>) = (0..scores.len()).partition(|&row| is_anomaly(row));
-    crate::numeric::mean(
-        anomalies
+    let (anomalies, normals): (Vec<usize>, Vec<usize>) =
+        (0..scores.len()).partition(|&row| is_anomaly(row));
+    crate::numeric::mean(anomalies.iter().flat_map(|&a| {
+        normals
             .iter()
-            .flat_map(|&a| normals.iter().map(move |&n| f64::from(scores[a].total_cmp(&scores[n]) as i8 + 1) / 2.0)),
-    )
+            .map(move |&n| f64::from(scores[a].total_cmp(&scores[n]) as i8 + 1) / 2.0)
+    }))
 }

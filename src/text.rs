@@ -8,7 +8,8 @@ use unicode_width::UnicodeWidthStr;
 
 /// Whether a terminal might obey this character rather than draw it.
 pub fn is_active(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
+    c.is_control()
+        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
 }
 
 /// The text on one line, with every control character made visible.
@@ -66,7 +67,11 @@ pub fn grouped(count: usize) -> String {
 
 /// `1 row`, `12,480 rows`.
 pub fn counted(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        grouped(count),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 /// A number as a person would write it: three or four figures, or whole units when it is large.
@@ -79,10 +84,21 @@ pub fn figure(value: f64) -> String {
         return format!("{value:.2e}");
     }
     if size >= 1000.0 {
-        return format!("{}{}", if value < 0.0 { "-" } else { "" }, grouped(size.round() as usize));
+        return format!(
+            "{}{}",
+            if value < 0.0 { "-" } else { "" },
+            grouped(size.round() as usize)
+        );
     }
-    let decimals = if size == 0.0 { 1 } else { (2 - size.log10().floor() as i32).max(1) as usize };
-    format!("{value:.decimals$}").trim_end_matches('0').trim_end_matches('.').to_owned()
+    let decimals = if size == 0.0 {
+        1
+    } else {
+        (2 - size.log10().floor() as i32).max(1) as usize
+    };
+    format!("{value:.decimals$}")
+        .trim_end_matches('0')
+        .trim_end_matches('.')
+        .to_owned()
 }
 
 /// A share of rows, with as many decimals as it needs not to read as none or all.
@@ -98,17 +114,27 @@ pub fn percent(share: f64) -> String {
 
 /// Two significant figures.
 pub fn p_value(p: f64) -> String {
-    format!("{p:.*}", (1.0 - p.max(1e-9).log10().floor()).max(2.0) as usize)
+    format!(
+        "{p:.*}",
+        (1.0 - p.max(1e-9).log10().floor()).max(2.0) as usize
+    )
 }
 
 /// The word by which a flag names this value.
 pub fn value_name(value: &impl clap::ValueEnum) -> String {
-    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+    value
+        .to_possible_value()
+        .map(|value| value.get_name().to_owned())
+        .unwrap_or_default()
 }
 
 /// `a, b and c`, naming at most `most` of them.
 pub fn listed<S: AsRef<str>>(items: &[S], most: usize) -> String {
-    let mut names: Vec<String> = items.iter().take(most).map(|item| clip(item.as_ref(), 40)).collect();
+    let mut names: Vec<String> = items
+        .iter()
+        .take(most)
+        .map(|item| clip(item.as_ref(), 40))
+        .collect();
     if items.len() > most {
         names.push(format!("{} more", grouped(items.len() - most)));
     }
@@ -121,8 +147,16 @@ pub fn listed<S: AsRef<str>>(items: &[S], most: usize) -> String {
 
 /// What to try after a name that matched nothing.
 pub fn suggest<S: AsRef<str>>(wrong: &str, known: &[S]) -> String {
-    let likeness = |name: &S| strsim::jaro_winkler(&wrong.to_lowercase(), &clip(name.as_ref(), 80).to_lowercase());
-    match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+    let likeness = |name: &S| {
+        strsim::jaro_winkler(
+            &wrong.to_lowercase(),
+            &clip(name.as_ref(), 80).to_lowercase(),
+        )
+    };
+    match known
+        .iter()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+    {
         Some(near) if likeness(near) > 0.82 => format!("did you mean {}?", clip(near.as_ref(), 60)),
         _ => format!("choose from {}", listed(known, 20)),
     }
@@ -130,13 +164,27 @@ pub fn suggest<S: AsRef<str>>(wrong: &str, known: &[S]) -> String {
 
 /// The form in which names, categories and labels are compared.
 pub fn folded(text: &str) -> String {
-    let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
-    let bare = text.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(text);
+    let text =
+        text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
+    let bare = text
+        .strip_prefix('\'')
+        .and_then(|rest| rest.strip_suffix('\''))
+        .unwrap_or(text);
     // An export defuses a formula with an apostrophe, and must still match the table it came from.
-    let bare =
-        bare.strip_prefix('\'').filter(|rest| rest.trim_start().starts_with(['=', '+', '-', '@'])).unwrap_or(bare);
-    let composed = if bare.is_ascii() { Cow::Borrowed(bare) } else { Cow::Owned(bare.nfkc().collect()) };
-    composed.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    let bare = bare
+        .strip_prefix('\'')
+        .filter(|rest| rest.trim_start().starts_with(['=', '+', '-', '@']))
+        .unwrap_or(bare);
+    let composed = if bare.is_ascii() {
+        Cow::Borrowed(bare)
+    } else {
+        Cow::Owned(bare.nfkc().collect())
+    };
+    composed
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
 }
 
 #[cfg(test)]
@@ -145,7 +193,10 @@ mod tests {
 
     #[test]
     fn escape_sequences_become_visible() {
-        assert_eq!(inert("a\x1b[2Jb\u{9b}\u{202e}\n"), "a␛[2Jb\u{fffd}\u{fffd} ");
+        assert_eq!(
+            inert("a\x1b[2Jb\u{9b}\u{202e}\n"),
+            "a␛[2Jb\u{fffd}\u{fffd} "
+        );
     }
 
     #[test]
@@ -157,13 +208,19 @@ mod tests {
 
     #[test]
     fn spellings_of_one_name_fold_alike() {
-        assert_eq!([" Café  Bar", "CAFE\u{301} BAR", "Ｃａｆé\u{a0}bar"].map(folded), ["café bar"; 3]);
+        assert_eq!(
+            [" Café  Bar", "CAFE\u{301} BAR", "Ｃａｆé\u{a0}bar"].map(folded),
+            ["café bar"; 3]
+        );
     }
 
     #[test]
     fn figures_read_naturally() {
         let written = [0.0, 212.04, 9840.4, -0.01234, 100.0, 46.0].map(figure);
         assert_eq!(written, ["0", "212", "9,840", "-0.0123", "100", "46"]);
-        assert_eq!([0.004, 0.18, 0.9995].map(percent), ["0.4%", "18%", "99.95%"]);
+        assert_eq!(
+            [0.004, 0.18, 0.9995].map(percent),
+            ["0.4%", "18%", "99.95%"]
+        );
     }
 }

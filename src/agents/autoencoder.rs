@@ -22,10 +22,17 @@ impl Builtin for Autoencoder {
     ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
-        let (width, hidden) = (training.rows.width(), settings.count("hidden"));
+        let width = training.rows.width();
+        let hidden = settings.count("hidden");
         let members = settings.members(training, |rng| {
             let mut network = Network::new(
-                &[width, hidden, settings.count("code").min(width.div_ceil(2)), hidden, width],
+                &[
+                    width,
+                    hidden,
+                    settings.count("code").min(width.div_ceil(2)),
+                    hidden,
+                    width,
+                ],
                 Activation::Softsign,
                 rng,
             );
@@ -33,7 +40,12 @@ impl Builtin for Autoencoder {
             let error = |_: &[usize], input: &_, output: &ndarray::Array2<f32>| {
                 (output - input).mapv(|error: f32| error.clamp(-1.0, 1.0))
             };
-            network.train(&training.sample(20_000, rng), settings.count("steps"), rng, error);
+            network.train(
+                &training.sample(20_000, rng),
+                settings.count("steps"),
+                rng,
+                error,
+            );
             Ok(network)
         });
         members.map(Self)
@@ -42,7 +54,9 @@ impl Builtin for Autoencoder {
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.0, evidence, |network, attributions| {
             let errors = network.forward(&block.columns).pop().unwrap_or_default() - &block.columns;
-            attributions.into_iter().for_each(|attributions| *attributions += &(&errors * &errors));
+            for attributions in attributions {
+                *attributions += &(&errors * &errors);
+            }
             sum_of_squares(&errors).into_iter().map(f32::sqrt).collect()
         })
     }

@@ -19,7 +19,12 @@ pub type AgentError = Box<dyn std::error::Error + Send + Sync>;
 /// A row's score must depend on that row alone.
 pub trait Agent: Send + Sync {
     /// Learns from `rows`. There are `labels` (true for an anomaly) only if the agent [needs them](Agent::needs_labels).
-    fn fit(&mut self, rows: &[f32], width: usize, labels: Option<&[bool]>) -> Result<(), AgentError>;
+    fn fit(
+        &mut self,
+        rows: &[f32],
+        width: usize,
+        labels: Option<&[bool]>,
+    ) -> Result<(), AgentError>;
 
     /// One finite score for each row; higher is stranger.
     fn score(&self, rows: &[f32], width: usize) -> Result<Vec<f32>, AgentError>;
@@ -65,8 +70,15 @@ struct Occluder {
 }
 
 fn checked(answer: Vec<f32>, expected: usize, what: &str) -> Result<Vec<f32>> {
-    ensure!(answer.len() == expected, "it gave {} {what} where {expected} were due", answer.len());
-    ensure!(answer.iter().all(|value| value.is_finite()), "it gave {what} that are NaN or infinite");
+    ensure!(
+        answer.len() == expected,
+        "it gave {} {what} where {expected} were due",
+        answer.len()
+    );
+    ensure!(
+        answer.iter().all(|value| value.is_finite()),
+        "it gave {what} that are NaN or infinite"
+    );
     Ok(answer)
 }
 
@@ -77,14 +89,31 @@ impl BlackBox {
             None if agent.needs_labels() => return Err(NeedsLabels.into()),
             _ => (training.rows, None),
         };
-        agent.fit(rows.flat(), rows.width(), labels).map_err(|error| anyhow!(error))?;
+        agent
+            .fit(rows.flat(), rows.width(), labels)
+            .map_err(|error| anyhow!(error))?;
         let median = |column: ndarray::ArrayView1<f32>| {
-            quantile(&sorted(column.iter().take(2000).map(|&value| value.into())), 0.5) as f32
+            quantile(
+                &sorted(column.iter().take(2000).map(|&value| value.into())),
+                0.5,
+            ) as f32
         };
-        let of_input = |input| training.features.partition_point(|feature| feature.input < input);
+        let of_input = |input| {
+            training
+                .features
+                .partition_point(|feature| feature.input < input)
+        };
         let occluder = Occluder {
-            typical: training.rows.features.columns().into_iter().map(median).collect(),
-            columns: (0..training.names.len()).map(|input| of_input(input)..of_input(input + 1)).collect(),
+            typical: training
+                .rows
+                .features
+                .columns()
+                .into_iter()
+                .map(median)
+                .collect(),
+            columns: (0..training.names.len())
+                .map(|input| of_input(input)..of_input(input + 1))
+                .collect(),
         };
         Ok(Box::new(Self { agent, occluder }))
     }
@@ -96,17 +125,27 @@ impl BlackBox {
     }
 
     fn score(&self, rows: &[f32], width: usize) -> Result<Vec<f32>> {
-        checked(self.agent.score(rows, width).map_err(|error| anyhow!(error))?, rows.len() / width, "scores")
+        checked(
+            self.agent
+                .score(rows, width)
+                .map_err(|error| anyhow!(error))?,
+            rows.len() / width,
+            "scores",
+        )
     }
 
     fn occlude(&self, block: &Block, scores: &[f32]) -> Result<Array2<f32>> {
         let Occluder { typical, columns } = &self.occluder;
-        let (rows, width) = (block.rows(), block.matrix.width());
+        let rows = block.rows();
+        let width = block.matrix.width();
         let suspects = |row: usize| {
             let values = block.matrix.row(row);
-            let oddness = columns
-                .iter()
-                .map(|features| features.clone().map(|at| f64::from(values[at] - typical[at]).powi(2)).sum());
+            let oddness = columns.iter().map(|features| {
+                features
+                    .clone()
+                    .map(|at| f64::from(values[at] - typical[at]).powi(2))
+                    .sum()
+            });
             crate::numeric::descending(&oddness.collect::<Vec<f64>>())
         };
         let suspects: Vec<Vec<usize>> = (0..rows).map(suspects).collect();
@@ -127,27 +166,48 @@ impl BlackBox {
 
 impl Detector for BlackBox {
     fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion> {
-        let (flat, rows, width) = (block.matrix.flat(), block.rows(), block.matrix.width());
+        let flat = block.matrix.flat();
+        let rows = block.rows();
+        let width = block.matrix.width();
         let scores = self.score(flat, width)?;
         if !evidence {
-            return Ok(Opinion { scores, ..Opinion::default() });
+            return Ok(Opinion {
+                scores,
+                ..Opinion::default()
+            });
         }
-        let attributions = match self.agent.explain(flat, width).map_err(|error| anyhow!(error))? {
+        let attributions = match self
+            .agent
+            .explain(flat, width)
+            .map_err(|error| anyhow!(error))?
+        {
             Some(given) => super::kit::transposed(&Array2::from_shape_vec(
                 (rows, width),
                 checked(given, flat.len(), "attributions")?,
             )?),
             None => self.occlude(block, &scores)?,
         };
-        let doubt = match self.agent.confidence(flat, width).map_err(|error| anyhow!(error))? {
+        let doubt = match self
+            .agent
+            .confidence(flat, width)
+            .map_err(|error| anyhow!(error))?
+        {
             Some(given) => Doubt::Stated(checked(given, rows, "confidences")?),
             None => Doubt::Unknown,
         };
-        Ok(Opinion { scores, doubt, attributions })
+        Ok(Opinion {
+            scores,
+            doubt,
+            attributions,
+        })
     }
 
     fn save(&self) -> Result<Vec<u8>> {
-        Ok([postcard::to_stdvec(&self.occluder)?, self.agent.save().map_err(|error| anyhow!(error))?].concat())
+        Ok([
+            postcard::to_stdvec(&self.occluder)?,
+            self.agent.save().map_err(|error| anyhow!(error))?,
+        ]
+        .concat())
     }
 
     fn is_supervised(&self) -> bool {

@@ -23,9 +23,17 @@ fn flattened(grown: &forust_ml::tree::Tree) -> Tree {
     Tree::grow(0, |index: usize, _| {
         let node = &grown.nodes[index];
         // forust sends values below the split left; our trees send those at or below it.
-        let split = (!node.is_leaf)
-            .then(|| (node.split_feature, (node.split_value as f32).next_down(), [node.left_child, node.right_child]));
-        Growth { value: node.weight_value, split }
+        let split = (!node.is_leaf).then(|| {
+            (
+                node.split_feature,
+                (node.split_value as f32).next_down(),
+                [node.left_child, node.right_child],
+            )
+        });
+        Growth {
+            value: node.weight_value,
+            split,
+        }
     })
 }
 
@@ -33,11 +41,18 @@ fn flattened(grown: &forust_ml::tree::Tree) -> Tree {
 fn bins(by_column: &[f64], rows: usize) -> usize {
     let values = |column: &[f64]| {
         let mut seen = HashSet::default();
-        column.iter().filter(|value| seen.insert(value.to_bits())).take(*BINS_PER_COLUMN.end()).count()
+        column
+            .iter()
+            .filter(|value| seen.insert(value.to_bits()))
+            .take(*BINS_PER_COLUMN.end())
+            .count()
     };
     let counts: Vec<usize> = by_column.chunks_exact(rows).map(values).collect();
     let fits = |bins: &usize| counts.iter().map(|count| count.min(bins)).sum::<usize>() <= BINS;
-    BINS_PER_COLUMN.rev().find(fits).unwrap_or(*BINS_PER_COLUMN.start())
+    BINS_PER_COLUMN
+        .rev()
+        .find(fits)
+        .unwrap_or(*BINS_PER_COLUMN.start())
 }
 
 impl Builtin for Boosting {
@@ -54,7 +69,12 @@ impl Builtin for Boosting {
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
             let (sample, labels) = training.labelled_sample(usize::MAX, 0.95, rng)?;
-            let by_column: Vec<f64> = sample.features.t().iter().map(|&value| value.into()).collect();
+            let by_column: Vec<f64> = sample
+                .features
+                .t()
+                .iter()
+                .map(|&value| value.into())
+                .collect();
             let mut booster = GradientBooster::default()
                 .set_iterations(settings.count("trees"))
                 .set_max_depth(settings.count("depth"))
@@ -70,14 +90,20 @@ impl Builtin for Boosting {
                 &targets,
                 None,
             )?;
-            Ok((booster.base_score as f32, booster.trees.iter().map(flattened).collect()))
+            Ok((
+                booster.base_score as f32,
+                booster.trees.iter().map(flattened).collect(),
+            ))
         });
         members.map(Self)
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.0, evidence, |(start, trees), attributions| {
-            tree::sum(trees, block, attributions).iter().map(|sum| start + sum).collect()
+            tree::sum(trees, block, attributions)
+                .iter()
+                .map(|sum| start + sum)
+                .collect()
         })
     }
 }
@@ -88,5 +114,8 @@ fn only_columns_of_many_values_cost_the_others_their_bins() {
         let cell = |cell: usize| if cell / 300 < many { cell } else { cell % 2 } as f64;
         (0..300 * (many + markers)).map(cell).collect()
     };
-    assert_eq!([(6, 500), (128, 0), (1500, 0)].map(|(many, markers)| bins(&table(many, markers), 300)), [256, 128, 32]);
+    assert_eq!(
+        [(6, 500), (128, 0), (1500, 0)].map(|(many, markers)| bins(&table(many, markers), 300)),
+        [256, 128, 32]
+    );
 }

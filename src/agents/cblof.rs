@@ -27,22 +27,46 @@ impl Builtin for Cblof {
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
             let sample = training.sample(settings.count("sample"), rng);
-            let clusters = large_clusters(&sample, settings.count("clusters"), settings.number("coverage"), rng)?;
-            let centre = |rows: &Vec<usize>| sample.select(rows).features.sum_axis(Axis(0)) / rows.len() as f32;
-            Ok(Array2::from_shape_vec((clusters.len(), sample.width()), clusters.iter().flat_map(centre).collect())?)
+            let clusters = large_clusters(
+                &sample,
+                settings.count("clusters"),
+                settings.number("coverage"),
+                rng,
+            )?;
+            let centre = |rows: &Vec<usize>| {
+                sample.select(rows).features.sum_axis(Axis(0)) / rows.len() as f32
+            };
+            Ok(Array2::from_shape_vec(
+                (clusters.len(), sample.width()),
+                clusters.iter().flat_map(centre).collect(),
+            )?)
         });
         members.map(Self)
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.0, evidence, |centres, attributions| {
-            let norms: Vec<f32> = centres.rows().into_iter().map(|centre| centre.dot(&centre)).collect();
-            let mut nearest = Least::new(block.rows());
-            nearest.offer(flat(&distances(centres.view(), &norms, &block.columns, &block.norms)), 0);
-            nearest.values.iter_mut().for_each(|distance| *distance = distance.sqrt());
-            attributions
+            let norms: Vec<f32> = centres
+                .rows()
                 .into_iter()
-                .for_each(|attributions| attribute_distance(centres, block, &nearest, attributions));
+                .map(|centre| centre.dot(&centre))
+                .collect();
+            let mut nearest = Least::new(block.rows());
+            nearest.offer(
+                flat(&distances(
+                    centres.view(),
+                    &norms,
+                    &block.columns,
+                    &block.norms,
+                )),
+                0,
+            );
+            for distance in nearest.values.iter_mut() {
+                *distance = distance.sqrt();
+            }
+            for attributions in attributions {
+                attribute_distance(centres, block, &nearest, attributions);
+            }
             nearest.values
         })
     }

@@ -12,13 +12,26 @@ struct Fitted {
 
 /// Supervised agents learn that the rows with `c0` above 4 are anomalous, or else every fifth row.
 fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
-    let (frame, all) = (frame(&csv(rows)), (0..rows.len()).collect::<Vec<_>>());
+    let frame = frame(&csv(rows));
+    let all = (0..rows.len()).collect::<Vec<_>>();
     let encoder = Encoder::fit(&frame, &all);
     let matrix = encoder.encode_frame(&frame, &encoder.align(&frame).unwrap());
     let has_far_rows = rows.iter().filter(|row| row[0] > 4.0).count() > 5;
-    let labels: Vec<bool> =
-        all.iter().map(|&row| if has_far_rows { rows[row][0] > 4.0 } else { row % 5 == 0 }).collect();
-    let normal = matrix.select(&all.into_iter().filter(|&row| !has_far_rows || !labels[row]).collect::<Vec<_>>());
+    let labels: Vec<bool> = all
+        .iter()
+        .map(|&row| {
+            if has_far_rows {
+                rows[row][0] > 4.0
+            } else {
+                row % 5 == 0
+            }
+        })
+        .collect();
+    let normal = matrix.select(
+        &all.into_iter()
+            .filter(|&row| !has_far_rows || !labels[row])
+            .collect::<Vec<_>>(),
+    );
     let training = Training {
         rows: &normal,
         clean,
@@ -28,44 +41,84 @@ fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
         categories: &[],
         seed: 1,
     };
-    let detector = Spec::named(name).unwrap().fit(&training).unwrap_or_else(|error| panic!("{name}: {error:#}"));
-    Fitted { frame, encoder, detector }
+    let detector = Spec::named(name)
+        .unwrap()
+        .fit(&training)
+        .unwrap_or_else(|error| panic!("{name}: {error:#}"));
+    Fitted {
+        frame,
+        encoder,
+        detector,
+    }
 }
 
 impl Fitted {
     fn block(&self, rows: &[Vec<f64>]) -> Block {
-        let frame = Frame::conform(table(csv(rows)), &self.frame.columns, &Roles::default(), false).unwrap();
-        Block::new(self.encoder.encode_frame(&frame, &self.encoder.align(&frame).unwrap()))
+        let frame = Frame::conform(
+            table(csv(rows)),
+            &self.frame.columns,
+            &Roles::default(),
+            false,
+        )
+        .unwrap();
+        Block::new(
+            self.encoder
+                .encode_frame(&frame, &self.encoder.align(&frame).unwrap()),
+        )
     }
 
     fn scores(&self, rows: &[Vec<f64>]) -> Vec<f32> {
-        self.detector.opine(&self.block(rows), false).unwrap().scores
+        self.detector
+            .opine(&self.block(rows), false)
+            .unwrap()
+            .scores
     }
 }
 
 fn training_rows() -> Vec<Vec<f64>> {
     let mut rows = cloud(400, 5, 1);
-    rows.iter_mut().step_by(10).for_each(|row| row[0] = 6.0 + row[0] / 2.0);
+    for row in rows.iter_mut().step_by(10) {
+        row[0] = 6.0 + row[0] / 2.0;
+    }
     rows
 }
 
 #[test]
 fn an_outlier_scores_high_and_its_column_gets_the_blame() {
     for (kind, clean) in KINDS.iter().flat_map(|kind| [(kind, false), (kind, true)]) {
-        let (fitted, mut rows) = (fit(kind.name, &training_rows(), clean), cloud(100, 5, 2));
+        let fitted = fit(kind.name, &training_rows(), clean);
+        let mut rows = cloud(100, 5, 2);
         rows[0] = vec![7.0, 0.3, -0.2, 0.1, 0.0];
         let opinion = fitted.detector.opine(&fitted.block(&rows), true).unwrap();
-        let above = opinion.scores.iter().filter(|&&score| score > opinion.scores[0]).count();
+        let above = opinion
+            .scores
+            .iter()
+            .filter(|&&score| score > opinion.scores[0])
+            .count();
         // Sums of tail probabilities cannot weigh one column for much more than the others together.
         assert!(
-            above <= if ["ecod", "copod"].contains(&kind.name) { 40 } else { 3 },
+            above
+                <= if ["ecod", "copod"].contains(&kind.name) {
+                    40
+                } else {
+                    3
+                },
             "{} ranks {above} rows higher",
             kind.name
         );
         let blamed = crate::numeric::descending(
-            &opinion.attributions.column(0).iter().map(|&part| part.into()).collect::<Vec<f64>>(),
+            &opinion
+                .attributions
+                .column(0)
+                .iter()
+                .map(|&part| part.into())
+                .collect::<Vec<f64>>(),
         )[0];
-        assert_eq!(fitted.encoder.names[fitted.encoder.features[blamed].input], "c0", "{}", kind.name);
+        assert_eq!(
+            fitted.encoder.names[fitted.encoder.features[blamed].input], "c0",
+            "{}",
+            kind.name
+        );
     }
 }
 
@@ -73,10 +126,19 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
 fn resampled_members_differ_where_the_answer_is_unclear() {
     for kind in KINDS {
         let fitted = fit(kind.name, &cloud(200, 5, 9), false);
-        let Doubt::Spread(errors) = fitted.detector.opine(&fitted.block(&cloud(50, 5, 2)), true).unwrap().doubt else {
+        let Doubt::Spread(errors) = fitted
+            .detector
+            .opine(&fitted.block(&cloud(50, 5, 2)), true)
+            .unwrap()
+            .doubt
+        else {
             panic!("{} gives no spread", kind.name)
         };
-        assert!(errors.len() == 50 && errors.iter().any(|&error| error > 0.0), "{}", kind.name);
+        assert!(
+            errors.len() == 50 && errors.iter().any(|&error| error > 0.0),
+            "{}",
+            kind.name
+        );
     }
 }
 
@@ -86,9 +148,17 @@ fn a_score_depends_on_the_row_alone_and_survives_saving() {
     for kind in KINDS {
         let fitted = fit(kind.name, &training_rows(), false);
         let together = fitted.detector.opine(&fitted.block(&rows), true).unwrap();
-        assert_eq!(fitted.scores(&rows), together.scores, "{} without evidence", kind.name);
+        assert_eq!(
+            fitted.scores(&rows),
+            together.scores,
+            "{} without evidence",
+            kind.name
+        );
         for row in [0, 33, 69] {
-            let alone = fitted.detector.opine(&fitted.block(&rows[row..=row]), true).unwrap();
+            let alone = fitted
+                .detector
+                .opine(&fitted.block(&rows[row..=row]), true)
+                .unwrap();
             assert_eq!(
                 (alone.scores[0], alone.attributions.column(0)),
                 (together.scores[row], together.attributions.column(row)),
@@ -103,7 +173,12 @@ fn a_score_depends_on_the_row_alone_and_survives_saving() {
             kind.name
         );
         let loaded = (kind.load)(&fitted.detector.save().unwrap()).unwrap();
-        assert_eq!(loaded.opine(&fitted.block(&rows), false).unwrap().scores, together.scores, "{} loaded", kind.name);
+        assert_eq!(
+            loaded.opine(&fitted.block(&rows), false).unwrap().scores,
+            together.scores,
+            "{} loaded",
+            kind.name
+        );
     }
 }
 
@@ -126,7 +201,8 @@ fn an_outlier_in_the_sample_is_not_its_own_neighbour() {
     rows[7][1] = 30.0;
     for (name, clean) in [("knn", false), ("knn", true), ("lof", false), ("lof", true)] {
         let fitted = fit(name, &rows, clean);
-        let (own, other) = (fitted.scores(&rows[7..8])[0], fitted.scores(&[vec![rows[7][0], -30.0, rows[7][2]]])[0]);
+        let own = fitted.scores(&rows[7..8])[0];
+        let other = fitted.scores(&[vec![rows[7][0], -30.0, rows[7][2]]])[0];
         assert!(own > 0.6 * other, "{name}: {own} against {other}");
     }
 }
@@ -134,14 +210,42 @@ fn an_outlier_in_the_sample_is_not_its_own_neighbour() {
 #[test]
 fn awkward_tables_get_finite_answers() {
     let reshape = |shape: fn(usize, &[f64]) -> Vec<f64>| {
-        cloud(60, 3, 6).iter().enumerate().map(|(index, row)| shape(index, row)).collect::<Vec<_>>()
+        cloud(60, 3, 6)
+            .iter()
+            .enumerate()
+            .map(|(index, row)| shape(index, row))
+            .collect::<Vec<_>>()
     };
     let tables = [
         ("constant", reshape(|_, _| vec![1.0, 2.0])),
-        ("two distinct rows", reshape(|index, _| vec![(index % 2) as f64, 2.0])),
-        ("many copies", reshape(|index, row| if index < 45 { vec![0.5; 3] } else { row.to_vec() })),
-        ("collinear", reshape(|_, row| vec![row[0], 2.0 * row[0], row[0] + row[1], row[1]])),
-        ("mostly zero", reshape(|index, row| vec![0.0, if index == 9 { 3.0 } else { 0.0 }, row[0].max(1.0) - 1.0])),
+        (
+            "two distinct rows",
+            reshape(|index, _| vec![(index % 2) as f64, 2.0]),
+        ),
+        (
+            "many copies",
+            reshape(|index, row| {
+                if index < 45 {
+                    vec![0.5; 3]
+                } else {
+                    row.to_vec()
+                }
+            }),
+        ),
+        (
+            "collinear",
+            reshape(|_, row| vec![row[0], 2.0 * row[0], row[0] + row[1], row[1]]),
+        ),
+        (
+            "mostly zero",
+            reshape(|index, row| {
+                vec![
+                    0.0,
+                    if index == 9 { 3.0 } else { 0.0 },
+                    row[0].max(1.0) - 1.0,
+                ]
+            }),
+        ),
         ("one column", reshape(|_, row| vec![row[0]])),
         ("wide", cloud(12, 90, 7)),
         ("tiny", cloud(3, 2, 8)),
@@ -154,7 +258,11 @@ fn awkward_tables_get_finite_answers() {
         let fitted = fit(kind.name, rows, false);
         let opinion = fitted.detector.opine(&fitted.block(rows), true).unwrap();
         assert!(
-            opinion.scores.iter().chain(&opinion.attributions).all(|number| number.is_finite()),
+            opinion
+                .scores
+                .iter()
+                .chain(&opinion.attributions)
+                .all(|number| number.is_finite()),
             "{} on {shape}",
             kind.name
         );

@@ -18,8 +18,14 @@ impl Builtin for Copod {
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let steps = |sorted: &[f32]| {
             let mean = sorted.iter().sum::<f32>() / sorted.len() as f32;
-            let leans_high = sorted.iter().map(|value| (value - mean).powi(3)).sum::<f32>() >= 0.0;
-            tail_steps(sorted, |low, high| low.midpoint(high).max(if leans_high { high } else { low }))
+            let leans_high = sorted
+                .iter()
+                .map(|value| (value - mean).powi(3))
+                .sum::<f32>()
+                >= 0.0;
+            tail_steps(sorted, |low, high| {
+                low.midpoint(high).max(if leans_high { high } else { low })
+            })
         };
         Marginals::fit(training, settings, steps).map(Self)
     }

@@ -34,20 +34,34 @@ impl Yardstick {
     pub fn new(sample: Matrix) -> Self {
         let floor = 0.04 * super::kit::rbf::width(&sample) as f32;
         let sample = Block::new(sample);
-        Self { points: sample.matrix.features, norms: sample.norms, floor }
+        Self {
+            points: sample.matrix.features,
+            norms: sample.norms,
+            floor,
+        }
     }
 
     /// One over the distance within which about a twentieth of the table lies.
     pub fn scales(&self, block: &Block) -> Vec<f32> {
-        let all = distances(self.points.view(), &self.norms, &block.columns, &block.norms);
-        let (mut sums, groups) = (vec![0.0; block.rows()], flat(&all).chunks(YARDSTICK_GROUP * block.rows()));
+        let all = distances(
+            self.points.view(),
+            &self.norms,
+            &block.columns,
+            &block.norms,
+        );
+        let mut sums = vec![0.0; block.rows()];
+        let groups = flat(&all).chunks(YARDSTICK_GROUP * block.rows());
         let count = groups.len() as f32;
         for group in groups {
             let mut nearest = super::kit::lanes::Least::new(block.rows());
             nearest.offer(group, 0);
-            sums.iter_mut().zip(nearest.values).for_each(|(sum, distance)| *sum += distance.sqrt());
+            for (sum, distance) in sums.iter_mut().zip(nearest.values) {
+                *sum += distance.sqrt();
+            }
         }
-        sums.iter().map(|sum| ((sum / count).powi(2) + self.floor).sqrt().recip()).collect()
+        sums.iter()
+            .map(|sum| ((sum / count).powi(2) + self.floor).sqrt().recip())
+            .collect()
     }
 }
 
@@ -64,28 +78,42 @@ impl Feedback {
     /// `errors` are each decided row's label minus the other agents' score.
     pub fn fit(decided: Matrix, yardstick: &Yardstick, errors: &[f32]) -> Self {
         let rows: Vec<usize> = (0..decided.rows()).collect();
-        let blocks: Vec<Block> = rows.chunks(256).map(|rows| Block::new(decided.select(rows))).collect();
+        let blocks: Vec<Block> = rows
+            .chunks(256)
+            .map(|rows| Block::new(decided.select(rows)))
+            .collect();
         let mut feedback = Self {
-            norms: blocks.iter().flat_map(|block| block.norms.iter().copied()).collect(),
-            scales: blocks.iter().flat_map(|block| yardstick.scales(block)).collect(),
+            norms: blocks
+                .iter()
+                .flat_map(|block| block.norms.iter().copied())
+                .collect(),
+            scales: blocks
+                .iter()
+                .flat_map(|block| yardstick.scales(block))
+                .collect(),
             points: decided.features,
             pulls: vec![0.0; errors.len()],
         };
         let likeness = |(block, scales)| feedback.likeness(0..errors.len(), block, scales);
-        let panels: Vec<Array2<f32>> = blocks.par_iter().zip(feedback.scales.par_chunks(256)).map(likeness).collect();
+        let panels: Vec<Array2<f32>> = blocks
+            .par_iter()
+            .zip(feedback.scales.par_chunks(256))
+            .map(likeness)
+            .collect();
         // Coordinate descent within bounds stays stable although this kernel need not be positive definite.
         let mut unexplained = errors.to_vec();
         for _ in 0..SWEEPS {
             for (index, pull) in feedback.pulls.iter_mut().enumerate() {
-                let step = ((unexplained[index] + *pull) / (1.0 + NOISE)).clamp(-STRONGEST, STRONGEST) - *pull;
+                let step = ((unexplained[index] + *pull) / (1.0 + NOISE))
+                    .clamp(-STRONGEST, STRONGEST)
+                    - *pull;
                 if step.abs() > 1e-3 {
                     *pull += step;
                     for (unexplained, panel) in unexplained.chunks_mut(256).zip(&panels) {
                         let likeness = &flat(panel)[index * panel.ncols()..];
-                        unexplained
-                            .iter_mut()
-                            .zip(likeness)
-                            .for_each(|(unexplained, likeness)| *unexplained -= step * likeness);
+                        for (unexplained, likeness) in unexplained.iter_mut().zip(likeness) {
+                            *unexplained -= step * likeness;
+                        }
                     }
                 }
             }
@@ -98,14 +126,24 @@ impl Feedback {
     }
 
     /// Decisions by rows, from 0 to 1.
-    pub fn likeness(&self, decisions: std::ops::Range<usize>, block: &Block, scales: &[f32]) -> Array2<f32> {
+    pub fn likeness(
+        &self,
+        decisions: std::ops::Range<usize>,
+        block: &Block,
+        scales: &[f32],
+    ) -> Array2<f32> {
         let mut kernel = distances(
             self.points.slice(s![decisions.clone(), ..]),
             &self.norms[decisions.clone()],
             &block.columns,
             &block.norms,
         );
-        into_kernel(&mut kernel, &vec![0.0; block.rows()], &self.scales[decisions], scales);
+        into_kernel(
+            &mut kernel,
+            &vec![0.0; block.rows()],
+            &self.scales[decisions],
+            scales,
+        );
         kernel
     }
 
@@ -114,14 +152,22 @@ impl Feedback {
         let mut sums = Array2::zeros((weights.nrows(), block.rows()));
         for start in (0..self.decisions()).step_by(TILE) {
             let tile = start..(start + TILE).min(self.decisions());
-            sums += &product(weights.slice(s![.., tile.clone()]), &self.likeness(tile, block, scales));
+            sums += &product(
+                weights.slice(s![.., tile.clone()]),
+                &self.likeness(tile, block, scales),
+            );
         }
         sums
     }
 
     /// What to add to the other agents' score.
     pub fn corrections(&self, block: &Block, scales: &[f32]) -> Vec<f32> {
-        let points: Vec<(f32, f32)> = self.scales.iter().copied().zip(self.pulls.iter().copied()).collect();
+        let points: Vec<(f32, f32)> = self
+            .scales
+            .iter()
+            .copied()
+            .zip(self.pulls.iter().copied())
+            .collect();
         kernel_sums(flat(&self.points), &points, flat(&block.columns), scales)
     }
 
@@ -129,10 +175,23 @@ impl Feedback {
     /// has in common with the decided rows that it resembles.
     pub fn evidence(&self, block: &Block, scales: &[f32]) -> (Vec<f32>, Array2<f32>) {
         let weight = |(row, decision): (usize, usize)| {
-            if row == 0 { 1.0 } else { self.pulls[decision].abs() * self.points[(decision, row - 1)] }
+            if row == 0 {
+                1.0
+            } else {
+                self.pulls[decision].abs() * self.points[(decision, row - 1)]
+            }
         };
-        let sums =
-            self.gather(&Array2::from_shape_fn((1 + self.points.ncols(), self.decisions()), weight), block, scales);
-        (sums.row(0).iter().map(|&nearby| 1.0 - decay(nearby)).collect(), &block.columns * &sums.slice(s![1.., ..]))
+        let sums = self.gather(
+            &Array2::from_shape_fn((1 + self.points.ncols(), self.decisions()), weight),
+            block,
+            scales,
+        );
+        (
+            sums.row(0)
+                .iter()
+                .map(|&nearby| 1.0 - decay(nearby))
+                .collect(),
+            &block.columns * &sums.slice(s![1.., ..]),
+        )
     }
 }

@@ -31,14 +31,21 @@ impl Builtin for Gmm {
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
-            let (sample, groups) =
-                (Block::new(training.sample(settings.count("sample"), rng)), ellipsoid::groups(training, rng));
+            let sample = Block::new(training.sample(settings.count("sample"), rng));
+            let groups = ellipsoid::groups(training, rng);
             let component = |rows: &Vec<usize>| {
                 let shape = Ellipsoid::fit(&sample, rows, &groups, 0.1)?;
-                Ok(Component { cost: shape.log_determinant - 2.0 * (rows.len() as f32).ln(), shape })
+                Ok(Component {
+                    cost: shape.log_determinant - 2.0 * (rows.len() as f32).ln(),
+                    shape,
+                })
             };
-            let clusters =
-                large_clusters(&sample.matrix, settings.count("clusters"), settings.number("coverage"), rng)?;
+            let clusters = large_clusters(
+                &sample.matrix,
+                settings.count("clusters"),
+                settings.number("coverage"),
+                rng,
+            )?;
             clusters.iter().map(component).collect()
         });
         members.map(Self)
@@ -47,15 +54,22 @@ impl Builtin for Gmm {
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.0, evidence, |components, attributions| {
             let mut likeliest = Least::new(block.rows());
-            let cheapest = components.iter().map(|component| component.cost).fold(f32::MAX, f32::min);
+            let cheapest = components
+                .iter()
+                .map(|component| component.cost)
+                .fold(f32::MAX, f32::min);
             for (index, component) in components.iter().enumerate() {
                 let mut costs = component.shape.distances(block);
-                costs.iter_mut().for_each(|cost| *cost += component.cost - cheapest);
+                for cost in costs.iter_mut() {
+                    *cost += component.cost - cheapest;
+                }
                 likeliest.offer(&costs, index);
             }
             if let Some(attributions) = attributions {
                 for (component, index) in components.iter().zip(0..) {
-                    let rows: Vec<usize> = (0..block.rows()).filter(|&row| likeliest.indices[row] == index).collect();
+                    let rows: Vec<usize> = (0..block.rows())
+                        .filter(|&row| likeliest.indices[row] == index)
+                        .collect();
                     component.shape.attribute(block, &rows, attributions);
                 }
             }

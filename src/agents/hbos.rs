@@ -13,18 +13,33 @@ pub struct Hbos(Marginals);
 impl Builtin for Hbos {
     const NAME: &str = "hbos";
     const ABOUT: &str = "its values fall in thin bins of their histograms";
-    const SETTINGS: &[Setting] = &[marginal::MEMBERS, marginal::SAMPLE, Setting::count("bins", 12, 2, 1000)];
+    const SETTINGS: &[Setting] = &[
+        marginal::MEMBERS,
+        marginal::SAMPLE,
+        Setting::count("bins", 12, 2, 1000),
+    ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let bins = settings.count("bins");
         let steps = |sorted: &[f32]| {
-            let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
+            let low = sorted[0];
+            let high = sorted[sorted.len() - 1];
             // An empty bin at each end takes whatever lies outside the sample.
-            let mut edges: Vec<f32> = (0..=bins).map(|bin| low + (high - low) * bin as f32 / bins as f32).collect();
+            let mut edges: Vec<f32> = (0..=bins)
+                .map(|bin| low + (high - low) * bin as f32 / bins as f32)
+                .collect();
             (edges[0], edges[bins]) = (low - 0.1, edges[bins].max(high) + 0.1);
             let mut counts = vec![0.0; bins + 2];
-            sorted.iter().for_each(|&value| counts[edges.partition_point(|&edge| edge < value)] += 1.0);
-            Steps { edges, costs: counts.iter().map(|count| -(count / sorted.len() as f32 + 0.003).ln()).collect() }
+            for &value in sorted.iter() {
+                counts[edges.partition_point(|&edge| edge < value)] += 1.0;
+            }
+            Steps {
+                edges,
+                costs: counts
+                    .iter()
+                    .map(|count| -(count / sorted.len() as f32 + 0.003).ln())
+                    .collect(),
+            }
         };
         Marginals::fit(training, settings, steps).map(Self)
     }

@@ -20,12 +20,21 @@ impl Builtin for Knn {
     ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
-        Ok(Self(Neighbours::draw(training, settings.count("neighbours"), settings.count("sample")).0))
+        Ok(Self(
+            Neighbours::draw(
+                training,
+                settings.count("neighbours"),
+                settings.count("sample"),
+            )
+            .0,
+        ))
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(self.0.nearest(block), evidence, |nearest, attributions| {
-            attributions.into_iter().for_each(|attributions| self.0.attribute(block, &nearest, attributions));
+            for attributions in attributions {
+                self.0.attribute(block, &nearest, attributions);
+            }
             nearest.values
         })
     }

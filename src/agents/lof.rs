@@ -31,30 +31,55 @@ impl Builtin for Lof {
     ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
-        let (neighbours, sample) = Neighbours::draw(training, settings.count("neighbours"), settings.count("sample"));
+        let (neighbours, sample) = Neighbours::draw(
+            training,
+            settings.count("neighbours"),
+            settings.count("sample"),
+        );
         let slots: Vec<usize> = (0..sample.rows()).collect();
-        let found: Vec<Vec<Least>> =
-            slots.par_chunks(256).map(|slots| neighbours.nearest(&Block::new(sample.select(slots)))).collect();
+        let found: Vec<Vec<Least>> = slots
+            .par_chunks(256)
+            .map(|slots| neighbours.nearest(&Block::new(sample.select(slots))))
+            .collect();
         let mean_over_members = |term: &dyn Fn(&Least, usize) -> f32| -> Vec<f32> {
             let of_slot = |slot: &usize| {
-                found[slot / 256].iter().map(|nearest| term(nearest, slot % 256)).sum::<f32>() / found[0].len() as f32
+                found[slot / 256]
+                    .iter()
+                    .map(|nearest| term(nearest, slot % 256))
+                    .sum::<f32>()
+                    / found[0].len() as f32
             };
             slots.iter().map(of_slot).collect()
         };
         let mut radii = mean_over_members(&|nearest, row| nearest.values[row]);
         // Copies of one row have no distance between them, which would make all their neighbours outliers.
-        let apart =
-            crate::numeric::mean(radii.iter().map(|&radius| radius.into()).filter(|&radius| radius > 0.01)) as f32;
-        radii.iter_mut().for_each(|radius| *radius = radius.max(0.3 * apart).max(0.01));
+        let apart = crate::numeric::mean(
+            radii
+                .iter()
+                .map(|&radius| radius.into())
+                .filter(|&radius| radius > 0.01),
+        ) as f32;
+        for radius in radii.iter_mut() {
+            *radius = radius.max(0.3 * apart).max(0.01);
+        }
         let reaches = mean_over_members(&|nearest, row| reach(nearest, row, &radii));
-        Ok(Self { neighbours, radii, reaches })
+        Ok(Self {
+            neighbours,
+            radii,
+            reaches,
+        })
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        let (mut tally, mut attributions) = (Tally::new(block.rows()), block.attributions(evidence));
+        let mut tally = Tally::new(block.rows());
+        let mut attributions = block.attributions(evidence);
         let found = self.neighbours.nearest(block);
         let theirs = |row: usize| {
-            found.iter().map(|nearest| self.reaches[nearest.indices[row] as usize]).sum::<f32>() / found.len() as f32
+            found
+                .iter()
+                .map(|nearest| self.reaches[nearest.indices[row] as usize])
+                .sum::<f32>()
+                / found.len() as f32
         };
         let theirs: Vec<f32> = (0..block.rows()).map(theirs).collect();
         for nearest in &found {
@@ -65,7 +90,9 @@ impl Builtin for Lof {
                     .map(|(row, theirs)| reach(nearest, row, &self.radii) / theirs)
                     .collect::<Vec<_>>(),
             );
-            attributions.iter_mut().for_each(|attributions| self.neighbours.attribute(block, nearest, attributions));
+            for attributions in attributions.iter_mut() {
+                self.neighbours.attribute(block, nearest, attributions);
+            }
         }
         tally.opinion(attributions)
     }

@@ -17,7 +17,10 @@ impl Builtin for Logistic {
     const NAME: &str = "logistic";
     const ABOUT: &str = "a weighted sum of its columns points to anomalous";
     const SUPERVISED: bool = true;
-    const SETTINGS: &[Setting] = &[Setting::members(3), Setting::number("penalty", 1.0, 0.001, 10_000.0)];
+    const SETTINGS: &[Setting] = &[
+        Setting::members(3),
+        Setting::number("penalty", 1.0, 0.001, 10_000.0),
+    ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
@@ -26,19 +29,25 @@ impl Builtin for Logistic {
                 .alpha(settings.number("penalty"))
                 .max_iterations(40)
                 .gradient_tolerance(1e-2);
-            let fitted = params.fit(&Dataset::new(sample.features.mapv(f64::from), Array1::from(labels)))?;
+            let fitted = params.fit(&Dataset::new(
+                sample.features.mapv(f64::from),
+                Array1::from(labels),
+            ))?;
             // linfa chooses for itself which class is the positive one.
             let sign = if fitted.labels().pos.class { 1.0 } else { -1.0 };
-            Ok((fitted.params().mapv(|weight| (sign * weight) as f32), (sign * fitted.intercept()) as f32))
+            Ok((
+                fitted.params().mapv(|weight| (sign * weight) as f32),
+                (sign * fitted.intercept()) as f32,
+            ))
         });
         members.map(Self)
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.0, evidence, |(weights, intercept), attributions| {
-            attributions
-                .into_iter()
-                .for_each(|attributions| *attributions += &(&block.columns * &weights.view().insert_axis(Axis(1))));
+            for attributions in attributions {
+                *attributions += &(&block.columns * &weights.view().insert_axis(Axis(1)));
+            }
             super::kit::lanes::product(weights.view().insert_axis(Axis(0)), &block.columns)
                 .iter()
                 .map(|sum| sum + intercept)

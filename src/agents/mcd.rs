@@ -23,8 +23,8 @@ impl Builtin for Mcd {
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
-            let (sample, groups) =
-                (Block::new(training.sample(settings.count("sample"), rng)), ellipsoid::groups(training, rng));
+            let sample = Block::new(training.sample(settings.count("sample"), rng));
+            let groups = ellipsoid::groups(training, rng);
             let tightest = |distances: &[f32]| {
                 let mut rows: Vec<usize> = (0..sample.rows()).collect();
                 rows.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
@@ -32,8 +32,9 @@ impl Builtin for Mcd {
                 Ellipsoid::fit(&sample, &rows, &groups, 0.05)
             };
             // Features are centred on their medians, so the shortest rows are a robust start.
-            (0..CONCENTRATION_STEPS)
-                .try_fold(tightest(&sample.norms)?, |fitted, _| tightest(&fitted.distances(&sample)))
+            (0..CONCENTRATION_STEPS).try_fold(tightest(&sample.norms)?, |fitted, _| {
+                tightest(&fitted.distances(&sample))
+            })
         });
         members.map(Self)
     }
@@ -41,7 +42,9 @@ impl Builtin for Mcd {
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         let rows: Vec<usize> = (0..block.rows()).collect();
         block.poll(&self.0, evidence, |member, attributions| {
-            attributions.into_iter().for_each(|attributions| member.attribute(block, &rows, attributions));
+            for attributions in attributions {
+                member.attribute(block, &rows, attributions);
+            }
             member.distances(block).into_iter().map(f32::sqrt).collect()
         })
     }

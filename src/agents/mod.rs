@@ -98,26 +98,44 @@ impl Training<'_> {
     /// A member's own subsample: at most `size` rows, and never quite all, so that members differ.
     fn sample(&self, size: usize, rng: &mut Rng) -> Matrix {
         let rows = self.rows.rows();
-        self.rows.select(&index::sample(rng, rows, size.min(rows - rows / 5)).into_vec())
+        self.rows
+            .select(&index::sample(rng, rows, size.min(rows - rows / 5)).into_vec())
     }
 
     /// The features that are sizes, rather than marks of a category.
     fn quantities(&self) -> Vec<usize> {
-        (0..self.features.len()).filter(|&feature| self.features[feature].kind != FeatureKind::Marker).collect()
+        (0..self.features.len())
+            .filter(|&feature| self.features[feature].kind != FeatureKind::Marker)
+            .collect()
     }
 
     /// A member's own labelled subsample of at most `size` rows, keeping the rarer class where it can.
-    fn labelled_sample(&self, size: usize, share: f64, rng: &mut Rng) -> Result<(Matrix, Vec<bool>)> {
+    fn labelled_sample(
+        &self,
+        size: usize,
+        share: f64,
+        rng: &mut Rng,
+    ) -> Result<(Matrix, Vec<bool>)> {
         let (matrix, labels) = self.labelled.ok_or(NeedsLabels)?;
-        let mut classes =
-            [false, true].map(|class| (0..labels.len()).filter(|&row| labels[row] == class).collect::<Vec<_>>());
+        let mut classes = [false, true].map(|class| {
+            (0..labels.len())
+                .filter(|&row| labels[row] == class)
+                .collect::<Vec<_>>()
+        });
         classes.sort_by_key(Vec::len);
         let mut rows = Vec::new();
         for (class, room) in classes.iter().zip([size / 2, size]) {
             let count = ((class.len() as f64 * share).ceil() as usize).min(room - rows.len());
-            rows.extend(index::sample(rng, class.len(), count).iter().map(|drawn| class[drawn]));
+            rows.extend(
+                index::sample(rng, class.len(), count)
+                    .iter()
+                    .map(|drawn| class[drawn]),
+            );
         }
         rows.sort_unstable();
-        Ok((matrix.select(&rows), rows.iter().map(|&row| labels[row]).collect()))
+        Ok((
+            matrix.select(&rows),
+            rows.iter().map(|&row| labels[row]).collect(),
+        ))
     }
 }

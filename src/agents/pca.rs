@@ -34,18 +34,20 @@ impl Subspace {
         let centred = sample - &centre;
         let columns = transposed(&centred);
         let mut axes =
-            Array2::from_shape_simple_fn((components.min(width / 2).max(1), width), || rng.gen_range(-1.0..1.0f32));
+            Array2::from_shape_simple_fn((components.min(width / 2).max(1), width), || {
+                rng.gen_range(-1.0..1.0f32)
+            });
         let mut variances = Array1::zeros(axes.nrows());
         for _ in 0..POWER_STEPS {
-            let stretched =
-                (product(product(axes.view(), &columns).view(), &centred) / rows as f32 + &axes * 0.01).mapv(f64::from);
+            let stretched = (product(product(axes.view(), &columns).view(), &centred)
+                / rows as f32
+                + &axes * 0.01)
+                .mapv(f64::from);
             let (squares, turns) = stretched.dot(&stretched.t()).eigh()?.sort_eig_desc();
             let lengths = squares.mapv(|square| square.max(1e-12).sqrt());
             let unit = turns.t().dot(&stretched) / lengths.view().insert_axis(Axis(1));
-            (axes, variances) = (
-                Array2::from_shape_fn(unit.dim(), |at| unit[at] as f32),
-                lengths.mapv(|length| length.max(0.01) as f32),
-            );
+            axes = Array2::from_shape_fn(unit.dim(), |at| unit[at] as f32);
+            variances = lengths.mapv(|length| length.max(0.01) as f32);
         }
         let unexplained = centred.mapv(|value| value * value).sum() / rows as f32 - variances.sum();
         Ok(Self {
@@ -60,12 +62,19 @@ impl Subspace {
 impl Builtin for Pca {
     const NAME: &str = "pca";
     const ABOUT: &str = "poorly summed up by the main components";
-    const SETTINGS: &[Setting] =
-        &[Setting::members(3), Setting::count("sample", 2000, 8, 1_000_000), Setting::count("components", 8, 1, 256)];
+    const SETTINGS: &[Setting] = &[
+        Setting::members(3),
+        Setting::count("sample", 2000, 8, 1_000_000),
+        Setting::count("components", 8, 1, 256),
+    ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let fit = |rng: &mut _| {
-            Subspace::fit(&training.sample(settings.count("sample"), rng).features, settings.count("components"), rng)
+            Subspace::fit(
+                &training.sample(settings.count("sample"), rng).features,
+                settings.count("components"),
+                rng,
+            )
         };
         settings.members(training, fit).map(Self)
     }

@@ -20,53 +20,84 @@ pub struct RandomForest(Vec<Tree>);
 
 /// The Gini impurity of a split, weighted by rows.
 fn impurity(normal: &[f32], anomalous: &[f32], threshold: f32) -> f32 {
-    let low = |values: &[f32]| values.iter().map(|&value| u32::from(value <= threshold)).sum::<u32>() as usize;
-    let side = |normals: usize, anomalies: usize| (normals * anomalies) as f32 / (normals + anomalies) as f32;
-    let (normals, anomalies) = (low(normal), low(anomalous));
+    let low = |values: &[f32]| {
+        values
+            .iter()
+            .map(|&value| u32::from(value <= threshold))
+            .sum::<u32>() as usize
+    };
+    let side = |normals: usize, anomalies: usize| {
+        (normals * anomalies) as f32 / (normals + anomalies) as f32
+    };
+    let normals = low(normal);
+    let anomalies = low(anomalous);
     side(normals, anomalies) + side(normal.len() - normals, anomalous.len() - anomalies)
 }
 
 fn grow(sample: &Block, labels: &[bool], deepest: usize, rng: &mut Rng) -> Tree {
-    let (count, width) = (sample.rows(), sample.matrix.width());
+    let count = sample.rows();
+    let width = sample.matrix.width();
     let column = |feature: usize| &flat(&sample.columns)[feature * count..][..count];
     let wanted = (1.5 * (width as f64).sqrt()).ceil() as usize;
-    let (mut features, mut values): (Vec<usize>, Vec<f32>) = ((0..width).collect(), Vec::with_capacity(count));
-    let (mut anomalous, mut normal): (Vec<u32>, Vec<u32>) = (0..count as u32).partition(|&row| labels[row as usize]);
-    Tree::grow((normal.as_mut_slice(), anomalous.as_mut_slice()), |(normal, anomalous), depth| {
-        let value = anomalous.len() as f32 / (normal.len() + anomalous.len()) as f32;
-        let is_open = !normal.is_empty() && !anomalous.is_empty() && depth < deepest;
-        let cuts = (0..if is_open { width } else { 0 }).filter_map(|tried| {
-            features.swap(tried, rng.gen_range(tried..width));
-            let column = column(features[tried]);
-            values.clear();
-            for rows in [&*normal, &*anomalous] {
-                values.extend(rows.iter().map(|&row| column[row as usize]));
-            }
-            let threshold = tree::random_threshold(values.iter().copied(), rng)?;
-            Some((impurity(&values[..normal.len()], &values[normal.len()..], threshold), features[tried], threshold))
-        });
-        let best = cuts.take(wanted).min_by(|a, b| a.0.total_cmp(&b.0));
-        let split = best.map(|(_, feature, threshold)| {
-            let [[low_normal, high_normal], [low_anomalous, high_anomalous]] =
-                [normal, anomalous].map(|rows| tree::split_rows(rows, column(feature), threshold));
-            (feature, threshold, [(low_normal, low_anomalous), (high_normal, high_anomalous)])
-        });
-        Growth { value, split }
-    })
+    let mut features: Vec<usize> = (0..width).collect();
+    let mut values: Vec<f32> = Vec::with_capacity(count);
+    let (mut anomalous, mut normal): (Vec<u32>, Vec<u32>) =
+        (0..count as u32).partition(|&row| labels[row as usize]);
+    Tree::grow(
+        (normal.as_mut_slice(), anomalous.as_mut_slice()),
+        |(normal, anomalous), depth| {
+            let value = anomalous.len() as f32 / (normal.len() + anomalous.len()) as f32;
+            let is_open = !normal.is_empty() && !anomalous.is_empty() && depth < deepest;
+            let cuts = (0..if is_open { width } else { 0 }).filter_map(|tried| {
+                features.swap(tried, rng.gen_range(tried..width));
+                let column = column(features[tried]);
+                values.clear();
+                for rows in [&*normal, &*anomalous] {
+                    values.extend(rows.iter().map(|&row| column[row as usize]));
+                }
+                let threshold = tree::random_threshold(values.iter().copied(), rng)?;
+                Some((
+                    impurity(&values[..normal.len()], &values[normal.len()..], threshold),
+                    features[tried],
+                    threshold,
+                ))
+            });
+            let best = cuts.take(wanted).min_by(|a, b| a.0.total_cmp(&b.0));
+            let split = best.map(|(_, feature, threshold)| {
+                let [[low_normal, high_normal], [low_anomalous, high_anomalous]] =
+                    [normal, anomalous]
+                        .map(|rows| tree::split_rows(rows, column(feature), threshold));
+                (
+                    feature,
+                    threshold,
+                    [(low_normal, low_anomalous), (high_normal, high_anomalous)],
+                )
+            });
+            Growth { value, split }
+        },
+    )
 }
 
 impl Builtin for RandomForest {
     const NAME: &str = "random-forest";
     const ABOUT: &str = "randomised trees put it among the labelled anomalies";
     const SUPERVISED: bool = true;
-    const SETTINGS: &[Setting] = &[Setting::count("trees", 150, 5, 10_000), Setting::count("depth", 28, 1, 64)];
+    const SETTINGS: &[Setting] = &[
+        Setting::count("trees", 150, 5, 10_000),
+        Setting::count("depth", 28, 1, 64),
+    ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let (rows, labels) = training.labelled.ok_or(super::NeedsLabels)?;
         let sample = Block::new(rows.clone());
-        let trees = (0..settings.count("trees"))
-            .into_par_iter()
-            .map(|index| grow(&sample, labels, settings.count("depth"), &mut training.rng(index)));
+        let trees = (0..settings.count("trees")).into_par_iter().map(|index| {
+            grow(
+                &sample,
+                labels,
+                settings.count("depth"),
+                &mut training.rng(index),
+            )
+        });
         Ok(Self(trees.collect()))
     }
 
@@ -74,9 +105,13 @@ impl Builtin for RandomForest {
         let mut opinion = tree::poll(&self.0, block, evidence);
         let odds = |vote: f32| (vote + SMOOTHING, 1.0 - vote + SMOOTHING);
         if let Doubt::Spread(errors) = &mut opinion.doubt {
-            errors.iter_mut().zip(&opinion.scores).for_each(|(error, &vote)| *error /= odds(vote).0 * odds(vote).1);
+            for (error, &vote) in errors.iter_mut().zip(&opinion.scores) {
+                *error /= odds(vote).0 * odds(vote).1;
+            }
         }
-        opinion.scores.iter_mut().for_each(|vote| *vote = (odds(*vote).0 / odds(*vote).1).ln());
+        for vote in opinion.scores.iter_mut() {
+            *vote = (odds(*vote).0 / odds(*vote).1).ln();
+        }
         opinion
     }
 }

@@ -37,12 +37,16 @@ struct Tally(Vec<(u64, f32)>);
 impl Tally {
     fn of(keys: impl Iterator<Item = u64>) -> Self {
         let mut counts = BTreeMap::new();
-        keys.for_each(|key| *counts.entry(key).or_insert(0.0) += 1.0);
+        for key in keys {
+            *counts.entry(key).or_insert(0.0) += 1.0;
+        }
         Self(counts.into_iter().collect())
     }
 
     fn count(&self, key: u64) -> f32 {
-        self.0.binary_search_by_key(&key, |entry| entry.0).map_or(0.0, |found| self.0[found].1)
+        self.0
+            .binary_search_by_key(&key, |entry| entry.0)
+            .map_or(0.0, |found| self.0[found].1)
     }
 }
 
@@ -53,17 +57,26 @@ fn pair_key(matrix: &Matrix, row: usize, first: usize, second: usize) -> u64 {
 impl Counts {
     fn of(sample: &Matrix, training: &Training) -> Self {
         let spread = |rows: &Matrix, feature: usize| {
-            0.1 + rows.features.column(feature).fold(0.0, |sum, size| sum + size.abs()) / rows.rows() as f32
+            0.1 + rows
+                .features
+                .column(feature)
+                .fold(0.0, |sum, size| sum + size.abs())
+                / rows.rows() as f32
         };
         let weight = |feature: usize| match training.features[feature].kind {
             FeatureKind::Marker => 0.0,
             _ => (spread(training.rows, feature) / spread(sample, feature)).powi(2),
         };
         let categories = sample.levels.ncols();
-        let pairs = (0..categories)
-            .flat_map(|first| (first + 1..categories.min(first + 1 + PARTNERS)).map(move |second| (first, second)));
+        let pairs = (0..categories).flat_map(|first| {
+            (first + 1..categories.min(first + 1 + PARTNERS)).map(move |second| (first, second))
+        });
         let pair = |(first, second)| {
-            (first, second, Tally::of((0..sample.rows()).map(|row| pair_key(sample, row, first, second))))
+            (
+                first,
+                second,
+                Tally::of((0..sample.rows()).map(|row| pair_key(sample, row, first, second))),
+            )
         };
         let mut keys = sample.keys.clone();
         keys.sort_unstable();
@@ -84,12 +97,17 @@ impl Counts {
     /// For each category of a row, how much rarer than chance its worst pairing is.
     fn mismatches(&self, matrix: &Matrix, row: usize) -> Vec<f32> {
         let own = f32::from(self.keys.binary_search(&matrix.keys[row]).is_ok());
-        let singles: Vec<f32> =
-            self.singles.iter().zip(matrix.levels.row(row)).map(|(tally, &level)| tally.count(level.into())).collect();
+        let singles: Vec<f32> = self
+            .singles
+            .iter()
+            .zip(matrix.levels.row(row))
+            .map(|(tally, &level)| tally.count(level.into()))
+            .collect();
         let mut worst = vec![0.0f32; singles.len()];
         for &(first, second, ref tally) in &self.pairs {
             let seen = (tally.count(pair_key(matrix, row, first, second)) - own).max(0.0);
-            let size = 1.4 * ((singles[first] * singles[second] / self.rows + 0.3) / (seen + 0.3)).ln();
+            let size =
+                1.4 * ((singles[first] * singles[second] / self.rows + 0.3) / (seen + 0.3)).ln();
             (worst[first], worst[second]) = (worst[first].max(size), worst[second].max(size));
         }
         worst
@@ -99,30 +117,52 @@ impl Counts {
 impl Builtin for Rarity {
     const NAME: &str = "rarity";
     const ABOUT: &str = "a rare value or pairing, or a number unusual for its category";
-    const SETTINGS: &[Setting] = &[Setting::members(3), Setting::count("sample", 20_000, 8, 1_000_000)];
+    const SETTINGS: &[Setting] = &[
+        Setting::members(3),
+        Setting::count("sample", 20_000, 8, 1_000_000),
+    ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         Ok(Self {
             category_features: training
                 .categories
                 .iter()
-                .map(|&input| training.features.partition_point(|feature| feature.input < input))
+                .map(|&input| {
+                    training
+                        .features
+                        .partition_point(|feature| feature.input < input)
+                })
                 .collect(),
-            members: settings
-                .members(training, |rng| Ok(Counts::of(&training.sample(settings.count("sample"), rng), training)))?,
+            members: settings.members(training, |rng| {
+                Ok(Counts::of(
+                    &training.sample(settings.count("sample"), rng),
+                    training,
+                ))
+            })?,
         })
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.members, evidence, |counts, attributions| {
-            let mut sizes = &block.columns * &block.columns * counts.weights.view().insert_axis(ndarray::Axis(1));
+            let mut sizes = &block.columns
+                * &block.columns
+                * counts.weights.view().insert_axis(ndarray::Axis(1));
             for row in (0..block.rows()).filter(|_| !counts.pairs.is_empty()) {
-                for (&feature, mismatch) in self.category_features.iter().zip(counts.mismatches(&block.matrix, row)) {
+                for (&feature, mismatch) in self
+                    .category_features
+                    .iter()
+                    .zip(counts.mismatches(&block.matrix, row))
+                {
                     sizes[(feature, row)] += mismatch * mismatch;
                 }
             }
-            attributions.into_iter().for_each(|attributions| *attributions += &sizes);
-            super::kit::lanes::sum_of_squares(&sizes).into_iter().map(|fourth| fourth.sqrt().sqrt()).collect()
+            for attributions in attributions {
+                *attributions += &sizes;
+            }
+            super::kit::lanes::sum_of_squares(&sizes)
+                .into_iter()
+                .map(|fourth| fourth.sqrt().sqrt())
+                .collect()
         })
     }
 }

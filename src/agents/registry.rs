@@ -89,11 +89,20 @@ pub struct Setting {
 
 impl Setting {
     pub const fn count(name: &'static str, default: u32, least: u32, most: u32) -> Self {
-        Self { whole: true, ..Self::number(name, default as f64, least as f64, most as f64) }
+        Self {
+            whole: true,
+            ..Self::number(name, default as f64, least as f64, most as f64)
+        }
     }
 
     pub const fn number(name: &'static str, default: f64, least: f64, most: f64) -> Self {
-        Self { name, default, when_clean: default, range: least..=most, whole: false }
+        Self {
+            name,
+            default,
+            when_clean: default,
+            range: least..=most,
+            whole: false,
+        }
     }
 
     pub const fn members(default: u32) -> Self {
@@ -111,9 +120,18 @@ pub struct Settings(BTreeMap<&'static str, f64>);
 impl Settings {
     pub(super) fn new(kind: &Kind, chosen: &BTreeMap<String, f64>, clean: bool) -> Self {
         let value = |setting: &Setting| {
-            chosen.get(setting.name).copied().unwrap_or(if clean { setting.when_clean } else { setting.default })
+            chosen.get(setting.name).copied().unwrap_or(if clean {
+                setting.when_clean
+            } else {
+                setting.default
+            })
         };
-        Self(kind.settings.iter().map(|setting| (setting.name, value(setting))).collect())
+        Self(
+            kind.settings
+                .iter()
+                .map(|setting| (setting.name, value(setting)))
+                .collect(),
+        )
     }
 
     pub fn number(&self, name: &str) -> f64 {
@@ -125,8 +143,15 @@ impl Settings {
     }
 
     /// Fits each member on a generator of its own.
-    pub fn members<T: Send>(&self, training: &Training, fit: impl Fn(&mut Rng) -> Result<T> + Sync) -> Result<Vec<T>> {
+    pub fn members<T: Send>(
+        &self,
+        training: &Training,
+        fit: impl Fn(&mut Rng) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
         use rayon::prelude::*;
-        (0..self.count("members")).into_par_iter().map(|member| fit(&mut training.rng(member))).collect()
+        (0..self.count("members"))
+            .into_par_iter()
+            .map(|member| fit(&mut training.rng(member)))
+            .collect()
     }
 }

@@ -31,12 +31,21 @@ impl Spec {
     pub fn named(name: &str) -> Result<Self> {
         let wanted = name.trim().to_lowercase().replace('_', "-");
         match KINDS.iter().find(|kind| kind.name == wanted) {
-            Some(kind) => Ok(Self { name: wanted, source: Source::Builtin(*kind, BTreeMap::new()) }),
+            Some(kind) => Ok(Self {
+                name: wanted,
+                source: Source::Builtin(*kind, BTreeMap::new()),
+            }),
             None if wanted == feedback::NAME => {
-                bail_usage!("feedback joins by itself once there are decisions; leave it out of the pool")
+                bail_usage!(
+                    "feedback joins by itself once there are decisions; leave it out of the pool"
+                )
             }
             None => {
-                bail_usage!("there is no agent {}; {}", clip(name, 40), suggest(name, &KINDS.map(|kind| kind.name)))
+                bail_usage!(
+                    "there is no agent {}; {}",
+                    clip(name, 40),
+                    suggest(name, &KINDS.map(|kind| kind.name))
+                )
             }
         }
     }
@@ -44,11 +53,17 @@ impl Spec {
     /// Traces and stores tell agents apart by name.
     pub fn check_names(pool: &[Self]) -> Result<()> {
         let is_taken = |index: &usize| {
-            pool[*index].name == feedback::NAME || pool[..*index].iter().any(|other| other.name == pool[*index].name)
+            pool[*index].name == feedback::NAME
+                || pool[..*index]
+                    .iter()
+                    .any(|other| other.name == pool[*index].name)
         };
         match (0..pool.len()).find(is_taken) {
             Some(index) => {
-                bail_usage!("the name {} is taken by another agent; give each its own", clip(&pool[index].name, 40))
+                bail_usage!(
+                    "the name {} is taken by another agent; give each its own",
+                    clip(&pool[index].name, 40)
+                )
             }
             None => Ok(()),
         }
@@ -65,29 +80,56 @@ impl Spec {
         let name = text("name")?;
         let mut spec = if kind == "python" || kind == "command" {
             let program = Program::parse(&kind, table)?;
-            Self { name: program.default_name(), source: Source::External(program) }
+            Self {
+                name: program.default_name(),
+                source: Source::External(program),
+            }
         } else {
             let mut spec = Self::named(&kind)?;
-            table.iter().try_for_each(|(key, value)| spec.set(key, value))?;
+            table
+                .iter()
+                .try_for_each(|(key, value)| spec.set(key, value))?;
             spec
         };
         spec.name = name.unwrap_or(spec.name);
-        ensure!(!spec.name.is_empty() && !spec.name.contains(is_active), "its name must be one line of plain text");
+        ensure!(
+            !spec.name.is_empty() && !spec.name.contains(is_active),
+            "its name must be one line of plain text"
+        );
         Ok(spec)
     }
 
     fn set(&mut self, key: &str, value: &toml::Value) -> Result<()> {
-        let Source::Builtin(kind, chosen) = &mut self.source else { return Ok(()) };
+        let Source::Builtin(kind, chosen) = &mut self.source else {
+            return Ok(());
+        };
         let names: Vec<&str> = kind.settings.iter().map(|setting| setting.name).collect();
         let setting = kind.settings.iter().find(|setting| setting.name == key);
-        let setting = setting
-            .with_context(|| format!("{} has no setting {}; {}", kind.name, clip(key, 40), suggest(key, &names)))?;
-        let number = value.as_float().or(value.as_integer().map(|whole| whole as f64));
-        let number =
-            number.filter(|number| setting.range.contains(number) && !(setting.whole && number.fract() != 0.0));
-        let sort = if setting.whole { "a whole number" } else { "a number" };
-        let (least, most) = (setting.range.start(), setting.range.end());
-        chosen.insert(key.to_owned(), number.with_context(|| format!("{key} must be {sort} from {least} to {most}"))?);
+        let setting = setting.with_context(|| {
+            format!(
+                "{} has no setting {}; {}",
+                kind.name,
+                clip(key, 40),
+                suggest(key, &names)
+            )
+        })?;
+        let number = value
+            .as_float()
+            .or(value.as_integer().map(|whole| whole as f64));
+        let number = number.filter(|number| {
+            setting.range.contains(number) && !(setting.whole && number.fract() != 0.0)
+        });
+        let sort = if setting.whole {
+            "a whole number"
+        } else {
+            "a number"
+        };
+        let least = setting.range.start();
+        let most = setting.range.end();
+        chosen.insert(
+            key.to_owned(),
+            number.with_context(|| format!("{key} must be {sort} from {least} to {most}"))?,
+        );
         Ok(())
     }
 
@@ -114,7 +156,9 @@ impl Spec {
     /// The kind, with the class of a Python agent: what a saved state must match to be loaded.
     pub fn identity(&self) -> String {
         match &self.source {
-            Source::External(Program { class: Some(class), .. }) => format!("python {class}"),
+            Source::External(Program {
+                class: Some(class), ..
+            }) => format!("python {class}"),
             _ => self.kind().to_owned(),
         }
     }
@@ -126,10 +170,15 @@ impl Spec {
     pub fn fit(&self, training: &Training) -> Result<Box<dyn Detector>> {
         contain(|| match &self.source {
             Source::Builtin(kind, chosen) => {
-                let training = Training { seed: mix(training.seed, hash(&self.name)), ..*training };
+                let training = Training {
+                    seed: mix(training.seed, hash(&self.name)),
+                    ..*training
+                };
                 (kind.fit)(&training, &Settings::new(kind, chosen, training.clean))
             }
-            Source::External(program) => BlackBox::fit(Box::new(program.start(training)?), training),
+            Source::External(program) => {
+                BlackBox::fit(Box::new(program.start(training)?), training)
+            }
             Source::Custom(make) => BlackBox::fit(make(), training),
         })
     }

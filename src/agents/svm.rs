@@ -16,15 +16,26 @@ impl Builtin for Svm {
     const NAME: &str = "svm";
     const ABOUT: &str = "on the anomalous side of a smooth boundary";
     const SUPERVISED: bool = true;
-    const SETTINGS: &[Setting] =
-        &[Setting::members(3), Setting::count("sample", 1200, 8, 10_000), Setting::number("c", 3.0, 0.001, 1000.0)];
+    const SETTINGS: &[Setting] = &[
+        Setting::members(3),
+        Setting::count("sample", 1200, 8, 10_000),
+        Setting::number("c", 3.0, 0.001, 1000.0),
+    ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let members = settings.members(training, |rng| {
             let (sample, labels) = training.labelled_sample(settings.count("sample"), 0.9, rng)?;
-            let (width, sample) = (rbf::width(&sample), Block::new(sample));
-            let margin = margin::widest(&rbf::kernel(&sample, width), &labels, settings.number("c") as f32);
-            Ok((Bumps::new(&sample.matrix, &margin.weights, width), margin.offset))
+            let width = rbf::width(&sample);
+            let sample = Block::new(sample);
+            let margin = margin::widest(
+                &rbf::kernel(&sample, width),
+                &labels,
+                settings.number("c") as f32,
+            );
+            Ok((
+                Bumps::new(&sample.matrix, &margin.weights, width),
+                margin.offset,
+            ))
         });
         members.map(Self)
     }
@@ -32,14 +43,22 @@ impl Builtin for Svm {
     fn opine(&self, block: &Block, evidence: bool) -> Opinion {
         block.poll(&self.0, evidence, |(bumps, offset), attributions| {
             let height = bumps.height(block, evidence);
-            let scales: Vec<f32> =
-                height.exponents.iter().map(|&exponent| super::kit::lanes::decay(exponent)).collect();
+            let scales: Vec<f32> = height
+                .exponents
+                .iter()
+                .map(|&exponent| super::kit::lanes::decay(exponent))
+                .collect();
             if let (Some(attributions), Some(pulls)) = (attributions, height.pulls) {
                 // What the row shares with the support vectors that vote on it. A slope would vanish amid the anomalies.
                 let shared = &block.columns * &ndarray::aview1(&height.sums) - pulls;
                 *attributions += &(shared * ndarray::aview1(&scales) * &block.columns);
             }
-            height.sums.iter().zip(scales).map(|(sum, scale)| sum * scale - offset).collect()
+            height
+                .sums
+                .iter()
+                .zip(scales)
+                .map(|(sum, scale)| sum * scale - offset)
+                .collect()
         })
     }
 }

@@ -12,7 +12,9 @@ use crate::table::cell::Decimal;
 use crate::table::{Delimiter, Reading};
 
 #[derive(clap::Args, Clone, Default)]
-#[command(next_help_heading = "Reading (detected unless given; a column is a name or a position from 1)")]
+#[command(
+    next_help_heading = "Reading (detected unless given; a column is a name or a position from 1)"
+)]
 pub struct ReadingArgs {
     /// One character, or comma, semicolon, tab, pipe, spaces, none
     #[arg(long)]
@@ -63,10 +65,20 @@ pub struct ReadingArgs {
     #[arg(long, value_name = "COL", help_heading = "Labels")]
     label: Option<String>,
     /// The labels that mean anomalous, separated by commas
-    #[arg(long, value_name = "VALUES", allow_hyphen_values = true, help_heading = "Labels")]
+    #[arg(
+        long,
+        value_name = "VALUES",
+        allow_hyphen_values = true,
+        help_heading = "Labels"
+    )]
     positive: Vec<String>,
     /// The labels that mean normal
-    #[arg(long, value_name = "VALUES", allow_hyphen_values = true, help_heading = "Labels")]
+    #[arg(
+        long,
+        value_name = "VALUES",
+        allow_hyphen_values = true,
+        help_heading = "Labels"
+    )]
     normal: Vec<String>,
 }
 
@@ -92,8 +104,25 @@ impl From<ReadingArgs> for Description {
         } = args;
         let header = (args.header || args.no_header).then_some(args.header);
         Self {
-            reading: Reading { delimiter, encoding, header, skip_rows, sheet, max_unpacked_mib: args.max_unpacked },
-            roles: Roles { decimal, missing, date_format, id, label, ignore, category, number, date },
+            reading: Reading {
+                delimiter,
+                encoding,
+                header,
+                skip_rows,
+                sheet,
+                max_unpacked_mib: args.max_unpacked,
+            },
+            roles: Roles {
+                decimal,
+                missing,
+                date_format,
+                id,
+                label,
+                ignore,
+                category,
+                number,
+                date,
+            },
             labels: LabelRule { positive, normal },
         }
     }
@@ -151,7 +180,12 @@ pub struct DebateArgs {
 #[command(next_help_heading = "Pool")]
 pub struct PoolArgs {
     /// The agents, separated by commas; see mad agents
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with = "pool")]
+    #[arg(
+        long,
+        value_name = "NAMES",
+        value_delimiter = ',',
+        conflicts_with = "pool"
+    )]
     pub agents: Option<Vec<String>>,
     /// A TOML file of agents and their settings
     #[arg(long, value_name = "FILE")]
@@ -163,7 +197,12 @@ pub struct PoolArgs {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
     /// Flag rows with a p-value of at most this [default: 0.01]
-    #[arg(long, value_name = "P", allow_negative_numbers = true, help_heading = "Flagging")]
+    #[arg(
+        long,
+        value_name = "P",
+        allow_negative_numbers = true,
+        help_heading = "Flagging"
+    )]
     pub alpha: Option<f64>,
     #[command(flatten)]
     pub debate: DebateArgs,
@@ -186,7 +225,12 @@ pub struct Common {
     #[arg(long, value_name = "FILE", help_heading = "Pool", conflicts_with_all = ["train", "agents", "normaliser", "confidence", "preset"])]
     pub model: Option<PathBuf>,
     /// Flag the K highest rows instead
-    #[arg(long, value_name = "K", help_heading = "Flagging", conflicts_with = "alpha")]
+    #[arg(
+        long,
+        value_name = "K",
+        help_heading = "Flagging",
+        conflicts_with = "alpha"
+    )]
     pub top: Option<usize>,
     /// Where decisions are kept [default: one store per file, in your data folder]
     #[arg(long, value_name = "FILE.db", help_heading = "Review")]

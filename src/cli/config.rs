@@ -46,54 +46,86 @@ fn checked<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     check: impl Fn(&T) -> Result<(), String>,
 ) -> Result<Option<T>, D::Error> {
     let value = T::deserialize(source)?;
-    check(&value).map(|()| Some(value)).map_err(D::Error::custom)
+    check(&value)
+        .map(|()| Some(value))
+        .map_err(D::Error::custom)
 }
 
 pub fn rate<'de, D: Deserializer<'de>>(source: D) -> Result<Option<f64>, D::Error> {
     checked(source, |&eta| {
-        Params { eta, ..Params::default() }.check().map_err(|complaint| complaint.replacen("eta", "it", 1))
+        Params {
+            eta,
+            ..Params::default()
+        }
+        .check()
+        .map_err(|complaint| complaint.replacen("eta", "it", 1))
     })
 }
 
 pub fn rounds<'de, D: Deserializer<'de>>(source: D) -> Result<Option<usize>, D::Error> {
-    checked(source, |&rounds| Params { rounds, ..Params::default() }.check())
+    checked(source, |&rounds| {
+        Params {
+            rounds,
+            ..Params::default()
+        }
+        .check()
+    })
 }
 
 fn alpha<'de, D: Deserializer<'de>>(source: D) -> Result<Option<f64>, D::Error> {
-    checked(source, |&alpha| Flagging::new(Some(alpha), None).map(drop).map_err(|error| error.to_string()))
+    checked(source, |&alpha| {
+        Flagging::new(Some(alpha), None)
+            .map(drop)
+            .map_err(|error| error.to_string())
+    })
 }
 
 fn agent_names<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Vec<String>>, D::Error> {
     checked(source, |names: &Vec<String>| {
-        names.iter().try_for_each(|name| Spec::named(name).map(drop).map_err(|error| error.to_string()))
+        names.iter().try_for_each(|name| {
+            Spec::named(name)
+                .map(drop)
+                .map_err(|error| error.to_string())
+        })
     })
 }
 
 fn line_at(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+    1 + text
+        .bytes()
+        .take(offset)
+        .filter(|&byte| byte == b'\n')
+        .count()
 }
 
 fn parse<T: DeserializeOwned>(text: &str) -> Result<T> {
     toml::from_str(text).map_err(|error| {
-        anyhow!("line {}: {}", line_at(text, error.span().map_or(0, |span| span.start)), error.message().trim())
+        anyhow!(
+            "line {}: {}",
+            line_at(text, error.span().map_or(0, |span| span.start)),
+            error.message().trim()
+        )
     })
 }
 
 fn read_text(path: &Path) -> Result<String> {
-    Ok(String::from_utf8_lossy(&read_bytes(path)?).trim_start_matches('\u{feff}').to_owned())
+    Ok(String::from_utf8_lossy(&read_bytes(path)?)
+        .trim_start_matches('\u{feff}')
+        .to_owned())
 }
 
 impl Config {
     pub fn load() -> Result<Self> {
-        let Some(folder) = crate::output::folders().map(|folders| folders.config_dir().to_owned()) else {
+        let Some(folder) = crate::output::folders().map(|folders| folders.config_dir().to_owned())
+        else {
             return Ok(Self::default());
         };
         let path = folder.join("config.toml");
         if !path.exists() {
             return Ok(Self::default());
         }
-        let mut config: Self =
-            parse(&read_text(&path)?).with_context(|| format!("mistake in {}", display_name(&path)))?;
+        let mut config: Self = parse(&read_text(&path)?)
+            .with_context(|| format!("mistake in {}", display_name(&path)))?;
         // Never relative to the current folder, where anyone's file could name a command to run.
         config.defaults.pool = config.defaults.pool.map(|pool| folder.join(pool));
         Ok(config)
@@ -112,15 +144,25 @@ pub fn read_pool(path: &Path) -> Result<(Vec<Spec>, DebateArgs)> {
     let text = read_text(path)?;
     let read = || {
         let file: PoolFile = parse(&text)?;
-        ensure!(!file.agent.is_empty(), "it has no agents; add an [[agent]] table with a kind");
+        ensure!(
+            !file.agent.is_empty(),
+            "it has no agents; add an [[agent]] table with a kind"
+        );
         let spec = |table: &Spanned<toml::Table>| {
-            Spec::parse(table.get_ref().clone())
-                .with_context(|| format!("the agent at line {}", line_at(&text, table.span().start)))
+            Spec::parse(table.get_ref().clone()).with_context(|| {
+                format!("the agent at line {}", line_at(&text, table.span().start))
+            })
         };
         let mut pool = file.agent.iter().map(spec).collect::<Result<Vec<Spec>>>()?;
         // Several of one kind need no names: knn, knn-2.
-        for index in (0..pool.len()).rev().filter(|&index| !file.agent[index].get_ref().contains_key("name")) {
-            let earlier = pool[..index].iter().filter(|other| other.name == pool[index].name).count();
+        for index in (0..pool.len())
+            .rev()
+            .filter(|&index| !file.agent[index].get_ref().contains_key("name"))
+        {
+            let earlier = pool[..index]
+                .iter()
+                .filter(|other| other.name == pool[index].name)
+                .count();
             if earlier > 0 {
                 pool[index].name += &format!("-{}", earlier + 1);
             }
@@ -137,10 +179,23 @@ mod tests {
 
     #[test]
     fn the_sample_config_equals_the_defaults() {
-        let (sample, none): (Config, _) = (parse(DEFAULT).unwrap(), Config::default());
-        assert_eq!((&sample.keys, &sample.console, sample.export), (&none.keys, &none.console, none.export));
+        let sample: Config = parse(DEFAULT).unwrap();
+        let none = Config::default();
         assert_eq!(
-            sample.debate.params(Params { eta: 9.0, lambda: 9.0, gamma: 9.0, rounds: 9, ..Params::default() }).unwrap(),
+            (&sample.keys, &sample.console, sample.export),
+            (&none.keys, &none.console, none.export)
+        );
+        assert_eq!(
+            sample
+                .debate
+                .params(Params {
+                    eta: 9.0,
+                    lambda: 9.0,
+                    gamma: 9.0,
+                    rounds: 9,
+                    ..Params::default()
+                })
+                .unwrap(),
             Params::default()
         );
         assert_eq!(sample.defaults.alpha, Some(Flagging::default().alpha));

@@ -36,12 +36,19 @@ pub struct Args {
 
 pub fn run(args: Args, config: Config) -> Result<()> {
     let file = args.file.clone().unwrap_or_default();
-    let mut opening =
-        Opening { demo: args.demo, deciding: true, remembering: true, ..args.common.opening(&file, &config)? };
+    let mut opening = Opening {
+        demo: args.demo,
+        deciding: true,
+        remembering: true,
+        ..args.common.opening(&file, &config)?
+    };
     opening.recipe.settings.lenient = true;
     opening.check_store()?;
     if args.file.is_some() && !is_stdin(&file) && !file.exists() {
-        anyhow::bail!("there is no file {}; check the path, or see mad --help for the commands", display_name(&file));
+        anyhow::bail!(
+            "there is no file {}; check the path, or see mad --help for the commands",
+            display_name(&file)
+        );
     }
     if !io::stdout().is_terminal() || std::env::var_os("TERM").is_some_and(|term| term == "dumb") {
         let file = display_name(args.file.as_deref().unwrap_or(Path::new("FILE")));
@@ -51,13 +58,23 @@ pub fn run(args: Args, config: Config) -> Result<()> {
     } else if is_stdin(&file) && io::stdin().is_terminal() {
         bail_usage!("nothing is piped in; pipe a table to mad -, or name a file");
     }
-    let (critic, style, inputs) =
-        (args.critic.critic(&config)?, StyleArgs::default().style(&config), args.common.inputs(&file));
+    let critic = args.critic.critic(&config)?;
+    let style = StyleArgs::default().style(&config);
+    let inputs = args.common.inputs(&file);
     let mut preferences = config.console;
     preferences.theme = args.theme.unwrap_or(preferences.theme);
     preferences.ascii |= args.ascii;
     preferences.mouse |= args.mouse;
-    let farewell = tui::run(Setup { opening, keymap: config.keys, preferences, critic, style, inputs })?;
-    farewell.iter().for_each(|line| super::status::say(line));
+    let farewell = tui::run(Setup {
+        opening,
+        keymap: config.keys,
+        preferences,
+        critic,
+        style,
+        inputs,
+    })?;
+    for line in farewell.iter() {
+        super::status::say(line);
+    }
     Ok(())
 }

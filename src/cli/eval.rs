@@ -63,12 +63,21 @@ pub struct Args {
 
 /// The file's own name, unless another of the files has it too.
 fn table_name(path: &Path, files: &[PathBuf]) -> String {
-    let is_unique = files.iter().filter(|other| other.file_name() == path.file_name()).count() == 1;
-    display_name(path.file_name().filter(|_| is_unique).map_or(path, Path::new))
+    let is_unique = files
+        .iter()
+        .filter(|other| other.file_name() == path.file_name())
+        .count()
+        == 1;
+    display_name(
+        path.file_name()
+            .filter(|_| is_unique)
+            .map_or(path, Path::new),
+    )
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let (status, description) = (Status { quiet: args.quiet }, Description::from(args.reading.clone()));
+    let status = Status { quiet: args.quiet };
+    let description = Description::from(args.reading.clone());
     if description.roles.label.is_none() {
         bail_usage!("mad eval measures against labels; name their column with --label");
     }
@@ -88,34 +97,68 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     };
     let mut results = Results::default();
     for path in &args.files {
-        let (table, name) = (Table::read(path, &description.reading)?, table_name(path, &args.files));
+        let table = Table::read(path, &description.reading)?;
+        let name = table_name(path, &args.files);
         let measure = |progress: &_| {
             let frame = Frame::infer(table, &description.roles)?;
-            let labels = description.labels_of(&frame)?.context("there are no labels")?;
-            results.notes.extend(frame.notes.iter().map(|note| note.of_file(&name)));
+            let labels = description
+                .labels_of(&frame)?
+                .context("there are no labels")?;
+            results
+                .notes
+                .extend(frame.notes.iter().map(|note| note.of_file(&name)));
             match &args.scores {
-                Some(column) => study.judge_column(&name, &frame, &labels, frame.table.find(column)?, &mut results),
-                None => frame.check_scorable().and_then(|()| study.run(&name, &frame, &labels, &mut results, progress)),
+                Some(column) => study.judge_column(
+                    &name,
+                    &frame,
+                    &labels,
+                    frame.table.find(column)?,
+                    &mut results,
+                ),
+                None => frame
+                    .check_scorable()
+                    .and_then(|()| study.run(&name, &frame, &labels, &mut results, progress)),
             }
         };
-        status.showing(measure).with_context(|| format!("cannot measure on {}", display_name(path)))?;
+        status
+            .showing(measure)
+            .with_context(|| format!("cannot measure on {}", display_name(path)))?;
     }
     status.notes(&results.notes);
-    write(&args, &study, &Summary::new(results, args.scores.is_none().then_some(args.protocol)))
+    write(
+        &args,
+        &study,
+        &Summary::new(results, args.scores.is_none().then_some(args.protocol)),
+    )
 }
 
 fn write(args: &Args, study: &Study, summary: &Summary) -> Result<()> {
-    let save = |path: &Path, text: String| output::write(Some(path), |out| Ok(out.write_all(text.as_bytes())?));
-    args.report.iter().try_for_each(|path| save(path, eval::html(summary)?))?;
-    args.csv.iter().try_for_each(|path| output::write(Some(path), |out| eval::csv(out, summary)))?;
+    let save = |path: &Path, text: String| {
+        output::write(Some(path), |out| Ok(out.write_all(text.as_bytes())?))
+    };
+    args.report
+        .iter()
+        .try_for_each(|path| save(path, eval::html(summary)?))?;
+    args.csv
+        .iter()
+        .try_for_each(|path| output::write(Some(path), |out| eval::csv(out, summary)))?;
     if let (Some(path), Some(best)) = (&args.tune, summary.results.grid.best()) {
-        save(path, eval::tuning::pool_file(&summary.results.agents, &study.settings, best)?)?;
+        save(
+            path,
+            eval::tuning::pool_file(&summary.results.agents, &study.settings, best)?,
+        )?;
     }
-    let ending = args.output.as_deref().and_then(Path::extension).unwrap_or_default();
+    let ending = args
+        .output
+        .as_deref()
+        .and_then(Path::extension)
+        .unwrap_or_default();
     output::write(args.output.as_deref(), |out| match () {
-        _ if args.json || ending == "json" => {
-            Ok(writeln!(out, "{}", serde_json::to_string_pretty(&summary.to_json())?)?)
-        }
+        _ if args.json || ending == "json" => Ok(writeln!(
+            out,
+            "{}",
+            serde_json::to_string_pretty(&summary.to_json())?
+        )?),
         _ if ending == "csv" => eval::csv(out, summary),
         _ => eval::tables(out, summary),
     })

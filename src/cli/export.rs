@@ -30,21 +30,35 @@ pub struct Args {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let (common, status, file) = (&args.common, args.common.status(), args.file.unwrap_or_default());
+    let common = &args.common;
+    let status = args.common.status();
+    let file = args.file.unwrap_or_default();
     common.check_output(&file, args.output.as_deref())?;
-    let (opening, style) =
-        (Opening { remembering: true, demo: args.demo, ..common.opening(&file, config)? }, args.style.style(config));
+    let opening = Opening {
+        remembering: true,
+        demo: args.demo,
+        ..common.opening(&file, config)?
+    };
+    let style = args.style.style(config);
     let written = if args.all {
         let review = common.review(opening)?;
         let analysis = status.showing(|progress| review.settled(progress))?;
         output::write(args.output.as_deref(), |out| {
-            export::write(out, &analysis.frame.table, &review.history, Some(&analysis), style)
+            export::write(
+                out,
+                &analysis.frame.table,
+                &review.history,
+                Some(&analysis),
+                style,
+            )
         })?
     } else {
         let mut opened = status.showing(|progress| opening.open(progress))?;
         let (frame, history) = opened.history()?;
         status.notes(&opened.notes);
-        output::write(args.output.as_deref(), |out| export::write(out, &frame.table, &history, None, style))?
+        output::write(args.output.as_deref(), |out| {
+            export::write(out, &frame.table, &history, None, style)
+        })?
     };
     status.note(&format!("exported {}", counted(written, "row")));
     Ok(())

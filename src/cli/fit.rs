@@ -22,7 +22,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let (common, status) = (&args.common, args.common.status());
+    let common = &args.common;
+    let status = args.common.status();
     if common.top.is_some() {
         bail_usage!("a model flags by --alpha; give --top when scoring");
     }
@@ -52,6 +53,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     model.alpha = common.pool.alpha.unwrap_or(model.alpha);
     let bytes = model.to_bytes()?;
     output::write(Some(&args.output), |out| Ok(out.write_all(&bytes)?))?;
-    status.note(&format!("wrote {}, with {}", display_name(&args.output), model.agents().join(", ")));
+    status.note(&format!(
+        "wrote {}, with {}",
+        display_name(&args.output),
+        model.agents().join(", ")
+    ));
     Ok(())
 }

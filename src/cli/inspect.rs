@@ -28,21 +28,32 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    args.output.iter().try_for_each(|path| output::check(path, std::slice::from_ref(&args.file)))?;
+    args.output
+        .iter()
+        .try_for_each(|path| output::check(path, std::slice::from_ref(&args.file)))?;
     let description = Description::from(args.reading);
-    let frame = Frame::infer(Table::read(&args.file, &description.reading)?, &description.roles)?;
+    let frame = Frame::infer(
+        Table::read(&args.file, &description.reading)?,
+        &description.roles,
+    )?;
     output::write(args.output.as_deref(), |out| match args.json {
-        true => Ok(writeln!(out, "{}", serde_json::to_string_pretty(&as_json(&frame))?)?),
+        true => Ok(writeln!(
+            out,
+            "{}",
+            serde_json::to_string_pretty(&as_json(&frame))?
+        )?),
         false => describe(out, &frame, &display_name(&args.file)),
     })
 }
 
 fn as_json(frame: &Frame) -> Value {
     let column = |(index, column): (usize, &crate::features::Column)| {
-        let mut facts = json!({"name": column.name, "role": column.role, "missing": frame.missing(index)});
+        let mut facts =
+            json!({"name": column.name, "role": column.role, "missing": frame.missing(index)});
         if column.role == Role::Number {
             let (min, max) = frame.range(index).unzip();
-            (facts["min"], facts["max"]) = (json!(min), json!(max));
+            facts["min"] = json!(min);
+            facts["max"] = json!(max);
         }
         facts
     };
@@ -57,10 +68,24 @@ fn describe(out: &mut dyn Write, frame: &Frame, name: &str) -> Result<()> {
         counted(frame.columns.len(), "column"),
         frame.table.dialect
     )?;
-    let width = frame.columns.iter().map(|column| column.name.chars().count()).max().unwrap_or(0).clamp(6, 36);
-    writeln!(out, "{:>5}  {}  {:9}{:>8}  values", "", pad("column", width), "role", "missing")?;
+    let width = frame
+        .columns
+        .iter()
+        .map(|column| column.name.chars().count())
+        .max()
+        .unwrap_or(0)
+        .clamp(6, 36);
+    writeln!(
+        out,
+        "{:>5}  {}  {:9}{:>8}  values",
+        "",
+        pad("column", width),
+        "role",
+        "missing"
+    )?;
     for (index, column) in frame.columns.iter().enumerate() {
-        let (missing, summary) = (grouped(frame.missing(index)), column_summary(frame, index));
+        let missing = grouped(frame.missing(index));
+        let summary = column_summary(frame, index);
         writeln!(
             out,
             "{:>5}  {}  {:9}{missing:>8}  {summary}",
@@ -69,5 +94,8 @@ fn describe(out: &mut dyn Write, frame: &Frame, name: &str) -> Result<()> {
             column.role.name()
         )?;
     }
-    Ok(frame.notes.iter().try_for_each(|note| writeln!(out, "note: {}", inert(note)))?)
+    Ok(frame
+        .notes
+        .iter()
+        .try_for_each(|note| writeln!(out, "note: {}", inert(note)))?)
 }

@@ -30,7 +30,12 @@ use config::Config;
 ///
 /// `mad FILE` opens the console. Rows are numbered from 1, over data rows. FILE may be - for standard input.
 #[derive(Parser)]
-#[command(name = "mad", version, args_conflicts_with_subcommands = true, max_term_width = 110)]
+#[command(
+    name = "mad",
+    version,
+    args_conflicts_with_subcommands = true,
+    max_term_width = 110
+)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
@@ -71,21 +76,35 @@ fn print(bytes: &[u8]) -> Result<()> {
 }
 
 fn manual() -> Result<Vec<u8>> {
-    let (mut page, command) = (Vec::new(), Cli::command());
+    let mut page = Vec::new();
+    let command = Cli::command();
     clap_mangen::Man::new(command.clone()).render(&mut page)?;
-    for subcommand in command.get_subcommands().filter(|subcommand| subcommand.get_arguments().next().is_some()) {
+    for subcommand in command
+        .get_subcommands()
+        .filter(|subcommand| subcommand.get_arguments().next().is_some())
+    {
         // Flags that the commands share are described once, above.
         let is_shared = |argument: &clap::Arg| {
             argument.get_help_heading().is_some()
-                && command.get_arguments().any(|other| other.get_id() == argument.get_id())
+                && command
+                    .get_arguments()
+                    .any(|other| other.get_id() == argument.get_id())
         };
-        let own =
-            subcommand.clone().mut_args(|argument| if is_shared(&argument) { argument.hide(true) } else { argument });
+        let own = subcommand.clone().mut_args(|argument| {
+            if is_shared(&argument) {
+                argument.hide(true)
+            } else {
+                argument
+            }
+        });
         let mut section = Vec::new();
         clap_mangen::Man::new(own).render_options_section(&mut section)?;
         page.extend(
             String::from_utf8_lossy(&section)
-                .replace(".SH OPTIONS", &format!(".SH \"MAD {}\"", subcommand.get_name().to_uppercase()))
+                .replace(
+                    ".SH OPTIONS",
+                    &format!(".SH \"MAD {}\"", subcommand.get_name().to_uppercase()),
+                )
                 .bytes(),
         );
     }
@@ -93,7 +112,9 @@ fn manual() -> Result<Vec<u8>> {
 }
 
 fn run(cli: Cli) -> Result<()> {
-    let Some(command) = cli.command else { return console::run(cli.console, Config::load()?) };
+    let Some(command) = cli.command else {
+        return console::run(cli.console, Config::load()?);
+    };
     match command {
         Command::Score(args) => score::run(args, &Config::load()?),
         Command::Trace(args) => trace::run(args, &Config::load()?),
@@ -116,10 +137,17 @@ fn run(cli: Cli) -> Result<()> {
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {
     error.chain().any(|cause| {
-        let in_csv = cause
-            .downcast_ref::<csv::Error>()
-            .and_then(|error| if let csv::ErrorKind::Io(error) = error.kind() { Some(error) } else { None });
-        cause.downcast_ref::<io::Error>().or(in_csv).is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+        let in_csv = cause.downcast_ref::<csv::Error>().and_then(|error| {
+            if let csv::ErrorKind::Io(error) = error.kind() {
+                Some(error)
+            } else {
+                None
+            }
+        });
+        cause
+            .downcast_ref::<io::Error>()
+            .or(in_csv)
+            .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
     })
 }
 

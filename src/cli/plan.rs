@@ -28,7 +28,11 @@ impl DebateArgs {
             rounds: Some(1),
             ..under.clone()
         };
-        let under = if self.preset == Some(Preset::Paper) { &paper } else { under };
+        let under = if self.preset == Some(Preset::Paper) {
+            &paper
+        } else {
+            under
+        };
         Self {
             eta: self.eta.or(under.eta),
             lambda: self.lambda.or(under.lambda),
@@ -63,22 +67,32 @@ impl PoolArgs {
         if let Some(threads) = self.threads.or(defaults.threads) {
             // SAFETY: no other thread has been started yet.
             unsafe { std::env::set_var("POLARS_MAX_THREADS", threads.max(1).to_string()) };
-            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads.into())
+                .build_global()?;
         }
         let named = |names: &[String]| -> Result<_> {
-            let pool = names.iter().map(|name| Spec::named(name)).collect::<Result<Vec<_>>>()?;
+            let pool = names
+                .iter()
+                .map(|name| Spec::named(name))
+                .collect::<Result<Vec<_>>>()?;
             Spec::check_names(&pool).map(|()| (pool, DebateArgs::default()))
         };
-        let chosen = match (&self.agents, self.pool.as_ref().or(defaults.pool.as_ref()), &defaults.agents) {
+        let chosen = match (
+            &self.agents,
+            self.pool.as_ref().or(defaults.pool.as_ref()),
+            &defaults.agents,
+        ) {
             (Some(names), _, _) | (None, None, Some(names)) => Some(named(names)?),
             (None, Some(path), _) => Some(read_pool(path)?),
             (None, None, None) => None,
         };
         let (pool, from_pool) = chosen.unzip();
-        let debate = self
-            .debate
-            .clone()
-            .over(&from_pool.unwrap_or_default().over(&config.debate.clone().over(&DebateArgs::default())));
+        let debate = self.debate.clone().over(
+            &from_pool
+                .unwrap_or_default()
+                .over(&config.debate.clone().over(&DebateArgs::default())),
+        );
         Ok(Settings {
             pool,
             normaliser: debate.normaliser,
@@ -103,14 +117,24 @@ impl Common {
 
     pub fn opening(&self, path: &Path, config: &Config) -> Result<Opening> {
         if is_stdin(path)
-            && [&self.train, &self.model, &self.pool.pool].into_iter().flatten().any(|other| is_stdin(other))
+            && [&self.train, &self.model, &self.pool.pool]
+                .into_iter()
+                .flatten()
+                .any(|other| is_stdin(other))
         {
             bail_usage!("only one file can come from standard input; save the other first");
         }
         let mut settings = self.pool.settings(config, self.top)?;
-        let model = self.model.as_ref().map(|path| self.load_model(path, &settings)).transpose()?;
-        settings.flagging.alpha =
-            self.pool.alpha.or(model.as_ref().map(|model| model.alpha)).unwrap_or(settings.flagging.alpha);
+        let model = self
+            .model
+            .as_ref()
+            .map(|path| self.load_model(path, &settings))
+            .transpose()?;
+        settings.flagging.alpha = self
+            .pool
+            .alpha
+            .or(model.as_ref().map(|model| model.alpha))
+            .unwrap_or(settings.flagging.alpha);
         let recipe = Recipe {
             path: path.to_owned(),
             description: self.reading.clone().into(),
@@ -118,7 +142,11 @@ impl Common {
             model,
             settings,
         };
-        let reviewer = self.reviewer.clone().or(config.defaults.reviewer.clone()).unwrap_or_else(login);
+        let reviewer = self
+            .reviewer
+            .clone()
+            .or(config.defaults.reviewer.clone())
+            .unwrap_or_else(login);
         let cache_folder = crate::output::folders().map(|folders| folders.cache_dir().to_owned());
         Ok(Opening {
             recipe,
@@ -132,13 +160,22 @@ impl Common {
 
     /// A model keeps its own settings against the configuration, but not against flags.
     fn load_model(&self, path: &Path, settings: &Settings) -> Result<Model> {
-        let model = Model::from_bytes(&read_bytes(path)?, settings.pool.as_deref().unwrap_or_default());
-        let model = model.with_context(|| format!("cannot use the model {}", display_name(path)))?;
-        let (params, carry) = (self.pool.debate.params(model.params)?, self.pool.debate.carry || model.carry);
+        let model = Model::from_bytes(
+            &read_bytes(path)?,
+            settings.pool.as_deref().unwrap_or_default(),
+        );
+        let model =
+            model.with_context(|| format!("cannot use the model {}", display_name(path)))?;
+        let params = self.pool.debate.params(model.params)?;
+        let carry = self.pool.debate.carry || model.carry;
         if (params, carry) != (model.params, model.carry) {
             self.status().note("the model was calibrated with other debate settings, so p-values are approximate; fit it again with these");
         }
-        Ok(Model { params, carry, ..model })
+        Ok(Model {
+            params,
+            carry,
+            ..model
+        })
     }
 
     /// The files that no output may replace.
@@ -152,14 +189,18 @@ impl Common {
     }
 
     pub fn check_output(&self, path: &Path, output: Option<&Path>) -> Result<()> {
-        output.map_or(Ok(()), |output| crate::output::check(output, &self.inputs(path)))
+        output.map_or(Ok(()), |output| {
+            crate::output::check(output, &self.inputs(path))
+        })
     }
 
     /// Opens the review, saying where its store is and what was guessed.
     pub fn review(&self, opening: Opening) -> Result<Review> {
         let (notes, review) = self.status().showing(|progress| {
             let mut opened = opening.open(progress)?;
-            opened.review(false, progress).map(|review| (opened.notes, review))
+            opened
+                .review(false, progress)
+                .map(|review| (opened.notes, review))
         })?;
         self.status().notes(&notes);
         self.status().notes(&review.notes());
@@ -171,16 +212,20 @@ fn login() -> String {
     let named = ["USER", "LOGNAME", "USERNAME"]
         .into_iter()
         .find_map(|variable| std::env::var(variable).ok().filter(|name| !name.is_empty()));
-    named.or_else(account_name).unwrap_or_else(|| "unknown".into())
+    named
+        .or_else(account_name)
+        .unwrap_or_else(|| "unknown".into())
 }
 
 #[cfg(unix)]
 fn account_name() -> Option<String> {
     // SAFETY: the record is null or valid until the next such call, and is copied at once.
     unsafe {
-        libc::getpwuid(libc::getuid())
-            .as_ref()
-            .map(|account| std::ffi::CStr::from_ptr(account.pw_name).to_string_lossy().into_owned())
+        libc::getpwuid(libc::getuid()).as_ref().map(|account| {
+            std::ffi::CStr::from_ptr(account.pw_name)
+                .to_string_lossy()
+                .into_owned()
+        })
     }
 }
 
@@ -191,17 +236,30 @@ fn account_name() -> Option<String> {
 
 impl CriticArgs {
     pub fn critic(&self, config: &Config) -> Result<Option<Critic>> {
-        let model = self.critic_model.as_deref().or(config.critic.critic_model.as_deref());
-        let seconds = self.critic_timeout.or(config.critic.critic_timeout).map_or(CRITIC_SECONDS, u32::from);
+        let model = self
+            .critic_model
+            .as_deref()
+            .or(config.critic.critic_model.as_deref());
+        let seconds = self
+            .critic_timeout
+            .or(config.critic.critic_timeout)
+            .map_or(CRITIC_SECONDS, u32::from);
         match self.critic.as_ref().or(config.critic.critic.as_ref()) {
-            None if self.critic_model.is_some() => bail_usage!("--critic-model needs --critic, the server's base URL"),
-            url => url.map(|url| Critic::new(url, model, seconds.into())).transpose(),
+            None if self.critic_model.is_some() => {
+                bail_usage!("--critic-model needs --critic, the server's base URL")
+            }
+            url => url
+                .map(|url| Critic::new(url, model, seconds.into()))
+                .transpose(),
         }
     }
 }
 
 impl StyleArgs {
     pub fn style(self, config: &Config) -> Style {
-        Style { keep_formulas: self.keep_formulas || config.export.keep_formulas, bom: self.bom || config.export.bom }
+        Style {
+            keep_formulas: self.keep_formulas || config.export.keep_formulas,
+            bom: self.bom || config.export.bom,
+        }
     }
 }

@@ -39,8 +39,17 @@ enum Answer {
 }
 
 fn parse(line: &str) -> Option<Answer> {
-    let (word, note) = line.trim().split_once(char::is_whitespace).unwrap_or((line.trim(), ""));
-    let decide = |action| Answer::Decide(Ruling { action, reason: String::new(), note: note.trim().to_owned() });
+    let (word, note) = line
+        .trim()
+        .split_once(char::is_whitespace)
+        .unwrap_or((line.trim(), ""));
+    let decide = |action| {
+        Answer::Decide(Ruling {
+            action,
+            reason: String::new(),
+            note: note.trim().to_owned(),
+        })
+    };
     Some(match word.to_lowercase().as_str() {
         "escalate" | "e" => decide(Action::Escalate),
         "dismiss" | "d" => decide(Action::Dismiss),
@@ -52,9 +61,15 @@ fn parse(line: &str) -> Option<Answer> {
 }
 
 fn as_json(review: &Review, case: &Case) -> serde_json::Value {
-    let (trace, frame) = (&case.trace, &review.analysis.frame);
-    let cells: serde_json::Map<_, _> =
-        frame.table.names.iter().cloned().zip(frame.table.row(trace.row - 1).map(|cell| json!(cell))).collect();
+    let trace = &case.trace;
+    let frame = &review.analysis.frame;
+    let cells: serde_json::Map<_, _> = frame
+        .table
+        .names
+        .iter()
+        .cloned()
+        .zip(frame.table.row(trace.row - 1).map(|cell| json!(cell)))
+        .collect();
     json!({
         "row": trace.row,
         "score": trace.outcome.score,
@@ -77,19 +92,32 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             "mad review reads its answers from standard input, so the table cannot come from there; save it to a file"
         );
     }
-    let (critic, mut opening) = (args.critic.critic(config)?, args.common.opening(&args.file, config)?);
+    let critic = args.critic.critic(config)?;
+    let mut opening = args.common.opening(&args.file, config)?;
     opening.recipe.settings.lenient = !args.json;
-    let mut review = args.common.review(Opening { deciding: true, remembering: true, ..opening })?;
+    let mut review = args.common.review(Opening {
+        deciding: true,
+        remembering: true,
+        ..opening
+    })?;
     let twins = (!args.json).then(|| Twins::new(&review.analysis.frame));
-    let (mut out, mut answers, mut skipped) = (output::stdout(), io::stdin().lock().split(b'\n'), HashSet::default());
+    let mut out = output::stdout();
+    let mut answers = io::stdin().lock().split(b'\n');
+    let mut skipped = HashSet::default();
     let mut noted = review.analysis.notes.len();
     while let Some(row) = review.next_open(&skipped) {
         let mut case = review.case(row)?;
-        review.analysis.notes[std::mem::replace(&mut noted, review.analysis.notes.len())..]
+        for note in review.analysis.notes
+            [std::mem::replace(&mut noted, review.analysis.notes.len())..]
             .iter()
-            .for_each(|note| say(note));
+        {
+            say(note);
+        }
         case.critique = critic.as_ref().and_then(|critic| {
-            critic.critique(&review.analysis, &case).inspect_err(|error| say(&error.to_string())).ok()
+            critic
+                .critique(&review.analysis, &case)
+                .inspect_err(|error| say(&error.to_string()))
+                .ok()
         });
         match &twins {
             None => writeln!(out, "{}", as_json(&review, &case))?,
@@ -97,9 +125,11 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
                 .and_then(|()| Ok(write!(out, "{CHOICES}? ")?))?,
         }
         out.flush()?;
-        let line =
-            answers.next().transpose()?.map_or("quit".into(), |line| String::from_utf8_lossy(&line).into_owned());
-        let (trust, ranking) = (review.trust(), review.ranking.clone());
+        let line = answers.next().transpose()?.map_or("quit".into(), |line| {
+            String::from_utf8_lossy(&line).into_owned()
+        });
+        let trust = review.trust();
+        let ranking = review.ranking.clone();
         let written = match parse(&line) {
             Some(Answer::Quit) => break,
             Some(Answer::Skip) => {
@@ -113,7 +143,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
                 }
             }),
             None => {
-                say(&format!("\"{}\" is no answer; give {CHOICES}", clip(&line, 30)));
+                say(&format!(
+                    "\"{}\" is no answer; give {CHOICES}",
+                    clip(&line, 30)
+                ));
                 Ok(())
             }
         };
@@ -128,6 +161,8 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         }
     }
     out.flush()?;
-    args.common.status().note(&review.farewell(&args.file, args.common.store.as_deref(), false));
+    args.common
+        .status()
+        .note(&review.farewell(&args.file, args.common.store.as_deref(), false));
     Ok(())
 }

@@ -56,18 +56,32 @@ pub fn analyse(opening: &Opening, status: Status) -> Result<Analysis> {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let (common, status, path) = (&args.common, args.common.status(), args.output.as_deref());
+    let common = &args.common;
+    let status = args.common.status();
+    let path = args.output.as_deref();
     common.check_output(&args.file, path)?;
     let opening = common.opening(&args.file, config)?;
-    let format = args.format.unwrap_or_else(|| Format::by_name(path.unwrap_or(Path::new(""))));
-    let layout =
-        Layout { format, agents: args.with_agents, columns: args.with_columns, style: args.style.style(config) };
-    if let (Some(model), false, None) = (&opening.recipe.model, common.uses_decisions(), common.top) {
-        return output::write(path, |out| score_stream(&opening.recipe, model, layout, out, status));
+    let format = args
+        .format
+        .unwrap_or_else(|| Format::by_name(path.unwrap_or(Path::new(""))));
+    let layout = Layout {
+        format,
+        agents: args.with_agents,
+        columns: args.with_columns,
+        style: args.style.style(config),
+    };
+    if let (Some(model), false, None) = (&opening.recipe.model, common.uses_decisions(), common.top)
+    {
+        return output::write(path, |out| {
+            score_stream(&opening.recipe, model, layout, out, status)
+        });
     }
     let (analysis, history) = if common.uses_decisions() {
         let review = common.review(opening)?;
-        (status.showing(|progress| review.settled(progress))?, review.history)
+        (
+            status.showing(|progress| review.settled(progress))?,
+            review.history,
+        )
     } else {
         (analyse(&opening, status)?, Default::default())
     };
@@ -81,36 +95,76 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     } else if common.train.is_some() && common.top.is_none() && !common.uses_decisions() {
         let mut drift = Drift::default();
         drift.observe(&analysis);
-        drift.warning(&analysis.model, analysis.flagging.alpha).iter().for_each(|warning| status.note(warning));
+        for warning in drift
+            .warning(&analysis.model, analysis.flagging.alpha)
+            .iter()
+        {
+            status.note(warning);
+        }
     }
     Ok(())
 }
 
-fn score_stream(recipe: &Recipe, model: &Model, layout: Layout, out: &mut dyn Write, status: Status) -> Result<()> {
-    let names: Vec<String> = model.columns.iter().map(|column| column.name.clone()).collect();
-    let (mut writer, mut stance, mut carried) = (ScoreWriter::new(out, layout), Stance::of(model), None);
-    let (mut drift, mut warned, mut noted) = (Drift::default(), false, BTreeSet::new());
+fn score_stream(
+    recipe: &Recipe,
+    model: &Model,
+    layout: Layout,
+    out: &mut dyn Write,
+    status: Status,
+) -> Result<()> {
+    let names: Vec<String> = model
+        .columns
+        .iter()
+        .map(|column| column.name.clone())
+        .collect();
+    let mut writer = ScoreWriter::new(out, layout);
+    let mut stance = Stance::of(model);
+    let mut carried = None;
+    let mut drift = Drift::default();
+    let mut warned = false;
+    let mut noted = BTreeSet::new();
     let mut warn = |drift: Drift| {
-        if let Some(warning) = drift.warning(model, recipe.settings.flagging.alpha).filter(|_| !warned) {
+        if let Some(warning) = drift
+            .warning(model, recipe.settings.flagging.alpha)
+            .filter(|_| !warned)
+        {
             super::status::say(&warning);
             warned = true;
         }
     };
-    stream::read(&recipe.path, &recipe.reading()?, &Expected { names: &names, header: model.header }, &mut |table| {
-        let mut analysis = Analysis::unscored(recipe.conform(table, model)?, model.clone(), None, &recipe.settings)?;
-        analysis.stance = stance.clone();
-        analysis.rescore(&mut carried, &Progress::default())?;
-        stance = analysis.stance.clone();
-        // Each thing is said once, not for every batch.
-        let new = analysis.frame.notes.iter().chain(&analysis.notes).filter(|note| noted.insert(note.gist()));
-        status.notes(&new.cloned().collect::<Vec<_>>());
-        writer.write(&analysis, &History::default())?;
-        drift.observe(&analysis);
-        if drift.rows >= DRIFT_ROWS {
-            warn(std::mem::take(&mut drift));
-        }
-        Ok(())
-    })?;
+    stream::read(
+        &recipe.path,
+        &recipe.reading()?,
+        &Expected {
+            names: &names,
+            header: model.header,
+        },
+        &mut |table| {
+            let mut analysis = Analysis::unscored(
+                recipe.conform(table, model)?,
+                model.clone(),
+                None,
+                &recipe.settings,
+            )?;
+            analysis.stance = stance.clone();
+            analysis.rescore(&mut carried, &Progress::default())?;
+            stance = analysis.stance.clone();
+            // Each thing is said once, not for every batch.
+            let new = analysis
+                .frame
+                .notes
+                .iter()
+                .chain(&analysis.notes)
+                .filter(|note| noted.insert(note.gist()));
+            status.notes(&new.cloned().collect::<Vec<_>>());
+            writer.write(&analysis, &History::default())?;
+            drift.observe(&analysis);
+            if drift.rows >= DRIFT_ROWS {
+                warn(std::mem::take(&mut drift));
+            }
+            Ok(())
+        },
+    )?;
     warn(drift);
     ensure!(
         writer.rows > 0,

@@ -15,7 +15,15 @@ use crate::model::Analysis;
 use crate::review::export::Style;
 use crate::review::{History, finding};
 
-const OWN_COLUMNS: [&str; 7] = ["row", "score", "p_value", "flagged", "verdict", "disagreement", "explanation"];
+const OWN_COLUMNS: [&str; 7] = [
+    "row",
+    "score",
+    "p_value",
+    "flagged",
+    "verdict",
+    "disagreement",
+    "explanation",
+];
 const CHUNK_ROWS: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -27,7 +35,11 @@ pub enum Format {
 
 impl Format {
     pub fn by_name(path: &Path) -> Self {
-        match path.extension().map(|ending| ending.to_string_lossy().to_lowercase()).as_deref() {
+        match path
+            .extension()
+            .map(|ending| ending.to_string_lossy().to_lowercase())
+            .as_deref()
+        {
             Some("jsonl" | "ndjson") => Self::Jsonl,
             Some("parquet") => Self::Parquet,
             _ => Self::Csv,
@@ -61,24 +73,38 @@ struct Batch<'a> {
 
 impl<'a> ScoreWriter<'a> {
     pub fn new(out: &'a mut dyn Write, layout: Layout) -> Self {
-        Self { out: Some(out), parquet: None, layout, rows: 0 }
+        Self {
+            out: Some(out),
+            parquet: None,
+            layout,
+            rows: 0,
+        }
     }
 
     /// Returns how many of the rows are flagged.
     pub fn write(&mut self, analysis: &Analysis, history: &History) -> Result<usize> {
-        let (batch, layout) = (Batch::new(analysis, self.layout, self.rows), self.layout);
+        let batch = Batch::new(analysis, self.layout, self.rows);
+        let layout = self.layout;
         let mut flagged = 0;
         for start in (0..analysis.rows()).step_by(CHUNK_ROWS * 16) {
             let rows = start..analysis.rows().min(start + CHUNK_ROWS * 16);
-            let findings: Vec<(usize, Finding)> =
-                rows.into_par_iter().with_min_len(256).map(|row| (row, finding(analysis, history, row))).collect();
-            flagged += findings.iter().filter(|(_, finding)| finding.flagged).count();
+            let findings: Vec<(usize, Finding)> = rows
+                .into_par_iter()
+                .with_min_len(256)
+                .map(|row| (row, finding(analysis, history, row)))
+                .collect();
+            flagged += findings
+                .iter()
+                .filter(|(_, finding)| finding.flagged)
+                .count();
             if layout.format == Format::Parquet {
                 let frame = batch.as_frame(&findings)?;
                 if let Some(out) = self.out.take() {
                     self.parquet = Some(ParquetWriter::new(out).batched(frame.schema())?);
                 }
-                self.parquet.iter_mut().try_for_each(|writer| writer.write_batch(&frame))?;
+                self.parquet
+                    .iter_mut()
+                    .try_for_each(|writer| writer.write_batch(&frame))?;
             } else if let Some(out) = &mut self.out {
                 if self.rows == 0 && layout.format == Format::Csv {
                     out.write_all(&batch.csv_header(layout.style)?)?;
@@ -104,15 +130,26 @@ impl<'a> ScoreWriter<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        Ok(self.parquet.iter().try_for_each(|writer| writer.finish().map(drop))?)
+        Ok(self
+            .parquet
+            .iter()
+            .try_for_each(|writer| writer.finish().map(drop))?)
     }
 }
 
 impl<'a> Batch<'a> {
     fn new(analysis: &'a Analysis, layout: Layout, first_row: usize) -> Self {
-        let (frame, names) = (&analysis.frame, &analysis.frame.table.names);
-        let agents = analysis.model.agents().into_iter().enumerate().filter(|_| layout.agents);
-        let agents: Vec<(String, usize)> = agents.map(|(agent, name)| (format!("score_{name}"), agent)).collect();
+        let frame = &analysis.frame;
+        let names = &analysis.frame.table.names;
+        let agents = analysis
+            .model
+            .agents()
+            .into_iter()
+            .enumerate()
+            .filter(|_| layout.agents);
+        let agents: Vec<(String, usize)> = agents
+            .map(|(agent, name)| (format!("score_{name}"), agent))
+            .collect();
         let input = |column: usize| {
             let mut name = names[column].clone();
             while OWN_COLUMNS.contains(&name.as_str())
@@ -123,8 +160,16 @@ impl<'a> Batch<'a> {
             }
             (name, column)
         };
-        let inputs = (0..names.len()).filter(|&column| layout.columns || frame.id == Some(column)).map(input).collect();
-        Self { analysis, first_row, inputs, agents }
+        let inputs = (0..names.len())
+            .filter(|&column| layout.columns || frame.id == Some(column))
+            .map(input)
+            .collect();
+        Self {
+            analysis,
+            first_row,
+            inputs,
+            agents,
+        }
     }
 
     fn cell(&self, row: usize, column: usize) -> &str {
@@ -138,8 +183,18 @@ impl<'a> Batch<'a> {
 
     fn csv_header(&self, style: Style) -> Result<Vec<u8>> {
         let mut writer = csv::Writer::from_writer(style.preamble().to_vec());
-        let added = self.inputs.iter().chain(&self.agents).map(|(name, _)| style.text(name));
-        writer.write_record(OWN_COLUMNS.map(Cow::from).into_iter().chain(added).map(Cow::into_owned))?;
+        let added = self
+            .inputs
+            .iter()
+            .chain(&self.agents)
+            .map(|(name, _)| style.text(name));
+        writer.write_record(
+            OWN_COLUMNS
+                .map(Cow::from)
+                .into_iter()
+                .chain(added)
+                .map(Cow::into_owned),
+        )?;
         Ok(writer.into_inner()?)
     }
 
@@ -154,11 +209,14 @@ impl<'a> Batch<'a> {
             writer.write_field(finding.verdict.name())?;
             writer.write_field(digits.format(finding.disagreement))?;
             writer.write_field(style.text(&finding.explanation).as_bytes())?;
-            self.inputs
-                .iter()
-                .try_for_each(|(_, column)| writer.write_field(style.text(self.cell(*row, *column)).as_bytes()))?;
+            self.inputs.iter().try_for_each(|(_, column)| {
+                writer.write_field(style.text(self.cell(*row, *column)).as_bytes())
+            })?;
             self.agents.iter().try_for_each(|(_, agent)| {
-                writer.write_field(self.said(*row, *agent).map_or("", |said| digits.format(said)))
+                writer.write_field(
+                    self.said(*row, *agent)
+                        .map_or("", |said| digits.format(said)),
+                )
             })?;
             writer.write_record(None::<&[u8]>)?;
         }
@@ -176,40 +234,79 @@ impl<'a> Batch<'a> {
         }
         let mut text = Vec::new();
         for (row, finding) in findings {
-            let inputs = self.inputs.iter().map(|(name, column)| (name.clone(), json!(self.cell(*row, *column))));
+            let inputs = self
+                .inputs
+                .iter()
+                .map(|(name, column)| (name.clone(), json!(self.cell(*row, *column))));
             let added = inputs
-                .chain(self.agents.iter().map(|(name, agent)| (name.clone(), json!(self.said(*row, *agent)))))
+                .chain(
+                    self.agents
+                        .iter()
+                        .map(|(name, agent)| (name.clone(), json!(self.said(*row, *agent)))),
+                )
                 .collect();
-            serde_json::to_writer(&mut text, &Line { row: self.first_row + row + 1, finding, added })?;
+            serde_json::to_writer(
+                &mut text,
+                &Line {
+                    row: self.first_row + row + 1,
+                    finding,
+                    added,
+                },
+            )?;
             text.push(b'\n');
         }
         Ok(text)
     }
 
     fn as_frame(&self, findings: &[(usize, Finding)]) -> Result<DataFrame> {
-        fn each<'f, T>(findings: &'f [(usize, Finding)], value: impl Fn(usize, &'f Finding) -> T) -> Vec<T> {
-            findings.iter().map(|(row, finding)| value(*row, finding)).collect()
+        fn each<'f, T>(
+            findings: &'f [(usize, Finding)],
+            value: impl Fn(usize, &'f Finding) -> T,
+        ) -> Vec<T> {
+            findings
+                .iter()
+                .map(|(row, finding)| value(*row, finding))
+                .collect()
         }
-        let [row, score, p_value, flagged, verdict, disagreement, explanation] = OWN_COLUMNS;
+        let [
+            row,
+            score,
+            p_value,
+            flagged,
+            verdict,
+            disagreement,
+            explanation,
+        ] = OWN_COLUMNS;
         let mut columns = vec![
-            Column::new(row.into(), each(findings, |row, _| (self.first_row + row + 1) as i64)),
+            Column::new(
+                row.into(),
+                each(findings, |row, _| (self.first_row + row + 1) as i64),
+            ),
             Column::new(score.into(), each(findings, |_, finding| finding.score)),
             Column::new(p_value.into(), each(findings, |_, finding| finding.p_value)),
             Column::new(flagged.into(), each(findings, |_, finding| finding.flagged)),
-            Column::new(verdict.into(), each(findings, |_, finding| finding.verdict.name())),
-            Column::new(disagreement.into(), each(findings, |_, finding| finding.disagreement)),
-            Column::new(explanation.into(), each(findings, |_, finding| finding.explanation.as_str())),
+            Column::new(
+                verdict.into(),
+                each(findings, |_, finding| finding.verdict.name()),
+            ),
+            Column::new(
+                disagreement.into(),
+                each(findings, |_, finding| finding.disagreement),
+            ),
+            Column::new(
+                explanation.into(),
+                each(findings, |_, finding| finding.explanation.as_str()),
+            ),
         ];
-        columns.extend(
-            self.inputs
-                .iter()
-                .map(|(name, column)| Column::new(name.into(), each(findings, |row, _| self.cell(row, *column)))),
-        );
-        columns.extend(
-            self.agents
-                .iter()
-                .map(|(name, agent)| Column::new(name.into(), each(findings, |row, _| self.said(row, *agent)))),
-        );
+        columns.extend(self.inputs.iter().map(|(name, column)| {
+            Column::new(
+                name.into(),
+                each(findings, |row, _| self.cell(row, *column)),
+            )
+        }));
+        columns.extend(self.agents.iter().map(|(name, agent)| {
+            Column::new(name.into(), each(findings, |row, _| self.said(row, *agent)))
+        }));
         Ok(DataFrame::new(findings.len(), columns)?)
     }
 }

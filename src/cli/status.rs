@@ -58,7 +58,9 @@ impl Status {
             let (_working, finished) = channel::<()>();
             scope.spawn(move || {
                 let bar = ProgressBar::new(1000).with_style(style);
-                while finished.recv_timeout(Duration::from_millis(150)) == Err(RecvTimeoutError::Timeout) {
+                while finished.recv_timeout(Duration::from_millis(150))
+                    == Err(RecvTimeoutError::Timeout)
+                {
                     let (stage, share) = progress.status();
                     bar.set_message(stage);
                     bar.set_position((share * 1000.0) as u64);

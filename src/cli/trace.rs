@@ -31,19 +31,28 @@ pub struct Args {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let (common, critic) = (&args.common, args.critic.critic(config)?);
+    let common = &args.common;
+    let critic = args.critic.critic(config)?;
     common.check_output(&args.file, args.output.as_deref())?;
     let opening = common.opening(&args.file, config)?;
     let (mut case, analysis) = if common.uses_decisions() {
         let mut review = common.review(opening)?;
-        (review.case(review.analysis.frame.table.row_index(args.row)?)?, review.analysis)
+        (
+            review.case(review.analysis.frame.table.row_index(args.row)?)?,
+            review.analysis,
+        )
     } else {
         let analysis = super::score::analyse(&opening, common.status())?;
-        (Case::of_row(&analysis, analysis.frame.table.row_index(args.row)?)?, analysis)
+        (
+            Case::of_row(&analysis, analysis.frame.table.row_index(args.row)?)?,
+            analysis,
+        )
     };
     if let Some(critic) = critic {
-        case.critique =
-            critic.critique(&analysis, &case).inspect_err(|error| super::status::say(&error.to_string())).ok();
+        case.critique = critic
+            .critique(&analysis, &case)
+            .inspect_err(|error| super::status::say(&error.to_string()))
+            .ok();
     }
     output::write(args.output.as_deref(), |out| {
         if args.json {
@@ -55,14 +64,29 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 }
 
 /// The part of a case that a reviewer decides on, as plain lines.
-pub fn write_reasons(out: &mut dyn Write, analysis: &Analysis, twins: &Twins, case: &Case) -> Result<()> {
-    let (trace, row) = (&case.trace, case.trace.row - 1);
+pub fn write_reasons(
+    out: &mut dyn Write,
+    analysis: &Analysis,
+    twins: &Twins,
+    case: &Case,
+) -> Result<()> {
+    let trace = &case.trace;
+    let row = case.trace.row - 1;
     let id = analysis
         .frame
         .naming_column()
-        .map(|column| format!(" ({})", inert(analysis.frame.table.cell(row, column).trim())))
+        .map(|column| {
+            format!(
+                " ({})",
+                inert(analysis.frame.table.cell(row, column).trim())
+            )
+        })
         .unwrap_or_default();
-    let state = if trace.flagged { "flagged" } else { "not flagged" };
+    let state = if trace.flagged {
+        "flagged"
+    } else {
+        "not flagged"
+    };
     writeln!(
         out,
         "Row {}{id}: score {:.3}, p {}, {state}, {}",
@@ -75,20 +99,43 @@ pub fn write_reasons(out: &mut dyn Write, analysis: &Analysis, twins: &Twins, ca
         writeln!(out, "{}", inert(&sentence))?;
     }
     for (cell, _) in explain::evidence(analysis, trace, 5) {
-        writeln!(out, "  {}: {} ({})", inert(&cell.name), cell.value, cell.usual)?;
+        writeln!(
+            out,
+            "  {}: {} ({})",
+            inert(&cell.name),
+            cell.value,
+            cell.usual
+        )?;
     }
-    Ok(case.criticism().iter().try_for_each(|line| writeln!(out, "{}", inert(line)))?)
+    Ok(case
+        .criticism()
+        .iter()
+        .try_for_each(|line| writeln!(out, "{}", inert(line)))?)
 }
 
 fn write_rounds(out: &mut dyn Write, case: &Case) -> Result<()> {
-    let (trace, params) = (&case.trace, &case.trace.input.params);
-    let width = trace.input.messages.iter().map(|message| message.agent.len()).max().unwrap_or(0).clamp(5, 24);
+    let trace = &case.trace;
+    let params = &case.trace.input.params;
+    let width = trace
+        .input
+        .messages
+        .iter()
+        .map(|message| message.agent.len())
+        .max()
+        .unwrap_or(0)
+        .clamp(5, 24);
     for (index, round) in trace.outcome.rounds.iter().enumerate() {
         writeln!(out, "\nRound {}, from score {:.3}", index + 1, round.score)?;
-        writeln!(out, "{}  score   conf  align   pred  λ·disp  γ·evid   loss  weight", pad("agent", width))?;
+        writeln!(
+            out,
+            "{}  score   conf  align   pred  λ·disp  γ·evid   loss  weight",
+            pad("agent", width)
+        )?;
         for (agent, message) in trace.input.messages.iter().enumerate() {
-            let alignment = round.alignment[agent].map_or("-".into(), |alignment| format!("{alignment:.2}"));
-            let (dispute, evidence) = (params.lambda * round.dispute[agent], params.gamma * round.evidence[agent]);
+            let alignment =
+                round.alignment[agent].map_or("-".into(), |alignment| format!("{alignment:.2}"));
+            let dispute = params.lambda * round.dispute[agent];
+            let evidence = params.gamma * round.evidence[agent];
             write!(
                 out,
                 "{}  {:.3}  {:.3}  {alignment:>5}  ",
@@ -96,8 +143,17 @@ fn write_rounds(out: &mut dyn Write, case: &Case) -> Result<()> {
                 message.score,
                 message.confidence
             )?;
-            write!(out, "{:.3}   {dispute:.3}   {evidence:.3}  {:.3}  ", round.prediction[agent], round.loss[agent])?;
-            writeln!(out, "{:.3} → {:.3}", round.weights[agent], trace.outcome.weights_before(index + 1)[agent])?;
+            write!(
+                out,
+                "{:.3}   {dispute:.3}   {evidence:.3}  {:.3}  ",
+                round.prediction[agent], round.loss[agent]
+            )?;
+            writeln!(
+                out,
+                "{:.3} → {:.3}",
+                round.weights[agent],
+                trace.outcome.weights_before(index + 1)[agent]
+            )?;
         }
         writeln!(out, "{}", explain::round_story(trace, index))?;
     }

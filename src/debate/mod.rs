@@ -51,10 +51,17 @@ impl Coordinator {
     }
 
     /// Takes an agent's message and its prior weight. All attributions of a row are of one length.
-    pub fn hear(&mut self, claim: Claim, attribution: impl Iterator<Item = f64>, prior: f64, form: Evidence) {
+    pub fn hear(
+        &mut self,
+        claim: Claim,
+        attribution: impl Iterator<Item = f64>,
+        prior: f64,
+        form: Evidence,
+    ) {
         let start = self.directions.len();
         self.directions.extend(attribution);
-        self.has_evidence.push(evidence::to_direction(&mut self.directions[start..], form));
+        self.has_evidence
+            .push(evidence::to_direction(&mut self.directions[start..], form));
         self.claims.push(claim);
         self.weights.push(prior);
     }
@@ -64,28 +71,44 @@ impl Coordinator {
     }
 
     /// Runs every round and returns the row's score. Each round is recorded in `rounds`, if given.
-    pub fn debate(&mut self, params: &Params, label: Option<bool>, mut rounds: Option<&mut Vec<Round>>) -> f64 {
+    pub fn debate(
+        &mut self,
+        params: &Params,
+        label: Option<bool>,
+        mut rounds: Option<&mut Vec<Round>>,
+    ) -> f64 {
         crate::numeric::rescale(&mut self.weights);
         for _ in 0..params.rounds {
             let score = self.score();
             let has_consensus = self.find_consensus();
-            let mut round =
-                rounds.is_some().then(|| Round { weights: self.weights.clone(), score, ..Round::default() });
+            let mut round = rounds.is_some().then(|| Round {
+                weights: self.weights.clone(),
+                score,
+                ..Round::default()
+            });
             self.losses.clear();
             for agent in 0..self.claims.len() {
                 let loss = self.loss(agent, score, has_consensus, params, label);
                 self.losses.push(loss.total);
-                round.iter_mut().for_each(|round| round.record(&loss));
+                for round in round.iter_mut() {
+                    round.record(&loss);
+                }
             }
             reweight(&mut self.weights, &self.losses, params.eta);
-            rounds.iter_mut().for_each(|rounds| rounds.extend(round.take()));
+            for rounds in rounds.iter_mut() {
+                rounds.extend(round.take());
+            }
         }
         self.score()
     }
 
     /// The consensus under the final weights. Where the debate weighed another form of evidence, it is taken
     /// afresh from the `attributions`, so that a row is always explained by their sizes.
-    pub fn blame(&mut self, params: &Params, attributions: impl Iterator<Item = impl Iterator<Item = f64>>) -> &[f64] {
+    pub fn blame(
+        &mut self,
+        params: &Params,
+        attributions: impl Iterator<Item = impl Iterator<Item = f64>>,
+    ) -> &[f64] {
         if params.evidence != Evidence::L2 {
             self.directions.clear();
             for attribution in attributions {
@@ -99,7 +122,12 @@ impl Coordinator {
     }
 
     fn score(&self) -> f64 {
-        self.weights.iter().zip(&self.claims).map(|(weight, claim)| weight * claim.score).sum::<f64>().min(1.0)
+        self.weights
+            .iter()
+            .zip(&self.claims)
+            .map(|(weight, claim)| weight * claim.score)
+            .sum::<f64>()
+            .min(1.0)
     }
 
     fn direction(&self, agent: usize) -> &[f64] {
@@ -111,13 +139,26 @@ impl Coordinator {
         let columns = self.directions.len() / self.claims.len();
         self.consensus.clear();
         self.consensus.resize(columns, 0.0);
-        for (direction, weight) in self.directions.chunks_exact(columns.max(1)).zip(&self.weights) {
-            self.consensus.iter_mut().zip(direction).for_each(|(sum, part)| *sum += weight * part);
+        for (direction, weight) in self
+            .directions
+            .chunks_exact(columns.max(1))
+            .zip(&self.weights)
+        {
+            for (sum, part) in self.consensus.iter_mut().zip(direction) {
+                *sum += weight * part;
+            }
         }
         evidence::to_consensus(&mut self.consensus)
     }
 
-    fn loss(&self, agent: usize, score: f64, has_consensus: bool, params: &Params, label: Option<bool>) -> Loss {
+    fn loss(
+        &self,
+        agent: usize,
+        score: f64,
+        has_consensus: bool,
+        params: &Params,
+        label: Option<bool>,
+    ) -> Loss {
         let claim = self.claims[agent];
         let alignment = (has_consensus && self.has_evidence[agent])
             .then(|| evidence::dot(self.direction(agent), &self.consensus).clamp(-1.0, 1.0));
@@ -128,8 +169,16 @@ impl Coordinator {
         };
         let dispute = claim.confidence * (claim.score - score).powi(2);
         let evidence = alignment.map_or(0.0, |alignment| claim.confidence * (1.0 - alignment));
-        let total = params.bound.apply(prediction + params.lambda * dispute + params.gamma * evidence);
-        Loss { alignment, prediction, dispute, evidence, total }
+        let total = params
+            .bound
+            .apply(prediction + params.lambda * dispute + params.gamma * evidence);
+        Loss {
+            alignment,
+            prediction,
+            dispute,
+            evidence,
+            total,
+        }
     }
 }
 
@@ -141,6 +190,8 @@ pub fn reweight(weights: &mut [f64], losses: &[f64], eta: f64) {
         .zip(losses)
         .filter(|(weight, _)| **weight > 0.0)
         .fold(f64::MAX, |least, (_, &loss)| least.min(loss));
-    weights.iter_mut().zip(losses).for_each(|(weight, loss)| *weight *= (-eta * (loss - least).max(0.0)).exp());
+    for (weight, loss) in weights.iter_mut().zip(losses) {
+        *weight *= (-eta * (loss - least).max(0.0)).exp();
+    }
     crate::numeric::rescale(weights);
 }

@@ -35,19 +35,35 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { eta: 1.0, lambda: 0.5, gamma: 0.5, rounds: 3, bound: Bound::Clip, evidence: Evidence::L2 }
+        Self {
+            eta: 1.0,
+            lambda: 0.5,
+            gamma: 0.5,
+            rounds: 3,
+            bound: Bound::Clip,
+            evidence: Evidence::L2,
+        }
     }
 }
 
 impl Params {
     pub fn check(&self) -> Result<(), String> {
-        for (name, value) in [("eta", self.eta), ("lambda", self.lambda), ("gamma", self.gamma)] {
+        for (name, value) in [
+            ("eta", self.eta),
+            ("lambda", self.lambda),
+            ("gamma", self.gamma),
+        ] {
             if !(0.0..=1e6).contains(&value) {
-                return Err(format!("{name} is {value}; give a number from 0 to 1,000,000"));
+                return Err(format!(
+                    "{name} is {value}; give a number from 0 to 1,000,000"
+                ));
             }
         }
         if self.rounds > MOST_ROUNDS {
-            return Err(format!("rounds is {}; give a number from 0 to {MOST_ROUNDS}", self.rounds));
+            return Err(format!(
+                "rounds is {}; give a number from 0 to {MOST_ROUNDS}",
+                self.rounds
+            ));
         }
         Ok(())
     }

@@ -7,13 +7,20 @@ use super::*;
 fn assert_close(got: &Value, right: &Value, case: &str) {
     match (got, right) {
         (Value::Object(got), Value::Object(right)) => {
-            right.iter().for_each(|(key, right)| assert_close(&got[key], right, case))
+            for (key, right) in right.iter() {
+                assert_close(&got[key], right, case);
+            }
         }
         (Value::Array(got), Value::Array(right)) if got.len() == right.len() => {
-            got.iter().zip(right).for_each(|(got, right)| assert_close(got, right, case))
+            for (got, right) in got.iter().zip(right) {
+                assert_close(got, right, case);
+            }
         }
         (Value::Number(got), Value::Number(right)) => {
-            assert!((got.as_f64().unwrap() - right.as_f64().unwrap()).abs() < 1e-5, "{case}: {got} for {right}")
+            assert!(
+                (got.as_f64().unwrap() - right.as_f64().unwrap()).abs() < 1e-5,
+                "{case}: {got} for {right}"
+            )
         }
         _ => assert_eq!(got, right, "{case}"),
     }
@@ -21,18 +28,28 @@ fn assert_close(got: &Value, right: &Value, case: &str) {
 
 #[test]
 fn every_reference_case_is_reproduced() {
-    let cases: Vec<Value> = serde_json::from_str(include_str!("../../tests/fixtures/debate-cases.json")).unwrap();
+    let cases: Vec<Value> =
+        serde_json::from_str(include_str!("../../tests/fixtures/debate-cases.json")).unwrap();
     assert_eq!(cases.len(), 13);
     for case in cases {
         let input: Input = serde_json::from_value(case["input"].clone()).unwrap();
         input.check().unwrap();
-        assert_close(&serde_json::to_value(input.run()).unwrap(), &case["output"], case["name"].as_str().unwrap());
+        assert_close(
+            &serde_json::to_value(input.run()).unwrap(),
+            &case["output"],
+            case["name"].as_str().unwrap(),
+        );
     }
 }
 
 fn inputs() -> impl Strategy<Value = Input> {
     let part = prop_oneof![Just(0.0), -5.0..5.0, Just(1e300), Just(1e-300)];
-    let message = (0.0..=1.0, 0.0..=1.0, 0.0..2.0, prop::collection::vec(part, 12));
+    let message = (
+        0.0..=1.0,
+        0.0..=1.0,
+        0.0..2.0,
+        prop::collection::vec(part, 12),
+    );
     let message = message.prop_map(|(score, confidence, instability, attribution)| Message {
         agent: String::new(),
         score,
@@ -43,9 +60,20 @@ fn inputs() -> impl Strategy<Value = Input> {
     });
     let forms = (
         prop::sample::select(vec![Bound::Clip, Bound::Sigmoid, Bound::Tanh]),
-        prop::sample::select(vec![Evidence::L2, Evidence::TopK, Evidence::Sign, Evidence::None]),
+        prop::sample::select(vec![
+            Evidence::L2,
+            Evidence::TopK,
+            Evidence::Sign,
+            Evidence::None,
+        ]),
     );
-    let params = (prop_oneof![0.01..3.0, Just(1e6)], 0.0..4.0, 0.0..4.0, 0..12usize, forms);
+    let params = (
+        prop_oneof![0.01..3.0, Just(1e6)],
+        0.0..4.0,
+        0.0..4.0,
+        0..12usize,
+        forms,
+    );
     let params = params.prop_map(|(eta, lambda, gamma, rounds, (bound, evidence))| Params {
         eta,
         lambda,
@@ -54,8 +82,17 @@ fn inputs() -> impl Strategy<Value = Input> {
         bound,
         evidence,
     });
-    (params, prop::collection::vec(message, 1..7), prop::option::of(0..=1u8))
-        .prop_map(|(params, messages, label)| Input { params, messages, prior: None, label })
+    (
+        params,
+        prop::collection::vec(message, 1..7),
+        prop::option::of(0..=1u8),
+    )
+        .prop_map(|(params, messages, label)| Input {
+            params,
+            messages,
+            prior: None,
+            label,
+        })
 }
 
 proptest! {
@@ -73,7 +110,9 @@ proptest! {
 
     #[test]
     fn regret_is_within_its_bound(input in inputs()) {
-        let (rounds, agents, eta) = (input.run().rounds, input.messages.len(), input.params.eta);
+        let rounds = input.run().rounds;
+let agents = input.messages.len();
+let eta = input.params.eta;
         let own: f64 = rounds.iter().map(|round| evidence::dot(&round.weights, &round.loss)).sum();
         let best = (0..agents).map(|agent| rounds.iter().map(|round| round.loss[agent]).sum()).fold(f64::MAX, f64::min);
         prop_assert!(own - best <= (agents as f64).ln() / eta + eta * rounds.len() as f64 / 8.0 + 1e-9);

@@ -63,11 +63,17 @@ impl Round {
 impl Outcome {
     /// The weights that a round began with; past the last round, the final ones.
     pub fn weights_before(&self, round: usize) -> &[f64] {
-        self.rounds.get(round).map_or(&self.weights, |round| &round.weights)
+        self.rounds
+            .get(round)
+            .map_or(&self.weights, |round| &round.weights)
     }
 
     pub fn scores(&self) -> Vec<f64> {
-        self.rounds.iter().map(|round| round.score).chain([self.score]).collect()
+        self.rounds
+            .iter()
+            .map(|round| round.score)
+            .chain([self.score])
+            .collect()
     }
 }
 
@@ -82,20 +88,34 @@ impl Message {
 
 impl Input {
     fn columns(&self) -> usize {
-        self.messages.iter().map(|message| message.attribution.len()).max().unwrap_or(0)
+        self.messages
+            .iter()
+            .map(|message| message.attribution.len())
+            .max()
+            .unwrap_or(0)
     }
 
     /// For input from outside, which [`Input::run`] otherwise trusts.
     pub fn check(&self) -> Result<()> {
         self.params.check().map_err(anyhow::Error::msg)?;
-        ensure!(!self.messages.is_empty(), "there are no messages; give at least one");
+        ensure!(
+            !self.messages.is_empty(),
+            "there are no messages; give at least one"
+        );
         for (message, position) in self.messages.iter().zip(1..) {
             let name = format!("message {position} ({})", clip(&message.agent, 40));
             for (field, value) in [("score", message.score), ("confidence", message.confidence)] {
-                ensure!((0.0..=1.0).contains(&value), "{name} has the {field} {value}; give a number from 0 to 1");
+                ensure!(
+                    (0.0..=1.0).contains(&value),
+                    "{name} has the {field} {value}; give a number from 0 to 1"
+                );
             }
-            ensure!(message.instability >= 0.0, "{name} has a negative instability; give 0 or more");
-            let (own, longest) = (message.attribution.len(), self.columns());
+            ensure!(
+                message.instability >= 0.0,
+                "{name} has a negative instability; give 0 or more"
+            );
+            let own = message.attribution.len();
+            let longest = self.columns();
             ensure!(
                 own == longest || own == 0,
                 "{name} has {own} attributions where another has {longest}; give one per column, or none"
@@ -114,16 +134,29 @@ impl Input {
                 "the prior needs weights of 0 or more, not all 0"
             );
         }
-        ensure!(self.label.is_none_or(|label| label <= 1), "the label must be 0, 1 or null");
+        ensure!(
+            self.label.is_none_or(|label| label <= 1),
+            "the label must be 0, 1 or null"
+        );
         Ok(())
     }
 
     pub fn run(&self) -> Outcome {
-        let (mut coordinator, mut rounds, columns) = (Coordinator::default(), Vec::new(), self.columns());
+        let mut coordinator = Coordinator::default();
+        let mut rounds = Vec::new();
+        let columns = self.columns();
         for (index, message) in self.messages.iter().enumerate() {
-            let claim =
-                Claim { score: message.score, confidence: message.confidence, instability: message.instability };
-            let attribution = message.attribution.iter().copied().chain(std::iter::repeat(0.0)).take(columns);
+            let claim = Claim {
+                score: message.score,
+                confidence: message.confidence,
+                instability: message.instability,
+            };
+            let attribution = message
+                .attribution
+                .iter()
+                .copied()
+                .chain(std::iter::repeat(0.0))
+                .take(columns);
             coordinator.hear(
                 claim,
                 attribution,
@@ -131,15 +164,25 @@ impl Input {
                 self.params.evidence,
             );
         }
-        let score = coordinator.debate(&self.params, self.label.map(|label| label == 1), Some(&mut rounds));
-        Outcome { rounds, weights: coordinator.weights().to_vec(), score }
+        let score = coordinator.debate(
+            &self.params,
+            self.label.map(|label| label == 1),
+            Some(&mut rounds),
+        );
+        Outcome {
+            rounds,
+            weights: coordinator.weights().to_vec(),
+            score,
+        }
     }
 
     /// The consensus attribution under the given weights, as a unit vector.
     pub fn consensus(&self, weights: &[f64]) -> Vec<f64> {
         let mut sum = vec![0.0; self.columns()];
         for (message, weight) in self.messages.iter().zip(weights) {
-            sum.iter_mut().zip(message.direction()).for_each(|(sum, part)| *sum += weight * part);
+            for (sum, part) in sum.iter_mut().zip(message.direction()) {
+                *sum += weight * part;
+            }
         }
         evidence::to_consensus(&mut sum);
         sum

@@ -17,44 +17,78 @@ pub const BY_DISAGREEMENT: &str = "rounds by disagreement";
 const ROUND_COUNTS: [usize; 6] = [0, 1, 2, 3, 5, 10];
 
 pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
-    let (base, said, truth) = (trial.settings.params, &trial.test.said, &trial.test.truth);
+    let base = trial.settings.params;
+    let said = &trial.test.said;
+    let truth = &trial.test.truth;
     let mut record = |group: &str, name: &str, level: Option<usize>, scores: Vec<f64>| {
-        trial.record(results, group, name, level.map(|level| level as f64), truth.measure(&scores))
+        trial.record(
+            results,
+            group,
+            name,
+            level.map(|level| level as f64),
+            truth.measure(&scores),
+        )
     };
 
     let retuned = |settings: Settings| -> Result<Vec<f64>> {
         let tuning = trial.panel.tune(&settings)?.0;
-        Ok(debate_all(&voiced(&tuning, &trial.statements), &tuning.trust, &base, settings.carry))
+        Ok(debate_all(
+            &voiced(&tuning, &trial.statements),
+            &tuning.trust,
+            &base,
+            settings.carry,
+        ))
     };
     let has_labels = trial.panel.protocol == Protocol::Supervised;
-    for normaliser in Normaliser::value_variants().iter().filter(|normaliser| has_labels || !normaliser.is_calibrated())
+    for normaliser in Normaliser::value_variants()
+        .iter()
+        .filter(|normaliser| has_labels || !normaliser.is_calibrated())
     {
         record(
             "normaliser",
             &value_name(normaliser),
             None,
-            retuned(Settings { normaliser: Some(*normaliser), ..trial.settings.clone() })?,
+            retuned(Settings {
+                normaliser: Some(*normaliser),
+                ..trial.settings.clone()
+            })?,
         );
     }
-    for &confidence in
-        Confidence::value_variants().iter().filter(|&&confidence| has_labels || confidence != Confidence::Temperature)
+    for &confidence in Confidence::value_variants()
+        .iter()
+        .filter(|&&confidence| has_labels || confidence != Confidence::Temperature)
     {
         record(
             "confidence",
             &value_name(&confidence),
             None,
-            retuned(Settings { confidence, ..trial.settings.clone() })?,
+            retuned(Settings {
+                confidence,
+                ..trial.settings.clone()
+            })?,
         );
     }
-    Bound::value_variants()
-        .iter()
-        .for_each(|&bound| record("bound", &value_name(&bound), None, trial.debate(said, Params { bound, ..base })));
-    Evidence::value_variants().iter().for_each(|&evidence| {
-        record("evidence", &value_name(&evidence), None, trial.debate(said, Params { evidence, ..base }))
-    });
+    for &bound in Bound::value_variants().iter() {
+        record(
+            "bound",
+            &value_name(&bound),
+            None,
+            trial.debate(said, Params { bound, ..base }),
+        );
+    }
+    for &evidence in Evidence::value_variants().iter() {
+        record(
+            "evidence",
+            &value_name(&evidence),
+            None,
+            trial.debate(said, Params { evidence, ..base }),
+        );
+    }
 
     let mut steady = said.clone();
-    steady.iter_mut().flat_map(|said| &mut said.claims).for_each(|claim| claim.instability = 0.0);
+    for claim in steady.iter_mut().flat_map(|said| &mut said.claims) {
+        claim.instability = 0.0;
+    }
     for (name, said, lambda, gamma) in [
         ("prediction only", said, 0.0, 0.0),
         ("prediction + dispute", said, base.lambda, 0.0),
@@ -63,7 +97,19 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
         ("dispute only", &steady, base.lambda, 0.0),
         ("evidence only", &steady, 0.0, base.gamma),
     ] {
-        record("loss channels", name, None, trial.debate(said, Params { lambda, gamma, ..base }));
+        record(
+            "loss channels",
+            name,
+            None,
+            trial.debate(
+                said,
+                Params {
+                    lambda,
+                    gamma,
+                    ..base
+                },
+            ),
+        );
     }
     for percent in [10, 30, 50] {
         record(
@@ -78,16 +124,34 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             .iter()
             .map(|&agent| (said[agent].clone(), trial.tuning.trust[agent]))
             .unzip();
-        record(POOL_SIZE, "best by validation", Some(size), debate_all(&pool, &trust, &base, trial.settings.carry));
+        record(
+            POOL_SIZE,
+            "best by validation",
+            Some(size),
+            debate_all(&pool, &trust, &base, trial.settings.carry),
+        );
     }
-    let by_rounds = ROUND_COUNTS.map(|rounds| (rounds, trial.debate(said, Params { rounds, ..base })));
-    by_rounds.iter().for_each(|(rounds, scores)| record(ROUNDS, "all rows", Some(*rounds), scores.clone()));
+    let by_rounds =
+        ROUND_COUNTS.map(|rounds| (rounds, trial.debate(said, Params { rounds, ..base })));
+    for (rounds, scores) in by_rounds.iter() {
+        record(ROUNDS, "all rows", Some(*rounds), scores.clone());
+    }
     let order = descending(&trial.disagreements());
-    for (name, rows) in ["high", "middle", "low"].into_iter().zip(order.chunks(order.len().div_ceil(3))) {
-        for (rounds, (truth, scores)) in
-            by_rounds.iter().filter_map(|(rounds, scores)| Some((rounds, truth.part(rows, scores)?)))
+    for (name, rows) in ["high", "middle", "low"]
+        .into_iter()
+        .zip(order.chunks(order.len().div_ceil(3)))
+    {
+        for (rounds, (truth, scores)) in by_rounds
+            .iter()
+            .filter_map(|(rounds, scores)| Some((rounds, truth.part(rows, scores)?)))
         {
-            trial.record(results, BY_DISAGREEMENT, name, Some(*rounds as f64), truth.measure(&scores));
+            trial.record(
+                results,
+                BY_DISAGREEMENT,
+                name,
+                Some(*rounds as f64),
+                truth.measure(&scores),
+            );
         }
     }
     Ok(())
@@ -95,15 +159,20 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
 
 /// Moves each agent's largest attributions to columns at random.
 fn shuffled(said: &[Said], percent: usize, seed: u64) -> Vec<Said> {
-    let (mut said, mut rng) = (said.to_vec(), rng(seed, percent));
+    let mut said = said.to_vec();
+    let mut rng = rng(seed, percent);
     for agent in &mut said {
         let columns = agent.attributions.len() / agent.claims.len();
         for attribution in agent.attributions.chunks_exact_mut(columns) {
-            let largest = descending(&attribution.iter().map(|part| part.abs().into()).collect::<Vec<f64>>());
-            largest
-                .into_iter()
-                .take((columns * percent).div_ceil(100))
-                .for_each(|column| attribution.swap(column, rng.gen_range(0..columns)));
+            let largest = descending(
+                &attribution
+                    .iter()
+                    .map(|part| part.abs().into())
+                    .collect::<Vec<f64>>(),
+            );
+            for column in largest.into_iter().take((columns * percent).div_ceil(100)) {
+                attribution.swap(column, rng.gen_range(0..columns));
+            }
         }
     }
     said

@@ -25,16 +25,28 @@ pub struct Sample {
 
 impl Sample {
     pub fn scores_of(&self, agent: usize) -> Vec<f64> {
-        self.said[agent].claims.iter().map(|claim| claim.score).collect()
+        self.said[agent]
+            .claims
+            .iter()
+            .map(|claim| claim.score)
+            .collect()
     }
 
     pub fn mean(&self) -> Vec<f64> {
-        (0..self.matrix.rows()).map(|row| mean(self.said.iter().map(|said| said.claims[row].score))).collect()
+        (0..self.matrix.rows())
+            .map(|row| mean(self.said.iter().map(|said| said.claims[row].score)))
+            .collect()
     }
 
     /// Rows by agents; probabilities are given as log-odds.
     fn inputs(&self, calibrated: bool) -> Array2<f64> {
-        let input = |score: f64| if calibrated { ((score + 1e-4) / (1.0 - score + 1e-4)).ln() } else { 10.0 * score };
+        let input = |score: f64| {
+            if calibrated {
+                ((score + 1e-4) / (1.0 - score + 1e-4)).ln()
+            } else {
+                10.0 * score
+            }
+        };
         Array2::from_shape_fn((self.matrix.rows(), self.said.len()), |(row, agent)| {
             input(self.said[agent].claims[row].score)
         })
@@ -44,7 +56,9 @@ impl Sample {
     fn mix(&self, rows: &[usize], logits: &Array2<f32>) -> (Array2<f32>, Array1<f32>) {
         let mut weights = logits.mapv(|logit| logit.clamp(-20.0, 20.0).exp());
         weights /= &weights.sum_axis(Axis(0));
-        let scores = Array2::from_shape_fn(weights.dim(), |(agent, at)| self.said[agent].claims[rows[at]].score as f32);
+        let scores = Array2::from_shape_fn(weights.dim(), |(agent, at)| {
+            self.said[agent].claims[rows[at]].score as f32
+        });
         let mixed = (&weights * &scores).sum_axis(Axis(0));
         (weights * (scores - &mixed), mixed)
     }
@@ -60,26 +74,51 @@ pub struct Baselines {
 
 impl Baselines {
     pub fn fit(validation: &Sample, calibrated: bool) -> Result<Self> {
-        let (labels, agents) = (&validation.truth.labels, validation.said.len());
-        let merits: Vec<f64> =
-            (0..agents).map(|agent| validation.truth.ranking(&validation.scores_of(agent))[0]).collect();
+        let labels = &validation.truth.labels;
+        let agents = validation.said.len();
+        let merits: Vec<f64> = (0..agents)
+            .map(|agent| validation.truth.ranking(&validation.scores_of(agent))[0])
+            .collect();
         let stack = LogisticRegression::default()
             .gradient_tolerance(1e-2)
-            .fit(&Dataset::new(validation.inputs(calibrated), Array1::from(labels.clone())))?;
+            .fit(&Dataset::new(
+                validation.inputs(calibrated),
+                Array1::from(labels.clone()),
+            ))?;
 
         let share = mean(labels.iter().map(|&label| f64::from(label))) as f32;
         let rng = &mut rng(0, 0);
-        let mut gate = Network::new(&[validation.matrix.width(), GATE_UNITS, agents], Activation::Softsign, rng);
+        let mut gate = Network::new(
+            &[validation.matrix.width(), GATE_UNITS, agents],
+            Activation::Softsign,
+            rng,
+        );
         gate.train(&validation.matrix, GATE_STEPS, rng, |rows, _, logits| {
             let (slopes, mixed) = validation.mix(rows, logits);
             // Scores that are not probabilities are judged with the classes balanced, or the lowest scorer would win.
-            let weight = |label: bool| if calibrated { 1.0 } else { 0.5 / if label { share } else { 1.0 - share } };
+            let weight = |label: bool| {
+                if calibrated {
+                    1.0
+                } else {
+                    0.5 / if label { share } else { 1.0 - share }
+                }
+            };
             let error = |(&row, &score): (&usize, &f32)| {
-                weight(labels[row]) * if labels[row] { -1.0 / (score + 0.01) } else { 1.0 / (1.01 - score) }
+                weight(labels[row])
+                    * if labels[row] {
+                        -1.0 / (score + 0.01)
+                    } else {
+                        1.0 / (1.01 - score)
+                    }
             };
             slopes * &Array1::from_iter(rows.iter().zip(&mixed).map(error))
         });
-        Ok(Self { ranked: descending(&merits), stack, gate, calibrated })
+        Ok(Self {
+            ranked: descending(&merits),
+            stack,
+            gate,
+            calibrated,
+        })
     }
 
     pub fn scores(&self, sample: &Sample) -> [(&'static str, Vec<f64>); 4] {
@@ -87,14 +126,32 @@ impl Baselines {
         let stacked = self
             .stack
             .predict_probabilities(&sample.inputs(self.calibrated))
-            .mapv(|chance| if self.stack.labels().pos.class { chance } else { 1.0 - chance });
-        let logits = self.gate.forward(&Block::new(sample.matrix.clone()).columns).pop().unwrap_or_default();
-        let gated = sample.mix(&(0..sample.matrix.rows()).collect::<Vec<_>>(), &logits).1;
+            .mapv(|chance| {
+                if self.stack.labels().pos.class {
+                    chance
+                } else {
+                    1.0 - chance
+                }
+            });
+        let logits = self
+            .gate
+            .forward(&Block::new(sample.matrix.clone()).columns)
+            .pop()
+            .unwrap_or_default();
+        let gated = sample
+            .mix(&(0..sample.matrix.rows()).collect::<Vec<_>>(), &logits)
+            .1;
         [
             ("mean", sample.mean()),
             ("best-single", sample.scores_of(self.ranked[0])),
             ("stacking", stacked.to_vec()),
-            ("gating", gated.iter().map(|&score| f64::from(score).min(1.0)).collect()),
+            (
+                "gating",
+                gated
+                    .iter()
+                    .map(|&score| f64::from(score).min(1.0))
+                    .collect(),
+            ),
         ]
     }
 }

@@ -10,15 +10,29 @@ use super::trial::{PLOTTED, Trial, hear, voiced};
 use crate::features::Code;
 use crate::numeric::{Rng, rng, variance};
 
-pub const KINDS: [&str; 5] = ["noise", "missing cells", "scale drift", "swapped categories", "unseen categories"];
+pub const KINDS: [&str; 5] = [
+    "noise",
+    "missing cells",
+    "scale drift",
+    "swapped categories",
+    "unseen categories",
+];
 const STRENGTHS: [f64; 4] = [0.0, 0.1, 0.25, 0.5];
 
 /// One column's values after the corruption, or `None` if it does not apply to such a column.
-fn spoil(kind: &str, strength: f64, code: &Code, values: &[f64], rng: &mut Rng) -> Option<Vec<f64>> {
+fn spoil(
+    kind: &str,
+    strength: f64,
+    code: &Code,
+    values: &[f64],
+    rng: &mut Rng,
+) -> Option<Vec<f64>> {
     let spread = variance(values.iter().copied().filter(|value| value.is_finite())).sqrt();
     let factor = (1.0 + strength).powi(if rng.r#gen() { 1 } else { -1 });
     let spoilt = |&value: &f64| match (kind, code) {
-        ("noise", Code::Number(..)) => Some(value + strength * spread * rng.sample::<f64, _>(StandardNormal)),
+        ("noise", Code::Number(..)) => {
+            Some(value + strength * spread * rng.sample::<f64, _>(StandardNormal))
+        }
         ("scale drift", Code::Number(..)) => Some(value * factor),
         ("missing cells", _) | ("swapped categories" | "unseen categories", Code::Category(_))
             if !rng.gen_bool(strength) =>
@@ -28,9 +42,10 @@ fn spoil(kind: &str, strength: f64, code: &Code, values: &[f64], rng: &mut Rng) 
         ("missing cells", Code::Category(code)) => Some(code.level("").into()),
         ("missing cells", _) => Some(f64::NAN),
         ("swapped categories", Code::Category(_)) => Some(values[rng.gen_range(0..values.len())]),
-        ("unseen categories", Code::Category(code)) => {
-            Some(code.level(&format!("\0unseen {}", rng.r#gen::<u8>())).into())
-        }
+        ("unseen categories", Code::Category(code)) => Some(
+            code.level(&format!("\0unseen {}", rng.r#gen::<u8>()))
+                .into(),
+        ),
         _ => None,
     };
     values.iter().map(spoilt).collect()
@@ -38,7 +53,11 @@ fn spoil(kind: &str, strength: f64, code: &Code, values: &[f64], rng: &mut Rng) 
 
 pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
     let column = |input: usize| {
-        trial.test_rows.iter().map(|&row| trial.aligned.value(trial.frame, input, row)).collect::<Vec<f64>>()
+        trial
+            .test_rows
+            .iter()
+            .map(|&row| trial.aligned.value(trial.frame, input, row))
+            .collect::<Vec<f64>>()
     };
     let clean: Vec<Vec<f64>> = (0..trial.encoder.codes.len()).map(column).collect();
     for (stream, kind) in KINDS.into_iter().enumerate() {
@@ -54,9 +73,9 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             if spoilt.iter().all(Option::is_none) {
                 break;
             }
-            let mut matrix = trial
-                .encoder
-                .encode(trial.test_rows.len(), |row, input| spoilt[input].as_ref().unwrap_or(&clean[input])[row]);
+            let mut matrix = trial.encoder.encode(trial.test_rows.len(), |row, input| {
+                spoilt[input].as_ref().unwrap_or(&clean[input])[row]
+            });
             // A spoilt row is still the same row, and must not find its clean self among an agent's samples.
             matrix.keys.clone_from(&trial.test.matrix.keys);
             let said = if strength == 0.0 {
@@ -64,9 +83,23 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             } else {
                 voiced(&trial.tuning, &hear(&trial.panel, &matrix, &trial.encoder)?)
             };
-            let sample = Sample { said, matrix, truth: trial.test.truth.clone() };
-            for (method, scores) in trial.methods(&sample).into_iter().filter(|(method, _)| PLOTTED.contains(method)) {
-                trial.record(results, kind, method, Some(strength), sample.truth.measure(&scores));
+            let sample = Sample {
+                said,
+                matrix,
+                truth: trial.test.truth.clone(),
+            };
+            for (method, scores) in trial
+                .methods(&sample)
+                .into_iter()
+                .filter(|(method, _)| PLOTTED.contains(method))
+            {
+                trial.record(
+                    results,
+                    kind,
+                    method,
+                    Some(strength),
+                    sample.truth.measure(&scores),
+                );
             }
         }
     }

@@ -23,17 +23,46 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub const NAMES: [&str; 6] = ["pr_auc", "roc_auc", "recall_at_1pct_fpr", "macro_f1", "ece", "slice_gap"];
+    pub const NAMES: [&str; 6] = [
+        "pr_auc",
+        "roc_auc",
+        "recall_at_1pct_fpr",
+        "macro_f1",
+        "ece",
+        "slice_gap",
+    ];
 
     pub fn values(&self) -> [f64; 6] {
-        [self.pr_auc, self.roc_auc, self.recall_at_1pct_fpr, self.macro_f1, self.ece, self.slice_gap]
+        [
+            self.pr_auc,
+            self.roc_auc,
+            self.recall_at_1pct_fpr,
+            self.macro_f1,
+            self.ece,
+            self.slice_gap,
+        ]
     }
 
     /// Each metric summed up over `all` by `statistic`.
     pub fn across(all: &[Self], statistic: impl Fn(Vec<f64>) -> f64) -> Self {
-        let [pr_auc, roc_auc, recall_at_1pct_fpr, macro_f1, ece, slice_gap] =
-            std::array::from_fn(|metric| statistic(all.iter().map(|one| one.values()[metric]).collect()));
-        Self { pr_auc, roc_auc, recall_at_1pct_fpr, macro_f1, ece, slice_gap }
+        let [
+            pr_auc,
+            roc_auc,
+            recall_at_1pct_fpr,
+            macro_f1,
+            ece,
+            slice_gap,
+        ] = std::array::from_fn(|metric| {
+            statistic(all.iter().map(|one| one.values()[metric]).collect())
+        });
+        Self {
+            pr_auc,
+            roc_auc,
+            recall_at_1pct_fpr,
+            macro_f1,
+            ece,
+            slice_gap,
+        }
     }
 }
 
@@ -61,11 +90,18 @@ pub fn slices(frame: &Frame, column: Option<&str>) -> Result<Vec<u64>> {
             if number.is_nan() {
                 4
             } else {
-                [0.25, 0.5, 0.75].iter().filter(|&&share| *number > quantile(&present, share)).count() as u64
+                [0.25, 0.5, 0.75]
+                    .iter()
+                    .filter(|&&share| *number > quantile(&present, share))
+                    .count() as u64
             }
         };
         if numbers.is_empty() {
-            frame.table.column(column).map(|cell| hash(folded(cell))).collect()
+            frame
+                .table
+                .column(column)
+                .map(|cell| hash(folded(cell)))
+                .collect()
         } else {
             numbers.iter().map(quartile).collect()
         }
@@ -74,23 +110,45 @@ pub fn slices(frame: &Frame, column: Option<&str>) -> Result<Vec<u64>> {
         return Ok(by_column(frame.table.find(name)?));
     }
     let mut patterns = vec![0; frame.rows()];
-    for (index, column) in frame.columns.iter().enumerate().filter(|(_, column)| column.is_feature()) {
-        let gaps = patterns.iter_mut().zip(frame.table.column(index)).filter(|(_, cell)| column.notation.is_gap(cell));
-        gaps.for_each(|(pattern, _)| *pattern = mix(*pattern, index as u64));
+    for (index, column) in frame
+        .columns
+        .iter()
+        .enumerate()
+        .filter(|(_, column)| column.is_feature())
+    {
+        let gaps = patterns
+            .iter_mut()
+            .zip(frame.table.column(index))
+            .filter(|(_, cell)| column.notation.is_gap(cell));
+        for (pattern, _) in gaps {
+            *pattern = mix(*pattern, index as u64);
+        }
     }
-    let first_number = frame.columns.iter().position(|column| column.role == Role::Number);
-    Ok(first_number.filter(|_| patterns.iter().all(|&pattern| pattern == patterns[0])).map_or(patterns, by_column))
+    let first_number = frame
+        .columns
+        .iter()
+        .position(|column| column.role == Role::Number);
+    Ok(first_number
+        .filter(|_| patterns.iter().all(|&pattern| pattern == patterns[0]))
+        .map_or(patterns, by_column))
 }
 
 /// The anomalies and normal rows at or above each distinct score, from the highest down.
 fn steps(labels: &[bool], scores: &[f64]) -> Vec<(f64, f64)> {
-    let (order, mut counts) = (descending(scores), (0.0, 0.0));
+    let order = descending(scores);
+    let mut counts = (0.0, 0.0);
     let step = |tied: &[usize]| {
         let hits = tied.iter().filter(|&&row| labels[row]).count();
-        counts = (counts.0 + hits as f64, counts.1 + (tied.len() - hits) as f64);
+        counts = (
+            counts.0 + hits as f64,
+            counts.1 + (tied.len() - hits) as f64,
+        );
         counts
     };
-    order.chunk_by(|&a, &b| scores[a] == scores[b]).map(step).collect()
+    order
+        .chunk_by(|&a, &b| scores[a] == scores[b])
+        .map(step)
+        .collect()
 }
 
 /// Scores outside 0 to 1 are rescaled into it.
@@ -98,11 +156,13 @@ fn as_chances(scores: &[f64]) -> Vec<f64> {
     let (low, high) = extent(scores.iter().copied());
     scores
         .iter()
-        .map(
-            |&score| {
-                if low >= 0.0 && high <= 1.0 { score } else { (score - low) / (high - low).max(f64::MIN_POSITIVE) }
-            },
-        )
+        .map(|&score| {
+            if low >= 0.0 && high <= 1.0 {
+                score
+            } else {
+                (score - low) / (high - low).max(f64::MIN_POSITIVE)
+            }
+        })
         .collect()
 }
 
@@ -116,7 +176,10 @@ impl Truth {
 
     /// The truth and scores of some of the rows, if they hold both classes.
     pub fn part(&self, rows: &[usize], scores: &[f64]) -> Option<(Self, Vec<f64>)> {
-        let part = Self { labels: rows.iter().map(|&row| self.labels[row]).collect(), slices: vec![0; rows.len()] };
+        let part = Self {
+            labels: rows.iter().map(|&row| self.labels[row]).collect(),
+            slices: vec![0; rows.len()],
+        };
         (part.labels.contains(&true) && part.labels.contains(&false))
             .then(|| (part, rows.iter().map(|&row| scores[row]).collect()))
     }
@@ -125,14 +188,23 @@ impl Truth {
     pub fn ranking(&self, scores: &[f64]) -> [f64; 3] {
         let steps = steps(&self.labels, scores);
         let (anomalies, normals) = steps[steps.len() - 1];
-        let ([mut precision, mut area, mut recall], mut before) = ([0.0; 3], (0.0, 0.0));
+        let [mut precision, mut area, mut recall] = [0.0; 3];
+        let mut before = (0.0, 0.0);
         for (hits, misses) in steps {
             precision += (hits - before.0) * hits / (hits + misses);
             area += (misses - before.1) * hits.midpoint(before.0);
-            recall = if misses / normals <= 0.01 { hits } else { recall };
+            recall = if misses / normals <= 0.01 {
+                hits
+            } else {
+                recall
+            };
             before = (hits, misses);
         }
-        [precision / anomalies, area / (anomalies * normals), recall / anomalies]
+        [
+            precision / anomalies,
+            area / (anomalies * normals),
+            recall / anomalies,
+        ]
     }
 
     /// For each bin that has rows: their number, mean score and share of anomalies.
@@ -149,7 +221,8 @@ impl Truth {
     }
 
     pub fn measure(&self, scores: &[f64]) -> Metrics {
-        let ([pr_auc, roc_auc, recall_at_1pct_fpr], chances) = (self.ranking(scores), as_chances(scores));
+        let [pr_auc, roc_auc, recall_at_1pct_fpr] = self.ranking(scores);
+        let chances = as_chances(scores);
         let count = |said: bool, label: bool| {
             chances
                 .iter()
@@ -158,16 +231,25 @@ impl Truth {
                 .count() as f64
         };
         let f1 = |class: bool| {
-            2.0 * count(class, class) / (2.0 * count(class, class) + count(true, false) + count(false, true))
+            2.0 * count(class, class)
+                / (2.0 * count(class, class) + count(true, false) + count(false, true))
         };
-        let ece = self.bins(&chances).iter().map(|[rows, score, share]| rows * (score - share).abs()).sum::<f64>()
+        let ece = self
+            .bins(&chances)
+            .iter()
+            .map(|[rows, score, share]| rows * (score - share).abs())
+            .sum::<f64>()
             / scores.len() as f64;
         let mut by_slice: Vec<usize> = (0..scores.len()).collect();
         by_slice.sort_by_key(|&row| self.slices[row]);
-        let slices =
-            by_slice.chunk_by(|&a, &b| self.slices[a] == self.slices[b]).filter(|rows| rows.len() >= LEAST_SLICE_ROWS);
-        let sliced =
-            sorted(slices.filter_map(|rows| self.part(rows, scores)).map(|(truth, scores)| truth.ranking(&scores)[0]));
+        let slices = by_slice
+            .chunk_by(|&a, &b| self.slices[a] == self.slices[b])
+            .filter(|rows| rows.len() >= LEAST_SLICE_ROWS);
+        let sliced = sorted(
+            slices
+                .filter_map(|rows| self.part(rows, scores))
+                .map(|(truth, scores)| truth.ranking(&scores)[0]),
+        );
         Metrics {
             pr_auc,
             roc_auc,
@@ -190,13 +272,22 @@ impl Truth {
                 .chain(steps.last())
         };
         let lines = [
-            thinned().map(|(hits, misses)| (hits / anomalies, hits / (hits + misses))).collect(),
+            thinned()
+                .map(|(hits, misses)| (hits / anomalies, hits / (hits + misses)))
+                .collect(),
             [(0.0, 0.0)]
                 .into_iter()
                 .chain(thinned().map(|(hits, misses)| (misses / normals, hits / anomalies)))
                 .collect(),
-            self.bins(&as_chances(scores)).iter().map(|[_, score, share]| (*score, *share)).collect(),
+            self.bins(&as_chances(scores))
+                .iter()
+                .map(|[_, score, share]| (*score, *share))
+                .collect(),
         ];
-        Curves { table: table.into(), method: method.into(), lines }
+        Curves {
+            table: table.into(),
+            method: method.into(),
+            lines,
+        }
     }
 }

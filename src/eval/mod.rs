@@ -108,7 +108,10 @@ impl Study {
         progress.begin(&clip(name, 24), tasks.len() * self.seeds as usize)?;
         for task in &tasks {
             for seed in (0..self.seeds).map(|offset| self.settings.seed.wrapping_add(offset)) {
-                let settings = Settings { seed, ..self.settings.clone() };
+                let settings = Settings {
+                    seed,
+                    ..self.settings.clone()
+                };
                 let trial = Trial::new(frame, task, &slices, self.protocol, settings)?;
                 trial.compare_methods(results, seed == self.settings.seed)?;
                 if self.ablations {
@@ -136,10 +139,15 @@ impl Study {
         results: &mut Results,
     ) -> Result<()> {
         let task = &split::whole(name, labels, 1)?;
-        let rows: Vec<usize> = (0..frame.rows()).filter(|&row| task.labels[row].is_some()).collect();
+        let rows: Vec<usize> = (0..frame.rows())
+            .filter(|&row| task.labels[row].is_some())
+            .collect();
         let score = |&row: &usize| {
             let cell = frame.table.cell(row, column);
-            let score = frame.columns[column].notation.number(cell).filter(|score| score.is_finite());
+            let score = frame.columns[column]
+                .notation
+                .number(cell)
+                .filter(|score| score.is_finite());
             score.with_context(|| {
                 format!(
                     "line {} has the score \"{}\"; every labelled row needs a finite number",
@@ -149,13 +157,20 @@ impl Study {
             })
         };
         let scores = rows.iter().map(score).collect::<Result<Vec<f64>>>()?;
-        ensure!(frame.label != Some(column), "--scores and --label name the same column; give two different ones");
+        ensure!(
+            frame.label != Some(column),
+            "--scores and --label name the same column; give two different ones"
+        );
         if scores.iter().any(|score| !(0.0..=1.0).contains(score)) {
             results.notes.push(Note::general(format!(
                 "{name}: the scores are not all from 0 to 1, so they are rescaled to that range for ECE and macro-F1"
             )));
         }
-        let truth = Truth::new(&rows, &task.labels, &metrics::slices(frame, self.slice.as_deref())?);
+        let truth = Truth::new(
+            &rows,
+            &task.labels,
+            &metrics::slices(frame, self.slice.as_deref())?,
+        );
         results.curves.push(truth.curves(name, "scores", &scores));
         let metrics = truth.measure(&scores);
         results.measurements.push(Measurement {

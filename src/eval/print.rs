@@ -11,10 +11,18 @@ use crate::output::defused;
 use crate::text::{counted, pad, value_name};
 
 pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
-    let runs = || summary.results.measurements.iter().filter(|one| one.group == METHODS);
-    let (tables, seeds) = (grouped_by(runs(), |one| &one.table).len(), grouped_by(runs(), |one| one.seed).len());
-    let protocol =
-        summary.protocol.map_or("ready scores".into(), |protocol| format!("protocol {}", value_name(&protocol)));
+    let runs = || {
+        summary
+            .results
+            .measurements
+            .iter()
+            .filter(|one| one.group == METHODS)
+    };
+    let tables = grouped_by(runs(), |one| &one.table).len();
+    let seeds = grouped_by(runs(), |one| one.seed).len();
+    let protocol = summary.protocol.map_or("ready scores".into(), |protocol| {
+        format!("protocol {}", value_name(&protocol))
+    });
     writeln!(
         out,
         "{protocol}; {}, {}; mean ± sd over {}\n",
@@ -27,7 +35,8 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
         "method            PR-AUC         median  ROC-AUC        R@1%   F1     ECE    gap    mad W/T/L  sign p  Wilcoxon p"
     )?;
     for line in summary.of_group(METHODS) {
-        let (mean, sd) = (line.mean, line.sd);
+        let mean = line.mean;
+        let sd = line.sd;
         write!(
             out,
             "{}  {:.3} ± {:.3}  {:.3}   {:.3} ± {:.3}  ",
@@ -38,7 +47,11 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
             mean.roc_auc,
             sd.roc_auc
         )?;
-        write!(out, "{:.3}  {:.3}  {:.3}  {:.3}", mean.recall_at_1pct_fpr, mean.macro_f1, mean.ece, mean.slice_gap)?;
+        write!(
+            out,
+            "{:.3}  {:.3}  {:.3}  {:.3}",
+            mean.recall_at_1pct_fpr, mean.macro_f1, mean.ece, mean.slice_gap
+        )?;
         let contest = summary.contest(line).map(|one| {
             format!(
                 "  {:9}  {:.3}   {:.3}",
@@ -69,7 +82,9 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
     for (group, lines) in summary.ablations() {
         writeln!(out, "\n{}  PR-AUC  ROC-AUC  ECE", pad(group, 26))?;
         for line in lines {
-            let name = line.level.map_or(line.name.clone(), |level| format!("{level}, {}", line.name));
+            let name = line
+                .level
+                .map_or(line.name.clone(), |level| format!("{level}, {}", line.name));
             writeln!(
                 out,
                 "  {}  {:.4}  {:.4}   {:.3}",
@@ -82,13 +97,20 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
     }
     for (index, ((kind, method), curve)) in summary.corruptions().into_iter().enumerate() {
         if index == 0 {
-            writeln!(out, "\ncorruption          method        area   worst  PR-AUC by strength")?;
+            writeln!(
+                out,
+                "\ncorruption          method        area   worst  PR-AUC by strength"
+            )?;
         }
-        let ((area, worst), points) = (
-            robustness(&curve),
-            curve.iter().map(|line| format!("{}: {:.3}", line.level.unwrap_or(0.0), line.mean.pr_auc)),
-        );
-        writeln!(out, "{kind:20}{method:14}{area:.3}  {worst:.3}  {}", points.collect::<Vec<_>>().join("  "))?;
+        let (area, worst) = robustness(&curve);
+        let points = curve
+            .iter()
+            .map(|line| format!("{}: {:.3}", line.level.unwrap_or(0.0), line.mean.pr_auc));
+        writeln!(
+            out,
+            "{kind:20}{method:14}{area:.3}  {worst:.3}  {}",
+            points.collect::<Vec<_>>().join("  ")
+        )?;
     }
     let tuned = summary.results.grid.best();
     Ok(tuned.iter().try_for_each(|best| {
@@ -109,12 +131,21 @@ fn by_table(out: &mut dyn Write, summary: &Summary) -> Result<()> {
         out,
         "\n{}{}",
         pad("PR-AUC (ROC-AUC) by table", 34),
-        lines.iter().map(|line| pad(&line.name, 15)).collect::<String>().trim_end()
+        lines
+            .iter()
+            .map(|line| pad(&line.name, 15))
+            .collect::<String>()
+            .trim_end()
     )?;
     for (index, (table, _)) in lines[0].units.iter().enumerate() {
         let cells: Vec<String> = lines
             .iter()
-            .map(|line| format!("{:.3} ({:.3})", line.units[index].1.pr_auc, line.units[index].1.roc_auc))
+            .map(|line| {
+                format!(
+                    "{:.3} ({:.3})",
+                    line.units[index].1.pr_auc, line.units[index].1.roc_auc
+                )
+            })
             .collect();
         writeln!(out, "{}  {}", pad(table, 32), cells.join("  "))?;
     }
@@ -123,12 +154,24 @@ fn by_table(out: &mut dyn Write, summary: &Summary) -> Result<()> {
 
 pub fn csv(out: &mut dyn Write, summary: &Summary) -> Result<()> {
     let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(["table", "seed", "group", "name", "level"].into_iter().chain(Metrics::NAMES))?;
+    writer.write_record(
+        ["table", "seed", "group", "name", "level"]
+            .into_iter()
+            .chain(Metrics::NAMES),
+    )?;
     for one in &summary.results.measurements {
         let level = one.level.map(|level| level.to_string()).unwrap_or_default();
-        let keys =
-            [defused(&one.table).into(), one.seed.to_string(), one.group.clone(), defused(&one.name).into(), level];
-        writer.write_record(keys.into_iter().chain(one.metrics.values().map(|value| value.to_string())))?;
+        let keys = [
+            defused(&one.table).into(),
+            one.seed.to_string(),
+            one.group.clone(),
+            defused(&one.name).into(),
+            level,
+        ];
+        writer.write_record(
+            keys.into_iter()
+                .chain(one.metrics.values().map(|value| value.to_string())),
+        )?;
     }
     Ok(writer.flush()?)
 }

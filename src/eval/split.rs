@@ -34,35 +34,61 @@ pub fn whole(name: &str, labels: &Labels, least: usize) -> Result<Task> {
         "there is only one class to measure on: the labels are {}; check --label, --positive and --normal",
         labels.found
     );
-    let advice = if normals.min(anomalies) >= LEAST_ROWS { "try --protocol unsupervised" } else { "label more rows" };
+    let advice = if normals.min(anomalies) >= LEAST_ROWS {
+        "try --protocol unsupervised"
+    } else {
+        "label more rows"
+    };
     ensure!(
         normals.min(anomalies) >= least,
         "too few to split: {} and {normals} normal, where {least} of each are needed; {advice}",
         counted(anomalies, "anomalous row")
     );
-    Ok(Task { name: name.into(), labels: labels.anomalous.clone(), new_type: None })
+    Ok(Task {
+        name: name.into(),
+        labels: labels.anomalous.clone(),
+        new_type: None,
+    })
 }
 
 pub fn tasks(name: &str, labels: &Labels, protocol: Protocol) -> Result<Vec<Task>> {
     let is_label_free = matches!(protocol, Protocol::Unsupervised | Protocol::Normals);
-    let all = whole(name, labels, if is_label_free { LEAST_ROWS } else { LEAST_SUPERVISED_ROWS })?;
+    let all = whole(
+        name,
+        labels,
+        if is_label_free {
+            LEAST_ROWS
+        } else {
+            LEAST_SUPERVISED_ROWS
+        },
+    )?;
     if is_label_free || protocol == Protocol::Supervised {
         return Ok(vec![all]);
     }
     let mut sizes = BTreeMap::<&str, usize>::new();
-    labels
+    for (class, _) in labels
         .classes
         .iter()
         .zip(&all.labels)
         .filter(|(_, label)| **label == Some(true))
-        .for_each(|(class, _)| *sizes.entry(class).or_default() += 1);
+    {
+        *sizes.entry(class).or_default() += 1;
+    }
     let anomalies: usize = sizes.values().sum();
     let task = |(class, size): (&str, usize)| {
-        let (name, members): (_, Vec<bool>) =
-            (format!("{name}: {class}"), labels.classes.iter().map(|other| other == class).collect());
+        let name = format!("{name}: {class}");
+        let members: Vec<bool> = labels.classes.iter().map(|other| other == class).collect();
         if protocol == Protocol::OneVsRest {
-            let labels = members.iter().zip(&all.labels).map(|(&member, label)| label.map(|_| member)).collect();
-            return (size >= LEAST_SUPERVISED_ROWS).then_some(Task { name, labels, new_type: None });
+            let labels = members
+                .iter()
+                .zip(&all.labels)
+                .map(|(&member, label)| label.map(|_| member))
+                .collect();
+            return (size >= LEAST_SUPERVISED_ROWS).then_some(Task {
+                name,
+                labels,
+                new_type: None,
+            });
         }
         (size >= LEAST_ROWS && anomalies - size >= crate::model::LEAST_LABELS).then(|| Task {
             name,
@@ -82,14 +108,28 @@ pub fn tasks(name: &str, labels: &Labels, protocol: Protocol) -> Result<Vec<Task
 impl Task {
     /// Stratified by class.
     pub fn split(&self, seed: u64) -> Split {
-        let mut split = Split { training: Vec::new(), test: Vec::new() };
+        let mut split = Split {
+            training: Vec::new(),
+            test: Vec::new(),
+        };
         for class in [false, true] {
-            let mut rows: Vec<usize> = (0..self.labels.len()).filter(|&row| self.labels[row] == Some(class)).collect();
+            let mut rows: Vec<usize> = (0..self.labels.len())
+                .filter(|&row| self.labels[row] == Some(class))
+                .collect();
             rows.shuffle(&mut rng(seed, class.into()));
             let cut = (rows.len() as f64 * TRAINING_SHARE) as usize;
             for (place, row) in rows.into_iter().enumerate() {
-                let is_test = self.new_type.as_ref().filter(|_| class).map_or(place >= cut, |members| members[row]);
-                if is_test { &mut split.test } else { &mut split.training }.push(row);
+                let is_test = self
+                    .new_type
+                    .as_ref()
+                    .filter(|_| class)
+                    .map_or(place >= cut, |members| members[row]);
+                if is_test {
+                    &mut split.test
+                } else {
+                    &mut split.training
+                }
+                .push(row);
             }
         }
         // Back in the file's order, so that `--carry` does not meet one class after the other.

@@ -63,27 +63,53 @@ pub fn robustness(curve: &[&Line]) -> (f64, f64) {
     let point = |line: &Line| (line.level.unwrap_or(0.0), line.mean.pr_auc);
     let area: f64 = curve
         .windows(2)
-        .map(|pair| (point(pair[1]).0 - point(pair[0]).0) * point(pair[0]).1.midpoint(point(pair[1]).1))
+        .map(|pair| {
+            (point(pair[1]).0 - point(pair[0]).0) * point(pair[0]).1.midpoint(point(pair[1]).1)
+        })
         .sum();
-    (area / point(curve[curve.len() - 1]).0, curve.iter().map(|line| line.mean.pr_auc).fold(1.0, f64::min))
+    (
+        area / point(curve[curve.len() - 1]).0,
+        curve
+            .iter()
+            .map(|line| line.mean.pr_auc)
+            .fold(1.0, f64::min),
+    )
 }
 
 impl Summary {
     pub fn new(results: Results, protocol: Option<Protocol>) -> Self {
-        let one_table =
-            results.measurements.iter().all(|measurement| measurement.table == results.measurements[0].table);
-        let line = |((group, name, level), members): ((&String, &String, Option<f64>), Vec<&Measurement>)| {
-            let units =
-                grouped_by(members, |one| if one_table { format!("seed {}", one.seed) } else { one.table.clone() });
+        let one_table = results
+            .measurements
+            .iter()
+            .all(|measurement| measurement.table == results.measurements[0].table);
+        let line = |((group, name, level), members): (
+            (&String, &String, Option<f64>),
+            Vec<&Measurement>,
+        )| {
+            let units = grouped_by(members, |one| {
+                if one_table {
+                    format!("seed {}", one.seed)
+                } else {
+                    one.table.clone()
+                }
+            });
             let units: Vec<(String, Metrics)> = units
                 .into_iter()
                 .map(|(unit, all)| {
-                    (unit, Metrics::across(&all.iter().map(|one| one.metrics).collect::<Vec<_>>(), mean))
+                    (
+                        unit,
+                        Metrics::across(
+                            &all.iter().map(|one| one.metrics).collect::<Vec<_>>(),
+                            mean,
+                        ),
+                    )
                 })
                 .collect();
             let all: Vec<Metrics> = units.iter().map(|unit| unit.1).collect();
             let sd = |values: Vec<f64>| {
-                (variance(values.iter().copied()) * values.len() as f64 / (values.len() - 1).max(1) as f64).sqrt()
+                (variance(values.iter().copied()) * values.len() as f64
+                    / (values.len() - 1).max(1) as f64)
+                    .sqrt()
             };
             Line {
                 group: group.clone(),
@@ -95,9 +121,17 @@ impl Summary {
                 units,
             }
         };
-        let lines =
-            grouped_by(&results.measurements, |one| (&one.group, &one.name, one.level)).into_iter().map(line).collect();
-        Self { protocol, lines, results }
+        let lines = grouped_by(&results.measurements, |one| {
+            (&one.group, &one.name, one.level)
+        })
+        .into_iter()
+        .map(line)
+        .collect();
+        Self {
+            protocol,
+            lines,
+            results,
+        }
     }
 
     pub fn of_group<'a>(&'a self, group: &'a str) -> impl Iterator<Item = &'a Line> {
@@ -106,28 +140,42 @@ impl Summary {
 
     pub fn ablations(&self) -> Vec<(&String, Vec<&Line>)> {
         grouped_by(
-            self.lines
-                .iter()
-                .filter(|line| line.group != METHODS && !corruptions::KINDS.contains(&line.group.as_str())),
+            self.lines.iter().filter(|line| {
+                line.group != METHODS && !corruptions::KINDS.contains(&line.group.as_str())
+            }),
             |line| &line.group,
         )
     }
 
     /// By corruption and method, the lines at each strength.
     pub fn corruptions(&self) -> Vec<((&String, &String), Vec<&Line>)> {
-        grouped_by(self.lines.iter().filter(|line| corruptions::KINDS.contains(&line.group.as_str())), |line| {
-            (&line.group, &line.name)
-        })
+        grouped_by(
+            self.lines
+                .iter()
+                .filter(|line| corruptions::KINDS.contains(&line.group.as_str())),
+            |line| (&line.group, &line.name),
+        )
     }
 
     pub fn contest(&self, other: &Line) -> Option<Contest> {
-        let mad = self.of_group(METHODS).find(|line| line.name == "mad").filter(|_| other.name != "mad")?;
+        let mad = self
+            .of_group(METHODS)
+            .find(|line| line.name == "mad")
+            .filter(|_| other.name != "mad")?;
         let lead = |(unit, theirs): &(String, Metrics)| {
-            mad.units.iter().find(|ours| ours.0 == *unit).map(|ours| ours.1.pr_auc - theirs.pr_auc)
+            mad.units
+                .iter()
+                .find(|ours| ours.0 == *unit)
+                .map(|ours| ours.1.pr_auc - theirs.pr_auc)
         };
-        let leads: Vec<f64> =
-            other.units.iter().filter_map(lead).map(|lead| if lead.abs() < TIE { 0.0 } else { lead }).collect();
-        let [wins, losses] = [1.0, -1.0].map(|sign| leads.iter().filter(|&&lead| lead * sign > 0.0).count());
+        let leads: Vec<f64> = other
+            .units
+            .iter()
+            .filter_map(lead)
+            .map(|lead| if lead.abs() < TIE { 0.0 } else { lead })
+            .collect();
+        let [wins, losses] =
+            [1.0, -1.0].map(|sign| leads.iter().filter(|&&lead| lead * sign > 0.0).count());
         Some(Contest {
             wins,
             ties: leads.len() - wins - losses,
@@ -143,13 +191,24 @@ impl Summary {
 
     pub fn to_json(&self) -> Value {
         let by_method = |value: &dyn Fn(&Line) -> Option<Value>| {
-            self.of_group(METHODS).filter_map(|line| Some((line.name.clone(), value(line)?))).collect::<Map<_, _>>()
+            self.of_group(METHODS)
+                .filter_map(|line| Some((line.name.clone(), value(line)?)))
+                .collect::<Map<_, _>>()
         };
         let contest = |line: &Line| {
-            let Contest { wins, ties, losses, sign_p, wilcoxon_p } = self.contest(line)?;
-            Some(json!({"wins": wins, "ties": ties, "losses": losses, "sign_p": sign_p, "wilcoxon_p": wilcoxon_p}))
+            let Contest {
+                wins,
+                ties,
+                losses,
+                sign_p,
+                wilcoxon_p,
+            } = self.contest(line)?;
+            Some(
+                json!({"wins": wins, "ties": ties, "losses": losses, "sign_p": sign_p, "wilcoxon_p": wilcoxon_p}),
+            )
         };
-        let variant = |line: &&Line| json!({"name": line.name, "level": line.level, "metrics": line.mean});
+        let variant =
+            |line: &&Line| json!({"name": line.name, "level": line.level, "metrics": line.mean});
         let corruption = |((kind, method), curve): ((&String, &String), Vec<&Line>)| {
             let (area, worst) = robustness(&curve);
             json!({"corruption": kind, "method": method, "area": area, "worst": worst, "strengths": curve.iter().map(variant).collect::<Vec<_>>()})

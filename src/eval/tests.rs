@@ -21,15 +21,27 @@ fn metrics_agree_with_scikit_learn_on_ties() {
 
 #[test]
 fn tests_of_significance_agree_with_scipy() {
-    assert_near(wilcoxon(&[1.0, 2.0, -3.0, 4.0, 5.0, 6.0, -7.0, 8.0]), 0.3125);
-    assert_near(wilcoxon(&[1.0, 1.0, -1.0, 2.0, 0.0, 3.0, 3.0, 4.0, -2.0]), 0.140_625);
     assert_near(
-        wilcoxon(&(0..30).map(|index| f64::from(index % 7 - 2)).collect::<Vec<_>>()),
+        wilcoxon(&[1.0, 2.0, -3.0, 4.0, 5.0, 6.0, -7.0, 8.0]),
+        0.3125,
+    );
+    assert_near(
+        wilcoxon(&[1.0, 1.0, -1.0, 2.0, 0.0, 3.0, 3.0, 4.0, -2.0]),
+        0.140_625,
+    );
+    assert_near(
+        wilcoxon(
+            &(0..30)
+                .map(|index| f64::from(index % 7 - 2))
+                .collect::<Vec<_>>(),
+        ),
         0.038_799_091_136_863_945,
     );
     assert_near(
         wilcoxon(
-            &(0..21).map(|index| f64::from((index + 1) * if index % 4 == 0 { -1 } else { 1 })).collect::<Vec<_>>(),
+            &(0..21)
+                .map(|index| f64::from((index + 1) * if index % 4 == 0 { -1 } else { 1 }))
+                .collect::<Vec<_>>(),
         ),
         0.088_798_522_949_218_75,
     );

@@ -34,12 +34,20 @@ pub struct Trial<'a> {
 
 pub fn hear(panel: &Panel, matrix: &Matrix, encoder: &Encoder) -> Result<Vec<Statement>> {
     let rows: Vec<usize> = (0..matrix.rows()).collect();
-    panel.members.iter().map(|member| Statement::gather(&member.seat, matrix, &rows, encoder)).collect()
+    panel
+        .members
+        .iter()
+        .map(|member| Statement::gather(&member.seat, matrix, &rows, encoder))
+        .collect()
 }
 
 pub fn voiced(tuning: &Tuning, statements: &[Statement]) -> Vec<Said> {
     use rayon::prelude::*;
-    statements.par_iter().enumerate().map(|(agent, statement)| tuning.said(agent, statement.clone())).collect()
+    statements
+        .par_iter()
+        .enumerate()
+        .map(|(agent, statement)| tuning.said(agent, statement.clone()))
+        .collect()
 }
 
 impl<'a> Trial<'a> {
@@ -50,9 +58,12 @@ impl<'a> Trial<'a> {
         protocol: Protocol,
         settings: Settings,
     ) -> Result<Self> {
-        let (split, labels) = (task.split(settings.seed), task.labels.as_slice());
-        let (anomalies, normals): (Vec<usize>, Vec<usize>) =
-            split.training.iter().partition(|&&row| labels[row] == Some(true));
+        let split = task.split(settings.seed);
+        let labels = task.labels.as_slice();
+        let (anomalies, normals): (Vec<usize>, Vec<usize>) = split
+            .training
+            .iter()
+            .partition(|&&row| labels[row] == Some(true));
         // The second list is of validation rows that the pool is not rehearsed on.
         let (fitted, unheard) = match protocol {
             Protocol::Unsupervised => ((0..frame.rows()).collect(), split.training),
@@ -72,18 +83,36 @@ impl<'a> Trial<'a> {
             &Progress::default(),
         )?;
         let (tuning, mut said) = panel.tune(&settings)?;
-        said.iter_mut()
-            .zip(voiced(&tuning, &hear(&panel, &matrix.select(&unheard), &encoder)?))
-            .for_each(|(said, more)| said.extend(&more));
-        let rows: Vec<usize> = panel.held_out().map(|held| held.row).chain(unheard).collect();
-        let validation = Sample { said, matrix: matrix.select(&rows), truth: Truth::new(&rows, labels, slices) };
+        for (said, more) in said.iter_mut().zip(voiced(
+            &tuning,
+            &hear(&panel, &matrix.select(&unheard), &encoder)?,
+        )) {
+            said.extend(&more);
+        }
+        let rows: Vec<usize> = panel
+            .held_out()
+            .map(|held| held.row)
+            .chain(unheard)
+            .collect();
+        let validation = Sample {
+            said,
+            matrix: matrix.select(&rows),
+            truth: Truth::new(&rows, labels, slices),
+        };
 
-        let (matrix, started) = (matrix.select(&split.test), Instant::now());
+        let matrix = matrix.select(&split.test);
+        let started = Instant::now();
         let statements = hear(&panel, &matrix, &encoder)?;
-        let test =
-            Sample { said: voiced(&tuning, &statements), matrix, truth: Truth::new(&split.test, labels, slices) };
+        let test = Sample {
+            said: voiced(&tuning, &statements),
+            matrix,
+            truth: Truth::new(&split.test, labels, slices),
+        };
         let hearing_seconds = started.elapsed().as_secs_f64();
-        let baselines = Baselines::fit(&validation, settings.normaliser_for(panel.protocol).is_calibrated())?;
+        let baselines = Baselines::fit(
+            &validation,
+            settings.normaliser_for(panel.protocol).is_calibrated(),
+        )?;
         Ok(Self {
             frame,
             task,
@@ -107,7 +136,14 @@ impl<'a> Trial<'a> {
 
     /// The debate and the baselines over the same messages.
     pub fn methods(&self, sample: &Sample) -> Vec<(&'static str, Vec<f64>)> {
-        let hedge = self.debate(&sample.said, Params { lambda: 0.0, gamma: 0.0, ..self.settings.params });
+        let hedge = self.debate(
+            &sample.said,
+            Params {
+                lambda: 0.0,
+                gamma: 0.0,
+                ..self.settings.params
+            },
+        );
         [("mad", self.debate(&sample.said, self.settings.params))]
             .into_iter()
             .chain(self.baselines.scores(sample))
@@ -115,7 +151,14 @@ impl<'a> Trial<'a> {
             .collect()
     }
 
-    pub fn record(&self, results: &mut Results, group: &str, name: &str, level: Option<f64>, metrics: Metrics) {
+    pub fn record(
+        &self,
+        results: &mut Results,
+        group: &str,
+        name: &str,
+        level: Option<f64>,
+        metrics: Metrics,
+    ) {
         results.measurements.push(Measurement {
             table: self.task.name.clone(),
             seed: self.settings.seed,
@@ -133,29 +176,53 @@ impl<'a> Trial<'a> {
     }
 
     pub fn compare_methods(&self, results: &mut Results, with_curves: bool) -> Result<()> {
-        let (truth, methods) = (&self.test.truth, self.methods(&self.test));
+        let truth = &self.test.truth;
+        let methods = self.methods(&self.test);
         for (method, scores) in &methods {
             self.record(results, METHODS, method, None, truth.measure(scores));
             results.curves.extend(
-                (with_curves && PLOTTED.contains(method)).then(|| truth.curves(&self.task.name, method, scores)),
+                (with_curves && PLOTTED.contains(method))
+                    .then(|| truth.curves(&self.task.name, method, scores)),
             );
         }
         for (agent, member) in self.panel.members.iter().enumerate() {
             let name = &member.seat.name;
-            let shown =
-                if methods.iter().any(|(method, _)| method == name) { format!("agent {name}") } else { name.clone() };
-            self.record(results, METHODS, &shown, None, truth.measure(&self.test.scores_of(agent)));
-            results.agents.extend((!results.agents.contains(name)).then(|| name.clone()));
+            let shown = if methods.iter().any(|(method, _)| method == name) {
+                format!("agent {name}")
+            } else {
+                name.clone()
+            };
+            self.record(
+                results,
+                METHODS,
+                &shown,
+                None,
+                truth.measure(&self.test.scores_of(agent)),
+            );
+            results
+                .agents
+                .extend((!results.agents.contains(name)).then(|| name.clone()));
         }
-        results
-            .notes
-            .extend(self.panel.notes.iter().filter(|note| !results.notes.contains(note)).cloned().collect::<Vec<_>>());
+        results.notes.extend(
+            self.panel
+                .notes
+                .iter()
+                .filter(|note| !results.notes.contains(note))
+                .cloned()
+                .collect::<Vec<_>>(),
+        );
 
-        let (rows, started): (Vec<usize>, _) = ((0..self.test_rows.len()).collect(), Instant::now());
-        self.panel.members.iter().try_for_each(|member| member.seat.raw_scores(&self.test.matrix, &rows).map(drop))?;
-        let (plain_seconds, started) = (started.elapsed().as_secs_f64(), Instant::now());
+        let rows: Vec<usize> = (0..self.test_rows.len()).collect();
+        let started = Instant::now();
+        self.panel
+            .members
+            .iter()
+            .try_for_each(|member| member.seat.raw_scores(&self.test.matrix, &rows).map(drop))?;
+        let plain_seconds = started.elapsed().as_secs_f64();
+        let started = Instant::now();
         let scores = self.debate(&self.test.said, self.settings.params);
-        let (seconds, spread) = (self.hearing_seconds + started.elapsed().as_secs_f64(), sorted(self.disagreements()));
+        let seconds = self.hearing_seconds + started.elapsed().as_secs_f64();
+        let spread = sorted(self.disagreements());
         results.facts.push(Facts {
             table: self.task.name.clone(),
             disagreement_median: quantile(&spread, 0.5),

@@ -14,36 +14,71 @@ pub struct Grid(Vec<(Params, f64, f64)>);
 impl Grid {
     pub(super) fn add(&mut self, trial: &Trial) {
         if self.0.is_empty() {
-            for (eta, rounds) in [0.25, 0.5, 1.0].into_iter().flat_map(|eta| [1, 2, 3].map(|rounds| (eta, rounds))) {
+            for (eta, rounds) in [0.25, 0.5, 1.0]
+                .into_iter()
+                .flat_map(|eta| [1, 2, 3].map(|rounds| (eta, rounds)))
+            {
                 let weights = [0.0, 0.25, 0.5, 1.0];
                 let points = weights.into_iter().flat_map(|lambda| {
-                    weights.map(|gamma| Params { eta, lambda, gamma, rounds, ..trial.settings.params })
+                    weights.map(|gamma| Params {
+                        eta,
+                        lambda,
+                        gamma,
+                        rounds,
+                        ..trial.settings.params
+                    })
                 });
                 self.0.extend(points.map(|params| (params, 0.0, 0.0)));
             }
         }
         for (params, pr_auc, ece) in &mut self.0 {
-            let metrics =
-                trial.validation.truth.measure(&debate_all(&trial.validation.said, &trial.tuning.trust, params, false));
-            (*pr_auc, *ece) = (*pr_auc + metrics.pr_auc, *ece + metrics.ece);
+            let metrics = trial.validation.truth.measure(&debate_all(
+                &trial.validation.said,
+                &trial.tuning.trust,
+                params,
+                false,
+            ));
+            *pr_auc = *pr_auc + metrics.pr_auc;
+            *ece = *ece + metrics.ece;
         }
     }
 
     pub fn best(&self) -> Option<Params> {
-        self.0.iter().min_by(|a, b| b.1.total_cmp(&a.1).then(a.2.total_cmp(&b.2))).map(|point| point.0)
+        self.0
+            .iter()
+            .min_by(|a, b| b.1.total_cmp(&a.1).then(a.2.total_cmp(&b.2)))
+            .map(|point| point.0)
     }
 }
 
 /// A pool file with the agents that took part, and `params`.
 pub fn pool_file(agents: &[String], settings: &Settings, params: Params) -> Result<String> {
     let spec = |name: &String| {
-        settings.pool.iter().flatten().find(|spec| spec.name == *name).cloned().map_or_else(|| Spec::named(name), Ok)
+        settings
+            .pool
+            .iter()
+            .flatten()
+            .find(|spec| spec.name == *name)
+            .cloned()
+            .map_or_else(|| Spec::named(name), Ok)
     };
-    let tables = agents.iter().map(|name| spec(name)?.to_table()).collect::<Result<Vec<_>>>()?;
+    let tables = agents
+        .iter()
+        .map(|name| spec(name)?.to_table())
+        .collect::<Result<Vec<_>>>()?;
     let mut debate = toml::Table::try_from(params)?;
-    debate.insert("confidence".into(), toml::Value::try_from(settings.confidence)?);
-    debate.extend(
-        settings.normaliser.map(|normaliser| ("normaliser".into(), crate::text::value_name(&normaliser).into())),
+    debate.insert(
+        "confidence".into(),
+        toml::Value::try_from(settings.confidence)?,
     );
-    Ok(toml::to_string(&toml::Table::from_iter([("debate".into(), debate.into()), ("agent".into(), tables.into())]))?)
+    debate.extend(settings.normaliser.map(|normaliser| {
+        (
+            "normaliser".into(),
+            crate::text::value_name(&normaliser).into(),
+        )
+    }));
+    Ok(toml::to_string(&toml::Table::from_iter([
+        ("debate".into(), debate.into()),
+        ("agent".into(), tables.into()),
+    ]))?)
 }

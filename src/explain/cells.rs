@@ -2,11 +2,21 @@
 
 use chrono::DateTime;
 
-use crate::features::{CategoryCode, Code, DateCode, Frame, NumberCode, Role, Values, hour_of, weekday_of};
+use crate::features::{
+    CategoryCode, Code, DateCode, Frame, NumberCode, Role, Values, hour_of, weekday_of,
+};
 use crate::model::Analysis;
 use crate::text::{clip, figure, grouped, percent};
 
-const WEEKDAYS: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+const WEEKDAYS: [&str; 7] = [
+    "Monday",
+    "Tuesday",
+    "Wednesday",
+    "Thursday",
+    "Friday",
+    "Saturday",
+    "Sunday",
+];
 const BINS: usize = 12;
 
 #[derive(Clone, Debug)]
@@ -21,12 +31,17 @@ pub struct CellView {
 }
 
 pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
-    let (frame, column) = (&analysis.frame, analysis.aligned.columns[input]);
+    let frame = &analysis.frame;
+    let column = analysis.aligned.columns[input];
     let value = analysis.aligned.value(frame, input, row);
     let written = frame.table.cell(row, column).trim();
     let mut view = CellView {
         name: frame.table.names[column].clone(),
-        value: if written.is_empty() { "(blank)".into() } else { shortened(written, value) },
+        value: if written.is_empty() {
+            "(blank)".into()
+        } else {
+            shortened(written, value)
+        },
         usual: String::new(),
         oddity: None,
         histogram: None,
@@ -44,13 +59,29 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
             });
             if let Some((category, median)) = within {
                 let column = analysis.aligned.columns[category];
-                let group =
-                    format!("{} {}", clip(&frame.table.names[column], 30), clip(frame.table.cell(row, column), 40));
-                let comparison = ratio(value, median)
-                    .unwrap_or_else(|| if value > median { "well above" } else { "well below" }.into());
-                view.oddity =
-                    Some(format!("{} is {comparison} the median for {group} ({})", view.value, figure(median)));
-                view.usual = format!("median {} for this {}", figure(median), clip(&frame.table.names[column], 30));
+                let group = format!(
+                    "{} {}",
+                    clip(&frame.table.names[column], 30),
+                    clip(frame.table.cell(row, column), 40)
+                );
+                let comparison = ratio(value, median).unwrap_or_else(|| {
+                    if value > median {
+                        "well above"
+                    } else {
+                        "well below"
+                    }
+                    .into()
+                });
+                view.oddity = Some(format!(
+                    "{} is {comparison} the median for {group} ({})",
+                    view.value,
+                    figure(median)
+                ));
+                view.usual = format!(
+                    "median {} for this {}",
+                    figure(median),
+                    clip(&frame.table.names[column], 30)
+                );
             }
         }
         Code::Date(code) => view.describe_date(code, value),
@@ -62,9 +93,17 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
 /// What a whole column holds, in a few words.
 pub fn column_summary(frame: &Frame, column: usize) -> String {
     let first = || {
-        frame.table.column(column).find(|cell| !cell.trim().is_empty()).map_or("blank".into(), |cell| clip(cell, 30))
+        frame
+            .table
+            .column(column)
+            .find(|cell| !cell.trim().is_empty())
+            .map_or("blank".into(), |cell| clip(cell, 30))
     };
-    match (frame.columns[column].role, frame.range(column), &frame.values[column]) {
+    match (
+        frame.columns[column].role,
+        frame.range(column),
+        &frame.values[column],
+    ) {
         (Role::Number, Some((low, high)), _) => format!("{} to {}", figure(low), figure(high)),
         (Role::Date, Some((low, high)), _) if low >= 0.0 && high < 86_400.0 => {
             format!("times, from hour {} to {}", hour_of(low), hour_of(high))
@@ -80,13 +119,25 @@ pub fn column_summary(frame: &Frame, column: usize) -> String {
 
 /// A measurement with more decimals than anyone reads is rounded; all else stays as written.
 fn shortened(written: &str, value: f64) -> String {
-    let decimals = written.rsplit_once('.').map_or(0, |(_, decimals)| decimals.len());
-    if decimals > 6 && written.parse() == Ok(value) { figure(value) } else { clip(written, 60) }
+    let decimals = written
+        .rsplit_once('.')
+        .map_or(0, |(_, decimals)| decimals.len());
+    if decimals > 6 && written.parse() == Ok(value) {
+        figure(value)
+    } else {
+        clip(written, 60)
+    }
 }
 
 /// `46×` or `1/12 of`, where both are positive and far enough apart for a ratio to say something.
 fn ratio(value: f64, median: f64) -> Option<String> {
-    let rounded = |times: f64| figure(if times >= 10.0 { times.round() } else { (times * 10.0).round() / 10.0 });
+    let rounded = |times: f64| {
+        figure(if times >= 10.0 {
+            times.round()
+        } else {
+            (times * 10.0).round() / 10.0
+        })
+    };
     match value / median {
         _ if value <= 0.0 || median <= 0.0 || value.is_infinite() => None,
         times if times >= 2.0 => Some(format!("{}×", rounded(times))),
@@ -104,47 +155,83 @@ fn rows_like(count: usize, total: usize) -> String {
 }
 
 pub fn day(seconds: f64) -> String {
-    DateTime::from_timestamp(seconds as i64, 0).map_or_else(String::new, |at| at.date_naive().to_string())
+    DateTime::from_timestamp(seconds as i64, 0)
+        .map_or_else(String::new, |at| at.date_naive().to_string())
 }
 
 impl CellView {
     fn describe_gap(&mut self, share: f64) {
         self.usual = format!("missing in {} of rows", percent(share));
-        self.oddity = (share < 0.1).then(|| format!("is missing, as in {} of rows", percent(share)));
+        self.oddity =
+            (share < 0.1).then(|| format!("is missing, as in {} of rows", percent(share)));
     }
 
     fn describe_number(&mut self, code: &NumberCode, value: f64) {
-        let (marks, median, shown) = (&code.percentiles, code.median(), &self.value);
+        let marks = &code.percentiles;
+        let median = code.median();
+        let shown = &self.value;
         if code.is_constant() {
-            self.usual =
-                if code.missing_share == 1.0 { "always blank".into() } else { format!("always {}", figure(median)) };
-            self.oddity = (value != median).then(|| format!("is {shown}, but was {} in training", self.usual));
+            self.usual = if code.missing_share == 1.0 {
+                "always blank".into()
+            } else {
+                format!("always {}", figure(median))
+            };
+            self.oddity = (value != median)
+                .then(|| format!("is {shown}, but was {} in training", self.usual));
             return;
         }
         self.usual = format!("median {}", figure(median));
-        let (below, above) =
-            (marks.partition_point(|&mark| mark < value), marks.len() - marks.partition_point(|&mark| mark <= value));
-        let (beyond, direction) = if value > median { (below, "higher") } else { (above, "lower") };
+        let below = marks.partition_point(|&mark| mark < value);
+        let above = marks.len() - marks.partition_point(|&mark| mark <= value);
+        let (beyond, direction) = if value > median {
+            (below, "higher")
+        } else {
+            (above, "lower")
+        };
         // A ratio means little in a column that also runs below zero.
         self.oddity = match ratio(value, median).filter(|_| marks[5] >= 0.0 && value > median) {
             _ if beyond < 91 => None,
-            Some(ratio) => Some(format!("{shown} is {ratio} the median ({})", figure(median))),
-            None if (value - median).abs() > 1.5 * (marks[95] - marks[5]) && marks[5] < marks[95] => {
-                Some(format!("{shown} is far {direction} than usual ({} to {})", figure(marks[5]), figure(marks[95])))
+            Some(ratio) => Some(format!(
+                "{shown} is {ratio} the median ({})",
+                figure(median)
+            )),
+            None if (value - median).abs() > 1.5 * (marks[95] - marks[5])
+                && marks[5] < marks[95] =>
+            {
+                Some(format!(
+                    "{shown} is far {direction} than usual ({} to {})",
+                    figure(marks[5]),
+                    figure(marks[95])
+                ))
             }
-            None => Some(format!("{shown} is {direction} than {}% of rows ({})", (beyond - 1).min(99), self.usual)),
+            None => Some(format!(
+                "{shown} is {direction} than {}% of rows ({})",
+                (beyond - 1).min(99),
+                self.usual
+            )),
         };
-        let (low, high) = (code.standardise(marks[1].min(value)), code.standardise(marks[99].max(value)));
-        let bin = |value: f64| (((code.standardise(value) - low) / (high - low) * BINS as f64) as usize).min(BINS - 1);
+        let low = code.standardise(marks[1].min(value));
+        let high = code.standardise(marks[99].max(value));
+        let bin = |value: f64| {
+            (((code.standardise(value) - low) / (high - low) * BINS as f64) as usize).min(BINS - 1)
+        };
         let mut shares = [0.0; BINS];
-        marks[1..100].iter().for_each(|&mark| shares[bin(mark)] += 0.01);
+        for &mark in marks[1..100].iter() {
+            shares[bin(mark)] += 0.01;
+        }
         self.histogram = Some((shares, bin(value)));
     }
 
     fn describe_date(&mut self, code: &DateCode, seconds: f64) {
-        let (weekday, hour, written) = (weekday_of(seconds), hour_of(seconds), self.value.clone());
+        let weekday = weekday_of(seconds);
+        let hour = hour_of(seconds);
+        let written = self.value.clone();
         let span = format!("{} to {}", day(code.usual.0), day(code.usual.1));
-        let side = if seconds > code.usual.1 { "after" } else { "before" };
+        let side = if seconds > code.usual.1 {
+            "after"
+        } else {
+            "before"
+        };
         let mut aspects = Vec::new();
         if code.has_days {
             aspects.push((
@@ -154,7 +241,8 @@ impl CellView {
             ));
         }
         if let Some(weekdays) = &code.weekdays {
-            let (name, rows) = (WEEKDAYS[weekday], rows_like(weekdays.count(weekday), weekdays.total));
+            let name = WEEKDAYS[weekday];
+            let rows = rows_like(weekdays.count(weekday), weekdays.total);
             aspects.push((
                 weekdays.size(weekday),
                 format!("{name}s: {rows}"),
@@ -170,14 +258,22 @@ impl CellView {
                 format!("{written} is in the hour from {hour:02}:00, like {rows}"),
             ));
         }
-        if let Some((size, usual, oddity)) = aspects.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)) {
-            (self.usual, self.oddity) = (usual, (size > 1.0).then_some(oddity));
+        if let Some((size, usual, oddity)) = aspects.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))
+        {
+            self.usual = usual;
+            self.oddity = (size > 1.0).then_some(oddity);
         }
     }
 
     fn describe_category(&mut self, code: &CategoryCode, level: usize) {
-        let (count, total, shown) = (code.surprise.count(level), code.surprise.total, clip(&self.value, 40));
-        self.usual = if count == 0 { "not seen in training".into() } else { rows_like(count, total) };
+        let count = code.surprise.count(level);
+        let total = code.surprise.total;
+        let shown = clip(&self.value, 40);
+        self.usual = if count == 0 {
+            "not seen in training".into()
+        } else {
+            rows_like(count, total)
+        };
         self.oddity = match count {
             0 => Some(format!("{shown} was not seen in training")),
             _ if code.surprise.size(level) > 0.0 && count * 20 < total => {

@@ -29,7 +29,13 @@ impl Counterfactual {
         let changes: Vec<String> = self
             .changes
             .iter()
-            .map(|change| format!("{} at {}", clip(&change.column, 40), clip(&change.value, 40)))
+            .map(|change| {
+                format!(
+                    "{} at {}",
+                    clip(&change.column, 40),
+                    clip(&change.value, 40)
+                )
+            })
             .collect();
         format!("With {} it would not be flagged.", changes.join(" and "))
     }
@@ -43,40 +49,66 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
     let value = values[input];
     match &analysis.model.encoder.codes[input] {
         Code::Number(code, context) => {
-            let usual =
-                context.as_ref().and_then(|context| context.median(values[context.category])).unwrap_or(code.median());
+            let usual = context
+                .as_ref()
+                .and_then(|context| context.median(values[context.category]))
+                .unwrap_or(code.median());
             let is_whole = code.percentiles.iter().all(|mark| mark.fract() == 0.0);
-            let gap = if value.is_finite() { value - usual } else { 0.0 };
+            let gap = if value.is_finite() {
+                value - usual
+            } else {
+                0.0
+            };
             let edit = |target: f64| {
                 // What is scored is the figure as it will be shown.
                 let written = figure(if is_whole { target.round() } else { target });
                 Some((input, written.replace(',', "").parse().ok()?, written))
             };
-            (1..STEPS).map(|step| usual + gap * 0.7f64.powi(step)).chain([usual]).filter_map(edit).collect()
+            (1..STEPS)
+                .map(|step| usual + gap * 0.7f64.powi(step))
+                .chain([usual])
+                .filter_map(edit)
+                .collect()
         }
         Code::Category(code) => {
-            let common = code.names.iter().enumerate().take(OTHER_LEVELS).filter(|(_, name)| !name.is_empty());
-            common.rev().map(|(level, name)| (input, level as f64, name.clone())).collect()
+            let common = code
+                .names
+                .iter()
+                .enumerate()
+                .take(OTHER_LEVELS)
+                .filter(|(_, name)| !name.is_empty());
+            common
+                .rev()
+                .map(|(level, name)| (input, level as f64, name.clone()))
+                .collect()
         }
         Code::Date(code) => {
             let mut seconds = value;
             if value.is_nan() || code.distance(value) != 0.0 {
                 seconds = (code.usual.0.midpoint(code.usual.1) / 86_400.0).floor() * 86_400.0;
             }
-            seconds += code
-                .weekdays
-                .as_ref()
-                .map_or(0.0, |days| (days.commonest() as f64 - weekday_of(seconds) as f64) * 86_400.0);
-            seconds +=
-                code.hours.as_ref().map_or(0.0, |hours| (hours.commonest() as f64 - hour_of(seconds) as f64) * 3600.0);
-            let time = code
-                .hours
-                .as_ref()
-                .map(|_| format!("{:02}:{:02}", hour_of(seconds), (seconds.rem_euclid(3600.0) / 60.0) as u32));
+            seconds += code.weekdays.as_ref().map_or(0.0, |days| {
+                (days.commonest() as f64 - weekday_of(seconds) as f64) * 86_400.0
+            });
+            seconds += code.hours.as_ref().map_or(0.0, |hours| {
+                (hours.commonest() as f64 - hour_of(seconds) as f64) * 3600.0
+            });
+            let time = code.hours.as_ref().map(|_| {
+                format!(
+                    "{:02}:{:02}",
+                    hour_of(seconds),
+                    (seconds.rem_euclid(3600.0) / 60.0) as u32
+                )
+            });
             vec![(
                 input,
                 seconds,
-                code.has_days.then(|| day(seconds)).into_iter().chain(time).collect::<Vec<_>>().join(" "),
+                code.has_days
+                    .then(|| day(seconds))
+                    .into_iter()
+                    .chain(time)
+                    .collect::<Vec<_>>()
+                    .join(" "),
             )]
         }
     }
@@ -86,28 +118,54 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
     if !trace.flagged {
         return Ok(None);
     }
-    let (row, encoder) = (trace.row - 1, &analysis.model.encoder);
+    let row = trace.row - 1;
+    let encoder = &analysis.model.encoder;
     let values = analysis.aligned.row(&analysis.frame, row);
     let blamed = causes(&trace.consensus());
-    let options =
-        blamed.iter().filter(|cause| cause.push > 0.0).map(|cause| alternatives(analysis, &values, cause.input.into()));
-    let options: Vec<Vec<Edit>> =
-        options.map(|edits| edits.into_iter().filter(|edit| edit.1 != values[edit.0]).collect()).collect();
+    let options = blamed
+        .iter()
+        .filter(|cause| cause.push > 0.0)
+        .map(|cause| alternatives(analysis, &values, cause.input.into()));
+    let options: Vec<Vec<Edit>> = options
+        .map(|edits| {
+            edits
+                .into_iter()
+                .filter(|edit| edit.1 != values[edit.0])
+                .collect()
+        })
+        .collect();
     // One column at a time first, then two and three together at their most typical values.
-    let mut tries: Vec<Vec<Edit>> = options.iter().flatten().map(|edit| vec![edit.clone()]).collect();
-    let typical: Vec<Edit> = options.iter().filter_map(|edits| edits.last().cloned()).collect();
+    let mut tries: Vec<Vec<Edit>> = options
+        .iter()
+        .flatten()
+        .map(|edit| vec![edit.clone()])
+        .collect();
+    let typical: Vec<Edit> = options
+        .iter()
+        .filter_map(|edits| edits.last().cloned())
+        .collect();
     tries.extend((2..=typical.len()).map(|count| typical[..count].to_vec()));
     if tries.is_empty() {
         return Ok(None);
     }
     let changed = encoder.encode(tries.len(), |index, input| {
-        tries[index].iter().find(|edit| edit.0 == input).map_or(values[input], |edit| edit.1)
+        tries[index]
+            .iter()
+            .find(|edit| edit.0 == input)
+            .map_or(values[input], |edit| edit.1)
     });
-    let passed = analysis.trace_instead(row, &changed)?.into_iter().zip(tries).find(|(trace, _)| !trace.flagged);
+    let passed = analysis
+        .trace_instead(row, &changed)?
+        .into_iter()
+        .zip(tries)
+        .find(|(trace, _)| !trace.flagged);
     Ok(passed.map(|(trace, edits)| Counterfactual {
         changes: edits
             .into_iter()
-            .map(|(input, _, value)| Change { column: encoder.names[input].clone(), value })
+            .map(|(input, _, value)| Change {
+                column: encoder.names[input].clone(),
+                value,
+            })
             .collect(),
         score: trace.outcome.score,
     }))

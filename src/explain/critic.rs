@@ -12,15 +12,25 @@ const CONFIDENT: f64 = 0.6;
 const SHAKY: f64 = 0.1;
 
 fn main_column(trace: &Trace, message: &Message) -> Option<String> {
-    let column =
-        descending(&message.attribution).into_iter().next().filter(|&column| message.attribution[column] > 0.0)?;
+    let column = descending(&message.attribution)
+        .into_iter()
+        .next()
+        .filter(|&column| message.attribution[column] > 0.0)?;
     Some(clip(trace.columns.get(column)?, 30))
 }
 
 pub fn add_rationales(trace: &mut Trace) {
-    for message in trace.input.messages.iter_mut().filter(|message| message.rationale.is_none()) {
+    for message in trace
+        .input
+        .messages
+        .iter_mut()
+        .filter(|message| message.rationale.is_none())
+    {
         let direction = message.direction();
-        let strong = descending(&direction).into_iter().take(3).filter(|&column| direction[column] > 0.3);
+        let strong = descending(&direction)
+            .into_iter()
+            .take(3)
+            .filter(|&column| direction[column] > 0.3);
         let names: Vec<&String> = strong.map(|column| &trace.columns[column]).collect();
         message.rationale = Some(if names.is_empty() {
             "points to no column in particular".into()
@@ -32,23 +42,45 @@ pub fn add_rationales(trace: &mut Trace) {
 
 pub fn remarks(trace: &Trace) -> Vec<String> {
     let consensus = trace.consensus();
-    let agreed = descending(&consensus).first().map(|&column| clip(&trace.columns[column], 30));
+    let agreed = descending(&consensus)
+        .first()
+        .map(|&column| clip(&trace.columns[column], 30));
     let mut remarks = Vec::new();
-    for message in trace.input.messages.iter().filter(|message| message.score >= 0.3) {
-        let (agent, alignment) =
-            (&message.agent, message.direction().iter().zip(&consensus).map(|(a, b)| a * b).sum::<f64>());
+    for message in trace
+        .input
+        .messages
+        .iter()
+        .filter(|message| message.score >= 0.3)
+    {
+        let agent = &message.agent;
+        let alignment = message
+            .direction()
+            .iter()
+            .zip(&consensus)
+            .map(|(a, b)| a * b)
+            .sum::<f64>();
         match (main_column(trace, message), &agreed) {
-            (None, _) if message.confidence >= CONFIDENT => {
-                remarks.push(format!("{agent} is confident of {:.2} but has no column to support it.", message.score))
-            }
+            (None, _) if message.confidence >= CONFIDENT => remarks.push(format!(
+                "{agent} is confident of {:.2} but has no column to support it.",
+                message.score
+            )),
             (Some(own), Some(agreed)) if alignment < STRAY_ALIGNMENT && own != *agreed => {
-                let manner = if message.confidence >= CONFIDENT { "is confident but blames" } else { "blames" };
-                remarks.push(format!("{agent} {manner} {own}, where the others blame {agreed}."));
+                let manner = if message.confidence >= CONFIDENT {
+                    "is confident but blames"
+                } else {
+                    "blames"
+                };
+                remarks.push(format!(
+                    "{agent} {manner} {own}, where the others blame {agreed}."
+                ));
             }
             _ => {}
         }
         if message.instability >= SHAKY {
-            remarks.push(format!("{agent}'s score moves by {:.2} when the row is nudged.", message.instability));
+            remarks.push(format!(
+                "{agent}'s score moves by {:.2} when the row is nudged.",
+                message.instability
+            ));
         }
     }
     remarks
@@ -58,18 +90,31 @@ pub fn remarks(trace: &Trace) -> Vec<String> {
 pub fn agreement(trace: &Trace) -> String {
     let messages = &trace.input.messages;
     let middle = quantile(&sorted(messages.iter().map(|message| message.score)), 0.5);
-    let dissenters: Vec<usize> =
-        (0..messages.len()).filter(|&agent| (messages[agent].score - middle).abs() >= DISSENT).collect();
+    let dissenters: Vec<usize> = (0..messages.len())
+        .filter(|&agent| (messages[agent].score - middle).abs() >= DISSENT)
+        .collect();
     let dissent = |&agent: &usize| {
-        let side = if messages[agent].score > middle { "stranger" } else { "more ordinary" };
+        let side = if messages[agent].score > middle {
+            "stranger"
+        } else {
+            "more ordinary"
+        };
         let change = match trace.outcome.weights[agent] - trace.outcome.weights_before(0)[agent] {
             ..-0.01 => " and loses weight",
             0.01.. => " and gains weight",
             _ => "",
         };
-        format!("{} finds it {side} ({:.2}){change}", messages[agent].agent, messages[agent].score)
+        format!(
+            "{} finds it {side} ({:.2}){change}",
+            messages[agent].agent, messages[agent].score
+        )
     };
-    let dissents = dissenters.iter().take(2).map(dissent).collect::<Vec<_>>().join("; ");
+    let dissents = dissenters
+        .iter()
+        .take(2)
+        .map(dissent)
+        .collect::<Vec<_>>()
+        .join("; ");
     match (messages.len(), dissenters.len()) {
         (1, _) => format!("{} is the only agent.", messages[0].agent),
         (2, 0) => "Both agents agree.".into(),
@@ -84,25 +129,44 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
     let Some(round) = trace.outcome.rounds.get(index) else {
         return "No rounds: the score is the plain weighted mean.".into();
     };
-    let (after, params) = (trace.outcome.weights_before(index + 1), &trace.input.params);
-    let losses: Vec<f64> = round.weights.iter().zip(after).map(|(before, after)| before - after).collect();
+    let after = trace.outcome.weights_before(index + 1);
+    let params = &trace.input.params;
+    let losses: Vec<f64> = round
+        .weights
+        .iter()
+        .zip(after)
+        .map(|(before, after)| before - after)
+        .collect();
     let order = descending(&losses);
-    let (loser, winner) = (order[0], order[order.len() - 1]);
+    let loser = order[0];
+    let winner = order[order.len() - 1];
     if losses[loser] < 0.001 {
         let (least, most) = extent(round.loss.iter().copied());
         return match descending(&round.weights)[0] {
-            _ if most - least < 0.05 => "The losses are about equal, so little weight moves.".into(),
+            _ if most - least < 0.05 => {
+                "The losses are about equal, so little weight moves.".into()
+            }
             heaviest if round.weights[heaviest] > 0.5 => {
-                format!("Little weight moves: {} already holds most of it.", trace.input.messages[heaviest].agent)
+                format!(
+                    "Little weight moves: {} already holds most of it.",
+                    trace.input.messages[heaviest].agent
+                )
             }
             _ => "The losses differ, but little weight moves.".into(),
         };
     }
     let message = &trace.input.messages[loser];
-    let parts = [round.prediction[loser], params.lambda * round.dispute[loser], params.gamma * round.evidence[loser]];
+    let parts = [
+        round.prediction[loser],
+        params.lambda * round.dispute[loser],
+        params.gamma * round.evidence[loser],
+    ];
     let why = match (descending(&parts)[0], main_column(trace, message)) {
         (0, _) => "its score shifts when the row is nudged".to_owned(),
-        (1, _) => format!("its {:.2} is far from the pool's {:.2}", message.score, round.score),
+        (1, _) => format!(
+            "its {:.2} is far from the pool's {:.2}",
+            message.score, round.score
+        ),
         (_, Some(column)) => format!("its evidence, led by {column}, differs from the others'"),
         (_, None) => "its evidence differs from the others'".to_owned(),
     };

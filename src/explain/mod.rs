@@ -52,25 +52,42 @@ impl Case {
     /// Debates one row in full.
     pub fn of_row(analysis: &Analysis, row: usize) -> Result<Self> {
         let heard = analysis.hear(&[row])?;
-        Self::new(analysis, analysis.traces(&[row], &[&heard[0]]).swap_remove(0)).with_counterfactual(analysis)
+        Self::new(
+            analysis,
+            analysis.traces(&[row], &[&heard[0]]).swap_remove(0),
+        )
+        .with_counterfactual(analysis)
     }
 
     /// The reasons, most important first.
     pub fn sentences(&self, repeats: Option<String>) -> Vec<String> {
         let counterfactual = self.counterfactual.as_ref().map(Counterfactual::sentence);
-        [Some(self.explanation.clone()), repeats, counterfactual, self.resembles.clone(), Some(agreement(&self.trace))]
-            .into_iter()
-            .flatten()
-            .collect()
+        [
+            Some(self.explanation.clone()),
+            repeats,
+            counterfactual,
+            self.resembles.clone(),
+            Some(agreement(&self.trace)),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 
     /// What both critics say.
     pub fn criticism(&self) -> Vec<String> {
-        self.critique.iter().flat_map(Critique::lines).chain(self.remarks.iter().cloned()).collect()
+        self.critique
+            .iter()
+            .flat_map(Critique::lines)
+            .chain(self.remarks.iter().cloned())
+            .collect()
     }
 
     pub fn with_counterfactual(self, analysis: &Analysis) -> Result<Self> {
-        Ok(Self { counterfactual: counterfactual::find(analysis, &self.trace)?, ..self })
+        Ok(Self {
+            counterfactual: counterfactual::find(analysis, &self.trace)?,
+            ..self
+        })
     }
 }
 
@@ -88,31 +105,60 @@ pub struct Finding {
 
 impl Finding {
     pub fn new(analysis: &Analysis, row: usize) -> Self {
-        let (score, disagreement) = (analysis.kept.scores[row], analysis.kept.disagreements[row]);
+        let score = analysis.kept.scores[row];
+        let disagreement = analysis.kept.disagreements[row];
         let (p_value, flagged) = analysis.judge(row, score);
         let verdict = Verdict::new(flagged, disagreement);
-        let explanation =
-            if verdict == Verdict::Normal { String::new() } else { reason(analysis, row, &analysis.kept.causes[row]) };
-        Self { score, p_value, flagged, verdict, disagreement, explanation }
+        let explanation = if verdict == Verdict::Normal {
+            String::new()
+        } else {
+            reason(analysis, row, &analysis.kept.causes[row])
+        };
+        Self {
+            score,
+            p_value,
+            flagged,
+            verdict,
+            disagreement,
+            explanation,
+        }
     }
 }
 
 /// Why a row scores as it does, in the user's columns and units.
 pub fn reason(analysis: &Analysis, row: usize, causes: &[Cause; 3]) -> String {
-    let worthy = causes.iter().filter(|cause| cause.push > 0.0 && cause.push >= WORTH_MENTIONING * causes[0].push);
-    let views: Vec<CellView> = worthy.map(|cause| view(analysis, row, cause.input.into())).collect();
-    let (odd, ordinary): (Vec<&CellView>, Vec<&CellView>) = views.iter().partition(|view| view.oddity.is_some());
+    let worthy = causes
+        .iter()
+        .filter(|cause| cause.push > 0.0 && cause.push >= WORTH_MENTIONING * causes[0].push);
+    let views: Vec<CellView> = worthy
+        .map(|cause| view(analysis, row, cause.input.into()))
+        .collect();
+    let (odd, ordinary): (Vec<&CellView>, Vec<&CellView>) =
+        views.iter().partition(|view| view.oddity.is_some());
     let cell = |view: &CellView| format!("{} {}", clip(&view.name, 40), clip(&view.value, 40));
-    let mut sentences: Vec<String> =
-        odd.iter().filter_map(|view| Some(format!("{} {}.", clip(&view.name, 40), view.oddity.as_ref()?))).collect();
+    let mut sentences: Vec<String> = odd
+        .iter()
+        .filter_map(|view| {
+            Some(format!(
+                "{} {}.",
+                clip(&view.name, 40),
+                view.oddity.as_ref()?
+            ))
+        })
+        .collect();
     let cells: Vec<String> = ordinary.iter().map(|view| cell(view)).collect();
-    match (&cells[..], views.first().is_some_and(|main| main.oddity.is_none())) {
-        ([only], true) => {
-            sentences.insert(0, format!("{only} is not rare in itself, but stands out beside the row's other values."))
-        }
-        ([first @ .., last], true) => {
-            sentences.insert(0, format!("{} and {last} stand out in combination.", first.join(", ")))
-        }
+    match (
+        &cells[..],
+        views.first().is_some_and(|main| main.oddity.is_none()),
+    ) {
+        ([only], true) => sentences.insert(
+            0,
+            format!("{only} is not rare in itself, but stands out beside the row's other values."),
+        ),
+        ([first @ .., last], true) => sentences.insert(
+            0,
+            format!("{} and {last} stand out in combination.", first.join(", ")),
+        ),
         _ if views.is_empty() => sentences.push("No column stands out.".into()),
         _ => {}
     }
@@ -121,15 +167,26 @@ pub fn reason(analysis: &Analysis, row: usize, causes: &[Cause; 3]) -> String {
 
 /// The cells that push a row's score up most, each with its part of the consensus.
 pub fn evidence(analysis: &Analysis, trace: &Trace, most: usize) -> Vec<(CellView, f64)> {
-    let (consensus, names) = (trace.consensus(), &analysis.model.encoder.names);
+    let consensus = trace.consensus();
+    let names = &analysis.model.encoder.names;
     // A stored trace may name columns that are no longer scored.
     let cell = |column: usize| {
         Some((
-            view(analysis, trace.row - 1, names.iter().position(|name| *name == trace.columns[column])?),
+            view(
+                analysis,
+                trace.row - 1,
+                names
+                    .iter()
+                    .position(|name| *name == trace.columns[column])?,
+            ),
             consensus[column],
         ))
     };
-    crate::numeric::descending(&consensus).into_iter().take(most).filter_map(cell).collect()
+    crate::numeric::descending(&consensus)
+        .into_iter()
+        .take(most)
+        .filter_map(cell)
+        .collect()
 }
 
 /// `row 7`, `rows 7, 12 and 1,030`, for rows counted from 0.
@@ -138,6 +195,10 @@ pub fn row_list(rows: &[usize]) -> String {
     match rows.len() {
         1 => format!("row {}", numbers[0]),
         2..=4 => format!("rows {}", listed(&numbers, 4)),
-        more => format!("rows {} and {} more", numbers[..more.min(3)].join(", "), grouped(more.saturating_sub(3))),
+        more => format!(
+            "rows {} and {} more",
+            numbers[..more.min(3)].join(", "),
+            grouped(more.saturating_sub(3))
+        ),
     }
 }

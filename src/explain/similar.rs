@@ -8,10 +8,23 @@ use crate::features::{Frame, Matrix, Role};
 /// The `count` rows nearest to `row`, with their distances.
 pub fn nearest(matrix: &Matrix, row: usize, count: usize) -> Vec<(usize, f32)> {
     let own = matrix.row(row);
-    let distance =
-        |(other, values): (usize, &[f32])| (other, values.iter().zip(own).map(|(a, b)| (a - b) * (a - b)).sum::<f32>());
-    let mut all: Vec<(usize, f32)> =
-        matrix.flat().par_chunks_exact(own.len()).enumerate().with_min_len(4096).map(distance).collect();
+    let distance = |(other, values): (usize, &[f32])| {
+        (
+            other,
+            values
+                .iter()
+                .zip(own)
+                .map(|(a, b)| (a - b) * (a - b))
+                .sum::<f32>(),
+        )
+    };
+    let mut all: Vec<(usize, f32)> = matrix
+        .flat()
+        .par_chunks_exact(own.len())
+        .enumerate()
+        .with_min_len(4096)
+        .map(distance)
+        .collect();
     all.swap_remove(row);
     let closer = |a: &(usize, f32), b: &(usize, f32)| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0));
     if all.len() > count {
@@ -19,14 +32,26 @@ pub fn nearest(matrix: &Matrix, row: usize, count: usize) -> Vec<(usize, f32)> {
         all.truncate(count);
     }
     all.sort_by(closer);
-    all.into_iter().map(|(other, square)| (other, square.sqrt())).collect()
+    all.into_iter()
+        .map(|(other, square)| (other, square.sqrt()))
+        .collect()
 }
 
 /// The rows that are much nearer to `row` than it is to a typical one.
 pub fn look_alikes(matrix: &Matrix, row: usize) -> Vec<usize> {
     const MOST: usize = 200;
-    let reach = 0.25 * matrix.row(row).iter().map(|value| value * value).sum::<f32>().sqrt();
-    nearest(matrix, row, MOST).into_iter().filter(|(_, distance)| *distance <= reach).map(|(other, _)| other).collect()
+    let reach = 0.25
+        * matrix
+            .row(row)
+            .iter()
+            .map(|value| value * value)
+            .sum::<f32>()
+            .sqrt();
+    nearest(matrix, row, MOST)
+        .into_iter()
+        .filter(|(_, distance)| *distance <= reach)
+        .map(|(other, _)| other)
+        .collect()
 }
 
 /// Which rows are equal in every cell but their ids.
@@ -40,8 +65,14 @@ impl Twins {
     pub fn new(frame: &Frame) -> Self {
         let hashes = frame.row_hashes(true);
         let mut counts = HashMap::with_capacity_and_hasher(hashes.len(), Default::default());
-        hashes.iter().for_each(|&hash| *counts.entry(hash).or_default() += 1);
-        Self { hashes, counts, has_ids: frame.columns.iter().any(|column| column.role == Role::Id) }
+        for &hash in hashes.iter() {
+            *counts.entry(hash).or_default() += 1;
+        }
+        Self {
+            hashes,
+            counts,
+            has_ids: frame.columns.iter().any(|column| column.role == Role::Id),
+        }
     }
 
     pub fn has_twin(&self, row: usize) -> bool {
@@ -58,7 +89,11 @@ impl Twins {
             format!(
                 "It repeats {} {}.",
                 super::row_list(&twins()),
-                if self.has_ids { "in all but its id" } else { "in every scored column" }
+                if self.has_ids {
+                    "in all but its id"
+                } else {
+                    "in every scored column"
+                }
             )
         })
     }

@@ -25,16 +25,33 @@ impl Surprise {
         let total: usize = counts.iter().map(|&count| count as usize).sum();
         let rows = total.max(1) as f64;
         let nats = |count: u32| (rows / f64::from(count).max(0.5)).ln();
-        let expect =
-            |term: &dyn Fn(u32) -> f64| counts.iter().map(|&count| f64::from(count) * term(count)).sum::<f64>() / rows;
-        let entropy = expect(&nats);
-        let spread = expect(&|count| (nats(count) - entropy).powi(2)).sqrt().max(1.0);
-        // Where values often occur just once, a new one is no stranger than those (Good and Turing).
-        let novelty = if expect(&|count| f64::from(count == 1)) < 0.002 { 3.0 } else { 0.0 };
-        let size = |count: u32| {
-            ((nats(count.max(1)) - entropy) / spread - 0.5).max(0.0) as f32 + if count == 0 { novelty } else { 0.0 }
+        let expect = |term: &dyn Fn(u32) -> f64| {
+            counts
+                .iter()
+                .map(|&count| f64::from(count) * term(count))
+                .sum::<f64>()
+                / rows
         };
-        Self { sizes: counts.iter().map(|&count| size(count)).collect(), unseen: size(0), counts, total }
+        let entropy = expect(&nats);
+        let spread = expect(&|count| (nats(count) - entropy).powi(2))
+            .sqrt()
+            .max(1.0);
+        // Where values often occur just once, a new one is no stranger than those (Good and Turing).
+        let novelty = if expect(&|count| f64::from(count == 1)) < 0.002 {
+            3.0
+        } else {
+            0.0
+        };
+        let size = |count: u32| {
+            ((nats(count.max(1)) - entropy) / spread - 0.5).max(0.0) as f32
+                + if count == 0 { novelty } else { 0.0 }
+        };
+        Self {
+            sizes: counts.iter().map(|&count| size(count)).collect(),
+            unseen: size(0),
+            counts,
+            total,
+        }
     }
 
     pub fn size(&self, outcome: usize) -> f32 {
@@ -46,7 +63,10 @@ impl Surprise {
     }
 
     pub fn commonest(&self) -> usize {
-        (0..self.counts.len()).rev().max_by_key(|&outcome| self.counts[outcome]).unwrap_or(0)
+        (0..self.counts.len())
+            .rev()
+            .max_by_key(|&outcome| self.counts[outcome])
+            .unwrap_or(0)
     }
 }
 
@@ -62,7 +82,9 @@ pub struct CategoryCode {
 impl CategoryCode {
     pub fn fit(codes: impl Iterator<Item = u32>, names: &[String]) -> Self {
         let mut counts = vec![0u32; names.len()];
-        codes.for_each(|code| counts[code as usize] += 1);
+        for code in codes {
+            counts[code as usize] += 1;
+        }
         let mut seen: Vec<usize> = (0..names.len()).filter(|&code| counts[code] > 0).collect();
         seen.sort_by_cached_key(|&code| (std::cmp::Reverse(counts[code]), folded(&names[code])));
         Self {
@@ -73,9 +95,18 @@ impl CategoryCode {
     }
 
     pub fn level(&self, name: &str) -> u32 {
-        let levels = self.levels.get_or_init(|| self.names.iter().map(|name| folded(name)).zip(0..).collect());
+        let levels = self.levels.get_or_init(|| {
+            self.names
+                .iter()
+                .map(|name| folded(name))
+                .zip(0..)
+                .collect()
+        });
         let name = folded(name);
-        levels.get(&name).copied().unwrap_or_else(|| hash(name) as u32 | 1 << 31)
+        levels
+            .get(&name)
+            .copied()
+            .unwrap_or_else(|| hash(name) as u32 | 1 << 31)
     }
 
     /// How many features mark which value a row has.
@@ -88,15 +119,19 @@ impl CategoryCode {
     }
 
     pub fn mark(&self, level: u32, markers: &mut [f32]) {
-        let own = if self.names.len() > markers.len() { OWN_FEATURES.min(markers.len()) } else { markers.len() };
+        let own = if self.names.len() > markers.len() {
+            OWN_FEATURES.min(markers.len())
+        } else {
+            markers.len()
+        };
         match markers[..own].get_mut(level as usize) {
             Some(marker) => *marker = 1.0,
             None => {
-                let (signs, size) = (mix(level.into(), 0), (PATTERN_FEATURES as f32).recip().sqrt());
-                markers[own..]
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(bit, marker)| *marker = if signs >> bit & 1 == 1 { size } else { -size });
+                let signs = mix(level.into(), 0);
+                let size = (PATTERN_FEATURES as f32).recip().sqrt();
+                for (bit, marker) in markers[own..].iter_mut().enumerate() {
+                    *marker = if signs >> bit & 1 == 1 { size } else { -size };
+                }
             }
         }
     }

@@ -39,7 +39,9 @@ impl DateCode {
         let values = sorted(values.filter(|value| !value.is_nan()));
         let tally = |outcomes: usize, outcome: fn(f64) -> usize| {
             let mut counts = vec![0; outcomes];
-            values.iter().for_each(|&seconds| counts[outcome(seconds)] += 1);
+            for &seconds in values.iter() {
+                counts[outcome(seconds)] += 1;
+            }
             Surprise::fit(counts)
         };
         let usual = (quantile(&values, 0.05), quantile(&values, 0.95));
@@ -47,7 +49,8 @@ impl DateCode {
         let has_times = values.iter().any(|seconds| seconds % DAY != 0.0);
         let mut code = Self {
             weekdays: (usual.1 - usual.0 >= 10.0 * DAY).then(|| tally(7, weekday_of)),
-            hours: (has_times && (!has_days || usual.1 - usual.0 >= DAY)).then(|| tally(24, hour_of)),
+            hours: (has_times && (!has_days || usual.1 - usual.0 >= DAY))
+                .then(|| tally(24, hour_of)),
             usual,
             has_days,
             missing_share,
@@ -62,12 +65,21 @@ impl DateCode {
     /// How far outside the usual span a date lies, in spans, after a margin. Negative before it.
     fn beyond(&self, seconds: f64) -> f64 {
         let span = (self.usual.1 - self.usual.0).max(DAY);
-        ((seconds - self.usual.1) / span - 0.25).max(0.0) - ((self.usual.0 - seconds) / span - 0.25).max(0.0)
+        ((seconds - self.usual.1) / span - 0.25).max(0.0)
+            - ((self.usual.0 - seconds) / span - 0.25).max(0.0)
     }
 
     pub fn distance(&self, seconds: f64) -> f64 {
-        let is_stray = || self.stray_days.binary_search_by(|day| day.total_cmp(&(seconds / DAY).floor())).is_ok();
+        let is_stray = || {
+            self.stray_days
+                .binary_search_by(|day| day.total_cmp(&(seconds / DAY).floor()))
+                .is_ok()
+        };
         let just_later = seconds > self.usual.1 && seconds < self.usual.1 + HORIZON && !is_stray();
-        if seconds.is_nan() || just_later { 0.0 } else { 3.0 * squash(3.0 * self.beyond(seconds)) }
+        if seconds.is_nan() || just_later {
+            0.0
+        } else {
+            3.0 * squash(3.0 * self.beyond(seconds))
+        }
     }
 }

@@ -68,7 +68,9 @@ impl Aligned {
     }
 
     pub fn row(&self, frame: &Frame, row: usize) -> Vec<f64> {
-        (0..self.columns.len()).map(|input| self.value(frame, input, row)).collect()
+        (0..self.columns.len())
+            .map(|input| self.value(frame, input, row))
+            .collect()
     }
 }
 
@@ -87,56 +89,103 @@ impl Encoder {
         ordered.sort();
         let columns: Vec<usize> = ordered.into_iter().map(|(_, _, column)| column).collect();
         let mut keys = vec![0; frame.rows()];
-        columns
-            .iter()
-            .for_each(|&column| frame.values[column].each_hash(rows, |row, hash| keys[row] = mix(keys[row], hash)));
+        for &column in columns.iter() {
+            frame.values[column].each_hash(rows, |row, hash| keys[row] = mix(keys[row], hash));
+        }
         let sample = shuffled_by_key(rows, |row| keys[row], 0, SAMPLE_ROWS);
 
-        let codes = columns.par_iter().map(|&column| Code::fit(frame, column, rows, &sample)).collect();
-        let names = columns.iter().map(|&column| frame.columns[column].name.clone()).collect();
-        let mut encoder = Self { names, codes, features: Vec::new() };
+        let codes = columns
+            .par_iter()
+            .map(|&column| Code::fit(frame, column, rows, &sample))
+            .collect();
+        let names = columns
+            .iter()
+            .map(|&column| frame.columns[column].name.clone())
+            .collect();
+        let mut encoder = Self {
+            names,
+            codes,
+            features: Vec::new(),
+        };
         encoder.fit_contexts(frame, &encoder.align_to(frame, columns), &sample);
-        let features =
-            |(input, code): (usize, &Code)| code.kinds().into_iter().map(move |kind| Feature { input, kind });
-        encoder.features = encoder.codes.iter().enumerate().flat_map(features).collect();
+        let features = |(input, code): (usize, &Code)| {
+            code.kinds()
+                .into_iter()
+                .map(move |kind| Feature { input, kind })
+        };
+        encoder.features = encoder
+            .codes
+            .iter()
+            .enumerate()
+            .flat_map(features)
+            .collect();
         encoder
     }
 
     fn fit_contexts(&mut self, frame: &Frame, aligned: &Aligned, sample: &[usize]) {
-        let sampled = |input: usize| sample.iter().map(|&row| aligned.value(frame, input, row)).collect::<Vec<f64>>();
-        let varied = (0..self.codes.len())
-            .filter(|&input| matches!(&self.codes[input], Code::Category(code) if code.names.len() > 1));
-        let levels: Vec<(usize, Vec<f64>)> =
-            varied.take(MOST_CONTEXTS_TRIED).map(|input| (input, sampled(input))).collect();
-        let categories: Vec<(usize, &[f64])> =
-            levels.iter().map(|(input, levels)| (*input, levels.as_slice())).collect();
-        self.codes.par_iter_mut().enumerate().for_each(|(input, code)| {
-            if let (Code::Number(number, context), false) = (code, categories.is_empty()) {
-                *context = Context::fit(&sampled(input), number, &categories);
-            }
-        });
+        let sampled = |input: usize| {
+            sample
+                .iter()
+                .map(|&row| aligned.value(frame, input, row))
+                .collect::<Vec<f64>>()
+        };
+        let varied = (0..self.codes.len()).filter(
+            |&input| matches!(&self.codes[input], Code::Category(code) if code.names.len() > 1),
+        );
+        let levels: Vec<(usize, Vec<f64>)> = varied
+            .take(MOST_CONTEXTS_TRIED)
+            .map(|input| (input, sampled(input)))
+            .collect();
+        let categories: Vec<(usize, &[f64])> = levels
+            .iter()
+            .map(|(input, levels)| (*input, levels.as_slice()))
+            .collect();
+        self.codes
+            .par_iter_mut()
+            .enumerate()
+            .for_each(|(input, code)| {
+                if let (Code::Number(number, context), false) = (code, categories.is_empty()) {
+                    *context = Context::fit(&sampled(input), number, &categories);
+                }
+            });
     }
 
     pub fn align(&self, frame: &Frame) -> Result<Aligned> {
-        let positions: HashMap<String, usize> = frame.table.names.iter().map(|name| folded(name)).zip(0..).collect();
+        let positions: HashMap<String, usize> = frame
+            .table
+            .names
+            .iter()
+            .map(|name| folded(name))
+            .zip(0..)
+            .collect();
         let find = |name: &String| {
-            positions.get(&folded(name)).copied().with_context(|| format!("the table has no column {}", clip(name, 60)))
+            positions
+                .get(&folded(name))
+                .copied()
+                .with_context(|| format!("the table has no column {}", clip(name, 60)))
         };
         Ok(self.align_to(frame, self.names.iter().map(find).collect::<Result<_>>()?))
     }
 
     fn align_to(&self, frame: &Frame, columns: Vec<usize>) -> Aligned {
         let levels = |(code, &column): (&Code, &usize)| match (code, &frame.values[column]) {
-            (Code::Category(code), Values::Levels { names, .. }) => names.iter().map(|name| code.level(name)).collect(),
+            (Code::Category(code), Values::Levels { names, .. }) => {
+                names.iter().map(|name| code.level(name)).collect()
+            }
             (_, Values::Levels { names, .. }) => vec![u32::MAX; names.len()],
             _ => Vec::new(),
         };
-        Aligned { levels: self.codes.iter().zip(&columns).map(levels).collect(), columns }
+        Aligned {
+            levels: self.codes.iter().zip(&columns).map(levels).collect(),
+            columns,
+        }
     }
 
     /// The inputs that are categories, in the order of [`Matrix::levels`].
     pub fn categories(&self) -> Vec<usize> {
-        (0..self.codes.len()).filter(|&input| matches!(self.codes[input], Code::Category(_))).collect()
+        (0..self.codes.len())
+            .filter(|&input| matches!(self.codes[input], Code::Category(_)))
+            .collect()
     }
 
     pub fn encode_frame(&self, frame: &Frame, aligned: &Aligned) -> Matrix {
@@ -144,20 +193,35 @@ impl Encoder {
     }
 
     pub fn encode(&self, rows: usize, value: impl Fn(usize, usize) -> f64 + Sync) -> Matrix {
-        let (width, categories) = (self.features.len(), self.categories());
+        let width = self.features.len();
+        let categories = self.categories();
         let mut features = vec![0.0; rows * width];
-        features.par_chunks_mut(width.max(1)).enumerate().with_min_len(256).for_each(|(row, mut rest)| {
-            for (input, code) in self.codes.iter().enumerate() {
-                let used = code.write(value(row, input), |other| value(row, other), rest);
-                rest = &mut rest[used..];
-            }
+        features
+            .par_chunks_mut(width.max(1))
+            .enumerate()
+            .with_min_len(256)
+            .for_each(|(row, mut rest)| {
+                for (input, code) in self.codes.iter().enumerate() {
+                    let used = code.write(value(row, input), |other| value(row, other), rest);
+                    rest = &mut rest[used..];
+                }
+            });
+        let levels = Array2::from_shape_fn((rows, categories.len()), |(row, index)| {
+            value(row, categories[index]) as u32
         });
-        let levels =
-            Array2::from_shape_fn((rows, categories.len()), |(row, index)| value(row, categories[index]) as u32);
-        let key = |row: usize| hash(bytemuck::cast_slice::<f32, u8>(&features[row * width..][..width]));
-        let keys = (0..rows).into_par_iter().with_min_len(1024).map(key).collect();
+        let key = |row: usize| {
+            hash(bytemuck::cast_slice::<f32, u8>(
+                &features[row * width..][..width],
+            ))
+        };
+        let keys = (0..rows)
+            .into_par_iter()
+            .with_min_len(1024)
+            .map(key)
+            .collect();
         Matrix {
-            features: Array2::from_shape_vec((rows, width), features).expect("each row has the full width"),
+            features: Array2::from_shape_vec((rows, width), features)
+                .expect("each row has the full width"),
             levels,
             keys,
         }
@@ -171,7 +235,8 @@ impl Code {
         }
         let numbers = frame.values[column].numbers();
         let of = |rows: &[usize]| rows.iter().map(|&row| numbers[row]).collect::<Vec<f64>>();
-        let missing_share = rows.iter().filter(|&&row| numbers[row].is_nan()).count() as f64 / rows.len() as f64;
+        let missing_share =
+            rows.iter().filter(|&&row| numbers[row].is_nan()).count() as f64 / rows.len() as f64;
         if frame.columns[column].kind == Kind::Date {
             return Self::Date(DateCode::fit(of(rows).into_iter(), missing_share));
         }
@@ -189,11 +254,19 @@ impl Code {
 
     fn kinds(&self) -> Vec<FeatureKind> {
         use FeatureKind::{Context, Marker, Measure, Surprise};
-        let repeated =
-            |parts: &[(FeatureKind, usize)]| parts.iter().flat_map(|&(kind, count)| vec![kind; count]).collect();
+        let repeated = |parts: &[(FeatureKind, usize)]| {
+            parts
+                .iter()
+                .flat_map(|&(kind, count)| vec![kind; count])
+                .collect()
+        };
         match self {
             Self::Number(code, context) => {
-                let main = if code.is_constant() { Surprise } else { Measure };
+                let main = if code.is_constant() {
+                    Surprise
+                } else {
+                    Measure
+                };
                 repeated(&[
                     (main, 1),
                     (Context, context.iter().len()),
@@ -202,7 +275,9 @@ impl Code {
             }
             Self::Date(code) => repeated(&[(
                 Surprise,
-                1 + code.weekdays.iter().len() + code.hours.iter().len() + usize::from(code.missing_share > 0.0),
+                1 + code.weekdays.iter().len()
+                    + code.hours.iter().len()
+                    + usize::from(code.missing_share > 0.0),
             )]),
             Self::Category(code) => repeated(&[(Surprise, 1), (Marker, code.markers())]),
         }
@@ -218,15 +293,24 @@ impl Code {
         let missing_share = match self {
             Self::Number(code, context) => {
                 push(code.standardise(value));
-                context.iter().for_each(|context| push(context.standardise(value, other(context.category))));
+                for context in context.iter() {
+                    push(context.standardise(value, other(context.category)));
+                }
                 code.missing_share
             }
             Self::Date(code) => {
                 push(code.distance(value));
-                for (surprise, outcome) in [(&code.weekdays, weekday_of(value)), (&code.hours, hour_of(value))] {
-                    surprise
-                        .iter()
-                        .for_each(|surprise| push(if value.is_nan() { 0.0 } else { surprise.size(outcome).into() }));
+                for (surprise, outcome) in [
+                    (&code.weekdays, weekday_of(value)),
+                    (&code.hours, hour_of(value)),
+                ] {
+                    for surprise in surprise.iter() {
+                        push(if value.is_nan() {
+                            0.0
+                        } else {
+                            surprise.size(outcome).into()
+                        });
+                    }
                 }
                 code.missing_share
             }
@@ -239,7 +323,11 @@ impl Code {
         if missing_share > 0.0 {
             // Whichever of gap and value is the rarer is the surprise.
             let is_rarer = value.is_nan() == (missing_share <= 0.5);
-            push(if is_rarer { gap_size(missing_share.min(1.0 - missing_share)) } else { 0.0 });
+            push(if is_rarer {
+                gap_size(missing_share.min(1.0 - missing_share))
+            } else {
+                0.0
+            });
         }
         used
     }

@@ -32,7 +32,10 @@ pub struct Column {
 
 impl Column {
     pub fn is_feature(&self) -> bool {
-        matches!(self.role, Role::Number | Role::Category | Role::Date | Role::Constant)
+        matches!(
+            self.role,
+            Role::Number | Role::Category | Role::Date | Role::Constant
+        )
     }
 }
 
@@ -64,20 +67,38 @@ impl Values {
     fn read(table: &Table, column: usize, kind: Kind, notation: &Notation) -> Self {
         let cells = table.column(column);
         match kind {
-            Kind::Number => Self::Numbers(cells.map(|cell| notation.number(cell).unwrap_or(f64::NAN)).collect()),
-            Kind::Date => {
-                Self::Numbers(cells.map(|cell| notation.date(cell).map_or(f64::NAN, |moment| moment.seconds)).collect())
-            }
+            Kind::Number => Self::Numbers(
+                cells
+                    .map(|cell| notation.number(cell).unwrap_or(f64::NAN))
+                    .collect(),
+            ),
+            Kind::Date => Self::Numbers(
+                cells
+                    .map(|cell| {
+                        notation
+                            .date(cell)
+                            .map_or(f64::NAN, |moment| moment.seconds)
+                    })
+                    .collect(),
+            ),
             Kind::Category => {
-                let (mut by_cell, mut by_name, mut names) = (HashMap::new(), HashMap::new(), Vec::new());
+                let mut by_cell = HashMap::new();
+                let mut by_name = HashMap::new();
+                let mut names = Vec::new();
                 let mut code_of = |cell: &str| {
-                    let name = if notation.is_gap(cell) { "" } else { cell.trim() };
+                    let name = if notation.is_gap(cell) {
+                        ""
+                    } else {
+                        cell.trim()
+                    };
                     *by_name.entry(folded(name)).or_insert_with(|| {
                         names.push(name.to_owned());
                         names.len() as u32 - 1
                     })
                 };
-                let codes = cells.map(|cell| *by_cell.entry(cell).or_insert_with(|| code_of(cell))).collect();
+                let codes = cells
+                    .map(|cell| *by_cell.entry(cell).or_insert_with(|| code_of(cell)))
+                    .collect();
                 Self::Levels { codes, names }
             }
         }
@@ -86,17 +107,25 @@ impl Values {
     /// Visits a hash of the value in each of `rows`.
     pub(super) fn each_hash(&self, rows: &[usize], mut visit: impl FnMut(usize, u64)) {
         match self {
-            Self::Numbers(numbers) => rows.iter().for_each(|&row| visit(row, mix(numbers[row].to_bits(), 0))),
+            Self::Numbers(numbers) => rows
+                .iter()
+                .for_each(|&row| visit(row, mix(numbers[row].to_bits(), 0))),
             Self::Levels { codes, names } => {
                 let hashes: Vec<u64> = names.iter().map(|name| hash(folded(name))).collect();
-                rows.iter().for_each(|&row| visit(row, hashes[codes[row] as usize]));
+                for &row in rows.iter() {
+                    visit(row, hashes[codes[row] as usize]);
+                }
             }
             Self::Unused => {}
         }
     }
 
     pub fn numbers(&self) -> &[f64] {
-        if let Self::Numbers(numbers) = self { numbers } else { &[] }
+        if let Self::Numbers(numbers) = self {
+            numbers
+        } else {
+            &[]
+        }
     }
 }
 
@@ -110,12 +139,16 @@ impl Frame {
         let mut notes = Vec::new();
         let surveys = infer::survey(&table, &fallback);
         let notations = infer::notations(&table, &surveys, roles, &fallback, &mut notes);
-        let read =
-            |(index, notation): (usize, Notation)| read_column(&table, index, &surveys[index], stated[index], notation);
-        let (columns, values): (Vec<Column>, Vec<Values>) = notations.into_par_iter().enumerate().map(read).unzip();
+        let read = |(index, notation): (usize, Notation)| {
+            read_column(&table, index, &surveys[index], stated[index], notation)
+        };
+        let (columns, values): (Vec<Column>, Vec<Values>) =
+            notations.into_par_iter().enumerate().map(read).unzip();
         for (role, taken_for) in [(Role::Id, "ids"), (Role::Text, "free text")] {
-            let guessed =
-                columns.iter().zip(&stated).filter(|(column, stated)| column.role == role && stated.is_none());
+            let guessed = columns
+                .iter()
+                .zip(&stated)
+                .filter(|(column, stated)| column.role == role && stated.is_none());
             let names: Vec<&str> = guessed.map(|(column, _)| column.name.as_str()).collect();
             if !names.is_empty() {
                 notes.push(Note::general(format!(
@@ -124,14 +157,35 @@ impl Frame {
                 )));
             }
         }
-        let find = |wanted: &Option<String>| wanted.as_deref().map(|wanted| table.find(wanted)).transpose();
-        let (id, label) = (find(&roles.id)?, find(&roles.label)?);
+        let find = |wanted: &Option<String>| {
+            wanted
+                .as_deref()
+                .map(|wanted| table.find(wanted))
+                .transpose()
+        };
+        let id = find(&roles.id)?;
+        let label = find(&roles.label)?;
         notes.splice(0..0, table.notes.iter().cloned());
-        let mut frame = Self { table, columns, values, id, label, notes };
+        let mut frame = Self {
+            table,
+            columns,
+            values,
+            id,
+            label,
+            notes,
+        };
         frame.note_unreadable_cells();
-        for (index, column) in frame.columns.iter().enumerate().filter(|(index, _)| stated[*index].is_some()) {
+        for (index, column) in frame
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| stated[*index].is_some())
+        {
             if matches!(column.role, Role::Number | Role::Date)
-                && frame.values[index].numbers().iter().all(|value| value.is_nan())
+                && frame.values[index]
+                    .numbers()
+                    .iter()
+                    .all(|value| value.is_nan())
             {
                 let role = column.role.name();
                 bail_usage!(
@@ -145,7 +199,12 @@ impl Frame {
 
     /// Reads a new table as a fitted one was read, matching columns by name.
     /// `notations` are the table's own, where it is known to have been written apart from the fitted one.
-    pub fn conform(table: Table, fitted: &[Column], roles: &Roles, own_notation: bool) -> Result<Self> {
+    pub fn conform(
+        table: Table,
+        fitted: &[Column],
+        roles: &Roles,
+        own_notation: bool,
+    ) -> Result<Self> {
         let mut notes = table.notes.clone();
         let mut columns: Vec<Column> = (table.names.iter())
             .map(|name| Column {
@@ -155,10 +214,20 @@ impl Frame {
                 notation: Notation::new(&[]),
             })
             .collect();
-        let positions: HashMap<String, usize> = table.names.iter().map(|name| folded(name)).zip(0..).collect();
+        let positions: HashMap<String, usize> = table
+            .names
+            .iter()
+            .map(|name| folded(name))
+            .zip(0..)
+            .collect();
         for known in fitted {
             match positions.get(&folded(&known.name)) {
-                Some(&index) => columns[index] = Column { name: table.names[index].clone(), ..known.clone() },
+                Some(&index) => {
+                    columns[index] = Column {
+                        name: table.names[index].clone(),
+                        ..known.clone()
+                    }
+                }
                 None if known.is_feature() => bail!(
                     "the column {} was there in training but is not in this table; add it, or fit again with --ignore",
                     clip(&known.name, 60)
@@ -169,23 +238,48 @@ impl Frame {
         let mut fallback = Notation::new(&roles.missing);
         let stated_dates = roles.date_format.as_deref().map(date_style).transpose()?;
         fallback.dates = stated_dates.clone().unwrap_or(fallback.dates);
-        let own = own_notation
-            .then(|| infer::notations(&table, &infer::survey(&table, &fallback), roles, &fallback, &mut notes));
+        let own = own_notation.then(|| {
+            infer::notations(
+                &table,
+                &infer::survey(&table, &fallback),
+                roles,
+                &fallback,
+                &mut notes,
+            )
+        });
         for (index, column) in columns.iter_mut().enumerate() {
             column.notation.add_gaps(&roles.missing);
-            column.notation.decimal =
-                roles.decimal.or(own.as_ref().map(|own| own[index].decimal)).unwrap_or(column.notation.decimal);
-            let own_dates = own.as_ref().map(|own| own[index].dates.clone()).filter(|dates| *dates != fallback.dates);
-            column.notation.dates = own_dates.or(stated_dates.clone()).unwrap_or(column.notation.dates.clone());
+            column.notation.decimal = roles
+                .decimal
+                .or(own.as_ref().map(|own| own[index].decimal))
+                .unwrap_or(column.notation.decimal);
+            let own_dates = own
+                .as_ref()
+                .map(|own| own[index].dates.clone())
+                .filter(|dates| *dates != fallback.dates);
+            column.notation.dates = own_dates
+                .or(stated_dates.clone())
+                .unwrap_or(column.notation.dates.clone());
         }
         let read = |(index, column): (usize, &Column)| match column.is_feature() {
             true => Values::read(&table, index, column.kind, &column.notation),
             false => Values::Unused,
         };
         let values = columns.par_iter().enumerate().map(read).collect();
-        let id = roles.id.as_deref().map(|wanted| table.find(wanted)).transpose()?;
+        let id = roles
+            .id
+            .as_deref()
+            .map(|wanted| table.find(wanted))
+            .transpose()?;
         let label = columns.iter().position(|column| column.role == Role::Label);
-        let mut frame = Self { table, columns, values, id, label, notes };
+        let mut frame = Self {
+            table,
+            columns,
+            values,
+            id,
+            label,
+            notes,
+        };
         frame.note_unreadable_cells();
         if !own_notation {
             frame.note_other_notations();
@@ -209,30 +303,48 @@ impl Frame {
     pub fn missing(&self, column: usize) -> usize {
         match &self.values[column] {
             Values::Numbers(numbers) => numbers.iter().filter(|value| value.is_nan()).count(),
-            _ => self.table.column(column).filter(|cell| self.columns[column].notation.is_gap(cell)).count(),
+            _ => self
+                .table
+                .column(column)
+                .filter(|cell| self.columns[column].notation.is_gap(cell))
+                .count(),
         }
     }
 
     /// The least and greatest finite values of a number column.
     pub fn range(&self, column: usize) -> Option<(f64, f64)> {
-        let finite = self.values[column].numbers().iter().copied().filter(|value| value.is_finite());
-        finite.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        let finite = self.values[column]
+            .numbers()
+            .iter()
+            .copied()
+            .filter(|value| value.is_finite());
+        finite
+            .map(|value| (value, value))
+            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
     }
 
     /// The column that names rows best: `--id`, or the first one taken for an id.
     pub fn naming_column(&self) -> Option<usize> {
-        self.id.or_else(|| self.columns.iter().position(|column| column.role == Role::Id))
+        self.id.or_else(|| {
+            self.columns
+                .iter()
+                .position(|column| column.role == Role::Id)
+        })
     }
 
     /// A hash of each row's scored cells, and of its free text if asked, whatever the order of the columns.
     pub fn row_hashes(&self, with_text: bool) -> Vec<u64> {
-        let (mut hashes, rows) = (vec![0u64; self.rows()], (0..self.rows()).collect::<Vec<_>>());
+        let mut hashes = vec![0u64; self.rows()];
+        let rows = (0..self.rows()).collect::<Vec<_>>();
         for (index, column) in self.columns.iter().enumerate() {
             let name = hash(folded(&column.name));
-            let mut add = |row: usize, cell: u64| hashes[row] = hashes[row].wrapping_add(mix(name, cell));
+            let mut add =
+                |row: usize, cell: u64| hashes[row] = hashes[row].wrapping_add(mix(name, cell));
             self.values[index].each_hash(&rows, &mut add);
             if with_text && column.role == Role::Text {
-                self.table.column(index).enumerate().for_each(|(row, cell)| add(row, hash(folded(cell))));
+                for (row, cell) in self.table.column(index).enumerate() {
+                    add(row, hash(folded(cell)));
+                }
             }
         }
         hashes
@@ -240,7 +352,11 @@ impl Frame {
 
     fn note_unreadable_cells(&mut self) {
         for (index, column) in self.columns.iter().enumerate() {
-            let gaps = self.values[index].numbers().iter().enumerate().filter(|(_, value)| value.is_nan());
+            let gaps = self.values[index]
+                .numbers()
+                .iter()
+                .enumerate()
+                .filter(|(_, value)| value.is_nan());
             let written = |&row: &usize| !self.table.cell(row, index).trim().is_empty();
             let mut rows = gaps.map(|(row, _)| row).filter(written);
             if let Some(first) = rows.next() {
@@ -260,18 +376,30 @@ impl Frame {
 
     /// A fitted notation is kept so that a row reads the same in any batch; this warns when it looks wrong.
     fn note_other_notations(&mut self) {
-        for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| column.is_feature()) {
+        for (index, column) in self
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| column.is_feature())
+        {
             let notation = &column.notation;
-            let (flag, is_other): (_, &dyn Fn(&str) -> bool) = match (column.kind, &notation.dates) {
+            let (flag, is_other): (_, &dyn Fn(&str) -> bool) = match (column.kind, &notation.dates)
+            {
                 (Kind::Number, _) => ("--decimal", &|cell| {
-                    parse_number(cell, notation.decimal).is_none() && notation.number(cell).is_some()
+                    parse_number(cell, notation.decimal).is_none()
+                        && notation.number(cell).is_some()
                 }),
                 (Kind::Date, DateStyle::Written(_)) => ("--date-format", &|cell| {
                     parse_date(cell, &notation.dates).is_none() && notation.date(cell).is_some()
                 }),
                 _ => continue,
             };
-            if let Some(cell) = self.table.column(index).take(200).find(|cell| is_other(cell)) {
+            if let Some(cell) = self
+                .table
+                .column(index)
+                .take(200)
+                .find(|cell| is_other(cell))
+            {
                 self.notes.push(Note::new(
                     Topic::Notation(index),
                     format!(
@@ -297,7 +425,17 @@ fn read_column(
         Some(Role::Number) => Kind::Number,
         Some(Role::Category) => Kind::Category,
         Some(Role::Date) => Kind::Date,
-        Some(role) => return (Column { name, role, kind: survey.kind, notation }, Values::Unused),
+        Some(role) => {
+            return (
+                Column {
+                    name,
+                    role,
+                    kind: survey.kind,
+                    notation,
+                },
+                Values::Unused,
+            );
+        }
         None => survey.kind,
     };
     let mut values = Values::read(table, index, kind, &notation);
@@ -308,9 +446,17 @@ fn read_column(
         kind = Kind::Category;
         values = Values::read(table, index, kind, &notation);
     }
-    let column =
-        Column { role: stated.unwrap_or_else(|| infer::role(&name, survey, kind, &values)), name, kind, notation };
-    let values = if column.is_feature() { values } else { Values::Unused };
+    let column = Column {
+        role: stated.unwrap_or_else(|| infer::role(&name, survey, kind, &values)),
+        name,
+        kind,
+        notation,
+    };
+    let values = if column.is_feature() {
+        values
+    } else {
+        Values::Unused
+    };
     (column, values)
 }
 
@@ -328,11 +474,18 @@ fn stated_roles(table: &Table, roles: &Roles) -> Result<Vec<Option<Role>>> {
         // A name may itself hold a comma, so a list is split only when it is not one.
         let whole_or_parts = |entry: &'_ String| match table.named(entry) {
             Some(column) => vec![Ok(column)],
-            None => entry.split(',').filter(|part| !part.trim().is_empty()).map(|part| table.find(part)).collect(),
+            None => entry
+                .split(',')
+                .filter(|part| !part.trim().is_empty())
+                .map(|part| table.find(part))
+                .collect(),
         };
         for column in list.iter().flat_map(whole_or_parts) {
             let column = column?;
-            if let Some(other) = stated[column].replace(role).filter(|&other| other != role && other != Role::Ignored) {
+            if let Some(other) = stated[column]
+                .replace(role)
+                .filter(|&other| other != role && other != Role::Ignored)
+            {
                 bail_usage!(
                     "{} cannot be both {} and {}; give it one role",
                     clip(&table.names[column], 40),
@@ -342,11 +495,9 @@ fn stated_roles(table: &Table, roles: &Roles) -> Result<Vec<Option<Role>>> {
             }
         }
     }
-    for (role, _) in stated
-        .iter_mut()
-        .zip(&table.names)
-        .filter(|(role, name)| is_export_column(name) && !matches!(role, Some(Role::Label | Role::Id)))
-    {
+    for (role, _) in stated.iter_mut().zip(&table.names).filter(|(role, name)| {
+        is_export_column(name) && !matches!(role, Some(Role::Label | Role::Id))
+    }) {
         *role = Some(Role::Ignored);
     }
     Ok(stated)

@@ -80,10 +80,18 @@ impl Labels {
         let classes: Vec<String> = frame
             .table
             .column(column)
-            .map(|cell| if notation.is_gap(cell) { String::new() } else { class(cell) })
+            .map(|cell| {
+                if notation.is_gap(cell) {
+                    String::new()
+                } else {
+                    class(cell)
+                }
+            })
             .collect();
         let mut counts = BTreeMap::<&str, usize>::new();
-        classes.iter().filter(|class| !class.is_empty()).for_each(|class| *counts.entry(class).or_default() += 1);
+        for class in classes.iter().filter(|class| !class.is_empty()) {
+            *counts.entry(class).or_default() += 1;
+        }
         let mut by_count: Vec<_> = counts.iter().collect();
         by_count.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
         let found = listed(
@@ -95,7 +103,9 @@ impl Labels {
         );
         let name = clip(&frame.columns[column].name, 40);
         if counts.is_empty() {
-            bail!("the label column {name} is blank in every row; fill some in, or leave out --label");
+            bail!(
+                "the label column {name} is blank in every row; fill some in, or leave out --label"
+            );
         }
         let named = |values: &[String], flag: &str| -> Result<Vec<String>> {
             let parts = |value: &String| {
@@ -108,20 +118,35 @@ impl Labels {
             let wanted: Vec<String> = values.iter().flat_map(parts).collect();
             // With one class in the file, `--positive` may rightly name the other.
             let lone_class = flag == "--positive" && counts.len() == 1;
-            match wanted.iter().find(|value| !counts.contains_key(value.as_str())) {
+            match wanted
+                .iter()
+                .find(|value| !counts.contains_key(value.as_str()))
+            {
                 Some(absent) if !lone_class => {
-                    bail_usage!("no row has {name} = {}; give {flag} one of {found}", clip(absent, 40))
+                    bail_usage!(
+                        "no row has {name} = {}; give {flag} one of {found}",
+                        clip(absent, 40)
+                    )
                 }
                 _ => Ok(wanted),
             }
         };
-        let (positive, normal) = (named(&rule.positive, "--positive")?, named(&rule.normal, "--normal")?);
+        let positive = named(&rule.positive, "--positive")?;
+        let normal = named(&rule.normal, "--normal")?;
         if let Some(both) = positive.iter().find(|value| normal.contains(value)) {
-            bail_usage!("{} is given to both --positive and --normal; choose one", clip(both, 40));
+            bail_usage!(
+                "{} is given to both --positive and --normal; choose one",
+                clip(both, 40)
+            );
         }
-        let by_word =
-            |class: &str| (ANOMALOUS.contains(&class) || NORMAL.contains(&class)).then(|| ANOMALOUS.contains(&class));
-        if positive.is_empty() && normal.is_empty() && counts.keys().any(|class| by_word(class).is_none()) {
+        let by_word = |class: &str| {
+            (ANOMALOUS.contains(&class) || NORMAL.contains(&class))
+                .then(|| ANOMALOUS.contains(&class))
+        };
+        if positive.is_empty()
+            && normal.is_empty()
+            && counts.keys().any(|class| by_word(class).is_none())
+        {
             bail_usage!(
                 "cannot tell which values of {name} are anomalies: it holds {found}; name them with --positive, or the normal ones with --normal"
             );
@@ -131,12 +156,19 @@ impl Labels {
             (true, true) => by_word(class),
             (false, true) => Some(positive.contains(class)),
             (true, false) => Some(!normal.contains(class)),
-            (false, false) => (positive.contains(class) || normal.contains(class)).then(|| positive.contains(class)),
+            (false, false) => (positive.contains(class) || normal.contains(class))
+                .then(|| positive.contains(class)),
         };
         let anomalous: Vec<Option<bool>> = classes.iter().map(judge).collect();
         if anomalous.iter().all(|label| *label == Some(true)) {
-            bail_usage!("every row is labelled anomalous: {name} holds {found}; name the normal value with --normal");
+            bail_usage!(
+                "every row is labelled anomalous: {name} holds {found}; name the normal value with --normal"
+            );
         }
-        Ok(Self { anomalous, classes, found })
+        Ok(Self {
+            anomalous,
+            classes,
+            found,
+        })
     }
 }

@@ -34,24 +34,34 @@ impl Matrix {
 
     /// All features, row after row.
     pub fn flat(&self) -> &[f32] {
-        self.features.as_slice().expect("matrices are built in row order")
+        self.features
+            .as_slice()
+            .expect("matrices are built in row order")
     }
 
     pub fn select(&self, rows: &[usize]) -> Self {
         let mut features = Vec::with_capacity(rows.len() * self.width());
-        rows.iter().for_each(|&row| features.extend_from_slice(self.row(row)));
+        for &row in rows.iter() {
+            features.extend_from_slice(self.row(row));
+        }
         let no_levels = Array2::zeros((rows.len(), 0));
         Self {
             features: Array2::from_shape_vec((rows.len(), self.width()), features)
                 .expect("each row has the full width"),
-            levels: if self.levels.ncols() == 0 { no_levels } else { self.levels.select(Axis(0), rows) },
+            levels: if self.levels.ncols() == 0 {
+                no_levels
+            } else {
+                self.levels.select(Axis(0), rows)
+            },
             keys: rows.iter().map(|&row| self.keys[row]).collect(),
         }
     }
 
     pub fn followed_by(mut self, later: &Self) -> Self {
-        let appended =
-            self.features.append(Axis(0), later.features.view()).and(self.levels.append(Axis(0), later.levels.view()));
+        let appended = self
+            .features
+            .append(Axis(0), later.features.view())
+            .and(self.levels.append(Axis(0), later.levels.view()));
         appended.expect("both come from one encoder");
         self.features = self.features.as_standard_layout().into_owned();
         self.keys.extend(&later.keys);
@@ -62,9 +72,20 @@ impl Matrix {
     pub fn perturbed(&self, features: &[Feature]) -> Self {
         let twice: Vec<usize> = (0..self.rows()).chain(0..self.rows()).collect();
         let mut perturbed = self.select(&twice);
-        let sizes: Vec<f32> =
-            features.iter().map(|feature| if feature.kind == FeatureKind::Measure { NUDGE } else { 0.0 }).collect();
-        let values = perturbed.features.as_slice_mut().expect("matrices are built in row order");
+        let sizes: Vec<f32> = features
+            .iter()
+            .map(|feature| {
+                if feature.kind == FeatureKind::Measure {
+                    NUDGE
+                } else {
+                    0.0
+                }
+            })
+            .collect();
+        let values = perturbed
+            .features
+            .as_slice_mut()
+            .expect("matrices are built in row order");
         for (index, row) in values.chunks_exact_mut(self.width().max(1)).enumerate() {
             let opposite = if index < self.rows() { 0 } else { u64::MAX };
             for (word, (values, sizes)) in row.chunks_mut(64).zip(sizes.chunks(64)).enumerate() {

@@ -41,7 +41,9 @@ pub const EXPORT_COLUMNS: [&str; 11] = [
 ];
 
 pub fn is_export_column(name: &str) -> bool {
-    EXPORT_COLUMNS.iter().any(|known| known.eq_ignore_ascii_case(name))
+    EXPORT_COLUMNS
+        .iter()
+        .any(|known| known.eq_ignore_ascii_case(name))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -59,7 +61,9 @@ pub enum Role {
 
 impl Role {
     pub fn name(self) -> &'static str {
-        ["number", "category", "date", "text", "id", "constant", "label", "ignored"][self as usize]
+        [
+            "number", "category", "date", "text", "id", "constant", "label", "ignored",
+        ][self as usize]
     }
 }
 
@@ -82,14 +86,28 @@ impl Roles {
     /// Takes back whatever role a column was given.
     pub fn forget(&mut self, column: &str) {
         let is_other = |name: &String| crate::text::folded(name) != crate::text::folded(column);
-        for list in [&mut self.ignore, &mut self.category, &mut self.number, &mut self.date] {
+        for list in [
+            &mut self.ignore,
+            &mut self.category,
+            &mut self.number,
+            &mut self.date,
+        ] {
             // An entry may itself be a list, as in `--ignore a,b`.
             let without = |entry: &String| {
-                entry.split(',').filter(|part| is_other(&part.to_string())).collect::<Vec<_>>().join(",")
+                entry
+                    .split(',')
+                    .filter(|part| is_other(&part.to_string()))
+                    .collect::<Vec<_>>()
+                    .join(",")
             };
-            *list =
-                list.iter().filter(|entry| is_other(entry)).map(without).filter(|entry| !entry.is_empty()).collect();
+            *list = list
+                .iter()
+                .filter(|entry| is_other(entry))
+                .map(without)
+                .filter(|entry| !entry.is_empty())
+                .collect();
         }
-        (self.id, self.label) = (self.id.take().filter(is_other), self.label.take().filter(is_other));
+        self.id = self.id.take().filter(is_other);
+        self.label = self.label.take().filter(is_other);
     }
 }

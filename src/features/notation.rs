@@ -22,31 +22,47 @@ pub fn date_style(format: &str) -> Result<DateStyle> {
         "dmy" | "day-first" => DateStyle::Written(DateOrder::DayFirst),
         "mdy" | "month-first" => DateStyle::Written(DateOrder::MonthFirst),
         _ if is_valid_pattern(format) => DateStyle::Pattern(format.to_owned()),
-        _ => bail_usage!("{} is not a date format; give dmy, mdy, or a pattern such as %d/%m/%Y", clip(format, 40)),
+        _ => bail_usage!(
+            "{} is not a date format; give dmy, mdy, or a pattern such as %d/%m/%Y",
+            clip(format, 40)
+        ),
     })
 }
 
 impl Notation {
     pub fn new(missing: &[String]) -> Self {
-        let mut notation =
-            Self { decimal: Decimal::Point, dates: DateStyle::Written(DateOrder::DayFirst), gaps: Vec::new() };
+        let mut notation = Self {
+            decimal: Decimal::Point,
+            dates: DateStyle::Written(DateOrder::DayFirst),
+            gaps: Vec::new(),
+        };
         notation.add_gaps(missing);
         notation
     }
 
     pub fn add_gaps(&mut self, missing: &[String]) {
-        let value = |word: &str| parse_number(word, Decimal::Point).or_else(|| parse_number(word, Decimal::Comma));
-        self.gaps.extend(missing.iter().map(|word| (word.trim().to_owned(), value(word))));
+        let value = |word: &str| {
+            parse_number(word, Decimal::Point).or_else(|| parse_number(word, Decimal::Comma))
+        };
+        self.gaps.extend(
+            missing
+                .iter()
+                .map(|word| (word.trim().to_owned(), value(word))),
+        );
     }
 
     pub fn without_gaps(&self) -> Self {
-        Self { gaps: Vec::new(), ..self.clone() }
+        Self {
+            gaps: Vec::new(),
+            ..self.clone()
+        }
     }
 
     pub fn is_gap(&self, cell: &str) -> bool {
         is_missing(cell)
             || self.gaps.iter().any(|(word, value)| {
-                word.eq_ignore_ascii_case(cell.trim()) || (value.is_some() && *value == self.any_number(cell))
+                word.eq_ignore_ascii_case(cell.trim())
+                    || (value.is_some() && *value == self.any_number(cell))
             })
     }
 
@@ -56,7 +72,8 @@ impl Notation {
     }
 
     pub fn number(&self, cell: &str) -> Option<f64> {
-        self.any_number(cell).filter(|value| !self.gaps.iter().any(|(_, gap)| *gap == Some(*value)))
+        self.any_number(cell)
+            .filter(|value| !self.gaps.iter().any(|(_, gap)| *gap == Some(*value)))
     }
 
     pub fn date(&self, cell: &str) -> Option<Moment> {
@@ -82,7 +99,8 @@ pub fn weigh<'a, T: Copy, V: PartialEq>(
     read: impl Fn(&str, T) -> Option<V>,
 ) -> Evidence<T> {
     const ENOUGH: usize = 200;
-    let (mut only, mut ambiguous) = ([0usize; 2], None);
+    let mut only = [0usize; 2];
+    let mut ambiguous = None;
     for cell in cells {
         match readings.map(|reading| read(cell, reading)) {
             [Some(_), None] => only[0] += 1,
@@ -96,5 +114,8 @@ pub fn weigh<'a, T: Copy, V: PartialEq>(
             break;
         }
     }
-    Evidence { settled: (only != [0, 0]).then(|| readings[usize::from(only[1] > only[0])]), ambiguous }
+    Evidence {
+        settled: (only != [0, 0]).then(|| readings[usize::from(only[1] > only[0])]),
+        ambiguous,
+    }
 }

@@ -21,7 +21,11 @@ pub struct NumberCode {
 
 /// Linear up to `knee`, logarithmic beyond.
 pub fn soften(z: f64, knee: f64) -> f64 {
-    if z.abs() <= knee { z } else { z.signum() * knee * (1.0 + (z.abs() / knee).ln()) }
+    if z.abs() <= knee {
+        z
+    } else {
+        z.signum() * knee * (1.0 + (z.abs() / knee).ln())
+    }
 }
 
 /// `asinh`, by a route that is several times faster than the standard library's.
@@ -32,19 +36,51 @@ pub fn squash(x: f64) -> f64 {
 
 impl NumberCode {
     pub fn fit(values: &[f64], missing_share: f64) -> Self {
-        let values = sorted(values.iter().filter(|value| !value.is_nan()).map(|value| value.clamp(-HUGE, HUGE)));
+        let values = sorted(
+            values
+                .iter()
+                .filter(|value| !value.is_nan())
+                .map(|value| value.clamp(-HUGE, HUGE)),
+        );
         let median = quantile(&values, 0.5);
         let deviation = |trim: f64| {
-            let (low, high) = (quantile(&values, trim), quantile(&values, 1.0 - trim));
-            mean(values.iter().map(|value| (value.clamp(low, high) - median).abs()))
+            let low = quantile(&values, trim);
+            let high = quantile(&values, 1.0 - trim);
+            mean(
+                values
+                    .iter()
+                    .map(|value| (value.clamp(low, high) - median).abs()),
+            )
         };
         // Capped by the middle of the column, so that a few huge or infinite values do not flatten the rest.
-        let trimmed = if deviation(0.1) > 0.0 { deviation(0.01).min(20.0 * deviation(0.1)) } else { deviation(0.01) };
-        let width = 2.5 * if trimmed > 0.0 { trimmed } else { deviation(0.0) };
-        let squashed = values.iter().map(|value| squash((value - median) / width).clamp(-10.0, 10.0));
-        let spread = if width > 0.0 { variance(squashed).sqrt().max(0.05) } else { 1.0 };
-        let percentiles = (0..=100).map(|percent| quantile(&values, f64::from(percent) / 100.0)).collect();
-        Self { percentiles, missing_share, width, spread }
+        let trimmed = if deviation(0.1) > 0.0 {
+            deviation(0.01).min(20.0 * deviation(0.1))
+        } else {
+            deviation(0.01)
+        };
+        let width = 2.5
+            * if trimmed > 0.0 {
+                trimmed
+            } else {
+                deviation(0.0)
+            };
+        let squashed = values
+            .iter()
+            .map(|value| squash((value - median) / width).clamp(-10.0, 10.0));
+        let spread = if width > 0.0 {
+            variance(squashed).sqrt().max(0.05)
+        } else {
+            1.0
+        };
+        let percentiles = (0..=100)
+            .map(|percent| quantile(&values, f64::from(percent) / 100.0))
+            .collect();
+        Self {
+            percentiles,
+            missing_share,
+            width,
+            spread,
+        }
     }
 
     pub fn median(&self) -> f64 {
@@ -61,7 +97,10 @@ impl NumberCode {
         if value.is_nan() || offset == 0.0 {
             0.0
         } else if self.is_constant() {
-            soften((DEPARTURE + squash(offset.abs() / self.median().abs().max(1.0))).copysign(offset), 12.0)
+            soften(
+                (DEPARTURE + squash(offset.abs() / self.median().abs().max(1.0))).copysign(offset),
+                12.0,
+            )
         } else {
             soften(squash(offset / self.width) / self.spread, 12.0)
         }

@@ -3,29 +3,56 @@ use crate::testing::{frame, table};
 
 /// A table whose first column is `cells`, repeated to `rows`, beside a plain one.
 fn column(name: &str, rows: usize, cell: impl Fn(usize) -> String) -> Frame {
-    frame(&(0..rows).fold(format!("{name},other\n"), |text, row| format!("{text}\"{}\",{}\n", cell(row), row % 7)))
+    frame(&(0..rows).fold(format!("{name},other\n"), |text, row| {
+        format!("{text}\"{}\",{}\n", cell(row), row % 7)
+    }))
 }
 
 fn numbers(cells: &[&str]) -> Vec<f64> {
-    column("v", cells.len(), |row| cells[row].into()).values[0].numbers().to_vec()
+    column("v", cells.len(), |row| cells[row].into()).values[0]
+        .numbers()
+        .to_vec()
 }
 
 #[test]
 fn a_fraction_far_down_a_column_of_whole_numbers_is_read() {
-    let read = column("v", 5000, |row| if row == 4998 { "2.1".into() } else { (row % 9).to_string() });
-    assert_eq!((read.columns[0].role, read.values[0].numbers()[4998]), (Role::Number, 2.1));
+    let read = column("v", 5000, |row| {
+        if row == 4998 {
+            "2.1".into()
+        } else {
+            (row % 9).to_string()
+        }
+    });
+    assert_eq!(
+        (read.columns[0].role, read.values[0].numbers()[4998]),
+        (Role::Number, 2.1)
+    );
 }
 
 #[test]
 fn a_few_words_in_a_number_column_are_missing_with_a_note() {
-    let read = column("v", 40, |row| ["n/a", "error"].get(row).map_or((row % 9).to_string(), |word| word.to_string()));
-    assert_eq!((read.rows(), read.columns[0].role, read.missing(0)), (40, Role::Number, 2));
-    assert!(read.notes[0].contains("2 cells read as missing"), "{:?}", read.notes);
+    let read = column("v", 40, |row| {
+        ["n/a", "error"]
+            .get(row)
+            .map_or((row % 9).to_string(), |word| word.to_string())
+    });
+    assert_eq!(
+        (read.rows(), read.columns[0].role, read.missing(0)),
+        (40, Role::Number, 2)
+    );
+    assert!(
+        read.notes[0].contains("2 cells read as missing"),
+        "{:?}",
+        read.notes
+    );
 }
 
 #[test]
 fn a_column_settles_its_own_decimal_mark() {
-    assert_eq!(numbers(&["1.234", "2.500", "1.234,56"]), [1234.0, 2500.0, 1234.56]);
+    assert_eq!(
+        numbers(&["1.234", "2.500", "1.234,56"]),
+        [1234.0, 2500.0, 1234.56]
+    );
     assert_eq!(
         numbers(&["1,234", "£12", "1,234.56", "(87.00)", "Infinity"]),
         [1234.0, 12.0, 1234.56, -87.0, f64::INFINITY]
@@ -36,17 +63,31 @@ fn a_column_settles_its_own_decimal_mark() {
 #[test]
 fn day_and_month_are_settled_or_the_choice_is_named() {
     let ambiguous = column("paid", 4, |row| format!("0{}/04/2026", row + 1));
-    assert!(ambiguous.notes[0].contains("day first") && ambiguous.notes[0].contains("--date-format"));
-    let settled = column("paid", 3, |row| ["03/04/2026", "03/05/2026", "03/25/2026"][row].into());
-    assert_eq!((settled.notes.len(), settled.values[0].numbers()[1] - settled.values[0].numbers()[0]), (0, 86_400.0));
+    assert!(
+        ambiguous.notes[0].contains("day first") && ambiguous.notes[0].contains("--date-format")
+    );
+    let settled = column("paid", 3, |row| {
+        ["03/04/2026", "03/05/2026", "03/25/2026"][row].into()
+    });
+    assert_eq!(
+        (
+            settled.notes.len(),
+            settled.values[0].numbers()[1] - settled.values[0].numbers()[0]
+        ),
+        (0, 86_400.0)
+    );
 }
 
 #[test]
 fn spellings_of_a_word_are_one_category_or_label() {
-    let read = column("v", 6, |row| ["Yes", "yes ", "YES", "no", "No", "no"][row].into());
+    let read = column("v", 6, |row| {
+        ["Yes", "yes ", "YES", "no", "No", "no"][row].into()
+    });
     assert!(matches!(&read.values[0], Values::Levels { names, .. } if names.len() == 2));
     assert_eq!(
-        Labels::read(&read, 0, &LabelRule::default()).unwrap().anomalous,
+        Labels::read(&read, 0, &LabelRule::default())
+            .unwrap()
+            .anomalous,
         [true, true, true, false, false, false].map(Some)
     );
 }
@@ -54,10 +95,22 @@ fn spellings_of_a_word_are_one_category_or_label() {
 #[test]
 fn unclear_labels_are_listed_with_the_flag_to_use() {
     let read = column("v", 6, |row| ["-1", "1", "-1", "", "-1", "1.0"][row].into());
-    let message = Labels::read(&read, 0, &LabelRule::default()).err().unwrap().to_string();
-    assert!(message.contains("-1 (3) and 1 (2)") && message.contains("--positive"), "{message}");
-    let rule = LabelRule { normal: vec!["-1".into()], ..LabelRule::default() };
-    assert_eq!(Labels::read(&read, 0, &rule).unwrap().anomalous[..4], [Some(false), Some(true), Some(false), None]);
+    let message = Labels::read(&read, 0, &LabelRule::default())
+        .err()
+        .unwrap()
+        .to_string();
+    assert!(
+        message.contains("-1 (3) and 1 (2)") && message.contains("--positive"),
+        "{message}"
+    );
+    let rule = LabelRule {
+        normal: vec!["-1".into()],
+        ..LabelRule::default()
+    };
+    assert_eq!(
+        Labels::read(&read, 0, &rule).unwrap().anomalous[..4],
+        [Some(false), Some(true), Some(false), None]
+    );
 }
 
 #[test]
@@ -67,38 +120,71 @@ fn roles_follow_from_cells_and_names() {
         ("n", |row| (row + 1).to_string(), Role::Id),
         ("amount", |row| (row + 1).to_string(), Role::Number),
         ("x1", |row| format!("INV-{}", row * 37), Role::Id),
-        ("x1", |row| (1_234_567_890_123_456_789 + row as u64 * 977).to_string(), Role::Id),
-        ("customer_id", |row| (500 + row % 9).to_string(), Role::Category),
+        (
+            "x1",
+            |row| (1_234_567_890_123_456_789 + row as u64 * 977).to_string(),
+            Role::Id,
+        ),
+        (
+            "customer_id",
+            |row| (500 + row % 9).to_string(),
+            Role::Category,
+        ),
         ("x1", |row| format!("0{}", 870 + row % 5), Role::Category),
-        ("x1", |row| format!("paid for item {row} on request"), Role::Text),
+        (
+            "x1",
+            |row| format!("paid for item {row} on request"),
+            Role::Text,
+        ),
         ("x1", |row| (20_260_301 + row % 28).to_string(), Role::Date),
         ("x1", |_| "5".into(), Role::Constant),
         ("mad_score", |row| format!("0.{row}"), Role::Ignored),
     ];
     for (name, cell, role) in cases {
-        assert_eq!(column(name, 60, cell).columns[0].role, role, "{name}: {}", cell(1));
+        assert_eq!(
+            column(name, 60, cell).columns[0].role,
+            role,
+            "{name}: {}",
+            cell(1)
+        );
     }
 }
 
 #[test]
 fn thousands_of_categories_take_a_few_features() {
     let read = column("shop", 9000, |row| format!("shop {}", row % 3000));
-    assert!(Encoder::fit(&read, &(0..9000).collect::<Vec<_>>()).features.len() < 32);
+    assert!(
+        Encoder::fit(&read, &(0..9000).collect::<Vec<_>>())
+            .features
+            .len()
+            < 32
+    );
 }
 
 #[test]
 fn a_new_table_is_matched_by_name() {
     let fitted = frame("a,b\n1,5\n2,7\n4,9\n");
-    let swapped = Frame::conform(table("B,extra,a\n7,x,2\n"), &fitted.columns, &Roles::default(), false).unwrap();
+    let swapped = Frame::conform(
+        table("B,extra,a\n7,x,2\n"),
+        &fitted.columns,
+        &Roles::default(),
+        false,
+    )
+    .unwrap();
     let encoder = Encoder::fit(&fitted, &[0, 1, 2]);
     let encode = |frame: &Frame| encoder.encode_frame(frame, &encoder.align(frame).unwrap());
     assert_eq!(encode(&swapped).row(0), encode(&fitted).row(1));
     assert!(
-        Frame::conform(table("a,c\n1,2\n"), &fitted.columns, &Roles::default(), false)
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("column b ")
+        Frame::conform(
+            table("a,c\n1,2\n"),
+            &fitted.columns,
+            &Roles::default(),
+            false
+        )
+        .err()
+        .unwrap()
+        .to_string()
+        .contains("column b ")
     );
 }
 
@@ -107,13 +193,22 @@ fn one_wild_value_does_not_flatten_the_rest() {
     let values: Vec<f64> = (0..50).map(f64::from).chain([f64::INFINITY]).collect();
     let code = NumberCode::fit(&values, 0.0);
     assert!(code.standardise(49.0) - code.standardise(0.0) > 0.02);
-    assert!(code.standardise(f64::INFINITY) > code.standardise(1e9) && code.standardise(f64::INFINITY) < 200.0);
+    assert!(
+        code.standardise(f64::INFINITY) > code.standardise(1e9)
+            && code.standardise(f64::INFINITY) < 200.0
+    );
 }
 
 #[test]
 fn next_month_is_not_strange_but_a_mistyped_year_is() {
-    let (day, start) = (86_400.0, 1.77e9);
-    let code = DateCode::fit((0..300).map(|row| start + f64::from(row % 30) * day).chain([start + 400.0 * day]), 0.0);
+    let day = 86_400.0;
+    let start = 1.77e9;
+    let code = DateCode::fit(
+        (0..300)
+            .map(|row| start + f64::from(row % 30) * day)
+            .chain([start + 400.0 * day]),
+        0.0,
+    );
     assert_eq!(code.distance(start + 55.0 * day), 0.0);
     assert!(code.distance(start + 400.0 * day) > 5.0 && code.distance(start - 365.0 * day) < -5.0);
 }

@@ -5,7 +5,10 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::training::{self, Fitted, Juries};
-use super::{AgentFailure, Calibration, Flagging, Flags, Heard, Kept, Model, Settings, Source, Stance, Trace, Verdict};
+use super::{
+    AgentFailure, Calibration, Flagging, Flags, Heard, Kept, Model, Settings, Source, Stance,
+    Trace, Verdict,
+};
 use crate::debate::Input;
 use crate::features::{Aligned, Frame, Labels, Matrix};
 use crate::note::Note;
@@ -49,17 +52,30 @@ impl Model {
 }
 
 impl Analysis {
-    pub fn new(frame: Frame, source: Source, settings: &Settings, progress: &Progress) -> Result<Self> {
+    pub fn new(
+        frame: Frame,
+        source: Source,
+        settings: &Settings,
+        progress: &Progress,
+    ) -> Result<Self> {
         let self_calibrated = matches!(source, Source::Own(None));
-        let (mut held_out, mut juries, mut matrix) = (vec![false; frame.rows()], Juries::Whole, None);
+        let mut held_out = vec![false; frame.rows()];
+        let mut juries = Juries::Whole;
+        let mut matrix = None;
         let (model, notes) = match source {
             Source::Model(model) => (*model, Vec::new()),
             Source::Train(table, None) => Model::fit(*table, None, settings, progress)?,
             Source::Train(table, Some(labels)) => {
                 held_out = training::overlap(&frame, &table, &labels);
                 let shared = held_out.iter().filter(|&&shared| shared).count();
-                juries = if shared > 0 { Juries::Both } else { Juries::Whole };
-                let Fitted { model, mut notes, .. } = training::fit(&table, Some(&labels), juries, settings, progress)?;
+                juries = if shared > 0 {
+                    Juries::Both
+                } else {
+                    Juries::Whole
+                };
+                let Fitted {
+                    model, mut notes, ..
+                } = training::fit(&table, Some(&labels), juries, settings, progress)?;
                 notes.extend((shared > 0).then(|| {
                     Note::general(format!(
                         "{} also in the training file, and scored by agents that did not see them",
@@ -69,7 +85,11 @@ impl Analysis {
                 (model, notes)
             }
             Source::Own(labels) => {
-                juries = if labels.is_some() { Juries::Folds } else { Juries::Whole };
+                juries = if labels.is_some() {
+                    Juries::Folds
+                } else {
+                    Juries::Whole
+                };
                 held_out.fill(labels.is_some());
                 let fitted = training::fit(&frame, labels.as_ref(), juries, settings, progress)?;
                 matrix = Some(fitted.matrix);
@@ -78,26 +98,52 @@ impl Analysis {
         };
         let mut analysis = Self::unscored(frame, model, matrix, settings)?;
         let route = |(&key, held_out): (&u64, bool)| if held_out { juries.route(key) } else { 0 };
-        analysis.routes = Arc::new(analysis.matrix.keys.iter().zip(held_out).map(route).collect());
-        (analysis.notes, analysis.self_calibrated) = (notes, self_calibrated);
+        analysis.routes = Arc::new(
+            analysis
+                .matrix
+                .keys
+                .iter()
+                .zip(held_out)
+                .map(route)
+                .collect(),
+        );
+        analysis.notes = notes;
+        analysis.self_calibrated = self_calibrated;
         analysis.rescore(&mut None, progress)?;
         Ok(analysis)
     }
 
     /// Ready for [`Analysis::rescore`], or for numbers kept from an earlier run.
-    pub fn unscored(frame: Frame, model: Model, matrix: Option<Matrix>, settings: &Settings) -> Result<Self> {
+    pub fn unscored(
+        frame: Frame,
+        model: Model,
+        matrix: Option<Matrix>,
+        settings: &Settings,
+    ) -> Result<Self> {
         let aligned = model.encoder.align(&frame)?;
         Ok(Self {
-            matrix: Arc::new(matrix.unwrap_or_else(|| model.encoder.encode_frame(&frame, &aligned))),
+            matrix: Arc::new(
+                matrix.unwrap_or_else(|| model.encoder.encode_frame(&frame, &aligned)),
+            ),
             routes: Arc::new(vec![0; frame.rows()]),
-            stance: Stance { params: model.params, enabled: vec![true; model.agents().len()], lessons: None },
+            stance: Stance {
+                params: model.params,
+                enabled: vec![true; model.agents().len()],
+                lessons: None,
+            },
             frame: Arc::new(frame),
             aligned: Arc::new(aligned),
             model,
             kept: Arc::default(),
             self_calibrated: false,
             flagging: settings.flagging,
-            flags: Flags::new(Flagging { top: None, ..settings.flagging }, &[]),
+            flags: Flags::new(
+                Flagging {
+                    top: None,
+                    ..settings.flagging
+                },
+                &[],
+            ),
             notes: Vec::new(),
             lenient: settings.lenient,
         })
@@ -106,13 +152,17 @@ impl Analysis {
     /// Debates every row under the present stance. An agent that fails sits out if it may.
     pub fn rescore(&mut self, carried: &mut Option<Vec<f64>>, progress: &Progress) -> Result<()> {
         let kept = loop {
-            match self.model.score(&self.matrix, &self.routes, &self.stance, carried, progress) {
+            match self
+                .model
+                .score(&self.matrix, &self.routes, &self.stance, carried, progress)
+            {
                 Ok(kept) => break kept,
                 Err(error) => self.excuse(error)?,
             }
         };
         if self.self_calibrated && self.stance.lessons.is_none() {
-            Arc::make_mut(&mut self.model.juries[0]).tuning.calibration = Calibration::new(kept.scores.iter().copied());
+            Arc::make_mut(&mut self.model.juries[0]).tuning.calibration =
+                Calibration::new(kept.scores.iter().copied());
         }
         self.keep(kept);
         Ok(())
@@ -127,8 +177,16 @@ impl Analysis {
     pub fn excuse(&mut self, error: anyhow::Error) -> Result<()> {
         let failure = error.downcast::<AgentFailure>()?;
         let seats = &self.model.juries[0].seats;
-        let agent = seats.iter().position(|seat| seat.name == failure.name && (seat.builtin || self.lenient));
-        let others = self.stance.enabled.iter().filter(|&&enabled| enabled).count() > 1;
+        let agent = seats
+            .iter()
+            .position(|seat| seat.name == failure.name && (seat.builtin || self.lenient));
+        let others = self
+            .stance
+            .enabled
+            .iter()
+            .filter(|&&enabled| enabled)
+            .count()
+            > 1;
         let Some(agent) = agent.filter(|&agent| others && self.stance.enabled[agent]) else {
             return Err(failure.into());
         };
@@ -140,11 +198,9 @@ impl Analysis {
     /// The model without the agents that are switched off, under the present settings.
     pub fn model_in_use(&self) -> Model {
         let jury = |jury: &Arc<super::Jury>| Arc::new(jury.only(&self.stance.enabled));
-        let learned = self
-            .model
-            .learned
-            .as_ref()
-            .map(|(examples, calibration)| (examples.only(&self.stance.enabled), calibration.clone()));
+        let learned = self.model.learned.as_ref().map(|(examples, calibration)| {
+            (examples.only(&self.stance.enabled), calibration.clone())
+        });
         Model {
             juries: self.model.juries.iter().map(jury).collect(),
             params: self.stance.params,
@@ -173,22 +229,40 @@ impl Analysis {
     /// For each jury that has any of `rows`, their positions in that list.
     fn by_jury(&self, rows: &[usize]) -> impl Iterator<Item = (usize, Vec<usize>)> {
         let of_jury = |jury: usize| {
-            (jury, (0..rows.len()).filter(|&index| usize::from(self.routes[rows[index]]) == jury).collect::<Vec<_>>())
+            (
+                jury,
+                (0..rows.len())
+                    .filter(|&index| usize::from(self.routes[rows[index]]) == jury)
+                    .collect::<Vec<_>>(),
+            )
         };
-        (0..self.model.juries.len()).map(of_jury).filter(|(_, positions)| !positions.is_empty())
+        (0..self.model.juries.len())
+            .map(of_jury)
+            .filter(|(_, positions)| !positions.is_empty())
     }
 
     /// The pool's messages about each of `rows`.
     pub fn hear(&self, rows: &[usize]) -> Result<Vec<Heard>> {
-        let mut each = vec![Heard { jury: 0, said: Vec::new() }; rows.len()];
+        let mut each = vec![
+            Heard {
+                jury: 0,
+                said: Vec::new()
+            };
+            rows.len()
+        ];
         for (jury, positions) in self.by_jury(rows) {
             let heard = self.model.hear(
                 jury,
                 &self.matrix,
-                &positions.iter().map(|&position| rows[position]).collect::<Vec<_>>(),
+                &positions
+                    .iter()
+                    .map(|&position| rows[position])
+                    .collect::<Vec<_>>(),
                 &self.stance,
             )?;
-            positions.iter().enumerate().for_each(|(index, &position)| each[position] = heard.row(index));
+            for (index, &position) in positions.iter().enumerate() {
+                each[position] = heard.row(index);
+            }
         }
         Ok(each)
     }
@@ -205,7 +279,11 @@ impl Analysis {
                 &self.stance,
             );
             let trace = |(index, &row): (usize, &usize)| {
-                self.conclude(row, self.model.input(&all, index, &self.stance, self.kept.carried(row)))
+                self.conclude(
+                    row,
+                    self.model
+                        .input(&all, index, &self.stance, self.kept.carried(row)),
+                )
             };
             traces.extend(positions.into_iter().zip(own.iter().enumerate().map(trace)));
         }
@@ -217,31 +295,57 @@ impl Analysis {
     pub fn trace_instead(&self, row: usize, others: &Matrix) -> Result<Vec<Trace>> {
         let rows: Vec<usize> = (0..others.rows()).collect();
         let heard = self.model.complete(
-            self.model.hear(self.routes[row].into(), others, &rows, &self.stance)?,
+            self.model
+                .hear(self.routes[row].into(), others, &rows, &self.stance)?,
             others,
             &rows,
             &self.stance,
         );
         Ok(rows
             .iter()
-            .map(|&index| self.conclude(row, self.model.input(&heard, index, &self.stance, self.kept.carried(row))))
+            .map(|&index| {
+                self.conclude(
+                    row,
+                    self.model
+                        .input(&heard, index, &self.stance, self.kept.carried(row)),
+                )
+            })
             .collect())
     }
 
     fn conclude(&self, row: usize, input: Input) -> Trace {
         let outcome = input.run();
         let (p_value, flagged) = self.judge(row, outcome.score);
-        let disagreement = super::disagreement(input.messages.iter().map(|message| message.score)) as f32;
-        let (verdict, columns) = (Verdict::new(flagged, disagreement), self.model.encoder.names.clone());
-        Trace { row: row + 1, p_value, flagged, verdict, disagreement, columns, input, outcome }
+        let disagreement =
+            super::disagreement(input.messages.iter().map(|message| message.score)) as f32;
+        let verdict = Verdict::new(flagged, disagreement);
+        let columns = self.model.encoder.names.clone();
+        Trace {
+            row: row + 1,
+            p_value,
+            flagged,
+            verdict,
+            disagreement,
+            columns,
+            input,
+            outcome,
+        }
     }
 
     /// Why no row is flagged, for when none is.
     pub fn why_no_flags(&self) -> String {
-        let (alpha, count) = (self.flagging.alpha, self.calibration_of(0).count());
+        let alpha = self.flagging.alpha;
+        let count = self.calibration_of(0).count();
         let needed = (f64::from(1 + u8::from(self.self_calibrated)) / alpha).ceil() as usize - 1;
-        if self.self_calibrated && self.matrix.keys.iter().all(|&key| key == self.matrix.keys[0]) {
-            "nothing is flagged: every scored column is constant, so no row differs from another".into()
+        if self.self_calibrated
+            && self
+                .matrix
+                .keys
+                .iter()
+                .all(|&key| key == self.matrix.keys[0])
+        {
+            "nothing is flagged: every scored column is constant, so no row differs from another"
+                .into()
         } else if count < needed && self.flagging.top.is_none() {
             format!(
                 "nothing can be flagged: p ≤ {alpha} takes {} rows to compare with, and there are {}; see the top rows, or pass --top 10",
@@ -249,7 +353,8 @@ impl Analysis {
                 grouped(count)
             )
         } else {
-            "nothing is flagged: no row stands out enough; see the top rows, or pass --top 10".into()
+            "nothing is flagged: no row stands out enough; see the top rows, or pass --top 10"
+                .into()
         }
     }
 }

@@ -24,12 +24,20 @@ impl Calibration {
     }
 
     pub fn of_descending(mut scores: Vec<f64>) -> Self {
-        let (count, stride) = (scores.len(), scores.len().div_ceil(EXACT_SCORES / 8).max(1));
+        let count = scores.len();
+        let stride = scores.len().div_ceil(EXACT_SCORES / 8).max(1);
         if count > EXACT_SCORES {
-            scores =
-                scores[..EXACT_SCORES].iter().chain(scores[EXACT_SCORES..].iter().step_by(stride)).copied().collect();
+            scores = scores[..EXACT_SCORES]
+                .iter()
+                .chain(scores[EXACT_SCORES..].iter().step_by(stride))
+                .copied()
+                .collect();
         }
-        Self { scores, stride, count }
+        Self {
+            scores,
+            stride,
+            count,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -47,8 +55,14 @@ impl Calibration {
 
     /// The calibration score that a row must exceed to be flagged.
     pub fn threshold(&self, alpha: f64) -> f64 {
-        let flagged = self.scores.partition_point(|&score| self.p_value(score) <= alpha);
-        if self.p_value(f64::MAX) <= alpha { self.scores.get(flagged).copied().unwrap_or(-1.0) } else { f64::MAX }
+        let flagged = self
+            .scores
+            .partition_point(|&score| self.p_value(score) <= alpha);
+        if self.p_value(f64::MAX) <= alpha {
+            self.scores.get(flagged).copied().unwrap_or(-1.0)
+        } else {
+            f64::MAX
+        }
     }
 
     /// The same p-value at each rank of a table whose scores have changed. Both lists run from the highest down.
@@ -56,9 +70,18 @@ impl Calibration {
         let moved = |&score: &f64| {
             after
                 .get(before.partition_point(|&other| other > score))
-                .map_or(-1.0, |&new| if score >= before[0] { new.max(score) } else { new })
+                .map_or(-1.0, |&new| {
+                    if score >= before[0] {
+                        new.max(score)
+                    } else {
+                        new
+                    }
+                })
         };
-        Self { scores: self.scores.iter().map(moved).collect(), ..*self }
+        Self {
+            scores: self.scores.iter().map(moved).collect(),
+            ..*self
+        }
     }
 }
 
@@ -81,15 +104,20 @@ impl Flags {
             let last = top.min(scores.len()) - 1;
             *scores.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1
         };
-        Self { alpha: flagging.alpha, cutoff: flagging.top.map(cutoff) }
+        Self {
+            alpha: flagging.alpha,
+            cutoff: flagging.top.map(cutoff),
+        }
     }
 
     pub fn is_flagged(&self, score: f64, p_value: f64) -> bool {
-        self.cutoff.map_or(p_value <= self.alpha, |cutoff| score >= cutoff)
+        self.cutoff
+            .map_or(p_value <= self.alpha, |cutoff| score >= cutoff)
     }
 
     /// Rows above this score are flagged.
     pub fn threshold(&self, calibration: &Calibration) -> f64 {
-        self.cutoff.map_or_else(|| calibration.threshold(self.alpha), f64::next_down)
+        self.cutoff
+            .map_or_else(|| calibration.threshold(self.alpha), f64::next_down)
     }
 }

@@ -16,11 +16,13 @@ impl Drift {
     pub fn observe(&mut self, analysis: &Analysis) {
         self.blame.resize(analysis.model.encoder.names.len(), 0.0);
         self.rows += analysis.rows();
-        for row in (0..analysis.rows()).filter(|&row| analysis.judge(row, analysis.kept.scores[row]).1) {
+        for row in
+            (0..analysis.rows()).filter(|&row| analysis.judge(row, analysis.kept.scores[row]).1)
+        {
             self.flagged += 1;
-            analysis.kept.causes[row]
-                .iter()
-                .for_each(|cause| self.blame[usize::from(cause.input)] += f64::from(cause.push).powi(2));
+            for cause in analysis.kept.causes[row].iter() {
+                self.blame[usize::from(cause.input)] += f64::from(cause.push).powi(2);
+            }
         }
     }
 
@@ -28,7 +30,8 @@ impl Drift {
         // Labelled anomalies were flagged in training too, and new ones at that rate are no drift.
         let tuning = &model.juries[0].tuning;
         let (anomalies, per_normal) = &tuning.anomalies;
-        let caught = anomalies.at_least(tuning.calibration.threshold(alpha)) as f64 / anomalies.count().max(1) as f64;
+        let caught = anomalies.at_least(tuning.calibration.threshold(alpha)) as f64
+            / anomalies.count().max(1) as f64;
         let share = (alpha + per_normal * caught) / (1.0 + per_normal);
         let expected = share * self.rows as f64;
         if (self.flagged as f64) < 3.0 * expected + 3.0 * expected.sqrt() + 5.0 {

@@ -49,32 +49,68 @@ impl SavedSeat {
         let name = clip(&self.name, 40);
         let spec = match Spec::named(&self.kind) {
             Ok(builtin) => builtin,
-            Err(_) => (pool.iter().find(|spec| spec.name == self.name && spec.identity() == self.kind).cloned())
-                .with_context(|| {
-                    format!(
-                        "its agent {name} is external ({}); give the --pool that it was fitted with",
-                        clip(&self.kind, 80)
-                    )
-                })?,
+            Err(_) => (pool
+                .iter()
+                .find(|spec| spec.name == self.name && spec.identity() == self.kind)
+                .cloned())
+            .with_context(|| {
+                format!(
+                    "its agent {name} is external ({}); give the --pool that it was fitted with",
+                    clip(&self.kind, 80)
+                )
+            })?,
         };
         let detector = spec.load(&self.state).with_context(|| {
-            if spec.is_builtin() { DAMAGED.into() } else { format!("agent {name} could not be loaded") }
+            if spec.is_builtin() {
+                DAMAGED.into()
+            } else {
+                format!("agent {name} could not be loaded")
+            }
         })?;
-        Ok(Seat::new(&Spec { name: self.name, ..spec }, detector))
+        Ok(Seat::new(
+            &Spec {
+                name: self.name,
+                ..spec
+            },
+            detector,
+        ))
     }
 }
 
 impl Model {
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let seat = |seat: &Seat| {
-            let state = seat.detector.save().with_context(|| format!("agent {} could not be saved", seat.name))?;
-            Ok(SavedSeat { name: seat.name.clone(), kind: seat.kind.clone(), state })
+            let state = seat
+                .detector
+                .save()
+                .with_context(|| format!("agent {} could not be saved", seat.name))?;
+            Ok(SavedSeat {
+                name: seat.name.clone(),
+                kind: seat.kind.clone(),
+                state,
+            })
         };
-        let jury = |jury: &Arc<Jury>| Ok((jury.seats.iter().map(seat).collect::<Result<_>>()?, jury.tuning.clone()));
-        let Self { header, id, columns, encoder, protocol, params, carry, alpha, yardstick, learned, .. } =
-            self.clone();
-        let (reading, juries) =
-            (serde_json::to_string(&self.reading)?, self.juries.iter().map(jury).collect::<Result<_>>()?);
+        let jury = |jury: &Arc<Jury>| {
+            Ok((
+                jury.seats.iter().map(seat).collect::<Result<_>>()?,
+                jury.tuning.clone(),
+            ))
+        };
+        let Self {
+            header,
+            id,
+            columns,
+            encoder,
+            protocol,
+            params,
+            carry,
+            alpha,
+            yardstick,
+            learned,
+            ..
+        } = self.clone();
+        let reading = serde_json::to_string(&self.reading)?;
+        let juries = self.juries.iter().map(jury).collect::<Result<_>>()?;
         let body = postcard::to_stdvec(&Saved {
             reading,
             header,
@@ -89,11 +125,19 @@ impl Model {
             yardstick,
             learned,
         })?;
-        Ok([MAGIC.as_slice(), &VERSION.to_le_bytes(), &hash(&body).to_le_bytes(), &body].concat())
+        Ok([
+            MAGIC.as_slice(),
+            &VERSION.to_le_bytes(),
+            &hash(&body).to_le_bytes(),
+            &body,
+        ]
+        .concat())
     }
 
     pub fn from_bytes(bytes: &[u8], pool: &[Spec]) -> Result<Self> {
-        let rest = bytes.strip_prefix(MAGIC).context("it is not a model file; make one with mad fit")?;
+        let rest = bytes
+            .strip_prefix(MAGIC)
+            .context("it is not a model file; make one with mad fit")?;
         let (version, rest) = rest.split_first_chunk().context(DAMAGED)?;
         let (checksum, body) = rest.split_first_chunk().context(DAMAGED)?;
         match u32::from_le_bytes(*version) {
@@ -103,12 +147,30 @@ impl Model {
                 "it has format version {newer}, from a newer mad; this one reads version {VERSION}, so upgrade it"
             ),
         }
-        let Saved { reading, header, id, columns, encoder, juries, protocol, params, carry, alpha, yardstick, learned } =
-            postcard::from_bytes(body).ok().context(DAMAGED)?;
+        let Saved {
+            reading,
+            header,
+            id,
+            columns,
+            encoder,
+            juries,
+            protocol,
+            params,
+            carry,
+            alpha,
+            yardstick,
+            learned,
+        } = postcard::from_bytes(body).ok().context(DAMAGED)?;
         let jury = |(seats, tuning): (Vec<SavedSeat>, Tuning)| {
-            ensure!(!seats.is_empty() && seats.len() == tuning.trust.len(), DAMAGED);
+            ensure!(
+                !seats.is_empty() && seats.len() == tuning.trust.len(),
+                DAMAGED
+            );
             Ok(Arc::new(Jury {
-                seats: seats.into_iter().map(|seat| seat.restore(pool)).collect::<Result<_>>()?,
+                seats: seats
+                    .into_iter()
+                    .map(|seat| seat.restore(pool))
+                    .collect::<Result<_>>()?,
                 tuning,
             }))
         };

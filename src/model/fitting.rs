@@ -54,7 +54,10 @@ impl Plan {
         } else {
             Protocol::Unsupervised
         };
-        Self { protocol, unlabelled_are_normal }
+        Self {
+            protocol,
+            unlabelled_are_normal,
+        }
     }
 }
 
@@ -93,13 +96,18 @@ struct Split {
 impl Split {
     fn new(matrix: &Matrix, rows: &[HeldOut], protocol: Protocol) -> Self {
         let pick = |keep: &dyn Fn(Option<bool>) -> bool| {
-            rows.iter().filter(|row| keep(row.label)).map(|row| row.row).collect::<Vec<_>>()
+            rows.iter()
+                .filter(|row| keep(row.label))
+                .map(|row| row.row)
+                .collect::<Vec<_>>()
         };
         let labels: Vec<bool> = rows.iter().filter_map(|row| row.label).collect();
-        let is_supervised = protocol == Protocol::Supervised && labels.contains(&true) && labels.contains(&false);
+        let is_supervised =
+            protocol == Protocol::Supervised && labels.contains(&true) && labels.contains(&false);
         Self {
             normal: matrix.select(&pick(&|label| label != Some(true))),
-            labelled: is_supervised.then(|| (matrix.select(&pick(&|label| label.is_some())), labels)),
+            labelled: is_supervised
+                .then(|| (matrix.select(&pick(&|label| label.is_some())), labels)),
         }
     }
 }
@@ -121,18 +129,35 @@ impl Panel {
         settings: &Settings,
         progress: &Progress,
     ) -> Result<Self> {
-        let job = Job { matrix, encoder, settings, progress };
+        let job = Job {
+            matrix,
+            encoder,
+            settings,
+            progress,
+        };
         let protocol = labels.map_or(Protocol::Unsupervised, |(_, plan)| plan.protocol);
         let drawn = job.draw(rows, labels);
         let whole = Split::new(matrix, &drawn, protocol);
-        let least = if labels.is_some() { LEAST_ROWS + 2 } else { LEAST_ROWS };
+        let least = if labels.is_some() {
+            LEAST_ROWS + 2
+        } else {
+            LEAST_ROWS
+        };
         ensure!(
             whole.normal.rows() >= least,
             "there is too little to learn what is normal from: {}; give at least {least}, or score these rows with --train or --model",
             counted(whole.normal.rows(), "row")
         );
-        let parts = if protocol == Protocol::Supervised { 3 } else { 5 };
-        let fold_count = if labels.is_some() { parts.min((ENOUGH_HELD_OUT * parts).div_ceil(drawn.len())) } else { 0 };
+        let parts = if protocol == Protocol::Supervised {
+            3
+        } else {
+            5
+        };
+        let fold_count = if labels.is_some() {
+            parts.min((ENOUGH_HELD_OUT * parts).div_ceil(drawn.len()))
+        } else {
+            0
+        };
         let part = |fold: usize, inside: bool| {
             drawn
                 .iter()
@@ -142,26 +167,42 @@ impl Panel {
                 .collect::<Vec<_>>()
         };
         let folds: Vec<Vec<HeldOut>> = (0..fold_count).map(|fold| part(fold, true)).collect();
-        let splits: Vec<Split> = (0..fold_count).map(|fold| Split::new(matrix, &part(fold, false), protocol)).collect();
+        let splits: Vec<Split> = (0..fold_count)
+            .map(|fold| Split::new(matrix, &part(fold, false), protocol))
+            .collect();
 
         let pool = settings.pool_for(
             protocol,
-            encoder.features.iter().any(|feature| feature.kind == crate::features::FeatureKind::Marker),
+            encoder
+                .features
+                .iter()
+                .any(|feature| feature.kind == crate::features::FeatureKind::Marker),
         )?;
         progress.begin("Fitting the agents", pool.len() * (1 + fold_count))?;
-        let fitted: Vec<Result<Member>> =
-            pool.par_iter().map(|spec| job.member(spec, protocol, &whole, &splits, &folds)).collect();
+        let fitted: Vec<Result<Member>> = pool
+            .par_iter()
+            .map(|spec| job.member(spec, protocol, &whole, &splits, &folds))
+            .collect();
         progress.advance(0)?;
-        let mut panel = Self { protocol, members: Vec::new(), folds, notes: Vec::new() };
+        let mut panel = Self {
+            protocol,
+            members: Vec::new(),
+            folds,
+            notes: Vec::new(),
+        };
         for (spec, member) in pool.iter().zip(fitted) {
             match member {
                 Ok(member) => panel.members.push(member),
                 Err(error) => {
-                    let may_sit_out = spec.is_builtin() || settings.lenient || error.is::<NeedsLabels>();
+                    let may_sit_out =
+                        spec.is_builtin() || settings.lenient || error.is::<NeedsLabels>();
                     let reason = error
                         .downcast::<AgentFailure>()
                         .map_or_else(|error| format!("{error:#}"), |failure| failure.reason);
-                    let failure = AgentFailure { name: spec.name.clone(), reason };
+                    let failure = AgentFailure {
+                        name: spec.name.clone(),
+                        reason,
+                    };
                     ensure!(may_sit_out, failure);
                     panel.notes.push(failure.excused());
                 }
@@ -173,7 +214,10 @@ impl Panel {
 }
 
 pub fn none_fitted(reasons: &[Note]) -> String {
-    format!("no agent could be fitted; choose others with --agents\n{}", note::texts(reasons).join("\n"))
+    format!(
+        "no agent could be fitted; choose others with --agents\n{}",
+        note::texts(reasons).join("\n")
+    )
 }
 
 impl Job<'_> {
@@ -181,14 +225,29 @@ impl Job<'_> {
     fn draw(&self, rows: &[usize], labels: Option<(&[Option<bool>], Plan)>) -> Vec<HeldOut> {
         let label = |row: usize| {
             labels.and_then(|(labels, plan)| {
-                labels[row].or((plan.unlabelled_are_normal && plan.protocol == Protocol::Supervised).then_some(false))
+                labels[row].or((plan.unlabelled_are_normal
+                    && plan.protocol == Protocol::Supervised)
+                    .then_some(false))
             })
         };
         let class = |anomalous: bool| {
-            let all: Vec<usize> = rows.iter().copied().filter(|&row| (label(row) == Some(true)) == anomalous).collect();
-            let drawn = shuffled_by_key(&all, |row| self.matrix.keys[row], self.settings.seed, MOST_ROWS);
+            let all: Vec<usize> = rows
+                .iter()
+                .copied()
+                .filter(|&row| (label(row) == Some(true)) == anomalous)
+                .collect();
+            let drawn = shuffled_by_key(
+                &all,
+                |row| self.matrix.keys[row],
+                self.settings.seed,
+                MOST_ROWS,
+            );
             let weight = all.len() as f64 / drawn.len() as f64;
-            drawn.into_iter().map(move |row| HeldOut { row, label: label(row), weight })
+            drawn.into_iter().map(move |row| HeldOut {
+                row,
+                label: label(row),
+                weight,
+            })
         };
         class(false).chain(class(true)).collect()
     }
@@ -207,7 +266,10 @@ impl Job<'_> {
             let training = Training {
                 rows: &split.normal,
                 clean: protocol != Protocol::Unsupervised,
-                labelled: split.labelled.as_ref().map(|(rows, labels)| (rows, labels.as_slice())),
+                labelled: split
+                    .labelled
+                    .as_ref()
+                    .map(|(rows, labels)| (rows, labels.as_slice())),
                 features: &self.encoder.features,
                 names: &self.encoder.names,
                 categories: &categories,
@@ -216,27 +278,55 @@ impl Job<'_> {
             let seat = Seat::new(spec, spec.fit(&training)?);
             let supervised = seat.detector.is_supervised();
             let own: Vec<usize> = (0..if supervised { 0 } else { split.normal.rows() }).collect();
-            let scores = sorted(seat.raw_scores(&split.normal, &own)?.into_iter().map(f64::from));
+            let scores = sorted(
+                seat.raw_scores(&split.normal, &own)?
+                    .into_iter()
+                    .map(f64::from),
+            );
             self.progress.advance(1)?;
-            Ok((seat, Reference { scores, span: whole.normal.rows(), supervised }))
+            Ok((
+                seat,
+                Reference {
+                    scores,
+                    span: whole.normal.rows(),
+                    supervised,
+                },
+            ))
         };
         let rehearse = |(split, fold): (&Split, &Vec<HeldOut>)| {
             let (seat, reference) = fit(split)?;
             let rows: Vec<usize> = fold.iter().map(|held| held.row).collect();
-            Ok((reference, Statement::gather(&seat, self.matrix, &rows, self.encoder)?))
+            Ok((
+                reference,
+                Statement::gather(&seat, self.matrix, &rows, self.encoder)?,
+            ))
         };
-        let mut rehearsals: Vec<(Reference, Statement)> =
-            splits.par_iter().zip(folds).map(rehearse).collect::<Result<_>>()?;
+        let mut rehearsals: Vec<(Reference, Statement)> = splits
+            .par_iter()
+            .zip(folds)
+            .map(rehearse)
+            .collect::<Result<_>>()?;
         // Last, so that an external agent can take over the interpreter of a rehearsal.
         let (seat, mut reference) = fit(whole)?;
         if reference.supervised {
             // A classifier knows its own training rows too well for them to be a reference.
-            let held_out =
-                rehearsals.iter().zip(folds).flat_map(|((_, statement), fold)| statement.scores.iter().zip(fold));
-            reference.scores =
-                sorted(held_out.filter(|(_, held)| held.label != Some(true)).map(|(&score, _)| score.into()));
-            rehearsals.iter_mut().for_each(|rehearsal| rehearsal.0 = reference.clone());
+            let held_out = rehearsals
+                .iter()
+                .zip(folds)
+                .flat_map(|((_, statement), fold)| statement.scores.iter().zip(fold));
+            reference.scores = sorted(
+                held_out
+                    .filter(|(_, held)| held.label != Some(true))
+                    .map(|(&score, _)| score.into()),
+            );
+            for rehearsal in rehearsals.iter_mut() {
+                rehearsal.0 = reference.clone();
+            }
         }
-        Ok(Member { seat, reference, rehearsals })
+        Ok(Member {
+            seat,
+            reference,
+            rehearsals,
+        })
     }
 }

@@ -29,13 +29,26 @@ pub struct Tuning {
 
 /// The items whose agents are enabled, of a list that may hold several rounds of them.
 pub fn of_enabled<T: Clone>(items: &[T], enabled: &[bool]) -> Vec<T> {
-    items.iter().zip(enabled.iter().cycle()).filter(|(_, enabled)| **enabled).map(|(item, _)| item.clone()).collect()
+    items
+        .iter()
+        .zip(enabled.iter().cycle())
+        .filter(|(_, enabled)| **enabled)
+        .map(|(item, _)| item.clone())
+        .collect()
 }
 
 impl Jury {
     pub fn only(&self, enabled: &[bool]) -> Self {
-        let (voices, trust) = (of_enabled(&self.tuning.voices, enabled), of_enabled(&self.tuning.trust, enabled));
-        Self { seats: of_enabled(&self.seats, enabled), tuning: Tuning { voices, trust, ..self.tuning.clone() } }
+        let voices = of_enabled(&self.tuning.voices, enabled);
+        let trust = of_enabled(&self.tuning.trust, enabled);
+        Self {
+            seats: of_enabled(&self.seats, enabled),
+            tuning: Tuning {
+                voices,
+                trust,
+                ..self.tuning.clone()
+            },
+        }
     }
 }
 
@@ -47,7 +60,9 @@ impl Tuning {
 
 fn say(voice: &Voice, statement: Statement) -> Said {
     Said {
-        claims: (0..statement.scores.len()).map(|row| voice.claim(&statement, row)).collect(),
+        claims: (0..statement.scores.len())
+            .map(|row| voice.claim(&statement, row))
+            .collect(),
         attributions: statement.attributions,
     }
 }
@@ -59,39 +74,54 @@ impl Panel {
 
     /// Also gives each agent's messages about the held-out rows. It costs little beside fitting.
     pub fn tune(&self, settings: &Settings) -> Result<(Tuning, Vec<Said>)> {
-        let (normaliser, confidence) = (settings.normaliser_for(self.protocol), settings.confidence);
+        let normaliser = settings.normaliser_for(self.protocol);
+        let confidence = settings.confidence;
         let needs_labels = normaliser.is_calibrated() || confidence == Confidence::Temperature;
         if needs_labels && self.protocol != Protocol::Supervised {
             bail_usage!(
                 "the isotonic and platt normalisers and temperature confidence need {LEAST_LABELS} labelled rows of each class; give --label, or choose another"
             );
         }
-        let tune = |member: &super::fitting::Member| {
-            let mut voice = Voice::new(&member.reference, normaliser, confidence);
-            let mut rehearsed: Vec<Voice> =
-                member.rehearsals.iter().map(|(reference, _)| Voice::new(reference, normaliser, confidence)).collect();
-            if needs_labels {
-                let scores = rehearsed
+        let tune =
+            |member: &super::fitting::Member| {
+                let mut voice = Voice::new(&member.reference, normaliser, confidence);
+                let mut rehearsed: Vec<Voice> = member
+                    .rehearsals
                     .iter()
-                    .zip(&member.rehearsals)
-                    .flat_map(|(voice, (_, statement))| statement.scores.iter().map(|&raw| voice.score(raw)));
-                let samples = scores
-                    .zip(self.held_out())
-                    .filter_map(|(score, held)| Some(Sample { score, label: held.label?, weight: held.weight }))
+                    .map(|(reference, _)| Voice::new(reference, normaliser, confidence))
                     .collect();
-                Voice::learn(
-                    &mut rehearsed.iter_mut().chain([&mut voice]).collect::<Vec<_>>(),
-                    samples,
-                    normaliser,
-                    confidence,
-                );
-            }
-            let mut said = Said { claims: Vec::new(), attributions: Vec::new() };
-            for (voice, (_, statement)) in rehearsed.iter().zip(&member.rehearsals) {
-                said.extend(&say(voice, statement.clone()));
-            }
-            (voice, said)
-        };
+                if needs_labels {
+                    let scores = rehearsed.iter().zip(&member.rehearsals).flat_map(
+                        |(voice, (_, statement))| {
+                            statement.scores.iter().map(|&raw| voice.score(raw))
+                        },
+                    );
+                    let samples = scores
+                        .zip(self.held_out())
+                        .filter_map(|(score, held)| {
+                            Some(Sample {
+                                score,
+                                label: held.label?,
+                                weight: held.weight,
+                            })
+                        })
+                        .collect();
+                    Voice::learn(
+                        &mut rehearsed.iter_mut().chain([&mut voice]).collect::<Vec<_>>(),
+                        samples,
+                        normaliser,
+                        confidence,
+                    );
+                }
+                let mut said = Said {
+                    claims: Vec::new(),
+                    attributions: Vec::new(),
+                };
+                for (voice, (_, statement)) in rehearsed.iter().zip(&member.rehearsals) {
+                    said.extend(&say(voice, statement.clone()));
+                }
+                (voice, said)
+            };
         use rayon::prelude::*;
         let (voices, said): (Vec<Voice>, Vec<Said>) = self.members.par_iter().map(tune).unzip();
         let held_out: Vec<HeldOut> = self.held_out().copied().collect();
@@ -102,16 +132,30 @@ impl Panel {
         };
         let scores = debate_all(&said, &trust, &settings.params, settings.carry);
         let of_class = |anomalous: bool| {
-            scores.iter().zip(&held_out).filter(move |(_, held)| (held.label == Some(true)) == anomalous)
+            scores
+                .iter()
+                .zip(&held_out)
+                .filter(move |(_, held)| (held.label == Some(true)) == anomalous)
         };
         let [calibration, anomalies] =
             [false, true].map(|class| Calibration::new(of_class(class).map(|(&score, _)| score)));
         let [normal_rows, anomalous_rows] =
             [false, true].map(|class| of_class(class).map(|(_, held)| held.weight).sum::<f64>());
-        Ok((Tuning { voices, trust, calibration, anomalies: (anomalies, anomalous_rows / normal_rows.max(1.0)) }, said))
+        Ok((
+            Tuning {
+                voices,
+                trust,
+                calibration,
+                anomalies: (anomalies, anomalous_rows / normal_rows.max(1.0)),
+            },
+            said,
+        ))
     }
 
     pub fn into_jury(self, settings: &Settings) -> Result<Jury> {
-        Ok(Jury { tuning: self.tune(settings)?.0, seats: self.members.into_iter().map(|member| member.seat).collect() })
+        Ok(Jury {
+            tuning: self.tune(settings)?.0,
+            seats: self.members.into_iter().map(|member| member.seat).collect(),
+        })
     }
 }

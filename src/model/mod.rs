@@ -59,6 +59,10 @@ pub struct Model {
 
 impl Model {
     pub fn agents(&self) -> Vec<&str> {
-        self.juries[0].seats.iter().map(|seat| seat.name.as_str()).collect()
+        self.juries[0]
+            .seats
+            .iter()
+            .map(|seat| seat.name.as_str())
+            .collect()
     }
 }

@@ -32,7 +32,8 @@ pub struct Recipe {
 impl Description {
     /// These choices, and `earlier` ones wherever none is made here.
     pub fn over(&self, earlier: &Self) -> Result<Self> {
-        let (mut merged, mut earlier) = (serde_json::to_value(self)?, earlier.clone());
+        let mut merged = serde_json::to_value(self)?;
+        let mut earlier = earlier.clone();
         // A column that is given a new role loses its old one.
         let roles = &self.roles;
         let given = [&roles.ignore, &roles.category, &roles.number, &roles.date]
@@ -40,9 +41,14 @@ impl Description {
             .flatten()
             .chain(&roles.id)
             .chain(&roles.label);
-        given.for_each(|column| earlier.roles.forget(column));
+        for column in given {
+            earlier.roles.forget(column);
+        }
         if self.labels != LabelRule::default()
-            || roles.label.as_ref().is_some_and(|label| Some(label) != earlier.roles.label.as_ref())
+            || roles
+                .label
+                .as_ref()
+                .is_some_and(|label| Some(label) != earlier.roles.label.as_ref())
         {
             earlier.labels = LabelRule::default();
         }
@@ -52,25 +58,42 @@ impl Description {
                 .as_object_mut()
                 .into_iter()
                 .flatten()
-                .filter(|(_, value)| value.is_null() || value.as_array().is_some_and(Vec::is_empty));
-            unset.for_each(|(field, value)| *value = earlier[group][field].clone());
+                .filter(|(_, value)| {
+                    value.is_null() || value.as_array().is_some_and(Vec::is_empty)
+                });
+            for (field, value) in unset {
+                *value = earlier[group][field].clone();
+            }
         }
         Ok(serde_json::from_value(merged)?)
     }
 
     pub fn labels_of(&self, frame: &Frame) -> Result<Option<Labels>> {
         if frame.label.is_none() && self.labels != LabelRule::default() {
-            bail_usage!("--positive and --normal name values of a label column; give it with --label");
+            bail_usage!(
+                "--positive and --normal name values of a label column; give it with --label"
+            );
         }
-        frame.label.map(|column| Labels::read(frame, column, &self.labels)).transpose()
+        frame
+            .label
+            .map(|column| Labels::read(frame, column, &self.labels))
+            .transpose()
     }
 }
 
 impl Recipe {
     /// The reading flags, with a model's own beneath them.
     pub fn reading(&self) -> Result<Reading> {
-        let Some(model) = &self.model else { return Ok(self.description.reading.clone()) };
-        Ok(self.description.over(&Description { reading: model.reading.clone(), ..Description::default() })?.reading)
+        let Some(model) = &self.model else {
+            return Ok(self.description.reading.clone());
+        };
+        Ok(self
+            .description
+            .over(&Description {
+                reading: model.reading.clone(),
+                ..Description::default()
+            })?
+            .reading)
     }
 
     pub fn table(&self, bytes: Vec<u8>, progress: &Progress) -> Result<Table> {
@@ -81,7 +104,9 @@ impl Recipe {
     /// Reads a table as `model` was read, and names its rows by the model's id column if it has that.
     pub fn conform(&self, table: Table, model: &Model) -> Result<Frame> {
         let mut roles = self.description.roles.clone();
-        roles.id = roles.id.or(model.id.clone().filter(|id| table.named(id).is_some()));
+        roles.id = roles
+            .id
+            .or(model.id.clone().filter(|id| table.named(id).is_some()));
         Frame::conform(table, &model.columns, &roles, false)
     }
 
@@ -89,7 +114,10 @@ impl Recipe {
     pub fn prepare(&self, table: Table) -> Result<(Frame, Source)> {
         let Description { reading, roles, .. } = &self.description;
         if let Some(model) = &self.model {
-            return Ok((self.conform(table, model)?, Source::Model(Box::new(model.clone()))));
+            return Ok((
+                self.conform(table, model)?,
+                Source::Model(Box::new(model.clone())),
+            ));
         }
         let Some(path) = &self.train else {
             let frame = Frame::infer(table, roles)?;
@@ -99,16 +127,24 @@ impl Recipe {
         let training = Table::read(path, reading)?;
         // A column that only the scored table has may still be named its id, or ignored.
         let mut own_roles = roles.clone();
-        roles
+        for name in roles
             .id
             .iter()
             .chain(&roles.ignore)
             .filter(|name| training.find(name).is_err() && table.find(name).is_ok())
-            .for_each(|name| own_roles.forget(name));
-        let training = Frame::infer(training, &own_roles).with_context(|| format!("in {}", display_name(path)))?;
+        {
+            own_roles.forget(name);
+        }
+        let training = Frame::infer(training, &own_roles)
+            .with_context(|| format!("in {}", display_name(path)))?;
         let labels = self.description.labels_of(&training)?;
         let mut frame = Frame::conform(table, &training.columns, roles, true)?;
-        frame.notes.extend(training.notes.iter().map(|note| note.of_file(&display_name(path))));
+        frame.notes.extend(
+            training
+                .notes
+                .iter()
+                .map(|note| note.of_file(&display_name(path))),
+        );
         Ok((frame, Source::Train(Box::new(training), labels)))
     }
 

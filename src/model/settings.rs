@@ -37,7 +37,10 @@ pub struct Flagging {
 
 impl Default for Flagging {
     fn default() -> Self {
-        Self { alpha: 0.01, top: None }
+        Self {
+            alpha: 0.01,
+            top: None,
+        }
     }
 }
 
@@ -45,7 +48,9 @@ impl Flagging {
     pub fn new(alpha: Option<f64>, top: Option<usize>) -> anyhow::Result<Self> {
         match alpha.unwrap_or(Self::default().alpha) {
             alpha if alpha > 0.0 && alpha < 1.0 => Ok(Self { alpha, top }),
-            alpha => crate::fault::bail_usage!("alpha is {alpha}; give a share between 0 and 1, such as 0.01"),
+            alpha => crate::fault::bail_usage!(
+                "alpha is {alpha}; give a share between 0 and 1, such as 0.01"
+            ),
         }
     }
 }
@@ -79,10 +84,24 @@ impl Settings {
             Protocol::Supervised => &["boosting", "random-forest", "svm", "logistic", "mlp", "gmm"],
         };
         let rarity = (has_categories && protocol != Protocol::Supervised).then_some(&"rarity");
-        self.pool.clone().map_or_else(|| names.iter().chain(rarity).map(|name| Spec::named(name)).collect(), Ok)
+        self.pool.clone().map_or_else(
+            || {
+                names
+                    .iter()
+                    .chain(rarity)
+                    .map(|name| Spec::named(name))
+                    .collect()
+            },
+            Ok,
+        )
     }
 
     pub fn normaliser_for(&self, protocol: Protocol) -> Normaliser {
-        self.normaliser.unwrap_or(if protocol == Protocol::Supervised { Normaliser::Platt } else { Normaliser::Tail })
+        self.normaliser
+            .unwrap_or(if protocol == Protocol::Supervised {
+                Normaliser::Platt
+            } else {
+                Normaliser::Tail
+            })
     }
 }

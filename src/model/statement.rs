@@ -25,7 +25,10 @@ pub struct AgentFailure {
 
 impl AgentFailure {
     pub fn excused(&self) -> Note {
-        Note::new(Topic::Pressing, format!("agent {} sits out: {}", self.name, self.reason))
+        Note::new(
+            Topic::Pressing,
+            format!("agent {} sits out: {}", self.name, self.reason),
+        )
     }
 }
 
@@ -69,7 +72,11 @@ impl Said {
 }
 
 pub fn block_rows<'a>(mut seats: impl Iterator<Item = &'a Seat>, width: usize) -> usize {
-    if seats.all(|seat| seat.builtin) { BLOCK_ROWS } else { (EXTERNAL_BLOCK_CELLS / width).max(BLOCK_ROWS) }
+    if seats.all(|seat| seat.builtin) {
+        BLOCK_ROWS
+    } else {
+        (EXTERNAL_BLOCK_CELLS / width).max(BLOCK_ROWS)
+    }
 }
 
 /// Sums attributions of features by rows into rows by the user's columns.
@@ -77,39 +84,79 @@ pub fn by_input(attributions: &Array2<f32>, encoder: &Encoder) -> Vec<f32> {
     let inputs = encoder.names.len();
     let mut sums = vec![0.0; attributions.ncols() * inputs];
     for (credits, feature) in attributions.rows().into_iter().zip(&encoder.features) {
-        sums[feature.input..].iter_mut().step_by(inputs).zip(credits).for_each(|(sum, credit)| *sum += credit);
+        for (sum, credit) in sums[feature.input..]
+            .iter_mut()
+            .step_by(inputs)
+            .zip(credits)
+        {
+            *sum += credit;
+        }
     }
     sums
 }
 
 impl Seat {
     pub fn new(spec: &Spec, detector: Box<dyn Detector>) -> Self {
-        Self { name: spec.name.clone(), kind: spec.identity(), builtin: spec.is_builtin(), detector: detector.into() }
+        Self {
+            name: spec.name.clone(),
+            kind: spec.identity(),
+            builtin: spec.is_builtin(),
+            detector: detector.into(),
+        }
     }
 
     fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion> {
         let checked = || {
             let opinion = self.detector.opine(block, evidence)?;
-            let errors = if let Doubt::Spread(errors) = &opinion.doubt { errors.as_slice() } else { &[] };
-            let is_finite = |numbers: &[f32]| numbers.iter().fold(true, |all, number| all & number.is_finite());
-            let attributions = opinion.attributions.as_slice_memory_order().unwrap_or_default();
+            let errors = if let Doubt::Spread(errors) = &opinion.doubt {
+                errors.as_slice()
+            } else {
+                &[]
+            };
+            let is_finite = |numbers: &[f32]| {
+                numbers
+                    .iter()
+                    .fold(true, |all, number| all & number.is_finite())
+            };
+            let attributions = opinion
+                .attributions
+                .as_slice_memory_order()
+                .unwrap_or_default();
             ensure!(
-                [&opinion.scores, errors, attributions].into_iter().all(is_finite),
+                [&opinion.scores, errors, attributions]
+                    .into_iter()
+                    .all(is_finite),
                 "it gave numbers that are NaN or infinite"
             );
             Ok(opinion)
         };
-        contain(checked).map_err(|error| AgentFailure { name: self.name.clone(), reason: format!("{error:#}") }.into())
+        contain(checked).map_err(|error| {
+            AgentFailure {
+                name: self.name.clone(),
+                reason: format!("{error:#}"),
+            }
+            .into()
+        })
     }
 
     pub fn raw_scores(&self, matrix: &Matrix, rows: &[usize]) -> Result<Vec<f32>> {
         let blocks = rows.par_chunks(block_rows([self].into_iter(), matrix.width()));
-        let scores = blocks.map(|rows| Ok(self.opine(&Block::new(matrix.select(rows)), false)?.scores));
+        let scores =
+            blocks.map(|rows| Ok(self.opine(&Block::new(matrix.select(rows)), false)?.scores));
         Ok(scores.collect::<Result<Vec<_>>>()?.concat())
     }
 
-    pub fn statement(&self, block: &Block, perturbed: &Block, encoder: &Encoder) -> Result<Statement> {
-        let Opinion { scores, doubt, attributions } = self.opine(block, true)?;
+    pub fn statement(
+        &self,
+        block: &Block,
+        perturbed: &Block,
+        encoder: &Encoder,
+    ) -> Result<Statement> {
+        let Opinion {
+            scores,
+            doubt,
+            attributions,
+        } = self.opine(block, true)?;
         Ok(Statement {
             scores,
             doubt,
@@ -133,10 +180,15 @@ impl Statement {
             let (block, perturbed) = blocks(matrix, rows, encoder);
             seat.statement(&block, &perturbed, encoder)
         };
-        let parts =
-            rows.par_chunks(block_rows([seat].into_iter(), matrix.width())).map(part).collect::<Result<Vec<Self>>>()?;
+        let parts = rows
+            .par_chunks(block_rows([seat].into_iter(), matrix.width()))
+            .map(part)
+            .collect::<Result<Vec<Self>>>()?;
         let joined = |piece: &dyn Fn(&Self) -> &[f32]| {
-            parts.iter().flat_map(|part| piece(part).iter().copied()).collect::<Vec<f32>>()
+            parts
+                .iter()
+                .flat_map(|part| piece(part).iter().copied())
+                .collect::<Vec<f32>>()
         };
         let doubts = joined(&|part| match &part.doubt {
             Doubt::Spread(values) | Doubt::Stated(values) => values,

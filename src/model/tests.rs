@@ -14,33 +14,62 @@ const QUICK: [&str; 3] = ["boosting", "logistic", "knn"];
 fn trained(training: &[Vec<f64>], scored: &[Vec<f64>], settings: Settings) -> Analysis {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, csv(training)).unwrap();
-    let recipe =
-        Recipe { train: Some(file.path().into()), description: with_label("c3"), settings, ..Recipe::default() };
-    recipe.analyse(table(csv(scored)), &Progress::default()).unwrap()
+    let recipe = Recipe {
+        train: Some(file.path().into()),
+        description: with_label("c3"),
+        settings,
+        ..Recipe::default()
+    };
+    recipe
+        .analyse(table(csv(scored)), &Progress::default())
+        .unwrap()
 }
 
 #[test]
 fn scores_owe_nothing_to_the_order_of_rows_or_columns() {
     let rows = cloud(500, 4, 1);
-    let turned: Vec<Vec<f64>> = rows.iter().rev().map(|row| row.iter().rev().copied().collect()).collect();
-    assert!(analyse(&csv(&rows)).kept.scores.iter().eq(analyse(&csv(&turned)).kept.scores.iter().rev()));
+    let turned: Vec<Vec<f64>> = rows
+        .iter()
+        .rev()
+        .map(|row| row.iter().rev().copied().collect())
+        .collect();
+    assert!(
+        analyse(&csv(&rows))
+            .kept
+            .scores
+            .iter()
+            .eq(analyse(&csv(&turned)).kept.scores.iter().rev())
+    );
 }
 
 #[test]
 fn a_trace_has_the_kept_score_under_every_option() {
     let text = csv(&labelled(200, 2));
-    let voices = Normaliser::value_variants().iter().zip(Confidence::value_variants().iter().cycle());
+    let voices = Normaliser::value_variants()
+        .iter()
+        .zip(Confidence::value_variants().iter().cycle());
     for (index, (&normaliser, &confidence)) in voices.enumerate() {
         let analysis = analyse_with(
             &text,
             with_label("c3"),
-            Settings { normaliser: Some(normaliser), confidence, carry: index % 2 == 1, ..pool(&QUICK) },
+            Settings {
+                normaliser: Some(normaliser),
+                confidence,
+                carry: index % 2 == 1,
+                ..pool(&QUICK)
+            },
         );
-        assert!(roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.85, "{normaliser:?} with {confidence:?}");
+        assert!(
+            roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.85,
+            "{normaliser:?} with {confidence:?}"
+        );
         for row in [0, 77, 199] {
             let trace = Case::of_row(&analysis, row).unwrap().trace;
             trace.input.check().unwrap();
-            assert_eq!(trace.outcome.score, analysis.kept.scores[row], "{normaliser:?} with {confidence:?}");
+            assert_eq!(
+                trace.outcome.score, analysis.kept.scores[row],
+                "{normaliser:?} with {confidence:?}"
+            );
         }
     }
 }
@@ -50,31 +79,59 @@ fn many_labels_leave_the_weaker_agents_a_voice() {
     // The anomalies are a band in the middle, which only the trees can see.
     let band = |row: Vec<f64>| vec![row[0], row[1], row[2], f64::from(row[0].abs() < 0.3)];
     let rows: Vec<Vec<f64>> = cloud(2000, 3, 9).into_iter().map(band).collect();
-    let trust = trained(&rows, &cloud(5, 3, 10), pool(&QUICK)).model.juries[0].tuning.trust.clone();
-    assert!(trust[0] > 0.9 && trust.iter().all(|&share| share >= 0.0099), "{trust:?}");
+    let trust = trained(&rows, &cloud(5, 3, 10), pool(&QUICK)).model.juries[0]
+        .tuning
+        .trust
+        .clone();
+    assert!(
+        trust[0] > 0.9 && trust.iter().all(|&share| share >= 0.0099),
+        "{trust:?}"
+    );
 }
 
 #[test]
 fn a_round_in_which_little_moves_says_why() {
-    let mut trace =
-        Case::of_row(&analyse_with(&csv(&cloud(50, 2, 1)), Description::default(), pool(&["knn", "mcd"])), 0)
-            .unwrap()
-            .trace;
+    let mut trace = Case::of_row(
+        &analyse_with(
+            &csv(&cloud(50, 2, 1)),
+            Description::default(),
+            pool(&["knn", "mcd"]),
+        ),
+        0,
+    )
+    .unwrap()
+    .trace;
     for (dissent, story) in [(0.0, "about equal"), (0.4, "knn already holds most")] {
         trace.input.prior = Some(vec![0.999, 0.001]);
-        trace.input.messages[1] = crate::debate::Message { instability: dissent, ..trace.input.messages[0].clone() };
+        trace.input.messages[1] = crate::debate::Message {
+            instability: dissent,
+            ..trace.input.messages[0].clone()
+        };
         trace.outcome = trace.input.run();
-        assert!(crate::explain::round_story(&trace, 0).contains(story), "{story}");
+        assert!(
+            crate::explain::round_story(&trace, 0).contains(story),
+            "{story}"
+        );
     }
 }
 
 #[test]
 fn carry_starts_each_row_from_the_last_ones_weights() {
-    let analysis =
-        analyse_with(&csv(&cloud(300, 3, 3)), Description::default(), Settings { carry: true, ..Settings::default() });
+    let analysis = analyse_with(
+        &csv(&cloud(300, 3, 3)),
+        Description::default(),
+        Settings {
+            carry: true,
+            ..Settings::default()
+        },
+    );
     let [before, after] = [255, 256].map(|row| Case::of_row(&analysis, row).unwrap().trace.outcome);
     assert!(
-        before.weights.iter().zip(after.weights_before(0)).all(|(a, b)| (a - b).abs() < 1e-12)
+        before
+            .weights
+            .iter()
+            .zip(after.weights_before(0))
+            .all(|(a, b)| (a - b).abs() < 1e-12)
             && (before.weights[0] - 0.25).abs() > 0.01
     );
 }
@@ -89,9 +146,16 @@ fn copies_share_a_score_and_do_not_get_their_neighbours_flagged() {
         let analysis = analyse_with(
             &csv(&rows),
             Description::default(),
-            Settings { flagging: Flagging { alpha: 0.01, top: Some(3) }, ..pool(agents) },
+            Settings {
+                flagging: Flagging {
+                    alpha: 0.01,
+                    top: Some(3),
+                },
+                ..pool(agents)
+            },
         );
-        let (scores, flagged) = (&analysis.kept.scores, flagged(&analysis));
+        let scores = &analysis.kept.scores;
+        let flagged = flagged(&analysis);
         assert!(scores[..200].iter().all(|&score| score == scores[0]) && !flagged.contains(&200));
         assert!(
             [0, 10].contains(&(201..211).filter(|row| flagged.contains(row)).count()),
@@ -102,12 +166,21 @@ fn copies_share_a_score_and_do_not_get_their_neighbours_flagged() {
 
 #[test]
 fn a_constant_or_small_table_flags_nothing_and_says_why() {
-    for (rows, why) in [(vec![vec![1.0, 2.0]; 400], "constant"), (cloud(50, 2, 5), "199 rows")] {
+    for (rows, why) in [
+        (vec![vec![1.0, 2.0]; 400], "constant"),
+        (cloud(50, 2, 5), "199 rows"),
+    ] {
         let analysis = analyse(&csv(&rows));
         assert!(flagged(&analysis).is_empty() && analysis.why_no_flags().contains(why));
     }
     let one_row = Recipe::default().analyse(table("a,b\n1,2\n"), &Progress::default());
-    assert!(one_row.err().unwrap().to_string().contains("1 row; give at least 3"));
+    assert!(
+        one_row
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("1 row; give at least 3")
+    );
 }
 
 #[test]
@@ -115,21 +188,37 @@ fn a_new_value_in_a_constant_column_or_a_category_is_flagged_and_blamed() {
     let rows = cloud(600, 2, 6)
         .into_iter()
         .enumerate()
-        .map(|(index, row)| format!("{},{},5,{},note {index} in words\n", row[0], row[1], ["a", "b", "c"][index % 3]));
+        .map(|(index, row)| {
+            format!(
+                "{},{},5,{},note {index} in words\n",
+                row[0],
+                row[1],
+                ["a", "b", "c"][index % 3]
+            )
+        });
     let fitted = analyse(&rows.fold("x,y,fixed,kind,note\n".to_owned(), |text, row| text + &row));
     let new = score_new(&fitted, "x,y,fixed,kind\n0,0,5.5,a\n0,0,5,z\n0,,5,b\n");
-    assert_eq!((flagged(&new), main_cause(&new, 0), main_cause(&new, 1)), (vec![0, 1], "fixed", "kind"));
+    assert_eq!(
+        (flagged(&new), main_cause(&new, 0), main_cause(&new, 1)),
+        (vec![0, 1], "fixed", "kind")
+    );
 }
 
 #[test]
 fn the_consensus_names_the_planted_column_first() {
-    let (rng, kinds) = (&mut rng(7, 0), ["red", "green", "blue", "grey"]);
+    let rng = &mut rng(7, 0);
+    let kinds = ["red", "green", "blue", "grey"];
     let mut text = "n0,n1,n2,n3,n4,n5,k0,k1,k2\n".to_owned();
     for row in 0..4000 {
         let shared = normal(rng);
         let mut cells: Vec<String> = (0..6)
             .map(|column| {
-                0.7 * (shared + normal(rng)) + if row < 60 && column == row % 6 { rng.gen_range(5.0..8.0) } else { 0.0 }
+                0.7 * (shared + normal(rng))
+                    + if row < 60 && column == row % 6 {
+                        rng.gen_range(5.0..8.0)
+                    } else {
+                        0.0
+                    }
             })
             .map(|value| format!("{value:.3}"))
             .collect();
@@ -143,10 +232,15 @@ fn the_consensus_names_the_planted_column_first() {
         text += &(cells.join(",") + "\n");
     }
     let analysis = analyse(&text);
-    let numbers = mean((0..60).map(|row| f64::from(main_cause(&analysis, row) == format!("n{}", row % 6))));
-    let categories = mean((60..90).map(|row| f64::from(main_cause(&analysis, row) == format!("k{}", row % 3))));
+    let numbers =
+        mean((0..60).map(|row| f64::from(main_cause(&analysis, row) == format!("n{}", row % 6))));
+    let categories =
+        mean((60..90).map(|row| f64::from(main_cause(&analysis, row) == format!("k{}", row % 3))));
     println!("named first: numbers {numbers}, categories {categories}");
-    assert!(numbers >= 0.9 && categories >= 0.9, "{numbers} and {categories}");
+    assert!(
+        numbers >= 0.9 && categories >= 0.9,
+        "{numbers} and {categories}"
+    );
 }
 
 #[test]
@@ -155,9 +249,21 @@ fn a_counterfactual_holds_when_the_changed_row_is_scored() {
     rows[5] = vec![0.1, 40.0, -0.2];
     let analysis = analyse(&csv(&rows));
     let found = Case::of_row(&analysis, 5).unwrap().counterfactual.unwrap();
-    let changed =
-        score_new(&analysis, &format!("c0,{},c2\n0.1,{},-0.2\n", found.changes[0].column, found.changes[0].value));
-    assert_eq!((found.changes.len(), changed.kept.scores[0], flagged(&changed)), (1, found.score, vec![]));
+    let changed = score_new(
+        &analysis,
+        &format!(
+            "c0,{},c2\n0.1,{},-0.2\n",
+            found.changes[0].column, found.changes[0].value
+        ),
+    );
+    assert_eq!(
+        (
+            found.changes.len(),
+            changed.kept.scores[0],
+            flagged(&changed)
+        ),
+        (1, found.score, vec![])
+    );
 }
 
 #[test]
@@ -165,9 +271,22 @@ fn a_rows_own_label_never_reaches_its_score() {
     let rows = labelled(300, 9);
     let mut flipped = rows.clone();
     flipped[41][3] = 1.0;
-    let own = |rows: &[Vec<f64>]| analyse_with(&csv(rows), with_label("c3"), pool(&QUICK)).kept.scores.clone();
-    let also_trained_on = |rows: &[Vec<f64>]| trained(rows, &rows[..100], pool(&QUICK)).kept.scores.clone();
-    for (before, after) in [(own(&rows), own(&flipped)), (also_trained_on(&rows), also_trained_on(&flipped))] {
+    let own = |rows: &[Vec<f64>]| {
+        analyse_with(&csv(rows), with_label("c3"), pool(&QUICK))
+            .kept
+            .scores
+            .clone()
+    };
+    let also_trained_on = |rows: &[Vec<f64>]| {
+        trained(rows, &rows[..100], pool(&QUICK))
+            .kept
+            .scores
+            .clone()
+    };
+    for (before, after) in [
+        (own(&rows), own(&flipped)),
+        (also_trained_on(&rows), also_trained_on(&flipped)),
+    ] {
         assert_eq!(before[41], after[41]);
         assert_ne!(before, after, "the label does reach other rows");
     }
@@ -177,27 +296,54 @@ fn a_rows_own_label_never_reaches_its_score() {
 fn shuffled_labels_cannot_be_predicted() {
     let mut rows = cloud(1000, 4, 10);
     let rng = &mut rng(10, 1);
-    rows.iter_mut().for_each(|row| row[3] = f64::from(rng.gen_bool(0.3)));
-    let area = roc_auc(&analyse_with(&csv(&rows), with_label("c3"), Settings::default()).kept.scores, |row| {
-        rows[row][3] == 1.0
-    });
+    for row in rows.iter_mut() {
+        row[3] = f64::from(rng.gen_bool(0.3));
+    }
+    let area = roc_auc(
+        &analyse_with(&csv(&rows), with_label("c3"), Settings::default())
+            .kept
+            .scores,
+        |row| rows[row][3] == 1.0,
+    );
     assert!((area - 0.5).abs() < 0.07, "{area}");
 }
 
 #[test]
 fn with_both_classes_scores_are_probabilities() {
-    let analysis = trained(&labelled(1500, 11), &labelled(2000, 12), Settings::default());
+    let analysis = trained(
+        &labelled(1500, 11),
+        &labelled(2000, 12),
+        Settings::default(),
+    );
     assert!(roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.96);
     assert!((mean(analysis.kept.scores.iter().copied()) - 0.1).abs() < 0.015);
-    assert!(analysis.model.juries[0].tuning.trust.iter().all(|&trust| trust < 0.9), "no agent has all the trust");
+    assert!(
+        analysis.model.juries[0]
+            .tuning
+            .trust
+            .iter()
+            .all(|&trust| trust < 0.9),
+        "no agent has all the trust"
+    );
 }
 
 #[test]
 fn fresh_normal_rows_are_flagged_at_alpha() {
-    let normals =
-        |rows, seed| cloud(rows, 4, seed).into_iter().map(|row| [&row[..3], &[0.0]].concat()).collect::<Vec<_>>();
-    let settings = Settings { flagging: Flagging { alpha: 0.05, top: None }, ..Settings::default() };
-    let share = flagged(&trained(&normals(3000, 13), &normals(5000, 14), settings)).len() as f64 / 5000.0;
+    let normals = |rows, seed| {
+        cloud(rows, 4, seed)
+            .into_iter()
+            .map(|row| [&row[..3], &[0.0]].concat())
+            .collect::<Vec<_>>()
+    };
+    let settings = Settings {
+        flagging: Flagging {
+            alpha: 0.05,
+            top: None,
+        },
+        ..Settings::default()
+    };
+    let share =
+        flagged(&trained(&normals(3000, 13), &normals(5000, 14), settings)).len() as f64 / 5000.0;
     assert!((share - 0.05).abs() < 0.012, "{share}");
 }
 
@@ -208,7 +354,10 @@ fn drift_is_named_by_its_column() {
         let mut drift = Drift::default();
         drift.observe(&score_new(
             &fitted,
-            &csv(&cloud(500, 3, 16).into_iter().map(|row| vec![row[0], row[1] + shift, row[2]]).collect::<Vec<_>>()),
+            &csv(&cloud(500, 3, 16)
+                .into_iter()
+                .map(|row| vec![row[0], row[1] + shift, row[2]])
+                .collect::<Vec<_>>()),
         ));
         drift.warning(&fitted.model, 0.01)
     };
@@ -231,13 +380,23 @@ impl Agent for Broken {
 #[test]
 fn an_agent_that_fails_sits_out_visibly() {
     let mut settings = pool(&["knn", "boosting"]);
-    let broken = Spec { name: "broken".into(), source: crate::agents::Source::Custom(Arc::new(|| Box::new(Broken))) };
+    let broken = Spec {
+        name: "broken".into(),
+        source: crate::agents::Source::Custom(Arc::new(|| Box::new(Broken))),
+    };
     settings.pool.as_mut().unwrap().push(broken);
-    let analysis =
-        analyse_with(&csv(&cloud(50, 2, 17)), Description::default(), Settings { lenient: true, ..settings });
+    let analysis = analyse_with(
+        &csv(&cloud(50, 2, 17)),
+        Description::default(),
+        Settings {
+            lenient: true,
+            ..settings
+        },
+    );
     assert_eq!(analysis.model.agents(), ["knn"]);
     assert!(
-        analysis.notes[0].starts_with("agent boosting sits out: it needs label") && analysis.notes[1].contains("NaN"),
+        analysis.notes[0].starts_with("agent boosting sits out: it needs label")
+            && analysis.notes[1].contains("NaN"),
         "{:?}",
         analysis.notes
     );

@@ -57,7 +57,12 @@ pub fn fit(
 ) -> Result<Fitted> {
     frame.check_scorable()?;
     progress.begin("Preparing the columns", 1)?;
-    let planned = labels.map(|labels| (labels.anomalous.as_slice(), Plan::for_labels(&labels.anomalous)));
+    let planned = labels.map(|labels| {
+        (
+            labels.anomalous.as_slice(),
+            Plan::for_labels(&labels.anomalous),
+        )
+    });
     let protocol = planned.map_or(Protocol::Unsupervised, |(_, plan)| plan.protocol);
     let all: Vec<usize> = (0..frame.rows()).collect();
     // The encoder must not see labels where they could come back to their own rows, or mark the categories of one class as unseen.
@@ -70,8 +75,12 @@ pub fn fit(
     let encoder = Encoder::fit(frame, &normal);
     let matrix = encoder.encode_frame(frame, &encoder.align(frame)?);
 
-    let without =
-        |jury: u8| all.iter().copied().filter(|&row| juries.route(matrix.keys[row]) != jury).collect::<Vec<usize>>();
+    let without = |jury: u8| {
+        all.iter()
+            .copied()
+            .filter(|&row| juries.route(matrix.keys[row]) != jury)
+            .collect::<Vec<usize>>()
+    };
     let count = match juries {
         Juries::Whole => 1,
         Juries::Folds => FOLDS,
@@ -81,18 +90,27 @@ pub fn fit(
         Panel::fit(
             &matrix,
             &encoder,
-            &if juries == Juries::Whole { all.clone() } else { without(jury) },
+            &if juries == Juries::Whole {
+                all.clone()
+            } else {
+                without(jury)
+            },
             planned,
             settings,
             progress,
         )
     };
     let mut panels = progress.repeat(count.into(), |jury| panel(jury as u8))?;
-    let mut notes: Vec<Note> = labels.iter().map(|labels| Note::general(describe(labels, protocol))).collect();
+    let mut notes: Vec<Note> = labels
+        .iter()
+        .map(|labels| Note::general(describe(labels, protocol)))
+        .collect();
     notes.extend(keep_common_members(&mut panels)?);
     progress.begin("Calibrating", 1)?;
-    let juries =
-        panels.into_iter().map(|panel| panel.into_jury(settings).map(Arc::new)).collect::<Result<Vec<Arc<Jury>>>>()?;
+    let juries = panels
+        .into_iter()
+        .map(|panel| panel.into_jury(settings).map(Arc::new))
+        .collect::<Result<Vec<Arc<Jury>>>>()?;
     let model = Model {
         reading: Default::default(),
         header: frame.table.dialect.header,
@@ -112,15 +130,36 @@ pub fn fit(
         alpha: settings.flagging.alpha,
         learned: None,
     };
-    Ok(Fitted { model, matrix, notes })
+    Ok(Fitted {
+        model,
+        matrix,
+        notes,
+    })
 }
 
 /// An agent that sits out of one jury sits out of all. Returns the reasons.
 fn keep_common_members(panels: &mut [Panel]) -> Result<Vec<Note>> {
-    let names = |panel: &Panel| panel.members.iter().map(|member| member.seat.name.clone()).collect::<HashSet<_>>();
-    let common = panels.iter().map(names).reduce(|a, b| &a & &b).unwrap_or_default();
-    panels.iter_mut().for_each(|panel| panel.members.retain(|member| common.contains(&member.seat.name)));
-    let mut notes: Vec<Note> = panels.iter().flat_map(|panel| panel.notes.clone()).collect();
+    let names = |panel: &Panel| {
+        panel
+            .members
+            .iter()
+            .map(|member| member.seat.name.clone())
+            .collect::<HashSet<_>>()
+    };
+    let common = panels
+        .iter()
+        .map(names)
+        .reduce(|a, b| &a & &b)
+        .unwrap_or_default();
+    for panel in panels.iter_mut() {
+        panel
+            .members
+            .retain(|member| common.contains(&member.seat.name));
+    }
+    let mut notes: Vec<Note> = panels
+        .iter()
+        .flat_map(|panel| panel.notes.clone())
+        .collect();
     notes.sort();
     notes.dedup();
     ensure!(!common.is_empty(), none_fitted(&notes));
@@ -132,7 +171,10 @@ fn describe(labels: &Labels, protocol: Protocol) -> String {
     let found = &labels.found;
     match protocol {
         Protocol::Supervised => {
-            format!("labels {found}: learning from {}; scores are probabilities", counted(anomalies, "anomalous row"))
+            format!(
+                "labels {found}: learning from {}; scores are probabilities",
+                counted(anomalies, "anomalous row")
+            )
         }
         Protocol::Normals if anomalies == 0 => {
             format!("labels {found}: all normal, so the agents are fitted on normal rows")
@@ -145,23 +187,48 @@ fn describe(labels: &Labels, protocol: Protocol) -> String {
 
 /// The rows of `scored` that are themselves labelled rows of `training`: by their ids, or else because one table holds the other.
 pub fn overlap(scored: &Frame, training: &Frame, labels: &Labels) -> Vec<bool> {
-    let id =
-        training.naming_column().and_then(|column| Some((scored.table.named(&training.table.names[column])?, column)));
+    let id = training
+        .naming_column()
+        .and_then(|column| Some((scored.table.named(&training.table.names[column])?, column)));
     let hashes = |frame: &Frame, id: Option<usize>| {
         let with_id = |(row, content)| {
-            id.map_or(content, |column| mix(content, crate::numeric::hash(frame.table.cell(row, column).trim())))
+            id.map_or(content, |column| {
+                mix(
+                    content,
+                    crate::numeric::hash(frame.table.cell(row, column).trim()),
+                )
+            })
         };
-        frame.row_hashes(false).into_iter().enumerate().map(with_id).collect::<Vec<u64>>()
+        frame
+            .row_hashes(false)
+            .into_iter()
+            .enumerate()
+            .map(with_id)
+            .collect::<Vec<u64>>()
     };
-    let (ours, theirs) = (hashes(scored, id.map(|id| id.0)), hashes(training, id.map(|id| id.1)));
-    let copies = |hashes: &[u64]| hashes.iter().copied().zip(copy_numbers(hashes)).collect::<HashSet<_>>();
+    let ours = hashes(scored, id.map(|id| id.0));
+    let theirs = hashes(training, id.map(|id| id.1));
+    let copies = |hashes: &[u64]| {
+        hashes
+            .iter()
+            .copied()
+            .zip(copy_numbers(hashes))
+            .collect::<HashSet<_>>()
+    };
     let is_same_data = id.is_some() || {
-        let (shared, smaller) = (copies(&ours).intersection(&copies(&theirs)).count(), ours.len().min(theirs.len()));
+        let shared = copies(&ours).intersection(&copies(&theirs)).count();
+        let smaller = ours.len().min(theirs.len());
         let unique = theirs.iter().collect::<HashSet<_>>().len();
         // Where rows hardly ever repeat by chance, a repeat is the same row.
         shared * 100 >= smaller * 99 || unique * 100 >= theirs.len() * 99 && shared * 50 > smaller
     };
-    let labelled: HashSet<u64> =
-        theirs.iter().zip(&labels.anomalous).filter(|(_, label)| label.is_some()).map(|(&hash, _)| hash).collect();
-    ours.iter().map(|hash| is_same_data && labelled.contains(hash)).collect()
+    let labelled: HashSet<u64> = theirs
+        .iter()
+        .zip(&labels.anomalous)
+        .filter(|(_, label)| label.is_some())
+        .map(|(&hash, _)| hash)
+        .collect();
+    ours.iter()
+        .map(|hash| is_same_data && labelled.contains(hash))
+        .collect()
 }

@@ -72,10 +72,17 @@ impl Voice {
                 })))
             }
             Normaliser::Rank => Some(Map::Curve(Curve::by_rank(scores, |rank| RANK_TOP * rank))),
-            Normaliser::MinMax => Some(Map::Curve(Curve::line(scores[0], scores[scores.len() - 1], TAIL_TOP))),
+            Normaliser::MinMax => Some(Map::Curve(Curve::line(
+                scores[0],
+                scores[scores.len() - 1],
+                TAIL_TOP,
+            ))),
             Normaliser::ZSigmoid => {
                 let slope = variance(scores.iter().copied()).sqrt().max(1e-6).recip();
-                Some(Map::Logistic(Platt::new(slope, -slope * mean(scores.iter().copied()))))
+                Some(Map::Logistic(Platt::new(
+                    slope,
+                    -slope * mean(scores.iter().copied()),
+                )))
             }
         };
         let sureness = match confidence {
@@ -83,28 +90,45 @@ impl Voice {
             Confidence::Margin | Confidence::Temperature => Sureness::Margin,
             Confidence::Conformal => Sureness::Conformal(Curve::by_rank(scores, |rank| rank)),
         };
-        Self { maps: map.into_iter().collect(), sureness }
+        Self {
+            maps: map.into_iter().collect(),
+            sureness,
+        }
     }
 
     /// Fits the parts that need labels to one agent's held-out `samples`, and adds them to each of its voices.
-    pub fn learn(voices: &mut [&mut Self], mut samples: Vec<Sample>, normaliser: Normaliser, confidence: Confidence) {
+    pub fn learn(
+        voices: &mut [&mut Self],
+        mut samples: Vec<Sample>,
+        normaliser: Normaliser,
+        confidence: Confidence,
+    ) {
         let link = match normaliser {
             Normaliser::Platt => Some(Map::Logistic(Platt::fit(&samples))),
             Normaliser::Isotonic => Some(Map::Curve(Curve::isotonic(&samples))),
             _ => None,
         };
-        voices.iter_mut().for_each(|voice| voice.maps.extend(link.clone()));
+        for voice in voices.iter_mut() {
+            voice.maps.extend(link.clone());
+        }
         if confidence == Confidence::Temperature {
-            samples.iter_mut().for_each(|sample| {
-                sample.score = log_odds(link.as_ref().map_or(sample.score, |link| link.at(sample.score)))
-            });
+            for sample in samples.iter_mut() {
+                sample.score = log_odds(
+                    link.as_ref()
+                        .map_or(sample.score, |link| link.at(sample.score)),
+                );
+            }
             let tempered = Platt::fit(&samples);
-            voices.iter_mut().for_each(|voice| voice.sureness = Sureness::Temperature(tempered));
+            for voice in voices.iter_mut() {
+                voice.sureness = Sureness::Temperature(tempered);
+            }
         }
     }
 
     pub fn score(&self, raw: f32) -> f64 {
-        self.maps.iter().fold(raw.into(), |score, map| map.at(score))
+        self.maps
+            .iter()
+            .fold(raw.into(), |score, map| map.at(score))
     }
 
     pub fn claim(&self, statement: &Statement, row: usize) -> Claim {
@@ -120,7 +144,13 @@ impl Voice {
             (Sureness::Temperature(platt), _) => 0.5 + (platt.at(log_odds(score)) - 0.5).abs(),
             (Sureness::Conformal(ranks), _) => (2.0 * ranks.at(raw.into()) - 1.0).abs(),
         };
-        let moved = |copy: usize| (self.score(statement.perturbed[copy * statement.scores.len() + row]) - score).abs();
-        Claim { score, confidence, instability: (moved(0) + moved(1)) / 2.0 }
+        let moved = |copy: usize| {
+            (self.score(statement.perturbed[copy * statement.scores.len() + row]) - score).abs()
+        };
+        Claim {
+            score,
+            confidence,
+            instability: (moved(0) + moved(1)) / 2.0,
+        }
     }
 }

@@ -40,8 +40,16 @@ pub struct Cached(Model, Contents);
 impl Cache {
     /// `None` with a model file, or with external agents, whose state is not ours to keep.
     pub fn new(opening: &Opening, store: &Path, content: &str) -> Option<Self> {
-        let (recipe, Settings { pool, normaliser, confidence, params, carry, seed, .. }) =
-            (&opening.recipe, &opening.recipe.settings);
+        let recipe = &opening.recipe;
+        let Settings {
+            pool,
+            normaliser,
+            confidence,
+            params,
+            carry,
+            seed,
+            ..
+        } = &opening.recipe.settings;
         if recipe.model.is_some() || pool.iter().flatten().any(|spec| !spec.is_builtin()) {
             return None;
         }
@@ -54,13 +62,39 @@ impl Cache {
             .and_then(|path| path.metadata())
             .and_then(|file| Ok((file.len(), file.modified()?)))
             .ok()?;
-        let pool: Vec<_> = pool.iter().flatten().map(|spec| spec.to_table().ok()).collect();
+        let pool: Vec<_> = pool
+            .iter()
+            .flatten()
+            .map(|spec| spec.to_table().ok())
+            .collect();
         let key = hash(format!(
             "{:?}",
-            (program, content, training, &recipe.description, pool, normaliser, confidence, params, carry, seed)
+            (
+                program,
+                content,
+                training,
+                &recipe.description,
+                pool,
+                normaliser,
+                confidence,
+                params,
+                carry,
+                seed
+            )
         ));
-        let name = format!("{:016x}.cache", hash(std::path::absolute(store).ok()?.as_os_str().as_encoded_bytes()));
-        Some(Self { path: opening.cache_folder.as_ref()?.join(name), key })
+        let name = format!(
+            "{:016x}.cache",
+            hash(
+                std::path::absolute(store)
+                    .ok()?
+                    .as_os_str()
+                    .as_encoded_bytes()
+            )
+        );
+        Some(Self {
+            path: opening.cache_folder.as_ref()?.join(name),
+            key,
+        })
     }
 
     pub fn load(&self) -> Option<Cached> {
@@ -68,7 +102,10 @@ impl Cache {
         let (body, checksum) = bytes.split_last_chunk()?;
         (u64::from_le_bytes(*checksum) == hash(body) ^ self.key).then_some(())?;
         let contents: Contents = postcard::from_bytes(body).ok()?;
-        Some(Cached(Model::from_bytes(&contents.model, &[]).ok()?, contents))
+        Some(Cached(
+            Model::from_bytes(&contents.model, &[]).ok()?,
+            contents,
+        ))
     }
 
     pub fn save(&self, analysis: &Analysis, identities: &Arc<Identities>) {
@@ -78,7 +115,15 @@ impl Cache {
     }
 
     fn write(&self, analysis: &Analysis, identities: &Arc<Identities>) -> Result<()> {
-        let Analysis { matrix, routes, kept, self_calibrated, notes, model, .. } = analysis.clone();
+        let Analysis {
+            matrix,
+            routes,
+            kept,
+            self_calibrated,
+            notes,
+            model,
+            ..
+        } = analysis.clone();
         let mut body = postcard::to_stdvec(&Contents {
             model: model.to_bytes()?,
             matrix,
@@ -91,24 +136,40 @@ impl Cache {
         body.extend((hash(&body) ^ self.key).to_le_bytes());
         let folder = self.path.parent().unwrap_or(Path::new("."));
         private_folder(folder)?;
-        let mut draft = tempfile::Builder::new().suffix(".cache").tempfile_in(folder)?;
+        let mut draft = tempfile::Builder::new()
+            .suffix(".cache")
+            .tempfile_in(folder)?;
         std::io::Write::write_all(&mut draft, &body)?;
         draft.persist(&self.path)?;
-        let caches =
-            folder.read_dir()?.flatten().filter(|file| file.path().extension().is_some_and(|ending| ending == "cache"));
-        let mut caches: Vec<_> =
-            caches.filter_map(|file| Some((file.metadata().ok()?.modified().ok()?, file.path()))).collect();
+        let caches = folder.read_dir()?.flatten().filter(|file| {
+            file.path()
+                .extension()
+                .is_some_and(|ending| ending == "cache")
+        });
+        let mut caches: Vec<_> = caches
+            .filter_map(|file| Some((file.metadata().ok()?.modified().ok()?, file.path())))
+            .collect();
         caches.sort();
-        Ok(caches.iter().rev().skip(MOST_FILES).try_for_each(|(_, path)| std::fs::remove_file(path))?)
+        Ok(caches
+            .iter()
+            .rev()
+            .skip(MOST_FILES)
+            .try_for_each(|(_, path)| std::fs::remove_file(path))?)
     }
 }
 
 impl Cached {
     pub fn restore(self, frame: Frame, settings: &Settings) -> Result<(Analysis, Arc<Identities>)> {
         let Self(model, contents) = self;
-        let mut analysis = Analysis::unscored(frame, model, Some(Arc::unwrap_or_clone(contents.matrix)), settings)?;
-        (analysis.routes, analysis.self_calibrated, analysis.notes) =
-            (contents.routes, contents.self_calibrated, contents.notes);
+        let mut analysis = Analysis::unscored(
+            frame,
+            model,
+            Some(Arc::unwrap_or_clone(contents.matrix)),
+            settings,
+        )?;
+        analysis.routes = contents.routes;
+        analysis.self_calibrated = contents.self_calibrated;
+        analysis.notes = contents.notes;
         analysis.keep(Arc::unwrap_or_clone(contents.kept));
         Ok((analysis, contents.identities))
     }

@@ -21,7 +21,11 @@ pub struct Style {
 
 impl Style {
     pub fn text<'a>(&self, cell: &'a str) -> Cow<'a, str> {
-        if self.keep_formulas { Cow::Borrowed(cell) } else { defused(cell) }
+        if self.keep_formulas {
+            Cow::Borrowed(cell)
+        } else {
+            defused(cell)
+        }
     }
 
     pub fn preamble(&self) -> &'static [u8] {
@@ -39,26 +43,44 @@ pub fn write(
 ) -> Result<usize> {
     out.write_all(style.preamble())?;
     let mut writer = csv::Writer::from_writer(out);
-    let own: Vec<usize> = (0..table.names.len()).filter(|&column| !is_export_column(&table.names[column])).collect();
-    let mut write =
-        |cells: &mut dyn Iterator<Item = &str>| writer.write_record(cells.map(|cell| style.text(cell).into_owned()));
-    write(&mut own.iter().map(|&column| table.names[column].as_str()).chain(EXPORT_COLUMNS))?;
+    let own: Vec<usize> = (0..table.names.len())
+        .filter(|&column| !is_export_column(&table.names[column]))
+        .collect();
+    let mut write = |cells: &mut dyn Iterator<Item = &str>| {
+        writer.write_record(cells.map(|cell| style.text(cell).into_owned()))
+    };
+    write(
+        &mut own
+            .iter()
+            .map(|&column| table.names[column].as_str())
+            .chain(EXPORT_COLUMNS),
+    )?;
     let mut written = 0;
     for row in 0..table.rows() {
         let entry = history.decision(row);
-        let stored = entry.and_then(|entry| entry.seen.as_ref()).map(|seen| seen.finding.clone());
-        let Some(finding) = stored.or_else(|| all.map(|analysis| super::finding(analysis, history, row))) else {
+        let stored = entry
+            .and_then(|entry| entry.seen.as_ref())
+            .map(|seen| seen.finding.clone());
+        let Some(finding) =
+            stored.or_else(|| all.map(|analysis| super::finding(analysis, history, row)))
+        else {
             continue;
         };
-        let label = history.label(row).map_or("", |label| if label { "1" } else { "0" });
-        let (decision, reason, reviewer, at) =
-            entry.map_or(("", "", "", ""), |entry| (entry.action.name(), &entry.reason, &entry.reviewer, &entry.at));
-        let [number, line, score, p_value] = [
-            (row + 1).to_string(),
-            table.line(row).to_string(),
-            finding.score.to_string(),
-            finding.p_value.to_string(),
-        ];
+        let label = history
+            .label(row)
+            .map_or("", |label| if label { "1" } else { "0" });
+        let (decision, reason, reviewer, at) = entry.map_or(("", "", "", ""), |entry| {
+            (
+                entry.action.name(),
+                &entry.reason,
+                &entry.reviewer,
+                &entry.at,
+            )
+        });
+        let number = (row + 1).to_string();
+        let line = table.line(row).to_string();
+        let score = finding.score.to_string();
+        let p_value = finding.p_value.to_string();
         let added = [
             &number,
             &line,
@@ -72,7 +94,12 @@ pub fn write(
             &p_value,
             &finding.explanation,
         ];
-        write(&mut own.iter().map(|&column| table.cell(row, column)).chain(added))?;
+        write(
+            &mut own
+                .iter()
+                .map(|&column| table.cell(row, column))
+                .chain(added),
+        )?;
         written += 1;
     }
     writer.flush()?;

@@ -19,7 +19,13 @@ pub enum Action {
 }
 
 impl Action {
-    pub const ALL: [Self; 5] = [Self::Escalate, Self::Dismiss, Self::Note, Self::Undo, Self::Redo];
+    pub const ALL: [Self; 5] = [
+        Self::Escalate,
+        Self::Dismiss,
+        Self::Note,
+        Self::Undo,
+        Self::Redo,
+    ];
 
     pub fn name(self) -> &'static str {
         ["escalate", "dismiss", "note", "undo", "redo"][self as usize]
@@ -91,7 +97,12 @@ impl History {
         }
         self.entries.extend(entries.into_iter().map(Arc::new));
         (self.decisions, self.notes) = Default::default();
-        for (index, entry) in self.entries.iter().enumerate().filter(|(_, entry)| !self.undone.contains(&entry.step)) {
+        for (index, entry) in self
+            .entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| !self.undone.contains(&entry.step))
+        {
             let Some(row) = entry.row else { continue };
             if entry.action.label().is_some() {
                 self.decisions.insert(row, index);
@@ -112,11 +123,16 @@ impl History {
 
     /// The decisions and notes on rows of this table that have not been undone, oldest first.
     pub fn live(&self) -> impl DoubleEndedIterator<Item = &Entry> {
-        self.entries.iter().map(Arc::as_ref).filter(|entry| entry.row.is_some() && !self.is_undone(entry))
+        self.entries
+            .iter()
+            .map(Arc::as_ref)
+            .filter(|entry| entry.row.is_some() && !self.is_undone(entry))
     }
 
     pub fn decision(&self, row: usize) -> Option<&Entry> {
-        self.decisions.get(&row).map(|&index| self.entries[index].as_ref())
+        self.decisions
+            .get(&row)
+            .map(|&index| self.entries[index].as_ref())
     }
 
     pub fn label(&self, row: usize) -> Option<bool> {
@@ -124,7 +140,9 @@ impl History {
     }
 
     pub fn note(&self, row: usize) -> &str {
-        self.notes.get(&row).map_or("", |&index| &self.entries[index].note)
+        self.notes
+            .get(&row)
+            .map_or("", |&index| &self.entries[index].note)
     }
 
     /// Each decided row with the decision that stands, oldest first.
@@ -133,29 +151,43 @@ impl History {
         self.entries
             .iter()
             .enumerate()
-            .filter_map(move |(index, entry)| Some((entry.row.filter(|row| stands(index, row))?, entry.as_ref())))
+            .filter_map(move |(index, entry)| {
+                Some((entry.row.filter(|row| stands(index, row))?, entry.as_ref()))
+            })
     }
 
     pub fn count(&self, action: Action) -> usize {
-        self.decisions.values().filter(|&&index| self.entries[index].action == action).count()
+        self.decisions
+            .values()
+            .filter(|&&index| self.entries[index].action == action)
+            .count()
     }
 
     pub fn rows_of(&self, step: i64) -> Vec<usize> {
-        self.entries.iter().filter(|entry| entry.step == step).filter_map(|entry| entry.row).collect()
+        self.entries
+            .iter()
+            .filter(|entry| entry.step == step)
+            .filter_map(|entry| entry.row)
+            .collect()
     }
 
     /// How many of the latest steps were dismissals.
     pub fn streak(&self) -> usize {
-        let dismissals = self.standing().rev().take_while(|(_, entry)| entry.action == Action::Dismiss);
-        dismissals.map(|(_, entry)| entry.step).collect::<HashSet<_>>().len()
+        let dismissals = self
+            .standing()
+            .rev()
+            .take_while(|(_, entry)| entry.action == Action::Dismiss);
+        dismissals
+            .map(|(_, entry)| entry.step)
+            .collect::<HashSet<_>>()
+            .len()
     }
 
     /// A note about decided rows that are no longer in the table.
     pub fn orphans(&self) -> Option<Note> {
-        let gone = self
-            .entries
-            .iter()
-            .filter(|entry| entry.row.is_none() && entry.action.label().is_some() && !self.is_undone(entry));
+        let gone = self.entries.iter().filter(|entry| {
+            entry.row.is_none() && entry.action.label().is_some() && !self.is_undone(entry)
+        });
         let count = gone
             .filter_map(|entry| entry.identity.as_ref())
             .map(|identity| &identity.cells)

@@ -31,15 +31,20 @@ pub struct Identities {
 /// Stores keep sums of these hashes, so a change here needs a migration.
 /// It goes by what a cell means and not by its column's role, so `1.50` is still `1.5` after a spreadsheet has saved it.
 fn cell_hash(cell: &str, notation: &Notation, seed: u64) -> u64 {
-    let number = || parse_number(cell, notation.decimal).or_else(|| parse_number(cell, notation.decimal.other()));
+    let number = || {
+        parse_number(cell, notation.decimal)
+            .or_else(|| parse_number(cell, notation.decimal.other()))
+    };
     // Longer whole numbers are ids, which a float would run together.
-    let meaning =
-        number().filter(|number| number.abs() < 1e15 || !cell.trim().bytes().all(|byte| byte.is_ascii_digit()));
+    let meaning = number().filter(|number| {
+        number.abs() < 1e15 || !cell.trim().bytes().all(|byte| byte.is_ascii_digit())
+    });
     match meaning.or_else(|| notation.date(cell).map(|moment| moment.seconds)) {
         // A spreadsheet keeps 15 digits of a number, so the last bits cannot count.
-        Some(value) if value.fract() != 0.0 => {
-            xxh3_64_with_seed(&(value.to_bits().wrapping_add(1 << 15) >> 16).to_le_bytes(), seed)
-        }
+        Some(value) if value.fract() != 0.0 => xxh3_64_with_seed(
+            &(value.to_bits().wrapping_add(1 << 15) >> 16).to_le_bytes(),
+            seed,
+        ),
         Some(value) => xxh3_64_with_seed(&value.to_le_bytes(), seed),
         None if is_missing(cell) => 0,
         None => xxh3_64_with_seed(folded(cell).as_bytes(), seed),
@@ -47,9 +52,18 @@ fn cell_hash(cell: &str, notation: &Notation, seed: u64) -> u64 {
 }
 
 fn id_hashes(frame: &Frame, column: usize) -> Result<Vec<u64>> {
-    let hashes: Vec<u64> = frame.table.column(column).map(|cell| hash(cell.trim())).collect();
-    let Some(repeat) = copy_numbers(&hashes).iter().position(|&copy| copy > 0) else { return Ok(hashes) };
-    let first = hashes.iter().position(|&other| other == hashes[repeat]).unwrap_or(0);
+    let hashes: Vec<u64> = frame
+        .table
+        .column(column)
+        .map(|cell| hash(cell.trim()))
+        .collect();
+    let Some(repeat) = copy_numbers(&hashes).iter().position(|&copy| copy > 0) else {
+        return Ok(hashes);
+    };
+    let first = hashes
+        .iter()
+        .position(|&other| other == hashes[repeat])
+        .unwrap_or(0);
     bail!(
         "--id {} is not unique: \"{}\" is on lines {} and {}; choose another column, or leave out --id",
         clip(&frame.table.names[column], 40),
@@ -61,20 +75,41 @@ fn id_hashes(frame: &Frame, column: usize) -> Result<Vec<u64>> {
 
 impl Identities {
     pub fn new(frame: &Frame) -> Result<Self> {
-        let own = frame.columns.iter().enumerate().filter(|(_, column)| !is_export_column(&column.name));
-        let columns: Vec<_> =
-            own.map(|(index, column)| (index, column.notation.without_gaps(), hash(folded(&column.name)))).collect();
+        let own = frame
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| !is_export_column(&column.name));
+        let columns: Vec<_> = own
+            .map(|(index, column)| {
+                (
+                    index,
+                    column.notation.without_gaps(),
+                    hash(folded(&column.name)),
+                )
+            })
+            .collect();
         let content = |row: usize| {
             columns.iter().fold(0u64, |sum, (index, notation, seed)| {
                 sum.wrapping_add(cell_hash(frame.table.cell(row, *index), notation, *seed))
             })
         };
-        let contents: Vec<u64> = (0..frame.rows()).into_par_iter().with_min_len(256).map(content).collect();
+        let contents: Vec<u64> = (0..frame.rows())
+            .into_par_iter()
+            .with_min_len(256)
+            .map(content)
+            .collect();
         let ids = frame
             .id
-            .map(|column| id_hashes(frame, column).map(|hashes| (folded(&frame.table.names[column]), hashes)))
+            .map(|column| {
+                id_hashes(frame, column).map(|hashes| (folded(&frame.table.names[column]), hashes))
+            })
             .transpose()?;
-        Ok(Self { copies: copy_numbers(&contents), contents, ids })
+        Ok(Self {
+            copies: copy_numbers(&contents),
+            contents,
+            ids,
+        })
     }
 
     fn cells(&self, row: usize) -> String {
@@ -82,12 +117,16 @@ impl Identities {
     }
 
     pub fn of(&self, frame: &Frame, row: usize) -> Identity {
-        let id = self
-            .ids
-            .as_ref()
-            .zip(frame.id)
-            .map(|((name, _), column)| (name.clone(), frame.table.cell(row, column).trim().to_owned()));
-        Identity { cells: self.cells(row), id }
+        let id = self.ids.as_ref().zip(frame.id).map(|((name, _), column)| {
+            (
+                name.clone(),
+                frame.table.cell(row, column).trim().to_owned(),
+            )
+        });
+        Identity {
+            cells: self.cells(row),
+            id,
+        }
     }
 
     /// Finds each entry's row: by id where both sides have the same id column, and else by cells.
@@ -101,8 +140,9 @@ impl Identities {
                 .map(|(theirs, _)| hash(&theirs.1))
         };
         let identities = || entries.iter().filter_map(|entry| entry.identity.as_ref());
-        let contents: HashSet<u64> =
-            identities().filter_map(|identity| u64::from_str_radix(identity.cells.get(..16)?, 16).ok()).collect();
+        let contents: HashSet<u64> = identities()
+            .filter_map(|identity| u64::from_str_radix(identity.cells.get(..16)?, 16).ok())
+            .collect();
         let ids: HashSet<u64> = identities().filter_map(id_of).collect();
         let by_cells: HashMap<String, usize> = (0..self.contents.len())
             .filter(|&row| contents.contains(&self.contents[row]))

@@ -23,17 +23,26 @@ pub struct Record {
 
 pub fn records(analysis: &Analysis, history: &History) -> Vec<Record> {
     const STEPS: usize = 60;
-    let (names, trust) = (analysis.model.agents(), &analysis.model.juries[0].tuning.trust);
-    let examples = analysis.model.learned.as_ref().map(|(examples, _)| examples);
+    let names = analysis.model.agents();
+    let trust = &analysis.model.juries[0].tuning.trust;
+    let examples = analysis
+        .model
+        .learned
+        .as_ref()
+        .map(|(examples, _)| examples);
     let count = examples.map_or(0, |examples| examples.labels.len());
     let after = |decisions: usize| {
         crate::model::standing(
             trust,
-            examples.map(|examples| examples.tilt(names.len(), decisions)).as_deref(),
+            examples
+                .map(|examples| examples.tilt(names.len(), decisions))
+                .as_deref(),
             &analysis.stance.enabled,
         )
     };
-    let steps: Vec<Vec<f64>> = (0..=count.min(STEPS)).map(|step| after(step * count / count.clamp(1, STEPS))).collect();
+    let steps: Vec<Vec<f64>> = (0..=count.min(STEPS))
+        .map(|step| after(step * count / count.clamp(1, STEPS)))
+        .collect();
     let record = |(agent, name): (usize, &str)| {
         let mean_score = |label: bool| {
             let seen = history
@@ -49,28 +58,55 @@ pub fn records(analysis: &Analysis, history: &History) -> Vec<Record> {
         };
         Record {
             name: name.to_owned(),
-            trust: steps.iter().filter_map(|step| step.get(agent).copied()).collect(),
+            trust: steps
+                .iter()
+                .filter_map(|step| step.get(agent).copied())
+                .collect(),
             mean_scores: [false, true].map(mean_score),
         }
     };
-    names.iter().copied().chain((count > 0).then_some(feedback::NAME)).enumerate().map(record).collect()
+    names
+        .iter()
+        .copied()
+        .chain((count > 0).then_some(feedback::NAME))
+        .enumerate()
+        .map(record)
+        .collect()
 }
 
 impl Review {
     /// Has `feedback` name the decided rows that this one resembles.
     pub(super) fn with_precedents(&self, mut case: Case) -> Case {
-        let (Some(lessons), Some((examples, _))) = (&self.analysis.stance.lessons, &self.analysis.model.learned) else {
+        let (Some(lessons), Some((examples, _))) =
+            (&self.analysis.stance.lessons, &self.analysis.model.learned)
+        else {
             return case;
         };
         let block = Block::new(self.analysis.matrix.select(&[case.trace.row - 1]));
-        let likeness =
-            lessons.feedback.likeness(0..examples.labels.len(), &block, &self.analysis.model.yardstick.scales(&block));
-        let alike = descending(&likeness.iter().map(|&likeness| likeness.into()).collect::<Vec<f64>>());
-        let alike: Vec<usize> =
-            alike.into_iter().take(4).filter(|&example| likeness[(example, 0)] >= RESEMBLES).collect();
+        let likeness = lessons.feedback.likeness(
+            0..examples.labels.len(),
+            &block,
+            &self.analysis.model.yardstick.scales(&block),
+        );
+        let alike = descending(
+            &likeness
+                .iter()
+                .map(|&likeness| likeness.into())
+                .collect::<Vec<f64>>(),
+        );
+        let alike: Vec<usize> = alike
+            .into_iter()
+            .take(4)
+            .filter(|&example| likeness[(example, 0)] >= RESEMBLES)
+            .collect();
         let of_class = |(label, word): (bool, &str)| {
-            let examples = alike.iter().filter(|&&example| examples.labels[example] == label);
-            let rows: Vec<usize> = examples.clone().filter_map(|&example| self.precedents[example]).collect();
+            let examples = alike
+                .iter()
+                .filter(|&&example| examples.labels[example] == label);
+            let rows: Vec<usize> = examples
+                .clone()
+                .filter_map(|&example| self.precedents[example])
+                .collect();
             (examples.count() > 0).then(|| {
                 if rows.is_empty() {
                     format!("rows {word} before the model was saved")
@@ -79,44 +115,67 @@ impl Review {
                 }
             })
         };
-        let classes: Vec<String> =
-            [(true, "escalated"), (false, "dismissed")].into_iter().filter_map(of_class).collect();
-        case.resembles = (!classes.is_empty()).then(|| format!("It resembles {}.", classes.join(", and ")));
+        let classes: Vec<String> = [(true, "escalated"), (false, "dismissed")]
+            .into_iter()
+            .filter_map(of_class)
+            .collect();
+        case.resembles =
+            (!classes.is_empty()).then(|| format!("It resembles {}.", classes.join(", and ")));
         let rationale = if classes.is_empty() {
             "it resembles no decided row".into()
         } else {
             format!("it resembles {}", classes.join(", and "))
         };
-        case.trace
+        for message in case
+            .trace
             .input
             .messages
             .iter_mut()
             .filter(|message| message.agent == feedback::NAME)
-            .for_each(|message| message.rationale = Some(rationale.clone()));
+        {
+            message.rationale = Some(rationale.clone());
+        }
         case
     }
 
     /// Each agent's standing trust.
     pub fn trust(&self) -> Vec<f64> {
-        self.analysis.stance.standing(&self.analysis.model.juries[0].tuning.trust)
+        self.analysis
+            .stance
+            .standing(&self.analysis.model.juries[0].tuning.trust)
     }
 
     pub fn is_looking_elsewhere(&self) -> bool {
-        self.analysis.stance.lessons.as_ref().is_some_and(|lessons| lessons.looking_elsewhere)
+        self.analysis
+            .stance
+            .lessons
+            .as_ref()
+            .is_some_and(|lessons| lessons.looking_elsewhere)
     }
 
     /// One line on what has been done, and the command that exports it.
     pub fn farewell(&self, file: &Path, store: Option<&Path>, demo: bool) -> String {
         let quoted = |path: &Path| match path.to_string_lossy() {
-            plain if plain.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c)) => plain.into_owned(),
+            plain
+                if plain
+                    .chars()
+                    .all(|c| c.is_alphanumeric() || "/._-".contains(c)) =>
+            {
+                plain.into_owned()
+            }
             other => format!("'{}'", other.replace('\'', "'\\''")),
         };
-        let [escalated, dismissed] = [Action::Escalate, Action::Dismiss].map(|action| self.history.count(action));
-        let now = self.history.standing().filter(|(_, entry)| self.own_steps.contains(&entry.step)).count();
-        let (file, store) = (
-            if demo { "--demo".into() } else { quoted(file) },
-            store.map(|store| format!(" --store {}", quoted(store))).unwrap_or_default(),
-        );
+        let [escalated, dismissed] =
+            [Action::Escalate, Action::Dismiss].map(|action| self.history.count(action));
+        let now = self
+            .history
+            .standing()
+            .filter(|(_, entry)| self.own_steps.contains(&entry.step))
+            .count();
+        let file = if demo { "--demo".into() } else { quoted(file) };
+        let store = store
+            .map(|store| format!(" --store {}", quoted(store)))
+            .unwrap_or_default();
         match escalated + dismissed {
             0 => "nothing decided yet".into(),
             _ => format!(
@@ -129,22 +188,50 @@ impl Review {
     pub fn changes_since(&self, trust: &[f64], ranking: &Ranking) -> String {
         let mut parts = Vec::new();
         if self.is_looking_elsewhere() {
-            parts.push(format!("{} dismissals in a row, so the queue looks elsewhere", self.history.streak()));
+            parts.push(format!(
+                "{} dismissals in a row, so the queue looks elsewhere",
+                self.history.streak()
+            ));
         }
         let moved = |now: bool| {
-            let flags = self.ranking.is_flagged.iter().zip(&ranking.is_flagged).enumerate();
-            flags.filter(|&(row, (&is, &was))| is == now && was != now && self.history.decision(row).is_none()).count()
+            let flags = self
+                .ranking
+                .is_flagged
+                .iter()
+                .zip(&ranking.is_flagged)
+                .enumerate();
+            flags
+                .filter(|&(row, (&is, &was))| {
+                    is == now && was != now && self.history.decision(row).is_none()
+                })
+                .count()
         };
         match (moved(true), moved(false)) {
             (0, 0) => {}
-            (raised, sunk) => parts.push(format!("{} newly flagged, {sunk} no longer", counted(raised, "row"))),
+            (raised, sunk) => parts.push(format!(
+                "{} newly flagged, {sunk} no longer",
+                counted(raised, "row")
+            )),
         }
-        let (now, names) = (self.trust(), self.analysis.model.agents());
-        let order = descending(&now.iter().zip(trust).map(|(now, then)| now - then).collect::<Vec<f64>>());
-        let (up, down) = (order[0], order[order.len() - 1]);
+        let now = self.trust();
+        let names = self.analysis.model.agents();
+        let order = descending(
+            &now.iter()
+                .zip(trust)
+                .map(|(now, then)| now - then)
+                .collect::<Vec<f64>>(),
+        );
+        let up = order[0];
+        let down = order[order.len() - 1];
         let points = |agent: usize| 100.0 * (now[agent] - trust[agent]);
         parts.push(if points(up) >= 0.05 {
-            format!("trust: {} {:+.1}%, {} {:+.1}%", names[up], points(up), names[down], points(down))
+            format!(
+                "trust: {} {:+.1}%, {} {:+.1}%",
+                names[up],
+                points(up),
+                names[down],
+                points(down)
+            )
         } else {
             "trust unchanged".into()
         });

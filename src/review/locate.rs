@@ -13,11 +13,17 @@ pub fn fingerprint(bytes: &[u8]) -> String {
 }
 
 pub fn full_name(path: &Path) -> String {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned()).to_string_lossy().into_owned()
+    path.canonicalize()
+        .unwrap_or_else(|_| path.to_owned())
+        .to_string_lossy()
+        .into_owned()
 }
 
 pub fn stores_folder() -> Result<PathBuf> {
-    Ok(folders().context("there is no home folder to keep decisions in; give --store")?.data_dir().join("stores"))
+    Ok(folders()
+        .context("there is no home folder to keep decisions in; give --store")?
+        .data_dir()
+        .join("stores"))
 }
 
 /// Every file that a default store has seen, the latest first.
@@ -36,23 +42,33 @@ fn visits() -> Vec<(PathBuf, Visit)> {
             .into_iter()
             .map(move |visit| (store.clone(), visit))
     };
-    let mut visits: Vec<_> =
-        stores.filter(|path| path.extension().is_some_and(|ending| ending == "db")).flat_map(of_store).collect();
+    let mut visits: Vec<_> = stores
+        .filter(|path| path.extension().is_some_and(|ending| ending == "db"))
+        .flat_map(of_store)
+        .collect();
     visits.sort_by(|a, b| b.1.at.cmp(&a.1.at));
     visits
 }
 
 /// The store of this path, or of the file that had this content before it was renamed.
 pub fn default_store(name: &str, content: &str) -> Result<PathBuf> {
-    let stem = Path::new(name).file_stem().unwrap_or_default().to_string_lossy();
-    let stem: String = stem.chars().filter(|c| c.is_ascii_alphanumeric() || "-_".contains(*c)).take(40).collect();
+    let stem = Path::new(name)
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy();
+    let stem: String = stem
+        .chars()
+        .filter(|c| c.is_ascii_alphanumeric() || "-_".contains(*c))
+        .take(40)
+        .collect();
     let own = stores_folder()?.join(format!("{stem}-{:012x}.db", hash(name) >> 16));
     if own.exists() {
         return Ok(own);
     }
     let visits = visits();
     let has_moved = |visit: &Visit| {
-        visit.content == content && !std::fs::read(&visit.path).is_ok_and(|bytes| fingerprint(&bytes) == content)
+        visit.content == content
+            && !std::fs::read(&visit.path).is_ok_and(|bytes| fingerprint(&bytes) == content)
     };
     let known = visits
         .iter()

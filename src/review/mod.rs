@@ -64,7 +64,12 @@ pub struct Ruling {
 }
 
 impl Review {
-    fn new(analysis: Analysis, store: Rc<Store>, identities: Arc<Identities>, reviewer: String) -> Result<Self> {
+    fn new(
+        analysis: Analysis,
+        store: Rc<Store>,
+        identities: Arc<Identities>,
+        reviewer: String,
+    ) -> Result<Self> {
         let history = History::new(store.entries_after(0)?, &identities);
         let mut review = Self {
             inherited: analysis.model.learned.clone(),
@@ -87,9 +92,15 @@ impl Review {
 
     /// Becomes `refitted`, a review of the same store, and keeps its own steps to undo and redo.
     pub fn continue_as(&mut self, refitted: Self) {
-        let (opened_at, own_steps, redoable) =
-            (self.opened_at, std::mem::take(&mut self.own_steps), std::mem::take(&mut self.redoable));
-        *self = Self { opened_at, own_steps, redoable, ..refitted };
+        let opened_at = self.opened_at;
+        let own_steps = std::mem::take(&mut self.own_steps);
+        let redoable = std::mem::take(&mut self.redoable);
+        *self = Self {
+            opened_at,
+            own_steps,
+            redoable,
+            ..refitted
+        };
     }
 
     /// The best open row that is not in `skipped`.
@@ -103,12 +114,18 @@ impl Review {
 
     /// Makes sure that the pool's messages about `rows` are at hand. An agent that fails sits out if it may.
     fn hear(&mut self, rows: &[usize]) -> Result<()> {
-        if (self.heard.len() + rows.len()) * self.analysis.kept.agents * (self.analysis.model.encoder.names.len() + 30)
+        if (self.heard.len() + rows.len())
+            * self.analysis.kept.agents
+            * (self.analysis.model.encoder.names.len() + 30)
             > REMEMBERED_CELLS
         {
             self.heard.clear();
         }
-        let new: Vec<usize> = rows.iter().copied().filter(|row| !self.heard.contains_key(row)).collect();
+        let new: Vec<usize> = rows
+            .iter()
+            .copied()
+            .filter(|row| !self.heard.contains_key(row))
+            .collect();
         match self.analysis.hear(&new) {
             Ok(heard) => self.heard.extend(new.into_iter().zip(heard)),
             Err(error) => {
@@ -123,18 +140,31 @@ impl Review {
     /// Full debates of `rows` as things stand.
     pub fn traces(&mut self, rows: &[usize]) -> Result<Vec<crate::model::Trace>> {
         self.hear(rows)?;
-        Ok(self.analysis.traces(rows, &rows.iter().map(|row| &self.heard[row]).collect::<Vec<_>>()))
+        Ok(self.analysis.traces(
+            rows,
+            &rows.iter().map(|row| &self.heard[row]).collect::<Vec<_>>(),
+        ))
     }
 
     /// A full debate of each open row. A decided row keeps the one it was decided on, which its own label never reached.
     pub fn cases(&mut self, rows: &[usize]) -> Result<Vec<Case>> {
-        let case = |trace: crate::model::Trace, review: &Self| match review.history.decision(trace.row - 1) {
-            Some(entry) => review
-                .stored_case(entry)
-                .map(|stored| Case { trace: crate::model::Trace { row: trace.row, ..stored.trace }, ..stored }),
+        let case = |trace: crate::model::Trace, review: &Self| match review
+            .history
+            .decision(trace.row - 1)
+        {
+            Some(entry) => review.stored_case(entry).map(|stored| Case {
+                trace: crate::model::Trace {
+                    row: trace.row,
+                    ..stored.trace
+                },
+                ..stored
+            }),
             None => Ok(review.with_precedents(Case::new(&review.analysis, trace))),
         };
-        self.traces(rows)?.into_iter().map(|trace| case(trace, self)).collect()
+        self.traces(rows)?
+            .into_iter()
+            .map(|trace| case(trace, self))
+            .collect()
     }
 
     /// One row's case, with a counterfactual if the row is open.
@@ -156,9 +186,14 @@ impl Review {
 
     /// Writes one step to disk. It is not learned from until [`Review::refresh`].
     pub fn record(&mut self, cases: &[Case], ruling: &Ruling) -> Result<()> {
-        let draft =
-            |case| Draft { case, ruling, identity: self.identities.of(&self.analysis.frame, case.trace.row - 1) };
-        let step = self.store.append(&cases.iter().map(draft).collect::<Vec<_>>(), &self.reviewer)?;
+        let draft = |case| Draft {
+            case,
+            ruling,
+            identity: self.identities.of(&self.analysis.frame, case.trace.row - 1),
+        };
+        let step = self
+            .store
+            .append(&cases.iter().map(draft).collect::<Vec<_>>(), &self.reviewer)?;
         self.own_steps.insert(step);
         self.redoable.clear();
         Ok(())
@@ -168,16 +203,27 @@ impl Review {
     pub fn undo(&mut self) -> Result<Vec<usize>> {
         self.refresh()?;
         let is_own = |entry: &&Entry| {
-            entry.reviewer == self.reviewer && (entry.step <= self.opened_at || self.own_steps.contains(&entry.step))
+            entry.reviewer == self.reviewer
+                && (entry.step <= self.opened_at || self.own_steps.contains(&entry.step))
         };
-        let Some(step) = self.history.live().rev().find(is_own).map(|entry| entry.step) else { return Ok(Vec::new()) };
+        let Some(step) = self
+            .history
+            .live()
+            .rev()
+            .find(is_own)
+            .map(|entry| entry.step)
+        else {
+            return Ok(Vec::new());
+        };
         self.store.amend(Action::Undo, step, &self.reviewer)?;
         self.redoable.push(step);
         Ok(self.history.rows_of(step))
     }
 
     pub fn redo(&mut self) -> Result<Vec<usize>> {
-        let Some(&step) = self.redoable.last() else { return Ok(Vec::new()) };
+        let Some(&step) = self.redoable.last() else {
+            return Ok(Vec::new());
+        };
         self.store.amend(Action::Redo, step, &self.reviewer)?;
         self.redoable.pop();
         Ok(self.history.rows_of(step))
@@ -194,10 +240,17 @@ impl Review {
     }
 
     /// Debates the table again with other settings or agents.
-    pub fn adjust(&mut self, params: Params, enabled: Vec<bool>, progress: &Progress) -> Result<()> {
+    pub fn adjust(
+        &mut self,
+        params: Params,
+        enabled: Vec<bool>,
+        progress: &Progress,
+    ) -> Result<()> {
         let before = self.analysis.clone();
-        (self.analysis.stance.params, self.analysis.stance.enabled) = (params, enabled);
-        self.rescore(progress).inspect_err(|_| self.analysis = before)
+        self.analysis.stance.params = params;
+        self.analysis.stance.enabled = enabled;
+        self.rescore(progress)
+            .inspect_err(|_| self.analysis = before)
     }
 
     fn rescore(&mut self, progress: &Progress) -> Result<()> {

@@ -57,17 +57,28 @@ pub struct Opened {
 
 impl Opening {
     pub fn bytes(&self) -> Result<Vec<u8>> {
-        if self.demo { Ok(Sample::BYTES.to_vec()) } else { read_bytes(&self.recipe.path) }
+        if self.demo {
+            Ok(Sample::BYTES.to_vec())
+        } else {
+            read_bytes(&self.recipe.path)
+        }
     }
 
     fn full_name(&self) -> String {
-        if self.demo { "demo".into() } else { locate::full_name(&self.recipe.path) }
+        if self.demo {
+            "demo".into()
+        } else {
+            locate::full_name(&self.recipe.path)
+        }
     }
 
     pub fn check_store(&self) -> Result<()> {
         let path = &self.recipe.path;
-        let is_piped =
-            is_stdin(path) || (!self.demo && path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir()));
+        let is_piped = is_stdin(path)
+            || (!self.demo
+                && path
+                    .metadata()
+                    .is_ok_and(|file| !file.is_file() && !file.is_dir()));
         if is_piped && self.store.is_none() {
             bail_usage!("piped data has no path to keep decisions under; give --store FILE.db");
         }
@@ -78,9 +89,16 @@ impl Opening {
         self.check_store()?;
         progress.begin("Reading the file", 1)?;
         let bytes = self.bytes()?;
-        let (content, given) = (fingerprint(&bytes), self.recipe.description.clone());
-        let store_path = self.store.clone().map_or_else(|| locate::default_store(&self.full_name(), &content), Ok)?;
-        let existing = store_path.exists().then(|| Store::open(&store_path)).transpose()?;
+        let content = fingerprint(&bytes);
+        let given = self.recipe.description.clone();
+        let store_path = self
+            .store
+            .clone()
+            .map_or_else(|| locate::default_store(&self.full_name(), &content), Ok)?;
+        let existing = store_path
+            .exists()
+            .then(|| Store::open(&store_path))
+            .transpose()?;
         if let (Some(store), false) = (&existing, self.forget) {
             self.recipe.description = given.over(&store.remembered()?)?;
         }
@@ -97,11 +115,27 @@ impl Opening {
             }
             None => Store::empty()?,
         };
-        let state = if store_path.exists() { "decisions are kept in" } else { "there are no decisions yet in" };
+        let state = if store_path.exists() {
+            "decisions are kept in"
+        } else {
+            "there are no decisions yet in"
+        };
         let whereabouts = Note::general(format!("{state} {}", display_name(&store_path)));
-        let reminder = "using the flags that were last used with this store; --forget leaves them aside";
-        let notes = [whereabouts].into_iter().chain(recalled.then(|| Note::new(Topic::Pressing, reminder))).collect();
-        Ok(Opened { opening: self, store_path, table, notes, recalled, store: Rc::new(store), content })
+        let reminder =
+            "using the flags that were last used with this store; --forget leaves them aside";
+        let notes = [whereabouts]
+            .into_iter()
+            .chain(recalled.then(|| Note::new(Topic::Pressing, reminder)))
+            .collect();
+        Ok(Opened {
+            opening: self,
+            store_path,
+            table,
+            notes,
+            recalled,
+            store: Rc::new(store),
+            content,
+        })
     }
 }
 
@@ -138,10 +172,13 @@ impl Opened {
 
     /// The decisions alone, which needs no scoring.
     pub fn history(&mut self) -> Result<(Frame, History)> {
-        let frame = self.hinted(self.opening.recipe.prepare(self.table.clone()))?.0;
+        let frame = self
+            .hinted(self.opening.recipe.prepare(self.table.clone()))?
+            .0;
         let history = History::new(self.store.entries_after(0)?, &Identities::new(&frame)?);
         self.remember();
-        self.notes.extend(frame.notes.iter().cloned().chain(history.orphans()));
+        self.notes
+            .extend(frame.notes.iter().cloned().chain(history.orphans()));
         Ok((frame, history))
     }
 
@@ -149,32 +186,50 @@ impl Opened {
     pub fn review(&mut self, train_on_decisions: bool, progress: &Progress) -> Result<Review> {
         let recipe = &self.opening.recipe;
         let (frame, mut source) = self.hinted(recipe.prepare(self.table.clone()))?;
-        let cache = Cache::new(&self.opening, &self.store_path, &self.content).filter(|_| !train_on_decisions);
+        let cache = Cache::new(&self.opening, &self.store_path, &self.content)
+            .filter(|_| !train_on_decisions);
         let (analysis, identities) = match cache.as_ref().and_then(Cache::load) {
             Some(cached) => cached.restore(frame, &recipe.settings)?,
             None => {
                 let identities = Arc::new(Identities::new(&frame)?);
                 if train_on_decisions {
-                    source =
-                        with_decisions(source, &History::new(self.store.entries_after(0)?, &identities), frame.rows())?;
+                    source = with_decisions(
+                        source,
+                        &History::new(self.store.entries_after(0)?, &identities),
+                        frame.rows(),
+                    )?;
                 }
                 let mut analysis = Analysis::new(frame, source, &recipe.settings, progress)?;
                 analysis.model.reading = recipe.reading()?;
-                cache.iter().for_each(|cache| cache.save(&analysis, &identities));
+                for cache in cache.iter() {
+                    cache.save(&analysis, &identities);
+                }
                 (analysis, identities)
             }
         };
         self.remember();
-        Review::new(analysis, self.store.clone(), identities, self.opening.reviewer.clone())
+        Review::new(
+            analysis,
+            self.store.clone(),
+            identities,
+            self.opening.reviewer.clone(),
+        )
     }
 }
 
 fn with_decisions(source: Source, history: &History, rows: usize) -> Result<Source> {
     let Source::Own(labels) = source else {
-        anyhow::bail!("the agents come from --train or --model; export with --all and train on that instead")
+        anyhow::bail!(
+            "the agents come from --train or --model; export with --all and train on that instead"
+        )
     };
-    let anomalous: Vec<Option<bool>> =
-        (0..rows).map(|row| history.label(row).or(labels.as_ref().and_then(|labels| labels.anomalous[row]))).collect();
+    let anomalous: Vec<Option<bool>> = (0..rows)
+        .map(|row| {
+            history
+                .label(row)
+                .or(labels.as_ref().and_then(|labels| labels.anomalous[row]))
+        })
+        .collect();
     let [dismissed, escalated] = class_sizes(&anomalous);
     let least = crate::model::LEAST_LABELS;
     anyhow::ensure!(
@@ -191,7 +246,8 @@ fn with_decisions(source: Source, history: &History, rows: usize) -> Result<Sour
 impl Review {
     /// Whatever was guessed, left out or could not be done.
     pub fn notes(&self) -> Vec<Note> {
-        let no_flags = (self.ranking.flagged == 0).then(|| Note::new(Topic::Pressing, self.analysis.why_no_flags()));
+        let no_flags = (self.ranking.flagged == 0)
+            .then(|| Note::new(Topic::Pressing, self.analysis.why_no_flags()));
         self.analysis
             .frame
             .notes

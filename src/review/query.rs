@@ -43,8 +43,14 @@ impl Order {
 }
 
 impl Filter {
-    pub const NAMED: [Self; 6] =
-        [Self::Open, Self::Flagged, Self::Disputed, Self::Decided, Self::Duplicates, Self::All];
+    pub const NAMED: [Self; 6] = [
+        Self::Open,
+        Self::Flagged,
+        Self::Disputed,
+        Self::Decided,
+        Self::Duplicates,
+        Self::All,
+    ];
 
     pub fn name(&self) -> &str {
         match self {
@@ -64,35 +70,54 @@ impl Filter {
     }
 
     fn of_rows(name: String, frame: &Frame, keep: impl Fn(usize) -> bool + Sync + Send) -> Self {
-        Self::Rows(name, Arc::new((0..frame.rows()).into_par_iter().map(keep).collect()))
+        Self::Rows(
+            name,
+            Arc::new((0..frame.rows()).into_par_iter().map(keep).collect()),
+        )
     }
 
     /// The rows that hold `text` in any cell, in any letter case.
     pub fn search(text: &str, frame: &Frame) -> Self {
         let wanted = text.to_lowercase();
         Self::of_rows(format!("/{text}"), frame, |row| {
-            frame.table.row(row).any(|cell| cell.to_lowercase().contains(&wanted))
+            frame
+                .table
+                .row(row)
+                .any(|cell| cell.to_lowercase().contains(&wanted))
         })
     }
 
     /// One of the named filters, or a condition such as `amount > 500`.
     pub fn parse(text: &str, frame: &Frame) -> Result<Self> {
         const SIGNS: [&str; 8] = [">=", "<=", "!=", "==", ">", "<", "=", "~"];
-        if let Some(named) = Self::NAMED.into_iter().find(|filter| filter.name() == folded(text)) {
+        if let Some(named) = Self::NAMED
+            .into_iter()
+            .find(|filter| filter.name() == folded(text))
+        {
             return Ok(named);
         }
-        let Some((at, sign)) =
-            SIGNS.iter().filter_map(|sign| Some((text.find(sign)?, *sign))).min_by_key(|(at, _)| *at)
+        let Some((at, sign)) = SIGNS
+            .iter()
+            .filter_map(|sign| Some((text.find(sign)?, *sign)))
+            .min_by_key(|(at, _)| *at)
         else {
             bail!(
                 "give {}, or a condition such as amount > 500",
-                listed(&Self::NAMED.map(|filter| filter.name().to_owned()), 6).replace(" and ", ", ")
+                listed(&Self::NAMED.map(|filter| filter.name().to_owned()), 6)
+                    .replace(" and ", ", ")
             );
         };
-        let (column, value) = (frame.table.find(text[..at].trim())?, text[at + sign.len()..].trim().trim_matches('"'));
-        let (notation, kind, wanted) = (&frame.columns[column].notation, frame.columns[column].kind, folded(value));
+        let column = frame.table.find(text[..at].trim())?;
+        let value = text[at + sign.len()..].trim().trim_matches('"');
+        let notation = &frame.columns[column].notation;
+        let kind = frame.columns[column].kind;
+        let wanted = folded(value);
         let size = |cell: &str| {
-            if kind == Kind::Date { notation.date(cell).map(|moment| moment.seconds) } else { notation.number(cell) }
+            if kind == Kind::Date {
+                notation.date(cell).map(|moment| moment.seconds)
+            } else {
+                notation.number(cell)
+            }
         };
         let bound = size(value);
         if sign.starts_with(['<', '>']) {
@@ -128,17 +153,25 @@ impl Review {
         let keep = |row: usize| match filter {
             Filter::Open => self.history.decision(row).is_none(),
             Filter::Flagged => ranking.is_flagged[row],
-            Filter::Disputed => Verdict::new(false, ranking.disagreements[row]) == Verdict::Disputed,
+            Filter::Disputed => {
+                Verdict::new(false, ranking.disagreements[row]) == Verdict::Disputed
+            }
             Filter::Decided => self.history.decision(row).is_some(),
             Filter::Duplicates => twins.has_twin(row),
             Filter::All => true,
             Filter::Rows(_, rows) | Filter::LookAlikes(rows) => rows[row],
         };
-        let mut queue: Vec<u32> = ranking.order.iter().copied().filter(|&row| keep(row as usize)).collect();
+        let mut queue: Vec<u32> = ranking
+            .order
+            .iter()
+            .copied()
+            .filter(|&row| keep(row as usize))
+            .collect();
         match order {
             Order::Score => {}
-            Order::Disagreement => queue
-                .par_sort_by(|&a, &b| ranking.disagreements[b as usize].total_cmp(&ranking.disagreements[a as usize])),
+            Order::Disagreement => queue.par_sort_by(|&a, &b| {
+                ranking.disagreements[b as usize].total_cmp(&ranking.disagreements[a as usize])
+            }),
             Order::Row => queue.sort_unstable(),
         }
         queue

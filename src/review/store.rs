@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use chrono::{SecondsFormat, Utc};
-use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, Transaction, TransactionBehavior, params};
+use rusqlite::{
+    Connection, OpenFlags, OptionalExtension, Row, Transaction, TransactionBehavior, params,
+};
 use serde::Deserialize;
 
 use super::history::{Seen, Spoken};
@@ -49,8 +51,12 @@ fn check_header(path: &Path) -> Result<()> {
     ensure!(!path.is_dir(), "it is a folder; give --store a file name");
     let mut header = Vec::new();
     fs::File::open(path)?.take(100).read_to_end(&mut header)?;
-    let field =
-        |offset: usize| header.get(offset..).and_then(<[u8]>::first_chunk).map(|bytes| u32::from_be_bytes(*bytes));
+    let field = |offset: usize| {
+        header
+            .get(offset..)
+            .and_then(<[u8]>::first_chunk)
+            .map(|bytes| u32::from_be_bytes(*bytes))
+    };
     match field(60) {
         _ if header.is_empty() => Ok(()),
         _ if !header.starts_with(b"SQLite format 3\0") || field(68) != Some(APPLICATION_ID) => {
@@ -72,14 +78,14 @@ impl Store {
             #[cfg(unix)]
             std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
             if !path.exists() {
-                options
-                    .append(true)
-                    .create(true)
-                    .open(path)
-                    .context("it cannot be created; check that its folder exists and is writable")?;
+                options.append(true).create(true).open(path).context(
+                    "it cannot be created; check that its folder exists and is writable",
+                )?;
             }
             let store = Self::glance(path)?;
-            let verdict = store.connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
+            let verdict = store
+                .connection
+                .query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
             ensure!(
                 verdict.is_ok_and(|verdict| verdict == "ok"),
                 "it is damaged, and was left untouched; restore a copy, or give --store another file"
@@ -93,23 +99,37 @@ impl Store {
     pub fn glance(path: &Path) -> Result<Self> {
         check_header(path)?;
         // An absolute path cannot be taken for a URI or for `:memory:`.
-        let connection = Connection::open_with_flags(std::path::absolute(path)?, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        let connection = Connection::open_with_flags(
+            std::path::absolute(path)?,
+            OpenFlags::SQLITE_OPEN_READ_WRITE,
+        )?;
         connection.busy_timeout(Duration::from_secs(20))?;
-        Ok(Self { connection, path: path.to_owned() })
+        Ok(Self {
+            connection,
+            path: path.to_owned(),
+        })
     }
 
     /// Stands in for a store that does not exist, for commands that only read.
     pub fn empty() -> Result<Self> {
-        Self { connection: Connection::open_in_memory()?, path: PathBuf::new() }.prepared()
+        Self {
+            connection: Connection::open_in_memory()?,
+            path: PathBuf::new(),
+        }
+        .prepared()
     }
 
     fn prepared(mut self) -> Result<Self> {
         // A rollback journal rather than a write-ahead log: the one file is always whole, so it can be copied or shared.
-        self.connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA trusted_schema = OFF")?;
-        let version =
-            |connection: &Connection| connection.query_row("PRAGMA user_version", [], |row| row.get::<_, u32>(0));
+        self.connection
+            .execute_batch("PRAGMA synchronous = FULL; PRAGMA trusted_schema = OFF")?;
+        let version = |connection: &Connection| {
+            connection.query_row("PRAGMA user_version", [], |row| row.get::<_, u32>(0))
+        };
         if version(&self.connection)? == 0 {
-            let transaction = self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            let transaction = self
+                .connection
+                .transaction_with_behavior(TransactionBehavior::Immediate)?;
             if version(&transaction)? == 0 {
                 transaction.execute_batch(&format!(
                     "{SCHEMA} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
@@ -137,10 +157,19 @@ impl Store {
     /// Writes the drafts as one step, whose id is returned once it is on disk.
     pub fn append(&self, drafts: &[Draft], reviewer: &str) -> Result<i64> {
         let append = || -> Result<i64> {
-            let transaction = Transaction::new_unchecked(&self.connection, TransactionBehavior::Immediate)?;
-            let step: i64 =
-                transaction.query_row("SELECT coalesce(max(id), 0) + 1 FROM entries", [], |row| row.get(0))?;
-            for Draft { case, ruling, identity } in drafts {
+            let transaction =
+                Transaction::new_unchecked(&self.connection, TransactionBehavior::Immediate)?;
+            let step: i64 = transaction.query_row(
+                "SELECT coalesce(max(id), 0) + 1 FROM entries",
+                [],
+                |row| row.get(0),
+            )?;
+            for Draft {
+                case,
+                ruling,
+                identity,
+            } in drafts
+            {
                 let (id_column, id_value) = identity.id.clone().unzip();
                 transaction.execute(
                     "INSERT INTO entries (step, action, cells, id_column, id_value, reason, note, reviewer, decided_at, trace) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -165,7 +194,10 @@ impl Store {
     pub fn entries_after(&self, id: i64) -> Result<Vec<Entry>> {
         let read = || {
             let select = "SELECT id, step, action, cells, id_column, id_value, reason, note, reviewer, decided_at, trace FROM entries WHERE id > ? ORDER BY id";
-            self.connection.prepare(select)?.query_and_then([id], entry)?.collect::<Result<Vec<Entry>>>()
+            self.connection
+                .prepare(select)?
+                .query_and_then([id], entry)?
+                .collect::<Result<Vec<Entry>>>()
         };
         read().with_context(|| self.unreadable())
     }
@@ -185,7 +217,11 @@ impl Store {
     pub fn remembered(&self) -> Result<Description> {
         let value: Option<String> = self
             .connection
-            .query_row("SELECT value FROM settings WHERE name = 'description'", [], |row| row.get(0))
+            .query_row(
+                "SELECT value FROM settings WHERE name = 'description'",
+                [],
+                |row| row.get(0),
+            )
             .optional()
             .with_context(|| self.unreadable())?;
         Ok(value
@@ -210,14 +246,25 @@ impl Store {
     pub fn record_visit(&self, path: &str, content: &str) -> Result<()> {
         Ok(self
             .connection
-            .execute("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", [path, content, &now()])
+            .execute(
+                "INSERT OR REPLACE INTO files VALUES (?, ?, ?)",
+                [path, content, &now()],
+            )
             .map(drop)?)
     }
 
     pub fn visits(&self) -> Result<Vec<Visit>> {
-        let mut select = self.connection.prepare("SELECT path, content, opened_at FROM files")?;
+        let mut select = self
+            .connection
+            .prepare("SELECT path, content, opened_at FROM files")?;
         Ok(select
-            .query_map([], |row| Ok(Visit { path: row.get(0)?, content: row.get(1)?, at: row.get(2)? }))?
+            .query_map([], |row| {
+                Ok(Visit {
+                    path: row.get(0)?,
+                    content: row.get(1)?,
+                    at: row.get(2)?,
+                })
+            })?
             .collect::<Result<_, _>>()?)
     }
 }
@@ -230,8 +277,12 @@ fn entry(row: &Row) -> Result<Entry> {
     let name: String = row.get(2)?;
     let id = row.get::<_, Option<String>>(4)?.zip(row.get(5)?);
     let seen = |trace: String| {
-        serde_json::from_str(&trace)
-            .and_then(|finding| Ok(Seen { finding, messages: serde_json::from_str::<Messages>(&trace)?.messages }))
+        serde_json::from_str(&trace).and_then(|finding| {
+            Ok(Seen {
+                finding,
+                messages: serde_json::from_str::<Messages>(&trace)?.messages,
+            })
+        })
     };
     Ok(Entry {
         id: row.get(0)?,
@@ -240,7 +291,9 @@ fn entry(row: &Row) -> Result<Entry> {
             .into_iter()
             .find(|action| action.name() == name)
             .context("an entry has an unknown action")?,
-        identity: row.get::<_, Option<String>>(3)?.map(|cells| Identity { cells, id }),
+        identity: row
+            .get::<_, Option<String>>(3)?
+            .map(|cells| Identity { cells, id }),
         row: None,
         reason: row.get(6)?,
         note: row.get(7)?,

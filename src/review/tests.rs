@@ -10,15 +10,26 @@ use crate::testing::{cloud, csv};
 /// Rows 0 to 19 are one odd group, and rows 20 to 39 a milder one.
 fn two_groups() -> String {
     let mut rows = cloud(900, 3, 1);
-    rows[..20].iter_mut().for_each(|row| *row = vec![12.0 + row[0] / 4.0, row[1] / 4.0, row[2] / 4.0]);
-    rows[20..40].iter_mut().for_each(|row| *row = vec![row[0] / 4.0, -3.0 + row[1] / 4.0, 3.0 + row[2] / 4.0]);
+    for row in rows[..20].iter_mut() {
+        *row = vec![12.0 + row[0] / 4.0, row[1] / 4.0, row[2] / 4.0];
+    }
+    for row in rows[20..40].iter_mut() {
+        *row = vec![row[0] / 4.0, -3.0 + row[1] / 4.0, 3.0 + row[2] / 4.0];
+    }
     csv(&rows)
 }
 
 fn try_open(folder: &Path, text: &str, roles: Roles, reviewer: &str) -> Result<Review> {
     let path = folder.join("table.csv");
     std::fs::write(&path, text)?;
-    let recipe = Recipe { path, description: Description { roles, ..Description::default() }, ..Recipe::default() };
+    let recipe = Recipe {
+        path,
+        description: Description {
+            roles,
+            ..Description::default()
+        },
+        ..Recipe::default()
+    };
     let opening = Opening {
         recipe,
         store: Some(folder.join("store.db")),
@@ -26,7 +37,9 @@ fn try_open(folder: &Path, text: &str, roles: Roles, reviewer: &str) -> Result<R
         deciding: true,
         ..Opening::default()
     };
-    opening.open(&Progress::default())?.review(false, &Progress::default())
+    opening
+        .open(&Progress::default())?
+        .review(false, &Progress::default())
 }
 
 fn open(folder: &TempDir, text: &str) -> Review {
@@ -35,7 +48,16 @@ fn open(folder: &TempDir, text: &str) -> Review {
 
 fn decide(review: &mut Review, row: usize, action: Action) {
     let case = review.case(row).unwrap();
-    review.record(&[case], &Ruling { action, reason: String::new(), note: format!("on {row}") }).unwrap();
+    review
+        .record(
+            &[case],
+            &Ruling {
+                action,
+                reason: String::new(),
+                note: format!("on {row}"),
+            },
+        )
+        .unwrap();
     review.refresh().unwrap();
 }
 
@@ -57,14 +79,27 @@ fn best_rank(review: &Review, group: std::ops::Range<usize>) -> usize {
 #[test]
 fn decisions_on_other_rows_leave_a_rows_reason_alone() {
     let mut rows = cloud(900, 3, 2);
-    (rows[0], rows[1], rows[2]) = (vec![-9.0, 0.5, 0.0], vec![-2.0, 0.5, 9.0], vec![40.0, 0.8, 0.0]);
+    rows[0] = vec![-9.0, 0.5, 0.0];
+    rows[1] = vec![-2.0, 0.5, 9.0];
+    rows[2] = vec![40.0, 0.8, 0.0];
     for action in [Action::Escalate, Action::Dismiss] {
         let folder = tempdir().unwrap();
         let mut review = open(&folder, &csv(&rows));
-        (0..2).for_each(|row| decide(&mut review, row, action));
+        for row in (0..2) {
+            decide(&mut review, row, action);
+        }
         let case = review.case(2).unwrap();
-        assert!(case.explanation.starts_with("c0 40"), "{}", case.explanation);
-        assert!(case.trace.outcome.rounds[0].alignment.iter().all(|alignment| alignment.unwrap() > 0.5));
+        assert!(
+            case.explanation.starts_with("c0 40"),
+            "{}",
+            case.explanation
+        );
+        assert!(
+            case.trace.outcome.rounds[0]
+                .alignment
+                .iter()
+                .all(|alignment| alignment.unwrap() > 0.5)
+        );
     }
 }
 
@@ -73,34 +108,63 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
     let folder = tempdir().unwrap();
     let mut review = open(&folder, &two_groups());
     assert!(best_rank(&review, 0..20) < 3);
-    (0..3).for_each(|row| decide(&mut review, row, Action::Dismiss));
-    assert!(best_rank(&review, 0..20) > 20, "{}", best_rank(&review, 0..20));
+    for row in (0..3) {
+        decide(&mut review, row, Action::Dismiss);
+    }
+    assert!(
+        best_rank(&review, 0..20) > 20,
+        "{}",
+        best_rank(&review, 0..20)
+    );
     let before = review.ranking.clone();
     decide(&mut review, 20, Action::Escalate);
     let rise = |rows: std::ops::Range<usize>| {
         crate::numeric::mean(rows.map(|row| review.ranking.scores[row] - before.scores[row]))
     };
-    assert!(rise(21..40) > 0.2 && rise(40..900) < 0.1, "kin rise by {}, and others by {}", rise(21..40), rise(40..900));
-    assert_eq!(review.case(21).unwrap().resembles.unwrap(), "It resembles escalated row 21.");
+    assert!(
+        rise(21..40) > 0.2 && rise(40..900) < 0.1,
+        "kin rise by {}, and others by {}",
+        rise(21..40),
+        rise(40..900)
+    );
+    assert_eq!(
+        review.case(21).unwrap().resembles.unwrap(),
+        "It resembles escalated row 21."
+    );
 }
 
 #[test]
 fn undo_and_reopening_give_exactly_the_same_queue() {
-    let (folder, text) = (tempdir().unwrap(), two_groups());
-    let (mut review, mut rankings) = (open(&folder, &text), Vec::new());
+    let folder = tempdir().unwrap();
+    let text = two_groups();
+    let mut review = open(&folder, &text);
+    let mut rankings = Vec::new();
     for step in 0..7 {
         rankings.push(review.ranking.clone());
         let row = next(&review);
-        decide(&mut review, row, if step == 1 { Action::Escalate } else { Action::Dismiss });
+        decide(
+            &mut review,
+            row,
+            if step == 1 {
+                Action::Escalate
+            } else {
+                Action::Dismiss
+            },
+        );
     }
     assert!(review.is_looking_elsewhere());
     assert_eq!(open(&folder, &text).ranking.scores, review.ranking.scores);
     let last = review.ranking.clone();
     for earlier in rankings.iter().rev() {
         review.undo().and_then(|_| review.refresh()).unwrap();
-        assert_eq!((&review.ranking.order, &review.ranking.scores), (&earlier.order, &earlier.scores));
+        assert_eq!(
+            (&review.ranking.order, &review.ranking.scores),
+            (&earlier.order, &earlier.scores)
+        );
     }
-    (0..7).for_each(|_| assert_eq!(review.redo().unwrap().len(), 1));
+    for _ in (0..7) {
+        assert_eq!(review.redo().unwrap().len(), 1);
+    }
     review.refresh().unwrap();
     assert_eq!(review.ranking.order, last.order);
 }
@@ -114,7 +178,10 @@ fn a_decided_row_keeps_the_score_that_its_label_never_reached() {
     let settled = review.settled(&Progress::default()).unwrap();
     assert_eq!(finding(&settled, &review.history, 25).score, before);
     let top = next(&review);
-    assert_eq!(finding(&settled, &review.history, top).score, review.case(top).unwrap().trace.outcome.score);
+    assert_eq!(
+        finding(&settled, &review.history, top).score,
+        review.case(top).unwrap().trace.outcome.score
+    );
 }
 
 #[test]
@@ -124,44 +191,78 @@ fn decisions_follow_their_rows_through_sorting_and_saving() {
         &folder,
         "day,amount,who\n2026-03-13,1.50,Ann\n2026-03-14,2,Bo\n2026-03-14,2,Bo\n2026-03-15,7,Cy\n2026-03-16,9,Di\n",
     );
-    [0, 2, 3].into_iter().for_each(|row| decide(&mut review, row, Action::Escalate));
+    for row in [0, 2, 3] {
+        decide(&mut review, row, Action::Escalate);
+    }
     let saved = open(
         &folder,
         "Who;Day;Amount\nDi;16/03/2026;9\nBo;14/03/2026;2\nEd;17/03/2026;4\nBo;14/03/2026;2\nAnn;13/03/2026;1,5\n",
     );
-    assert_eq!((0..5).map(|row| saved.history.note(row)).collect::<Vec<_>>(), ["", "", "", "on 2", "on 0"]);
+    assert_eq!(
+        (0..5)
+            .map(|row| saved.history.note(row))
+            .collect::<Vec<_>>(),
+        ["", "", "", "on 2", "on 0"]
+    );
     assert!(saved.history.orphans().unwrap().ends_with("1 decision"));
 }
 
 #[test]
 fn an_id_holds_a_decision_when_other_cells_change_and_must_be_unique() {
-    let (folder, roles) = (tempdir().unwrap(), Roles { id: Some("id".into()), ..Roles::default() });
+    let folder = tempdir().unwrap();
+    let roles = Roles {
+        id: Some("id".into()),
+        ..Roles::default()
+    };
     let open = |text: &str| try_open(folder.path(), text, roles.clone(), "one");
-    decide(&mut open("id,v\na,1\nb,2\nc,9\n").unwrap(), 2, Action::Dismiss);
-    assert_eq!(open("id,v\nc,10\na,1\nb,2\n").unwrap().history.label(0), Some(false));
-    assert!(open("id,v\na,1\nb,2\na,9\n").err().unwrap().to_string().contains("\"a\" is on lines 2 and 4"));
+    decide(
+        &mut open("id,v\na,1\nb,2\nc,9\n").unwrap(),
+        2,
+        Action::Dismiss,
+    );
+    assert_eq!(
+        open("id,v\nc,10\na,1\nb,2\n").unwrap().history.label(0),
+        Some(false)
+    );
+    assert!(
+        open("id,v\na,1\nb,2\na,9\n")
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("\"a\" is on lines 2 and 4")
+    );
 }
 
 #[test]
 fn two_reviewers_see_each_other_and_undo_only_their_own() {
-    let (folder, text) = (tempdir().unwrap(), two_groups());
-    let (mut one, mut two) = (open(&folder, &text), try_open(folder.path(), &text, Roles::default(), "two").unwrap());
+    let folder = tempdir().unwrap();
+    let text = two_groups();
+    let mut one = open(&folder, &text);
+    let mut two = try_open(folder.path(), &text, Roles::default(), "two").unwrap();
     decide(&mut one, 1, Action::Escalate);
     decide(&mut two, 2, Action::Dismiss);
     assert_eq!(one.undo().unwrap(), [1]);
     assert!(one.refresh().unwrap() && two.refresh().unwrap());
-    assert_eq!([&one, &two].map(|review| (review.history.label(1), review.history.label(2))), [(None, Some(false)); 2]);
+    assert_eq!(
+        [&one, &two].map(|review| (review.history.label(1), review.history.label(2))),
+        [(None, Some(false)); 2]
+    );
 }
 
 #[test]
 fn a_newer_foreign_or_damaged_store_is_refused_untouched() {
-    let (folder, text) = (tempdir().unwrap(), csv(&cloud(20, 2, 2)));
+    let folder = tempdir().unwrap();
+    let text = csv(&cloud(20, 2, 2));
     decide(&mut open(&folder, &text), 0, Action::Dismiss);
     let path = folder.path().join("store.db");
     let sound = std::fs::read(&path).unwrap();
     #[cfg(unix)]
-    assert_eq!(std::os::unix::fs::PermissionsExt::mode(&path.metadata().unwrap().permissions()) & 0o077, 0);
-    let patched = |at: usize, bytes: &[u8]| [&sound[..at], bytes, &sound[at + bytes.len()..]].concat();
+    assert_eq!(
+        std::os::unix::fs::PermissionsExt::mode(&path.metadata().unwrap().permissions()) & 0o077,
+        0
+    );
+    let patched =
+        |at: usize, bytes: &[u8]| [&sound[..at], bytes, &sound[at + bytes.len()..]].concat();
     for (bytes, cause) in [
         (patched(63, &[2]), "newer mad"),
         (patched(68, b"else"), "not a mad store"),
@@ -170,8 +271,16 @@ fn a_newer_foreign_or_damaged_store_is_refused_untouched() {
         (sound[..5000].to_vec(), "damaged"),
     ] {
         std::fs::write(&path, &bytes).unwrap();
-        let message = format!("{:#}", try_open(folder.path(), &text, Roles::default(), "one").err().unwrap());
-        assert!(message.contains(cause) && std::fs::read(&path).unwrap() == bytes, "{message}");
+        let message = format!(
+            "{:#}",
+            try_open(folder.path(), &text, Roles::default(), "one")
+                .err()
+                .unwrap()
+        );
+        assert!(
+            message.contains(cause) && std::fs::read(&path).unwrap() == bytes,
+            "{message}"
+        );
     }
 }
 
@@ -182,7 +291,8 @@ fn conditions_and_searches_pick_their_rows() {
         &folder,
         "id,paid,amount,who\nA1,2026-03-13,\"1,200.00\",Ann\nA2,2026-03-14,500,Bo\nA3,2026-03-14,500,Bo\nA4,2026-03-20,7,Annika\nA5,2026-03-21,9,Cy\n",
     );
-    let (frame, twins) = (&review.analysis.frame, crate::explain::Twins::new(&review.analysis.frame));
+    let frame = &review.analysis.frame;
+    let twins = crate::explain::Twins::new(&review.analysis.frame);
     let rows = |filter: Filter| review.queue(&filter, Order::Row, &twins);
     for (text, right) in [
         ("amount > 500", &[0][..]),
@@ -196,5 +306,8 @@ fn conditions_and_searches_pick_their_rows() {
     }
     assert_eq!(rows(Filter::search("NIK", frame)), [3]);
     assert!(Filter::parse("amount > lots", frame).is_err());
-    assert_eq!(twins.statement(1).unwrap(), "It repeats row 3 in all but its id.");
+    assert_eq!(
+        twins.statement(1).unwrap(),
+        "It repeats row 3 in all but its id."
+    );
 }

@@ -6,23 +6,35 @@ use super::body::Body;
 use super::{Dialect, Reading, Table, limits};
 
 fn statements(text: &str) -> impl Iterator<Item = (&str, u64)> {
-    text.lines().map(str::trim).zip(1..).filter(|(line, _)| !line.is_empty() && !line.starts_with('%'))
+    text.lines()
+        .map(str::trim)
+        .zip(1..)
+        .filter(|(line, _)| !line.is_empty() && !line.starts_with('%'))
 }
 
 fn after_keyword<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
     let (start, rest) = line.split_at_checked(keyword.len())?;
-    (start.eq_ignore_ascii_case(keyword) && !rest.starts_with(|c: char| !c.is_whitespace())).then(|| rest.trim_start())
+    (start.eq_ignore_ascii_case(keyword) && !rest.starts_with(|c: char| !c.is_whitespace()))
+        .then(|| rest.trim_start())
 }
 
 pub fn recognises(text: &str) -> bool {
-    statements(text).next().is_some_and(|(line, _)| after_keyword(line, "@relation").is_some())
+    statements(text)
+        .next()
+        .is_some_and(|(line, _)| after_keyword(line, "@relation").is_some())
 }
 
 pub fn read(text: &str, reading: &Reading) -> Result<Table> {
     let mut statements = statements(text);
-    let (mut names, mut omitted) = (Vec::new(), Vec::new());
-    for (line, number) in statements.by_ref().take_while(|(line, _)| after_keyword(line, "@data").is_none()) {
-        let Some(mut rest) = after_keyword(line, "@attribute") else { continue };
+    let mut names = Vec::new();
+    let mut omitted = Vec::new();
+    for (line, number) in statements
+        .by_ref()
+        .take_while(|(line, _)| after_keyword(line, "@data").is_none())
+    {
+        let Some(mut rest) = after_keyword(line, "@attribute") else {
+            continue;
+        };
         names.push(token(&mut rest, &[' ', '\t', '{'], number)?);
         limits::check_columns(names.len())?;
         // What a sparse row leaves out is zero, or a nominal attribute's first value.
@@ -31,7 +43,10 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
             None => "0".to_owned(),
         });
     }
-    ensure!(!names.is_empty(), "its ARFF header has no @attribute lines; check that the file is complete");
+    ensure!(
+        !names.is_empty(),
+        "its ARFF header has no @attribute lines; check that the file is complete"
+    );
     let width = names.len();
     let mut body = Body::named(names, reading);
     let mut implied = 0;
@@ -39,7 +54,10 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
         limits::check_line(line.len(), number)?;
         let cells = match line.strip_prefix('{') {
             Some(pairs) => {
-                implied += omitted.iter().map(|cell| 1 + cell.len() as u64 / 16).sum::<u64>();
+                implied += omitted
+                    .iter()
+                    .map(|cell| 1 + cell.len() as u64 / 16)
+                    .sum::<u64>();
                 limits::check_cells(implied, limits::unpacked_bytes(reading))?;
                 sparse(pairs, omitted.clone(), number)?
             }
@@ -51,11 +69,18 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
         );
         body.push_row(&cells, number)?;
     }
-    body.take(Dialect { format: "arff", ..Dialect::default() })
+    body.take(Dialect {
+        format: "arff",
+        ..Dialect::default()
+    })
 }
 
 fn dense(mut rest: &str, width: usize, line: u64) -> Result<Vec<String>> {
-    let ends: &[char] = if rest.contains(',') || width == 1 { &[',', '%'] } else { &[' ', '\t', '%'] };
+    let ends: &[char] = if rest.contains(',') || width == 1 {
+        &[',', '%']
+    } else {
+        &[' ', '\t', '%']
+    };
     let mut cells = Vec::new();
     loop {
         cells.push(token(&mut rest, ends, line)?);
@@ -73,8 +98,9 @@ fn sparse(mut rest: &str, mut cells: Vec<String>, line: u64) -> Result<Vec<Strin
     while !rest.trim_start().starts_with('}') {
         let index = token(&mut rest, &[' ', '\t'], line)?.parse::<usize>().ok();
         let cell = index.and_then(|index| cells.get_mut(index));
-        *cell.with_context(|| format!("line {line} names an attribute that does not exist; mend or remove it"))? =
-            token(&mut rest, &[',', '}'], line)?;
+        *cell.with_context(|| {
+            format!("line {line} names an attribute that does not exist; mend or remove it")
+        })? = token(&mut rest, &[',', '}'], line)?;
         rest = rest.trim_start().trim_start_matches(',');
     }
     Ok(cells)
@@ -88,8 +114,10 @@ fn token(rest: &mut &str, ends: &[char], line: u64) -> Result<String> {
         *rest = after;
         return Ok(value.trim_end().to_owned());
     };
-    let (mut value, mut chars) = (String::new(), text[1..].chars());
-    let unclosed = || format!("the quote opened on line {line} is never closed; close or remove it");
+    let mut value = String::new();
+    let mut chars = text[1..].chars();
+    let unclosed =
+        || format!("the quote opened on line {line} is never closed; close or remove it");
     loop {
         match chars.next().with_context(unclosed)? {
             c if c == quote => break,

@@ -4,7 +4,9 @@ use std::io::Cursor;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use polars::prelude::{CsvParseOptions, CsvReadOptions, DataType, Field, Schema, SerReader, StringChunked};
+use polars::prelude::{
+    CsvParseOptions, CsvReadOptions, DataType, Field, Schema, SerReader, StringChunked,
+};
 use rayon::prelude::*;
 
 use super::layout::Layout;
@@ -40,20 +42,42 @@ impl Body {
     pub fn new(layout: Layout, separator: u8, reading: &Reading) -> Self {
         let [empty, comments, headers, short] = Default::default();
         let limit = limits::unpacked_bytes(reading);
-        let mut body =
-            Self { layout, separator, text: vec![], lines: vec![], limit, padding: 0, empty, comments, headers, short };
+        let mut body = Self {
+            layout,
+            separator,
+            text: vec![],
+            lines: vec![],
+            limit,
+            padding: 0,
+            empty,
+            comments,
+            headers,
+            short,
+        };
         body.restart();
         body
     }
 
     /// For formats that name their own columns.
     pub fn named(names: Vec<String>, reading: &Reading) -> Self {
-        Self::new(Layout { names, header: true, first_line: 0, notes: Vec::new() }, b',', reading)
+        Self::new(
+            Layout {
+                names,
+                header: true,
+                first_line: 0,
+                notes: Vec::new(),
+            },
+            b',',
+            reading,
+        )
     }
 
     /// polars sniffs the first bytes for compression and byte-order marks, so it gets a header of ours.
     fn restart(&mut self) {
-        self.text = (0..self.layout.names.len()).flat_map(|_| [self.separator, b'"', b'c', b'"']).skip(1).collect();
+        self.text = (0..self.layout.names.len())
+            .flat_map(|_| [self.separator, b'"', b'c', b'"'])
+            .skip(1)
+            .collect();
         self.text.push(b'\n');
     }
 
@@ -66,12 +90,14 @@ impl Body {
         let bytes = text.as_bytes();
         let plain = line >= self.layout.first_line
             && bytes.len() <= limits::CELL_BYTES
-            && bytes
-                .first()
-                .is_some_and(|&first| (first.is_ascii_alphanumeric() || first == b'-') && first != self.separator)
+            && bytes.first().is_some_and(|&first| {
+                (first.is_ascii_alphanumeric() || first == b'-') && first != self.separator
+            })
             && memchr::memchr2(b'"', b'\r', bytes).is_none()
             && memchr::memchr_iter(self.separator, bytes).count() + 1 == self.layout.names.len()
-            && !(self.layout.header && text.starts_with(&self.layout.names[0]) && !self.layout.names[0].is_empty());
+            && !(self.layout.header
+                && text.starts_with(&self.layout.names[0])
+                && !self.layout.names[0].is_empty());
         if plain {
             self.text.extend_from_slice(bytes);
             self.text.push(b'\n');
@@ -82,17 +108,27 @@ impl Body {
 
     /// Takes a record from a file laid out by hand, where not every line is a row.
     pub fn push(&mut self, record: &Record) -> Result<()> {
-        let (width, line) = (self.layout.names.len(), record.line);
-        let cells = || record.cells.iter().map(|cell| cell.trim_start_matches('\u{feff}'));
+        let width = self.layout.names.len();
+        let line = record.line;
+        let cells = || {
+            record
+                .cells
+                .iter()
+                .map(|cell| cell.trim_start_matches('\u{feff}'))
+        };
         if line < self.layout.first_line {
             return Ok(());
         } else if record.filled() == 0 {
             self.empty.add(line);
         } else if record.is_comment()
-            && (record.cells.len() != width || (record.filled() == 1 && record.cells[0].starts_with("# ")))
+            && (record.cells.len() != width
+                || (record.filled() == 1 && record.cells[0].starts_with("# ")))
         {
             self.comments.add(line);
-        } else if self.layout.header && width > 1 && cells().eq(self.layout.names.iter().map(String::as_str)) {
+        } else if self.layout.header
+            && width > 1
+            && cells().eq(self.layout.names.iter().map(String::as_str))
+        {
             self.headers.add(line);
         } else if cells().skip(width).any(|cell| !cell.trim().is_empty()) {
             bail!(
@@ -102,7 +138,12 @@ impl Body {
             );
         } else {
             if record.cells.len()
-                < self.layout.names.iter().rposition(|name| !name.is_empty()).map_or(width, |last| last + 1)
+                < self
+                    .layout
+                    .names
+                    .iter()
+                    .rposition(|name| !name.is_empty())
+                    .map_or(width, |last| last + 1)
             {
                 self.short.add(line);
             }
@@ -119,14 +160,23 @@ impl Body {
         for column in 0..width {
             let cell = cells.get(column).map_or("", AsRef::as_ref);
             limits::check_cell(cell.len(), line)?;
-            if width == 1 || cell.bytes().any(|byte| byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r')) {
+            if width == 1
+                || cell
+                    .bytes()
+                    .any(|byte| byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r'))
+            {
                 self.text.push(b'"');
-                self.text.extend_from_slice(cell.replace('"', "\"\"").as_bytes());
+                self.text
+                    .extend_from_slice(cell.replace('"', "\"\"").as_bytes());
                 self.text.push(b'"');
             } else {
                 self.text.extend_from_slice(cell.as_bytes());
             }
-            self.text.push(if column + 1 == width { b'\n' } else { self.separator });
+            self.text.push(if column + 1 == width {
+                b'\n'
+            } else {
+                self.separator
+            });
         }
         self.lines.push(line);
         Ok(())
@@ -136,7 +186,9 @@ impl Body {
     pub fn take(&mut self, dialect: Dialect) -> Result<Table> {
         let width = self.layout.names.len();
         limits::check_columns(width)?;
-        let schema: Schema = (0..width).map(|column| Field::new(column.to_string().into(), DataType::String)).collect();
+        let schema: Schema = (0..width)
+            .map(|column| Field::new(column.to_string().into(), DataType::String))
+            .collect();
         let text = std::mem::take(&mut self.text);
         self.restart();
         let frame = CsvReadOptions::default()
@@ -154,12 +206,19 @@ impl Body {
             frame.height()
         );
         let whole = |column: polars::prelude::Column| Ok(column.str()?.rechunk().into_owned());
-        let columns = frame.into_columns().into_par_iter().map(whole).collect::<Result<Vec<StringChunked>>>()?;
+        let columns = frame
+            .into_columns()
+            .into_par_iter()
+            .map(whole)
+            .collect::<Result<Vec<StringChunked>>>()?;
         Ok(Table {
             names: self.layout.names.clone(),
             columns,
             lines: std::mem::take(&mut self.lines),
-            dialect: Dialect { header: self.layout.header, ..dialect },
+            dialect: Dialect {
+                header: self.layout.header,
+                ..dialect
+            },
             notes: self.take_notes(),
         })
     }

@@ -14,10 +14,19 @@ pub fn read(text: String, reading: &Reading) -> Result<Table> {
         "it is HTML or XML, not a table; save it as CSV or Excel"
     );
     let mut records = dialect::sniff(&text, reading.delimiter, reading.skip_rows.unwrap_or(0));
-    let head = records.clone().filter(|record| !record.as_ref().is_ok_and(|record| record.filled() == 0));
+    let head = records
+        .clone()
+        .filter(|record| !record.as_ref().is_ok_and(|record| record.filled() == 0));
     let head = head.take(HEAD_RECORDS).collect::<Result<Vec<_>>>()?;
-    ensure!(!head.is_empty(), "it has no rows; check the file, and --skip-rows if you gave it");
-    let mut body = Body::new(layout::find(&head, reading.header), separator(records.delimiter), reading);
+    ensure!(
+        !head.is_empty(),
+        "it has no rows; check the file, and --skip-rows if you gave it"
+    );
+    let mut body = Body::new(
+        layout::find(&head, reading.header),
+        separator(records.delimiter),
+        reading,
+    );
     body.reserve(text.len() + 1);
     pour(&mut records, &mut body)?;
     let dialect = described(records.delimiter);
@@ -27,7 +36,11 @@ pub fn read(text: String, reading: &Reading) -> Result<Table> {
 }
 
 pub fn described(delimiter: Delimiter) -> Dialect {
-    Dialect { format: "csv", delimiter: Some(delimiter), ..Dialect::default() }
+    Dialect {
+        format: "csv",
+        delimiter: Some(delimiter),
+        ..Dialect::default()
+    }
 }
 
 pub fn separator(delimiter: Delimiter) -> u8 {
@@ -43,7 +56,8 @@ pub fn pour(records: &mut Records, body: &mut Body) -> Result<()> {
     while !records.rest.is_empty() {
         let (text, rest) = records.peek_line();
         if copyable && body.push_plain(text, records.line) {
-            (records.rest, records.line) = (rest, records.line + 1);
+            records.rest = rest;
+            records.line = records.line + 1;
             continue;
         }
         let mut ahead = records.clone();

@@ -37,7 +37,10 @@ impl FromStr for Delimiter {
             "none" => Ok(Self::NONE),
             _ => match text.as_bytes() {
                 [byte] if !b"\"\r\n".contains(byte) => Ok(Self::Byte(*byte)),
-                _ => Err("give one ASCII character, or comma, semicolon, tab, pipe, spaces or none".into()),
+                _ => Err(
+                    "give one ASCII character, or comma, semicolon, tab, pipe, spaces or none"
+                        .into(),
+                ),
             },
         }
     }
@@ -70,22 +73,40 @@ impl TryFrom<String> for Delimiter {
 
 /// The records of `text` after `skip` lines, split in the way that makes the most regular table.
 pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> {
-    let mut start = Records { rest: text, line: 1, delimiter: Delimiter::NONE, quote: b'"' };
+    let mut start = Records {
+        rest: text,
+        line: 1,
+        delimiter: Delimiter::NONE,
+        quote: b'"',
+    };
     while start.line <= skip as u64 && !start.rest.is_empty() {
         start.skip_line();
     }
-    let hinted = start.peek_line().0.trim_matches('"').strip_prefix("sep=").and_then(|hint| hint.parse().ok());
+    let hinted = start
+        .peek_line()
+        .0
+        .trim_matches('"')
+        .strip_prefix("sep=")
+        .and_then(|hint| hint.parse().ok());
     if hinted.is_some() {
         start.skip_line();
     }
-    let usual = [b'\t', b';', b'|', b','].map(Delimiter::Byte).into_iter().chain([Delimiter::Spaces]);
-    let candidates: Vec<Delimiter> = stated.or(hinted).map_or_else(|| usual.collect(), |known| vec![known]);
+    let usual = [b'\t', b';', b'|', b',']
+        .map(Delimiter::Byte)
+        .into_iter()
+        .chain([Delimiter::Spaces]);
+    let candidates: Vec<Delimiter> = stated
+        .or(hinted)
+        .map_or_else(|| usual.collect(), |known| vec![known]);
     start.delimiter = stated.or(hinted).unwrap_or(Delimiter::NONE);
     if candidates.len() > 1 && is_one_typed_column(start.rest) {
         return start;
     }
     // If nothing splits well, a delimiter that runs into a limit is kept, so that the limit is what gets reported.
-    let with = |delimiter: &Delimiter| Records { delimiter: *delimiter, ..start.clone() };
+    let with = |delimiter: &Delimiter| Records {
+        delimiter: *delimiter,
+        ..start.clone()
+    };
     let mut best = (
         0.0,
         candidates
@@ -94,10 +115,18 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> 
             .find(|records| records.clone().take(8).any(|record| record.is_err()))
             .unwrap_or(start.clone()),
     );
-    let count = |quote: u8| memchr::memchr_iter(quote, &text.as_bytes()[..text.len().min(1 << 16)]).count();
-    for quote in [b'"'].into_iter().chain((count(b'\'') > count(b'"')).then_some(b'\'')) {
+    let count =
+        |quote: u8| memchr::memchr_iter(quote, &text.as_bytes()[..text.len().min(1 << 16)]).count();
+    for quote in [b'"']
+        .into_iter()
+        .chain((count(b'\'') > count(b'"')).then_some(b'\''))
+    {
         for &delimiter in &candidates {
-            let records = Records { delimiter, quote, ..start.clone() };
+            let records = Records {
+                delimiter,
+                quote,
+                ..start.clone()
+            };
             let merit = merit(records.clone());
             if merit > best.0 + 1e-9 {
                 best = (merit, records);
@@ -109,28 +138,59 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> 
 
 /// A lone name above values such as `1,5` or `3 Jan 2026`, whose commas and spaces separate nothing.
 fn is_one_typed_column(text: &str) -> bool {
-    let mut lines = text.lines().filter(|line| !line.trim().is_empty()).take(SAMPLE_RECORDS);
-    lines.next().is_some_and(|name| !name.contains([',', ';', '\t', '|']))
+    let mut lines = text
+        .lines()
+        .filter(|line| !line.trim().is_empty())
+        .take(SAMPLE_RECORDS);
+    lines
+        .next()
+        .is_some_and(|name| !name.contains([',', ';', '\t', '|']))
         && lines.clone().next().is_some()
         && lines.all(|line| is_typed(line) && !line.contains('\t'))
 }
 
 fn merit(records: Records) -> f64 {
-    let (delimiter, quote) = (records.delimiter, records.quote);
-    let sample = records.take(SAMPLE_RECORDS * 4).map_while(Result::ok).filter(|record| record.filled() > 0);
-    let sample: Vec<Record> =
-        sample.filter(|record| record.cells.len() > 1 || !record.is_comment()).take(SAMPLE_RECORDS).collect();
-    let of_width = |width: usize| sample.iter().filter(move |record| record.cells.len() == width);
-    let widths = sample.iter().map(|record| record.cells.len()).filter(|&width| width > 1);
-    let Some(width) = widths.max_by_key(|&width| (of_width(width).count(), width)) else { return 0.0 };
+    let delimiter = records.delimiter;
+    let quote = records.quote;
+    let sample = records
+        .take(SAMPLE_RECORDS * 4)
+        .map_while(Result::ok)
+        .filter(|record| record.filled() > 0);
+    let sample: Vec<Record> = sample
+        .filter(|record| record.cells.len() > 1 || !record.is_comment())
+        .take(SAMPLE_RECORDS)
+        .collect();
+    let of_width = |width: usize| {
+        sample
+            .iter()
+            .filter(move |record| record.cells.len() == width)
+    };
+    let widths = sample
+        .iter()
+        .map(|record| record.cells.len())
+        .filter(|&width| width > 1);
+    let Some(width) = widths.max_by_key(|&width| (of_width(width).count(), width)) else {
+        return 0.0;
+    };
     let regular = of_width(width).count() as f64 / sample.len() as f64;
-    let split = sample.iter().filter(|record| record.cells.len() > 1).count() as f64 / sample.len() as f64;
+    let split = sample
+        .iter()
+        .filter(|record| record.cells.len() > 1)
+        .count() as f64
+        / sample.len() as f64;
     let typed_share = |record: &Record| {
-        record.cells.iter().take(SAMPLE_CELLS).filter(|cell| is_typed(cell)).count() as f64
+        record
+            .cells
+            .iter()
+            .take(SAMPLE_CELLS)
+            .filter(|cell| is_typed(cell))
+            .count() as f64
             / width.min(SAMPLE_CELLS) as f64
     };
     let typed = of_width(width).map(typed_share).sum::<f64>() / of_width(width).count() as f64;
-    let named = of_width(width).next().is_some_and(|first| typed_share(first) == 0.0);
+    let named = of_width(width)
+        .next()
+        .is_some_and(|first| typed_share(first) == 0.0);
     let from_the_top = sample[0].cells.len() > 1;
     if !from_the_top && split < 0.5 {
         return 0.0;

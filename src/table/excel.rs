@@ -16,21 +16,33 @@ use crate::text::{clip, folded, listed, suggest};
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
-const UNREADABLE: &str =
-    "it is not a workbook that can be opened; unzip it if it is an archive, remove its password, or save it again";
+const UNREADABLE: &str = "it is not a workbook that can be opened; unzip it if it is an archive, remove its password, or save it again";
 
 pub fn read(bytes: &[u8], reading: &Reading) -> Result<Table> {
     let limit = limits::unpacked_bytes(reading);
     if bytes.starts_with(b"PK") {
         check_archive(bytes, limit)?;
     }
-    let mut workbook = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).ok().context(UNREADABLE)?;
+    let mut workbook = calamine::open_workbook_auto_from_rs(Cursor::new(bytes))
+        .ok()
+        .context(UNREADABLE)?;
     let names = workbook.sheet_names();
     let (sheet, mut records) = match &reading.sheet {
         Some(wanted) => {
-            let position = wanted.parse::<usize>().ok().and_then(|position| names.get(position.checked_sub(1)?));
-            let Some(sheet) = names.iter().find(|name| folded(name) == folded(wanted)).or(position) else {
-                bail_usage!("there is no sheet {}; {}", clip(wanted, 40), suggest(wanted, &names));
+            let position = wanted
+                .parse::<usize>()
+                .ok()
+                .and_then(|position| names.get(position.checked_sub(1)?));
+            let Some(sheet) = names
+                .iter()
+                .find(|name| folded(name) == folded(wanted))
+                .or(position)
+            else {
+                bail_usage!(
+                    "there is no sheet {}; {}",
+                    clip(wanted, 40),
+                    suggest(wanted, &names)
+                );
             };
             (sheet.clone(), records(&mut workbook, sheet, limit)?)
         }
@@ -38,11 +50,20 @@ pub fn read(bytes: &[u8], reading: &Reading) -> Result<Table> {
     };
     records.retain(|record| record.line > reading.skip_rows.unwrap_or(0) as u64);
     if records.is_empty() {
-        bail!("sheet {} has no rows; choose another with --sheet", clip(&sheet, 40));
+        bail!(
+            "sheet {} has no rows; choose another with --sheet",
+            clip(&sheet, 40)
+        );
     }
-    let width = records.iter().map(|record| record.cells.len()).max().unwrap_or(0);
+    let width = records
+        .iter()
+        .map(|record| record.cells.len())
+        .max()
+        .unwrap_or(0);
     limits::check_cells(width as u64 * records.len() as u64, limit)?;
-    records.iter_mut().for_each(|record| record.cells.resize(width, Cow::Borrowed("")));
+    for record in records.iter_mut() {
+        record.cells.resize(width, Cow::Borrowed(""));
+    }
     let mut layout = layout::find(&records[..records.len().min(HEAD_RECORDS)], reading.header);
     if names.len() > 1 && reading.sheet.is_none() {
         layout.notes.push(Note::general(format!(
@@ -52,28 +73,45 @@ pub fn read(bytes: &[u8], reading: &Reading) -> Result<Table> {
         )));
     }
     let mut body = Body::new(layout, b',', reading);
-    records.into_iter().try_for_each(|record| body.push(&record))?;
-    body.take(Dialect { format: "excel", sheet: Some(sheet), ..Dialect::default() })
+    records
+        .into_iter()
+        .try_for_each(|record| body.push(&record))?;
+    body.take(Dialect {
+        format: "excel",
+        sheet: Some(sheet),
+        ..Dialect::default()
+    })
 }
 
 /// The sizes that an archive states can lie, so its members are measured too.
 fn check_archive(bytes: &[u8], limit: u64) -> Result<()> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).ok().context(UNREADABLE)?;
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))
+        .ok()
+        .context(UNREADABLE)?;
     let mut total = 0u64;
     for index in 0..archive.len() {
         let member = archive.by_index(index).ok().context(UNREADABLE)?;
         limits::check_unpacked(total.saturating_add(member.size()), limit)?;
-        total += io::copy(&mut member.take(limit.saturating_add(1)), &mut io::sink()).context(UNREADABLE)?;
+        total += io::copy(&mut member.take(limit.saturating_add(1)), &mut io::sink())
+            .context(UNREADABLE)?;
         limits::check_unpacked(total, limit)?;
     }
     Ok(())
 }
 
 /// Passes over cover sheets and hidden ones.
-fn first_with_a_table(workbook: &mut Workbook, limit: u64) -> Result<(String, Vec<Record<'static>>)> {
-    let visible = workbook.sheets_metadata().iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
-    let names: Vec<String> =
-        visible.filter(|sheet| sheet.typ == calamine::SheetType::WorkSheet).map(|sheet| sheet.name.clone()).collect();
+fn first_with_a_table(
+    workbook: &mut Workbook,
+    limit: u64,
+) -> Result<(String, Vec<Record<'static>>)> {
+    let visible = workbook
+        .sheets_metadata()
+        .iter()
+        .filter(|sheet| sheet.visible == SheetVisible::Visible);
+    let names: Vec<String> = visible
+        .filter(|sheet| sheet.typ == calamine::SheetType::WorkSheet)
+        .map(|sheet| sheet.name.clone())
+        .collect();
     let mut longest = (names.first().cloned().unwrap_or_default(), Vec::new());
     for name in names {
         let records = records(workbook, &name, limit)?;
@@ -88,15 +126,21 @@ fn first_with_a_table(workbook: &mut Workbook, limit: u64) -> Result<(String, Ve
 
 fn records(workbook: &mut Workbook, sheet: &str, limit: u64) -> Result<Vec<Record<'static>>> {
     let mut records: Vec<Record> = Vec::new();
-    let (mut cells, mut bytes) = (0, 0);
+    let mut cells = 0;
+    let mut bytes = 0;
     let mut place = |(row, column): (u32, u32), value: &Data| -> Result<()> {
-        let (text, line, column) = (written(value), u64::from(row) + 1, column as usize);
+        let text = written(value);
+        let line = u64::from(row) + 1;
+        let column = column as usize;
         if text.trim().is_empty() {
             return Ok(());
         }
         limits::check_columns(column + 1)?;
         if records.last().is_none_or(|record| record.line != line) {
-            records.push(Record { line, cells: Vec::new() });
+            records.push(Record {
+                line,
+                cells: Vec::new(),
+            });
         }
         let last = records.len() - 1;
         let row = &mut records[last].cells;
@@ -118,9 +162,9 @@ fn records(workbook: &mut Workbook, sheet: &str, limit: u64) -> Result<Vec<Recor
     } else {
         let range = workbook.worksheet_range(sheet).context(UNREADABLE)?;
         let (top, left) = range.start().unwrap_or_default();
-        range
-            .used_cells()
-            .try_for_each(|(row, column, value)| place((top + row as u32, left + column as u32), value))?;
+        range.used_cells().try_for_each(|(row, column, value)| {
+            place((top + row as u32, left + column as u32), value)
+        })?;
     }
     Ok(records)
 }
@@ -128,10 +172,15 @@ fn records(workbook: &mut Workbook, sheet: &str, limit: u64) -> Result<Vec<Recor
 fn written(value: &Data) -> String {
     match value {
         // Excel itself keeps 15 digits; the rest is noise from binary fractions.
-        Data::Float(number) => format!("{number:.14e}").parse::<f64>().unwrap_or(*number).to_string(),
+        Data::Float(number) => format!("{number:.14e}")
+            .parse::<f64>()
+            .unwrap_or(*number)
+            .to_string(),
         Data::DateTime(moment) => match moment.as_datetime() {
             Some(at) if (0.0..1.0).contains(&moment.as_f64()) => at.time().to_string(),
-            Some(at) if !moment.is_duration() && at.time() == chrono::NaiveTime::MIN => at.date().to_string(),
+            Some(at) if !moment.is_duration() && at.time() == chrono::NaiveTime::MIN => {
+                at.date().to_string()
+            }
             Some(at) if !moment.is_duration() => at.to_string(),
             _ => moment.as_f64().to_string(),
         },

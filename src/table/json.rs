@@ -50,28 +50,48 @@ pub fn recognises(text: &str) -> bool {
         .filter(|line| !starts_comment(line.trim_start()))
         .flat_map(str::chars)
         .filter(|c| !c.is_whitespace());
-    matches!((marks.next(), marks.next()), (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | '[' | ']')))
+    matches!(
+        (marks.next(), marks.next()),
+        (Some('{'), Some('"' | '}')) | (Some('['), Some('{' | '[' | ']'))
+    )
 }
 
 pub fn read(text: &str, reading: &Reading) -> Result<Table> {
     let text = &standardised(text)?;
-    let malformed = |error| anyhow!("its JSON is malformed: {error}; give one object per line, or an array of objects");
+    let malformed = |error| {
+        anyhow!("its JSON is malformed: {error}; give one object per line, or an array of objects")
+    };
     let values = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>();
     let mut objects = values.collect::<Result<Vec<_>, _>>().map_err(malformed)?;
     let mut notes = Vec::new();
     if let [only] = objects[..] {
-        let wrapped = serde_json::from_str::<Members>(only.get()).map(|members| members.0).unwrap_or_default();
-        let is_list =
-            |value: &RawValue| value.get().strip_prefix('[').is_some_and(|inner| inner.trim_start().starts_with('{'));
-        let longest = wrapped.iter().filter(|(_, value)| is_list(value)).max_by_key(|(_, value)| value.get().len());
-        notes.extend(longest.map(|(name, _)| Note::general(format!("read the rows under \"{}\"", clip(name, 40)))));
+        let wrapped = serde_json::from_str::<Members>(only.get())
+            .map(|members| members.0)
+            .unwrap_or_default();
+        let is_list = |value: &RawValue| {
+            value
+                .get()
+                .strip_prefix('[')
+                .is_some_and(|inner| inner.trim_start().starts_with('{'))
+        };
+        let longest = wrapped
+            .iter()
+            .filter(|(_, value)| is_list(value))
+            .max_by_key(|(_, value)| value.get().len());
+        notes.extend(
+            longest.map(|(name, _)| {
+                Note::general(format!("read the rows under \"{}\"", clip(name, 40)))
+            }),
+        );
         let list = longest.map_or(only, |(_, value)| value);
         if list.get().starts_with('[') {
             objects = serde_json::from_str(list.get()).map_err(malformed)?;
         }
     }
-    let (mut columns, mut rows) = (Columns::default(), Vec::new());
-    let (mut line, mut counted_to) = (1, 0);
+    let mut columns = Columns::default();
+    let mut rows = Vec::new();
+    let mut line = 1;
+    let mut counted_to = 0;
     for object in objects {
         let offset = object.get().as_ptr() as usize - text.as_ptr() as usize;
         line += memchr::memchr_iter(b'\n', &text.as_bytes()[counted_to..offset]).count() as u64;
@@ -84,7 +104,10 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
         rows.push((line, cells));
         let spelled_out = (offset + object.get().len()) as u64 / 4;
         let cells = (rows.len() * columns.names.len()) as u64;
-        limits::check_cells(cells.saturating_sub(spelled_out), limits::unpacked_bytes(reading))?;
+        limits::check_cells(
+            cells.saturating_sub(spelled_out),
+            limits::unpacked_bytes(reading),
+        )?;
     }
     ensure!(
         !columns.names.is_empty(),
@@ -94,13 +117,22 @@ pub fn read(text: &str, reading: &Reading) -> Result<Table> {
     for (line, cells) in rows {
         body.push_row(&cells, line)?;
     }
-    Ok(Table { notes, ..body.take(Dialect { format: "json", ..Dialect::default() })? })
+    Ok(Table {
+        notes,
+        ..body.take(Dialect {
+            format: "json",
+            ..Dialect::default()
+        })?
+    })
 }
 
 /// Checks the nesting, blanks comments, and quotes the `NaN` and `Infinity` that Python writes.
 fn standardised(text: &str) -> Result<Cow<'_, str>> {
-    let (mut out, mut copied) = (String::new(), 0);
-    let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+    let mut out = String::new();
+    let mut copied = 0;
+    let mut depth = 0usize;
+    let mut in_string = false;
+    let mut escaped = false;
     for (at, byte) in text.bytes().enumerate() {
         match byte {
             _ if at < copied => {}
@@ -115,7 +147,10 @@ fn standardised(text: &str) -> Result<Cow<'_, str>> {
                 copied = text[at..].find('\n').map_or(text.len(), |end| at + end);
             }
             b'N' | b'I' | b'-' => {
-                if let Some(word) = ["NaN", "Infinity", "-Infinity"].iter().find(|word| text[at..].starts_with(*word)) {
+                if let Some(word) = ["NaN", "Infinity", "-Infinity"]
+                    .iter()
+                    .find(|word| text[at..].starts_with(*word))
+                {
                     out.extend([&text[copied..at], "\"", word, "\""]);
                     copied = at + word.len();
                 }
@@ -128,13 +163,26 @@ fn standardised(text: &str) -> Result<Cow<'_, str>> {
             limits::JSON_DEPTH
         );
     }
-    Ok(if copied == 0 { text.into() } else { (out + &text[copied..]).into() })
+    Ok(if copied == 0 {
+        text.into()
+    } else {
+        (out + &text[copied..]).into()
+    })
 }
 
-fn flatten<'a>(object: &'a RawValue, prefix: &str, columns: &mut Columns, cells: &mut Vec<Cow<'a, str>>) -> Result<()> {
+fn flatten<'a>(
+    object: &'a RawValue,
+    prefix: &str,
+    columns: &mut Columns,
+    cells: &mut Vec<Cow<'a, str>>,
+) -> Result<()> {
     ensure!(object.get().starts_with('{'), "it is not an object");
     for (key, value) in serde_json::from_str::<Members>(object.get())?.0 {
-        let mut name = if prefix.is_empty() { key } else { format!("{prefix}.{key}") };
+        let mut name = if prefix.is_empty() {
+            key
+        } else {
+            format!("{prefix}.{key}")
+        };
         ensure!(name.len() <= 4096, "a key is over the limit of 4,096 bytes");
         let cell = match value.get() {
             nested if nested.starts_with('{') => {
@@ -154,7 +202,11 @@ fn flatten<'a>(object: &'a RawValue, prefix: &str, columns: &mut Columns, cells:
             .is_some_and(|cell| !cell.is_empty())
         {
             name.push('\0');
-            ensure!(name.len() < shown.len() + 64, "the key {} is given many times", clip(&shown, 40));
+            ensure!(
+                name.len() < shown.len() + 64,
+                "the key {} is given many times",
+                clip(&shown, 40)
+            );
         }
         let position = *columns.positions.entry(name).or_insert_with(|| {
             columns.names.push(shown);

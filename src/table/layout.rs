@@ -45,14 +45,23 @@ pub fn find(records: &[Record], header: Option<bool>) -> Layout {
         first_line += 1;
         if head.is_units(top + 1) {
             first_line = records[top + 1].line + 1;
-            notes.push(Note::general(format!("left out line {}, taken for units or a second header", first_line - 1)));
+            notes.push(Note::general(format!(
+                "left out line {}, taken for units or a second header",
+                first_line - 1
+            )));
         }
-        records[top].cells.iter().map(|name| name.to_string()).collect()
+        records[top]
+            .cells
+            .iter()
+            .map(|name| name.to_string())
+            .collect()
     } else {
         let widths = || records[top..].iter().map(|record| record.cells.len());
         vec![
             String::new();
-            widths().max_by_key(|&width| (widths().filter(|&other| other == width).count(), width)).unwrap_or(1)
+            widths()
+                .max_by_key(|&width| (widths().filter(|&other| other == width).count(), width))
+                .unwrap_or(1)
         ]
     };
     if header.is_none() && !has_header {
@@ -64,21 +73,39 @@ pub fn find(records: &[Record], header: Option<bool>) -> Layout {
             "the first line is taken for a header although it holds numbers; pass --no-header if it is data",
         ));
     }
-    Layout { names, header: has_header, first_line, notes }
+    Layout {
+        names,
+        header: has_header,
+        first_line,
+        notes,
+    }
 }
 
 impl<'a> Head<'a> {
     fn new(records: &'a [Record<'a>]) -> Self {
         let later = &records[records.len() / 2..];
-        let width = later.iter().map(|record| record.cells.len()).max().unwrap_or(0);
+        let width = later
+            .iter()
+            .map(|record| record.cells.len())
+            .max()
+            .unwrap_or(0);
         let typed = (0..width).map(|column| {
-            let cells =
-                || later.iter().filter_map(|record| record.cells.get(column)).filter(|cell| !is_missing(cell)).take(20);
+            let cells = || {
+                later
+                    .iter()
+                    .filter_map(|record| record.cells.get(column))
+                    .filter(|cell| !is_missing(cell))
+                    .take(20)
+            };
             cells().filter(|cell| is_typed(cell)).count() * 10 > cells().count() * 6
         });
         let mut filled: Vec<usize> = later.iter().map(Record::filled).collect();
         filled.sort_unstable();
-        Self { records, typed: typed.collect(), usual_filled: filled[filled.len() / 2] }
+        Self {
+            records,
+            typed: typed.collect(),
+            usual_filled: filled[filled.len() / 2],
+        }
     }
 
     fn is_full(&self, index: usize) -> bool {
@@ -87,13 +114,19 @@ impl<'a> Head<'a> {
 
     fn recurs(&self, index: usize, column: usize) -> bool {
         let cell = self.records[index].cells[column].trim();
-        let below = self.records[index + 1..].iter().filter(|record| record.cells != self.records[index].cells);
-        !cell.is_empty() && below.filter_map(|record| record.cells.get(column)).any(|other| other.trim() == cell)
+        let below = self.records[index + 1..]
+            .iter()
+            .filter(|record| record.cells != self.records[index].cells);
+        !cell.is_empty()
+            && below
+                .filter_map(|record| record.cells.get(column))
+                .any(|other| other.trim() == cell)
     }
 
     /// How many of a record's cells fit, and how many clash with, the numbers and dates below them.
     fn fit(&self, index: usize) -> (usize, usize) {
-        let (mut fits, mut clashes) = (0, 0);
+        let mut fits = 0;
+        let mut clashes = 0;
         for (column, cell) in self.records[index].cells.iter().enumerate() {
             if self.typed.get(column) == Some(&true) && !is_missing(cell) {
                 fits += usize::from(is_typed(cell));
@@ -110,7 +143,8 @@ impl<'a> Head<'a> {
             let (fits, clashes) = self.fit(below);
             fits == 0
                 && clashes > 0
-                && self.records[below].filled() > self.records[index].filled().max(self.usual_filled - 1)
+                && self.records[below].filled()
+                    > self.records[index].filled().max(self.usual_filled - 1)
                 && self.records[below].cells.len() >= self.records[index].cells.len()
                 && self.records[index].filled() <= 2
         });
@@ -120,61 +154,119 @@ impl<'a> Head<'a> {
     /// The header, or the first record of a table that has none.
     fn top(&self, first_data: Option<usize>) -> usize {
         let Some(first_data) = first_data else {
-            let fullest = (0..self.records.len().min(12)).map(|index| self.records[index].filled()).max().unwrap_or(0);
-            let wide = |&index: &usize| self.is_full(index) && (self.records[index].filled() > 1 || fullest == 1);
-            return (0..self.records.len()).filter(wide).find(|&index| !self.is_remark(index)).unwrap_or(0);
+            let fullest = (0..self.records.len().min(12))
+                .map(|index| self.records[index].filled())
+                .max()
+                .unwrap_or(0);
+            let wide = |&index: &usize| {
+                self.is_full(index) && (self.records[index].filled() > 1 || fullest == 1)
+            };
+            return (0..self.records.len())
+                .filter(wide)
+                .find(|&index| !self.is_remark(index))
+                .unwrap_or(0);
         };
         let could_name = |&index: &usize| self.is_full(index) && self.fit(index).1 > 0;
-        let before_a_gap = |index: usize| self.records[index + 1].line > self.records[index].line + 1;
+        let before_a_gap =
+            |index: usize| self.records[index + 1].line > self.records[index].line + 1;
         let rank = |&index: &usize| {
             let record = &self.records[index];
             let spans_table = record.filled().min(self.usual_filled);
-            (spans_table, !record.is_comment(), !before_a_gap(index), self.fit(index).0 == 0, std::cmp::Reverse(index))
+            (
+                spans_table,
+                !record.is_comment(),
+                !before_a_gap(index),
+                self.fit(index).0 == 0,
+                std::cmp::Reverse(index),
+            )
         };
-        (0..first_data).filter(could_name).max_by_key(rank).unwrap_or_else(|| {
-            // Without a header, sparse rows at the top are still rows.
-            let is_row = |&index: &usize| {
-                matches!(self.fit(index), (_, 0)) && self.records[index].filled() > 1 && !self.is_remark(index)
-            };
-            (0..first_data).rev().take_while(is_row).last().unwrap_or(first_data)
-        })
+        (0..first_data)
+            .filter(could_name)
+            .max_by_key(rank)
+            .unwrap_or_else(|| {
+                // Without a header, sparse rows at the top are still rows.
+                let is_row = |&index: &usize| {
+                    matches!(self.fit(index), (_, 0))
+                        && self.records[index].filled() > 1
+                        && !self.is_remark(index)
+                };
+                (0..first_data)
+                    .rev()
+                    .take_while(is_row)
+                    .last()
+                    .unwrap_or(first_data)
+            })
     }
 
     fn is_remark(&self, index: usize) -> bool {
-        self.records[index].cells.first().is_some_and(|cell| cell.starts_with("# "))
+        self.records[index]
+            .cells
+            .first()
+            .is_some_and(|cell| cell.starts_with("# "))
     }
 
     /// Years, or the `0,1,2` that pandas writes for unnamed columns.
     fn counts_up(&self, index: usize) -> bool {
         let run = |record: &Record| {
-            let numbers: Vec<&str> =
-                record.cells.iter().map(|cell| cell.trim()).filter(|cell| is_typed(cell)).collect();
-            let first = numbers.first()?.parse::<usize>().ok().filter(|&first| first < 2100)?;
-            let unbroken = numbers.iter().zip(first..).all(|(cell, number)| *cell == number.to_string());
+            let numbers: Vec<&str> = record
+                .cells
+                .iter()
+                .map(|cell| cell.trim())
+                .filter(|cell| is_typed(cell))
+                .collect();
+            let first = numbers
+                .first()?
+                .parse::<usize>()
+                .ok()
+                .filter(|&first| first < 2100)?;
+            let unbroken = numbers
+                .iter()
+                .zip(first..)
+                .all(|(cell, number)| *cell == number.to_string());
             let from_zero = first == 0 && numbers.len() >= 3 && numbers.len() == record.filled();
             (unbroken && (from_zero || (first >= 1900 && numbers.len() >= 2))).then_some(())
         };
-        run(&self.records[index]).is_some() && self.records[index + 1..].iter().all(|record| run(record).is_none())
+        run(&self.records[index]).is_some()
+            && self.records[index + 1..]
+                .iter()
+                .all(|record| run(record).is_none())
     }
 
     fn repeats_below(&self, index: usize) -> bool {
         let width = self.records[index].cells.len();
-        (0..width).filter(|&column| self.recurs(index, column)).count() * 2 >= width.max(1)
+        (0..width)
+            .filter(|&column| self.recurs(index, column))
+            .count()
+            * 2
+            >= width.max(1)
     }
 
     fn is_units(&self, index: usize) -> bool {
-        let Some(record) = self.records.get(index) else { return false };
-        let rule = record.cells.iter().all(|cell| cell.trim().chars().all(|c| "-=:+".contains(c)))
+        let Some(record) = self.records.get(index) else {
+            return false;
+        };
+        let rule = record
+            .cells
+            .iter()
+            .all(|cell| cell.trim().chars().all(|c| "-=:+".contains(c)))
             && record.cells.iter().any(|cell| cell.trim().len() > 2);
         let (fits, clashes) = self.fit(index);
-        let mut words: Vec<_> =
-            record.cells.iter().zip(&self.typed).filter(|(cell, typed)| **typed && !is_missing(cell)).collect();
+        let mut words: Vec<_> = record
+            .cells
+            .iter()
+            .zip(&self.typed)
+            .filter(|(cell, typed)| **typed && !is_missing(cell))
+            .collect();
         words.dedup();
-        let is_bracketed = |cell: &str| cell.trim().starts_with(['(', '[']) && cell.trim().ends_with([')', ']']);
-        let only_under_numbers =
-            words.len() == record.cells.iter().filter(|cell| !is_missing(cell)).count() && self.typed.len() >= 3;
+        let is_bracketed =
+            |cell: &str| cell.trim().starts_with(['(', '[']) && cell.trim().ends_with([')', ']']);
+        let only_under_numbers = words.len()
+            == record.cells.iter().filter(|cell| !is_missing(cell)).count()
+            && self.typed.len() >= 3;
         rule || (fits == 0
             && clashes > 0
-            && (words.len() >= 2 || only_under_numbers || words.iter().all(|(cell, _)| is_bracketed(cell))))
+            && (words.len() >= 2
+                || only_under_numbers
+                || words.iter().all(|(cell, _)| is_bracketed(cell))))
     }
 }

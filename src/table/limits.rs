@@ -15,7 +15,10 @@ const UNPACKED_MIB: u64 = 1024;
 const BYTES_PER_CELL: u64 = 16;
 
 pub fn unpacked_bytes(reading: &Reading) -> u64 {
-    reading.max_unpacked_mib.unwrap_or(UNPACKED_MIB).saturating_mul(MIB)
+    reading
+        .max_unpacked_mib
+        .unwrap_or(UNPACKED_MIB)
+        .saturating_mul(MIB)
 }
 
 pub fn check_unpacked(bytes: u64, limit: u64) -> Result<()> {

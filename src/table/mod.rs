@@ -56,11 +56,15 @@ pub struct Dialect {
 impl std::fmt::Display for Dialect {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         out.write_str(self.format)?;
-        self.sheet.iter().try_for_each(|sheet| write!(out, ", sheet {}", clip(sheet, 40)))?;
-        self.encoding.iter().try_for_each(|encoding| write!(out, ", {encoding}"))?;
-        self.delimiter
+        self.sheet
             .iter()
-            .try_for_each(|delimiter| write!(out, ", delimiter \"{}\"", clip(&delimiter.to_string(), 8)))?;
+            .try_for_each(|sheet| write!(out, ", sheet {}", clip(sheet, 40)))?;
+        self.encoding
+            .iter()
+            .try_for_each(|encoding| write!(out, ", {encoding}"))?;
+        self.delimiter.iter().try_for_each(|delimiter| {
+            write!(out, ", delimiter \"{}\"", clip(&delimiter.to_string(), 8))
+        })?;
         out.write_str(if self.header { "" } else { ", no header" })
     }
 }
@@ -92,7 +96,10 @@ impl Table {
             Format::Workbook => contain(|| excel::read(&bytes, reading))?,
             Format::Text => Self::parse_text(bytes, reading)?,
         };
-        ensure!(table.rows() > 0, "it has a header but no rows; if that line is data, pass --no-header");
+        ensure!(
+            table.rows() > 0,
+            "it has a header but no rows; if that line is data, pass --no-header"
+        );
         tidy::tidy(&mut table);
         Ok(table)
     }
@@ -100,7 +107,10 @@ impl Table {
     fn parse_text(bytes: Vec<u8>, reading: &Reading) -> Result<Self> {
         let decoded = encoding::decode(bytes, reading.encoding.as_deref())?;
         let text = decoded.text;
-        ensure!(!text.trim().is_empty(), "it is empty; give a table with a header and some rows");
+        ensure!(
+            !text.trim().is_empty(),
+            "it is empty; give a table with a header and some rows"
+        );
         let mut table = if reading.delimiter.is_none() && json::recognises(&text) {
             json::read(&text, reading)?
         } else if arff::recognises(&text) {
@@ -116,14 +126,20 @@ impl Table {
     /// A table of the given rows, each as long as `names`.
     pub fn from_rows<S: AsRef<str>>(names: &[String], rows: &[Vec<S>]) -> Self {
         let column = |index: usize| {
-            let cells = rows.iter().map(|row| row.get(index).map_or("", AsRef::as_ref));
+            let cells = rows
+                .iter()
+                .map(|row| row.get(index).map_or("", AsRef::as_ref));
             StringChunked::from_iter_values("".into(), cells)
         };
         Self {
             names: names.to_vec(),
             columns: (0..names.len()).map(column).collect(),
             lines: (1..=rows.len() as u64).collect(),
-            dialect: Dialect { format: "memory", header: true, ..Dialect::default() },
+            dialect: Dialect {
+                format: "memory",
+                header: true,
+                ..Dialect::default()
+            },
             notes: Vec::new(),
         }
     }
@@ -136,7 +152,10 @@ impl Table {
     pub fn row_index(&self, number: usize) -> Result<usize> {
         match number.checked_sub(1).filter(|&index| index < self.rows()) {
             Some(index) => Ok(index),
-            None => bail_usage!("there is no row {number}; rows run from 1 to {}", self.rows()),
+            None => bail_usage!(
+                "there is no row {number}; rows run from 1 to {}",
+                self.rows()
+            ),
         }
     }
 
@@ -158,10 +177,13 @@ impl Table {
 
     /// The column of this name, in any letter case.
     pub fn named(&self, name: &str) -> Option<usize> {
-        self.names.iter().position(|known| known == name).or_else(|| {
-            let wanted = folded(name);
-            self.names.iter().position(|known| folded(known) == wanted)
-        })
+        self.names
+            .iter()
+            .position(|known| known == name)
+            .or_else(|| {
+                let wanted = folded(name);
+                self.names.iter().position(|known| folded(known) == wanted)
+            })
     }
 
     /// The column that a user means by a name or a 1-based position.
@@ -169,11 +191,20 @@ impl Table {
         let position = wanted.trim().parse::<usize>().ok();
         match (self.named(wanted), position) {
             (Some(column), _) => Ok(column),
-            (None, Some(position)) if (1..=self.names.len()).contains(&position) => Ok(position - 1),
-            (None, Some(position)) => {
-                bail_usage!("there is no column {position}; positions run from 1 to {}", self.names.len())
+            (None, Some(position)) if (1..=self.names.len()).contains(&position) => {
+                Ok(position - 1)
             }
-            (None, None) => bail_usage!("there is no column {}; {}", clip(wanted, 60), suggest(wanted, &self.names)),
+            (None, Some(position)) => {
+                bail_usage!(
+                    "there is no column {position}; positions run from 1 to {}",
+                    self.names.len()
+                )
+            }
+            (None, None) => bail_usage!(
+                "there is no column {}; {}",
+                clip(wanted, 60),
+                suggest(wanted, &self.names)
+            ),
         }
     }
 }

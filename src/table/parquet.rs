@@ -30,7 +30,13 @@ fn survey(reader: &mut ParquetReader<impl MmapBytesReader>) -> Result<(FileMetad
 fn sizes(metadata: &FileMetadataRef) -> impl Iterator<Item = [u64; 3]> {
     metadata.row_groups.iter().map(|group| {
         let chunks = group.parquet_columns().iter();
-        let sizes = chunks.map(|chunk| [0, chunk.num_values() as u64, chunk.uncompressed_size() as u64]);
+        let sizes = chunks.map(|chunk| {
+            [
+                0,
+                chunk.num_values() as u64,
+                chunk.uncompressed_size() as u64,
+            ]
+        });
         sizes.fold([group.num_rows() as u64, 0, 0], added)
     })
 }
@@ -40,11 +46,17 @@ fn added(a: [u64; 3], b: [u64; 3]) -> [u64; 3] {
 }
 
 pub fn read(bytes: Vec<u8>, reading: &Reading) -> Result<Table> {
-    let (mut reader, limit) = (ParquetReader::new(Cursor::new(bytes)), limits::unpacked_bytes(reading));
+    let mut reader = ParquetReader::new(Cursor::new(bytes));
+    let limit = limits::unpacked_bytes(reading);
     let (metadata, width) = survey(&mut reader)?;
     let [_, values, bytes] = sizes(&metadata).fold([0; 3], added);
     limits::check_unpacked(bytes, limit)?;
-    limits::check_cells((metadata.num_rows as u64).saturating_mul(width as u64).max(values), limit)?;
+    limits::check_cells(
+        (metadata.num_rows as u64)
+            .saturating_mul(width as u64)
+            .max(values),
+        limit,
+    )?;
     as_table(&reader.finish().context(DAMAGED)?, 0, limit)
 }
 
@@ -66,9 +78,19 @@ impl Batches {
         for [rows, values, bytes] in sizes(&metadata) {
             limits::check_unpacked(bytes, limit)?;
             // Lists can put any number of values in one slice.
-            limits::check_cells(values.saturating_sub(rows.saturating_mul(width as u64)), limit)?;
+            limits::check_cells(
+                values.saturating_sub(rows.saturating_mul(width as u64)),
+                limit,
+            )?;
         }
-        Ok(Self { file, metadata, width: width.max(1), limit, waiting: DataFrame::empty(), given: 0 })
+        Ok(Self {
+            file,
+            metadata,
+            width: width.max(1),
+            limit,
+            waiting: DataFrame::empty(),
+            given: 0,
+        })
     }
 
     pub fn next(&mut self) -> Result<Option<Table>> {
@@ -96,10 +118,20 @@ impl Batches {
 
 fn as_table(frame: &DataFrame, rows_before: usize, limit: u64) -> Result<Table> {
     let table = Table {
-        names: frame.columns().iter().map(|column| column.name().to_string()).collect(),
-        lines: (1..=frame.height()).map(|row| (rows_before + row) as u64).collect(),
+        names: frame
+            .columns()
+            .iter()
+            .map(|column| column.name().to_string())
+            .collect(),
+        lines: (1..=frame.height())
+            .map(|row| (rows_before + row) as u64)
+            .collect(),
         columns: frame.columns().par_iter().map(as_text).collect(),
-        dialect: Dialect { format: "parquet", header: true, ..Dialect::default() },
+        dialect: Dialect {
+            format: "parquet",
+            header: true,
+            ..Dialect::default()
+        },
         notes: Vec::new(),
     };
     // A dictionary lets a small file repeat one long cell without end.
@@ -115,8 +147,8 @@ fn as_table(frame: &DataFrame, rows_before: usize, limit: u64) -> Result<Table> 
 }
 
 fn as_text(column: &Column) -> StringChunked {
-    let cast =
-        (!column.dtype().is_temporal() && !column.dtype().is_nested()).then(|| column.cast(&DataType::String).ok());
+    let cast = (!column.dtype().is_temporal() && !column.dtype().is_nested())
+        .then(|| column.cast(&DataType::String).ok());
     if let Some(text) = cast.flatten().as_ref().and_then(|cast| cast.str().ok()) {
         return text.rechunk().into_owned();
     }
@@ -138,11 +170,22 @@ fn written(value: AnyValue) -> String {
             let nanos = ticks.rem_euclid(rate) * (1_000_000_000 / rate);
             let moment = chrono::DateTime::from_timestamp(ticks.div_euclid(rate), nanos as u32);
             let suffix = if zone.is_some() { "Z" } else { "" };
-            moment.map_or_else(|| ticks.to_string(), |moment| format!("{}{suffix}", moment.naive_utc()))
+            moment.map_or_else(
+                || ticks.to_string(),
+                |moment| format!("{}{suffix}", moment.naive_utc()),
+            )
         }
         AnyValue::Duration(ticks, unit) => (ticks as f64 / per_second(unit) as f64).to_string(),
         AnyValue::Binary(bytes) => bytes.iter().map(|byte| format!("{byte:02x}")).collect(),
-        AnyValue::List(items) => format!("[{}]", items.rechunk().iter().map(written).collect::<Vec<_>>().join(", ")),
+        AnyValue::List(items) => format!(
+            "[{}]",
+            items
+                .rechunk()
+                .iter()
+                .map(written)
+                .collect::<Vec<_>>()
+                .join(", ")
+        ),
         other => other.str_value().into_owned(),
     }
 }

@@ -8,7 +8,9 @@ use memchr::{memchr, memchr_iter, memchr2};
 use super::{Delimiter, limits};
 
 #[derive(Debug, thiserror::Error)]
-#[error("the quote opened on line {0} is never closed; close or remove it, or check that the file is complete")]
+#[error(
+    "the quote opened on line {0} is never closed; close or remove it, or check that the file is complete"
+)]
 pub struct OpenQuote(u64);
 
 #[derive(Clone, Debug, Default)]
@@ -24,7 +26,10 @@ pub fn starts_comment(text: &str) -> bool {
 
 impl Record<'_> {
     pub fn filled(&self) -> usize {
-        self.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
+        self.cells
+            .iter()
+            .filter(|cell| !cell.trim().is_empty())
+            .count()
     }
 
     pub fn is_comment(&self) -> bool {
@@ -45,7 +50,10 @@ impl<'a> Records<'a> {
     /// The next line without its ending, and the text after it.
     pub fn peek_line(&self) -> (&'a str, &'a str) {
         match memchr(b'\n', self.rest.as_bytes()) {
-            Some(end) => (self.rest[..end].trim_end_matches('\r'), &self.rest[end + 1..]),
+            Some(end) => (
+                self.rest[..end].trim_end_matches('\r'),
+                &self.rest[end + 1..],
+            ),
             None => (self.rest.trim_end_matches('\r'), ""),
         }
     }
@@ -56,7 +64,10 @@ impl<'a> Records<'a> {
     }
 
     fn record(&mut self) -> Result<Record<'a>> {
-        let mut record = Record { line: self.line, cells: Vec::new() };
+        let mut record = Record {
+            line: self.line,
+            cells: Vec::new(),
+        };
         limits::check_line(self.peek_line().0.len(), self.line)?;
         loop {
             if self.delimiter == Delimiter::Spaces {
@@ -89,7 +100,11 @@ impl<'a> Records<'a> {
         };
         let (cell, rest) = self.rest.split_at(end.unwrap_or(bytes.len()));
         self.rest = rest;
-        if rest.is_empty() || rest.starts_with('\n') { cell.trim_end_matches('\r') } else { cell }
+        if rest.is_empty() || rest.starts_with('\n') {
+            cell.trim_end_matches('\r')
+        } else {
+            cell
+        }
     }
 
     /// The text from the next separator on, if only padding comes before it.
@@ -105,17 +120,29 @@ impl<'a> Records<'a> {
     /// A quoted cell, or `None` when the cell has no quotes or they are just part of its text.
     fn quoted(&mut self) -> Result<Option<Cow<'a, str>>> {
         let quote = char::from(self.quote);
-        let Some(inside) = self.rest.trim_start_matches(' ').strip_prefix(quote) else { return Ok(None) };
-        let (mut unescaped, mut from, mut backslashes) = (String::new(), 0, false);
+        let Some(inside) = self.rest.trim_start_matches(' ').strip_prefix(quote) else {
+            return Ok(None);
+        };
+        let mut unescaped = String::new();
+        let mut from = 0;
+        let mut backslashes = false;
         loop {
             let Some(found) = memchr(self.quote, &inside.as_bytes()[from..]) else {
                 return Err(OpenQuote(self.line).into());
             };
-            let (piece, after) = (&inside[from..from + found], &inside[from + found + 1..]);
+            let piece = &inside[from..from + found];
+            let after = &inside[from + found + 1..];
             from += found + 1;
             limits::check_cell(from - 1, self.line)?;
-            let (closing, doubled) = (self.after_cell(after), after.starts_with(quote));
-            let odd_backslashes = piece.bytes().rev().take_while(|&byte| byte == b'\\').count() % 2 == 1;
+            let closing = self.after_cell(after);
+            let doubled = after.starts_with(quote);
+            let odd_backslashes = piece
+                .bytes()
+                .rev()
+                .take_while(|&byte| byte == b'\\')
+                .count()
+                % 2
+                == 1;
             if odd_backslashes && (backslashes || (closing.is_none() && !doubled)) {
                 backslashes = true;
                 unescaped.push_str(&piece[..piece.len() - 1]);
@@ -147,9 +174,17 @@ impl<'a> Iterator for Records<'a> {
         }
         // A comment may hold an unbalanced quote, which must not swallow the lines below it.
         if self.rest.starts_with("# ") {
-            let mut alone = Self { rest: self.peek_line().0, ..self.clone() };
-            let whole = Record { line: self.line, cells: vec![alone.rest.into()] };
-            if alone.record().is_err_and(|error| error.is::<OpenQuote>()) && self.clone().record().is_err() {
+            let mut alone = Self {
+                rest: self.peek_line().0,
+                ..self.clone()
+            };
+            let whole = Record {
+                line: self.line,
+                cells: vec![alone.rest.into()],
+            };
+            if alone.record().is_err_and(|error| error.is::<OpenQuote>())
+                && self.clone().record().is_err()
+            {
                 self.skip_line();
                 return Some(Ok(whole));
             }

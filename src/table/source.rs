@@ -24,7 +24,11 @@ pub fn is_stdin(path: &Path) -> bool {
 }
 
 pub fn display_name(path: &Path) -> String {
-    if is_stdin(path) { "standard input".into() } else { inert(&path.to_string_lossy()).into_owned() }
+    if is_stdin(path) {
+        "standard input".into()
+    } else {
+        inert(&path.to_string_lossy()).into_owned()
+    }
 }
 
 pub fn open(path: &Path) -> Result<Box<dyn Read>> {
@@ -37,14 +41,18 @@ pub fn open(path: &Path) -> Result<Box<dyn Read>> {
     }
     match std::fs::File::open(path) {
         Ok(file) => Ok(Box::new(file)),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => bail!("there is no file {name}; check the path"),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            bail!("there is no file {name}; check the path")
+        }
         Err(error) => Err(error).with_context(|| format!("cannot open {name}")),
     }
 }
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    open(path)?.read_to_end(&mut bytes).with_context(|| format!("cannot read {}", display_name(path)))?;
+    open(path)?
+        .read_to_end(&mut bytes)
+        .with_context(|| format!("cannot read {}", display_name(path)))?;
     Ok(bytes)
 }
 
@@ -56,15 +64,23 @@ pub fn unpack(bytes: Vec<u8>, reading: &Reading) -> Result<Vec<u8>> {
     let limit = limits::unpacked_bytes(reading);
     let mut decoder = MultiGzDecoder::new(bytes.as_slice());
     let mut unpacked = Vec::new();
-    decoder.by_ref().take(WITHOUT_MEASURING).read_to_end(&mut unpacked).context(DAMAGED_GZIP)?;
+    decoder
+        .by_ref()
+        .take(WITHOUT_MEASURING)
+        .read_to_end(&mut unpacked)
+        .context(DAMAGED_GZIP)?;
     // The size in a gzip trailer can lie, so the rest is measured before any of it is kept.
     let rest = io::copy(&mut decoder.take(limit), &mut io::sink()).context(DAMAGED_GZIP)?;
     let size = unpacked.len() as u64 + rest;
     limits::check_unpacked(size, limit)?;
     if rest > 0 {
         unpacked.clear();
-        unpacked.try_reserve_exact(size as usize).context("there is not enough memory to unpack it")?;
-        MultiGzDecoder::new(bytes.as_slice()).read_to_end(&mut unpacked).context(DAMAGED_GZIP)?;
+        unpacked
+            .try_reserve_exact(size as usize)
+            .context("there is not enough memory to unpack it")?;
+        MultiGzDecoder::new(bytes.as_slice())
+            .read_to_end(&mut unpacked)
+            .context(DAMAGED_GZIP)?;
     }
     Ok(unpacked)
 }

@@ -9,12 +9,22 @@ use super::*;
 use crate::testing::table;
 
 fn rows(table: &Table) -> Vec<Vec<&str>> {
-    (0..table.rows()).map(|row| table.row(row).collect()).collect()
+    (0..table.rows())
+        .map(|row| table.row(row).collect())
+        .collect()
 }
 
 fn refusal(bytes: impl AsRef<[u8]>) -> String {
-    let reading = Reading { max_unpacked_mib: Some(8), ..Reading::default() };
-    format!("{:#}", Table::parse(bytes.as_ref().to_vec(), &reading).err().expect("it was read"))
+    let reading = Reading {
+        max_unpacked_mib: Some(8),
+        ..Reading::default()
+    };
+    format!(
+        "{:#}",
+        Table::parse(bytes.as_ref().to_vec(), &reading)
+            .err()
+            .expect("it was read")
+    )
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -53,17 +63,33 @@ fn what_surrounds_the_data_is_left_out_with_notes() {
     );
     assert_eq!(read.names, ["vendor", "day", "amount"]);
     assert_eq!(read.lines, [5, 8, 10]);
-    for word in
-        ["above the table", "empty row", "comment", "repeated header", "unnamed column", "a total", "a footnote"]
-    {
-        assert!(read.notes.iter().any(|note| note.contains(word)), "{word}: {:?}", read.notes);
+    for word in [
+        "above the table",
+        "empty row",
+        "comment",
+        "repeated header",
+        "unnamed column",
+        "a total",
+        "a footnote",
+    ] {
+        assert!(
+            read.notes.iter().any(|note| note.contains(word)),
+            "{word}: {:?}",
+            read.notes
+        );
     }
 }
 
 #[test]
 fn rows_that_only_look_like_totals_or_comments_stay() {
-    assert_eq!(table("vendor,amount\nAcme,10\nBolt,20\nTotal Gas Ltd,75\n").rows(), 3);
-    assert_eq!(table("order,amount\n#1001,10\n#1002,20\n#1003,30\n").rows(), 3);
+    assert_eq!(
+        table("vendor,amount\nAcme,10\nBolt,20\nTotal Gas Ltd,75\n").rows(),
+        3
+    );
+    assert_eq!(
+        table("order,amount\n#1001,10\n#1002,20\n#1003,30\n").rows(),
+        3
+    );
     assert_eq!(table("a,b\n1,5\n2,6\n3,11\n").rows(), 3);
 }
 
@@ -89,8 +115,13 @@ fn headers_are_told_from_data() {
 
 #[test]
 fn loose_quoting_has_its_one_reading() {
-    let read = table("a,b\n\"Big\" Joe,1\n5\" nail,2\n \"x, y\" ,3\n\"say \\\"hi\\\", ok\",4\n\"C:\\\",5\n");
-    assert_eq!(read.column(0).collect::<Vec<_>>(), ["\"Big\" Joe", "5\" nail", "x, y", "say \"hi\", ok", "C:\\"]);
+    let read = table(
+        "a,b\n\"Big\" Joe,1\n5\" nail,2\n \"x, y\" ,3\n\"say \\\"hi\\\", ok\",4\n\"C:\\\",5\n",
+    );
+    assert_eq!(
+        read.column(0).collect::<Vec<_>>(),
+        ["\"Big\" Joe", "5\" nail", "x, y", "say \"hi\", ok", "C:\\"]
+    );
 }
 
 #[test]
@@ -108,7 +139,9 @@ fn legacy_code_pages_are_detected() {
 
 #[test]
 fn what_is_no_table_is_refused_with_its_cause() {
-    let noise: Vec<u8> = (0..4000u32).map(|index| crate::numeric::mix(index.into(), 1) as u8).collect();
+    let noise: Vec<u8> = (0..4000u32)
+        .map(|index| crate::numeric::mix(index.into(), 1) as u8)
+        .collect();
     for (bytes, cause) in [
         (&b""[..], "empty"),
         (b"a,b\n", "no rows"),
@@ -119,10 +152,25 @@ fn what_is_no_table_is_refused_with_its_cause() {
         (b"PK\x03\x04junk", "not a workbook"),
         (b"[{\"a\": 1}, {\"a\": ", "JSON is malformed"),
     ] {
-        assert!(refusal(bytes).contains(cause), "{cause}: {}", refusal(bytes));
+        assert!(
+            refusal(bytes).contains(cause),
+            "{cause}: {}",
+            refusal(bytes)
+        );
     }
-    assert!(read_bytes(Path::new("src")).unwrap_err().to_string().contains("is a folder"));
-    assert!(table("amount,b\n1,2\n").find("amuont").unwrap_err().to_string().contains("did you mean amount?"));
+    assert!(
+        read_bytes(Path::new("src"))
+            .unwrap_err()
+            .to_string()
+            .contains("is a folder")
+    );
+    assert!(
+        table("amount,b\n1,2\n")
+            .find("amuont")
+            .unwrap_err()
+            .to_string()
+            .contains("did you mean amount?")
+    );
 }
 
 #[test]
@@ -130,14 +178,27 @@ fn each_limit_refuses_by_name() {
     let many_keys: String = (0..4000).map(|key| format!("{{\"k{key}\":1}}\n")).collect();
     for (bytes, limit) in [
         ("a,".repeat(20_001).into_bytes(), "20,000 columns"),
-        (format!("a,b\n1,{}\n", "x".repeat(5 << 20)).into_bytes(), "cell over the limit"),
-        (format!("[{{\"a\":{}", "[".repeat(100)).into_bytes(), "nests deeper"),
+        (
+            format!("a,b\n1,{}\n", "x".repeat(5 << 20)).into_bytes(),
+            "cell over the limit",
+        ),
+        (
+            format!("[{{\"a\":{}", "[".repeat(100)).into_bytes(),
+            "nests deeper",
+        ),
         (gzip(&b"1,2\n".repeat(3 << 20)), "limit of 8 MiB"),
         (many_keys.into_bytes(), "limit of 8 MiB"),
     ] {
-        assert!(refusal(&bytes).contains(limit), "{limit}: {}", refusal(&bytes));
+        assert!(
+            refusal(&bytes).contains(limit),
+            "{limit}: {}",
+            refusal(&bytes)
+        );
     }
-    assert!(table(fixture("far-corner.xlsx")).rows() <= 3, "a far corner costs no memory");
+    assert!(
+        table(fixture("far-corner.xlsx")).rows() <= 3,
+        "a far corner costs no memory"
+    );
 }
 
 #[test]
@@ -152,7 +213,15 @@ fn parquet_types_become_their_usual_spelling() {
     let read = table(fixture("types.parquet"));
     assert_eq!(
         rows(&read)[0],
-        ["9007199254740993", "2026-03-08 14:05:00Z", "2026-03-08", "1.5", "a", "true", "[1, 2]"]
+        [
+            "9007199254740993",
+            "2026-03-08 14:05:00Z",
+            "2026-03-08",
+            "1.5",
+            "a",
+            "true",
+            "[1, 2]"
+        ]
     );
     assert_eq!((read.cell(2, 1), read.cell(1, 3)), ("", ""));
 }
@@ -160,39 +229,66 @@ fn parquet_types_become_their_usual_spelling() {
 #[test]
 fn a_long_parquet_file_comes_in_batches_that_the_limit_on_a_whole_one_does_not_stop() {
     use polars::prelude::{Column, DataFrame, ParquetWriter};
-    let (count, mut file) = (210_000, tempfile::NamedTempFile::new().unwrap());
+    let count = 210_000;
+    let mut file = tempfile::NamedTempFile::new().unwrap();
     let cell = |row: usize, column: usize| crate::numeric::mix(row as u64, column as u64) as i32;
     let column = |index: usize| {
-        Column::new(format!("c{index}").into(), (0..count).map(|row| cell(row, index)).collect::<Vec<_>>())
+        Column::new(
+            format!("c{index}").into(),
+            (0..count).map(|row| cell(row, index)).collect::<Vec<_>>(),
+        )
     };
     let mut frame = DataFrame::new(count, (0..10).map(column).collect()).unwrap();
-    ParquetWriter::new(&mut file).with_row_group_size(Some(70_000)).finish(&mut frame).unwrap();
-    let reading = Reading { max_unpacked_mib: Some(5), ..Reading::default() };
-    assert!(format!("{:#}", Table::read(file.path(), &reading).err().unwrap()).contains("--max-unpacked"));
+    ParquetWriter::new(&mut file)
+        .with_row_group_size(Some(70_000))
+        .finish(&mut frame)
+        .unwrap();
+    let reading = Reading {
+        max_unpacked_mib: Some(5),
+        ..Reading::default()
+    };
+    assert!(
+        format!("{:#}", Table::read(file.path(), &reading).err().unwrap())
+            .contains("--max-unpacked")
+    );
     let mut seen = 0;
-    stream::read(file.path(), &reading, &stream::Expected { names: &[], header: true }, &mut |batch| {
-        for row in 0..batch.rows() {
-            assert_eq!((batch.cell(row, 7), batch.line(row)), (cell(seen, 7).to_string().as_str(), seen as u64 + 1));
-            seen += 1;
-        }
-        Ok(())
-    })
+    stream::read(
+        file.path(),
+        &reading,
+        &stream::Expected {
+            names: &[],
+            header: true,
+        },
+        &mut |batch| {
+            for row in 0..batch.rows() {
+                assert_eq!(
+                    (batch.cell(row, 7), batch.line(row)),
+                    (cell(seen, 7).to_string().as_str(), seen as u64 + 1)
+                );
+                seen += 1;
+            }
+            Ok(())
+        },
+    )
     .unwrap();
     assert_eq!(seen, count);
 }
 
 const JSON: &str = "{\"id\": 12345678901234567890, \"at\": {\"x\": 1.50}, \"s\": \"a\\u00e9\"}\n\n{\"s\": null, \"id\": 2, \"new\": [1]}\n";
-const ARFF: &str =
-    "% about\n@RELATION r\n@attribute 'a b' real\n@attribute c {x, 'y, z'}\n@data\n1.5, 'y, z' % why\n?,x\n{0 7}\n";
+const ARFF: &str = "% about\n@RELATION r\n@attribute 'a b' real\n@attribute c {x, 'y, z'}\n@data\n1.5, 'y, z' % why\n?,x\n{0 7}\n";
 
 #[test]
 fn fences_units_and_pythons_json_are_understood() {
     assert_eq!(
-        rows(&table("```csv\nwho,what,size\n,,kg\na,b,1\nc,d,2\ne,f,3\n```\n")),
+        rows(&table(
+            "```csv\nwho,what,size\n,,kg\na,b,1\nc,d,2\ne,f,3\n```\n"
+        )),
         [["a", "b", "1"], ["c", "d", "2"], ["e", "f", "3"]]
     );
     assert_eq!(
-        rows(&table("// from a log\n{\"a\": NaN, \"b\": \"#NaN\"}\n# more\n{\"a\": -Infinity}\n")),
+        rows(&table(
+            "// from a log\n{\"a\": NaN, \"b\": \"#NaN\"}\n# more\n{\"a\": -Infinity}\n"
+        )),
         [["NaN", "#NaN"], ["-Infinity", ""]]
     );
 }
@@ -203,10 +299,22 @@ fn json_and_arff_keep_values_and_lines() {
     assert_eq!(read.names, ["id", "at.x", "s", "new"]);
     assert_eq!(
         (rows(&read), &read.lines),
-        (vec![vec!["12345678901234567890", "1.50", "aé", ""], vec!["2", "", "", "[1]"]], &vec![1, 3])
+        (
+            vec![
+                vec!["12345678901234567890", "1.50", "aé", ""],
+                vec!["2", "", "", "[1]"]
+            ],
+            &vec![1, 3]
+        )
     );
-    assert_eq!(rows(&table("{\"n\": 2, \"data\": [{\"a\": 1}, {\"a\": 2}]}")), [["1"], ["2"]]);
-    assert_eq!(rows(&table(ARFF)), [["1.5", "y, z"], ["?", "x"], ["7", "x"]]);
+    assert_eq!(
+        rows(&table("{\"n\": 2, \"data\": [{\"a\": 1}, {\"a\": 2}]}")),
+        [["1"], ["2"]]
+    );
+    assert_eq!(
+        rows(&table(ARFF)),
+        [["1.5", "y, z"], ["?", "x"], ["7", "x"]]
+    );
 }
 
 proptest! {
@@ -229,7 +337,9 @@ proptest! {
             .from_writer(Vec::new());
         has_title.then(|| writer.write_record(["Monthly report"]).unwrap());
         has_header.then(|| writer.write_record(["count", "name", "price"]).unwrap());
-        written.iter().for_each(|row| writer.write_record(row).unwrap());
+        for row in written.iter() {
+writer.write_record(row).unwrap();
+}
         let text = String::from_utf8(writer.into_inner().unwrap()).unwrap();
         let bytes: Vec<u8> = match encoding {
             0 => text.into(),
@@ -289,14 +399,19 @@ fn mutated_files_are_read_or_refused_without_a_panic() {
         let mut bytes = seeds.choose(rng).unwrap().as_bytes().to_vec();
         for _ in 0..rng.gen_range(1..8) {
             let start = rng.gen_range(0..=bytes.len());
-            let end = bytes.len().min(start + [0, 0, 1, 3, 20, 200][rng.gen_range(0..6)]);
+            let end = bytes
+                .len()
+                .min(start + [0, 0, 1, 3, 20, 200][rng.gen_range(0..6)]);
             bytes.splice(start..end, pieces.choose(rng).unwrap().bytes());
         }
         let read = || {
             Table::parse(bytes.clone(), &Reading::default())
                 .and_then(|table| crate::features::Frame::infer(table, &Default::default()))
         };
-        let failure = contain(read).err().map(|error| format!("{error:#}")).unwrap_or_default();
+        let failure = contain(read)
+            .err()
+            .map(|error| format!("{error:#}"))
+            .unwrap_or_default();
         assert!(
             !failure.contains("internal failure") && !failure.contains("parsed"),
             "{failure}: {:?}",

@@ -35,12 +35,14 @@ pub fn tidy(table: &mut Table) {
 
 fn drop_empty_unnamed_columns(table: &mut Table) {
     let unused = |&column: &usize| {
-        table.names[column].trim().is_empty() && table.column(column).all(|cell| cell.trim().is_empty())
+        table.names[column].trim().is_empty()
+            && table.column(column).all(|cell| cell.trim().is_empty())
     };
     let mut unused: Vec<usize> = (0..table.names.len()).filter(unused).collect();
     if !table.dialect.header {
         // Positions are the only names here, so only columns at the end can go.
-        let (width, count) = (table.names.len(), unused.len());
+        let width = table.names.len();
+        let count = unused.len();
         unused = unused
             .into_iter()
             .enumerate()
@@ -55,7 +57,10 @@ fn drop_empty_unnamed_columns(table: &mut Table) {
         table.names.remove(column);
         table.columns.remove(column);
     }
-    table.notes.push(Note::general(format!("left out {}", counted(unused.len(), "empty unnamed column"))));
+    table.notes.push(Note::general(format!(
+        "left out {}",
+        counted(unused.len(), "empty unnamed column")
+    )));
 }
 
 fn drop_footer(table: &mut Table) {
@@ -71,10 +76,24 @@ fn drop_footer(table: &mut Table) {
             _ if is_footnote(table, last) => "a footnote",
             _ => return,
         };
-        let words = clip(&table.row(last).filter(|cell| !cell.trim().is_empty()).collect::<Vec<_>>().join(" "), 40);
-        table.notes.push(Note::general(format!("left out line {}, taken for {kind}: \"{words}\"", table.line(last))));
+        let words = clip(
+            &table
+                .row(last)
+                .filter(|cell| !cell.trim().is_empty())
+                .collect::<Vec<_>>()
+                .join(" "),
+            40,
+        );
+        table.notes.push(Note::general(format!(
+            "left out line {}, taken for {kind}: \"{words}\"",
+            table.line(last)
+        )));
         table.lines.pop();
-        table.columns = table.columns.iter().map(|column| column.slice(0, last)).collect();
+        table.columns = table
+            .columns
+            .iter()
+            .map(|column| column.slice(0, last))
+            .collect();
     }
 }
 
@@ -83,7 +102,12 @@ pub fn is_total_word(cell: &str) -> bool {
 }
 
 fn is_total(table: &Table, row: usize) -> bool {
-    let filled = || table.row(row).enumerate().filter(|(_, cell)| !is_missing(cell));
+    let filled = || {
+        table
+            .row(row)
+            .enumerate()
+            .filter(|(_, cell)| !is_missing(cell))
+    };
     let words: Vec<(usize, &str)> = filled().filter(|(_, cell)| !is_typed(cell)).collect();
     let adds_up = || filled().any(|(column, _)| is_sum_of_those_above(table, row, column));
     match words[..] {
@@ -91,16 +115,25 @@ fn is_total(table: &Table, row: usize) -> bool {
             !table.column(column).take(row).any(|cell| cell == word) || adds_up()
         }
         [(_, word)] => folded(word).contains("total") && adds_up(),
-        [] => filled().count() < table.row(row - 1).filter(|cell| !is_missing(cell)).count() && row >= 4 && adds_up(),
+        [] => {
+            filled().count() < table.row(row - 1).filter(|cell| !is_missing(cell)).count()
+                && row >= 4
+                && adds_up()
+        }
         _ => words.iter().any(|(_, word)| is_total_word(word)) && adds_up(),
     }
 }
 
 fn is_sum_of_those_above(table: &Table, row: usize, column: usize) -> bool {
     [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| {
-        let Some(total) = parse_number(table.cell(row, column), decimal) else { return false };
-        let terms =
-            table.column(column).take(row).filter_map(|cell| parse_number(cell, decimal)).filter(|&term| term != 0.0);
+        let Some(total) = parse_number(table.cell(row, column), decimal) else {
+            return false;
+        };
+        let terms = table
+            .column(column)
+            .take(row)
+            .filter_map(|cell| parse_number(cell, decimal))
+            .filter(|&term| term != 0.0);
         let (count, sum) = terms.fold((0, 0.0), |(count, sum), term| (count + 1, sum + term));
         count >= 2 && total != 0.0 && (sum - total).abs() <= total.abs() * 1e-6
     })
@@ -110,15 +143,25 @@ fn is_sum_of_those_above(table: &Table, row: usize, column: usize) -> bool {
 fn is_footnote(table: &Table, row: usize) -> bool {
     let is_lone_text = |row: usize| {
         let first = table.cell(row, 0);
-        table.row(row).skip(1).all(|cell| cell.trim().is_empty()) && !is_typed(first) && !is_missing(first)
+        table.row(row).skip(1).all(|cell| cell.trim().is_empty())
+            && !is_typed(first)
+            && !is_missing(first)
     };
-    let Some(above) = (0..row).rev().take(MOST_FOOTER_ROWS).find(|&above| !is_lone_text(above)) else { return false };
+    let Some(above) = (0..row)
+        .rev()
+        .take(MOST_FOOTER_ROWS)
+        .find(|&above| !is_lone_text(above))
+    else {
+        return false;
+    };
     let words = table.cell(row, 0).split_whitespace().count();
     let after_a_gap = table.line(row) - table.line(above) > (row - above) as u64;
     let is_prose = words >= 3 || table.cell(row, 0).contains([':', '*', '(']);
     is_lone_text(row)
         && table.names.len() > 1
-        && (is_typed(table.cell(above, 0)) || after_a_gap || (is_prose && !table.cell(above, 0).trim().contains(' ')))
+        && (is_typed(table.cell(above, 0))
+            || after_a_gap
+            || (is_prose && !table.cell(above, 0).trim().contains(' ')))
 }
 
 pub fn name_columns(table: &mut Table) {
@@ -127,9 +170,19 @@ pub fn name_columns(table: &mut Table) {
     let mut renamed = Vec::new();
     for (index, name) in table.names.iter_mut().enumerate() {
         let bare = name.trim();
-        let bare = bare.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')).unwrap_or(bare);
-        let bare = bare.strip_prefix("# ").filter(|rest| index == 0 && !rest.contains(' ')).unwrap_or(bare);
-        let base = if bare.is_empty() { format!("column_{}", index + 1) } else { bare.to_owned() };
+        let bare = bare
+            .strip_prefix('\'')
+            .and_then(|rest| rest.strip_suffix('\''))
+            .unwrap_or(bare);
+        let bare = bare
+            .strip_prefix("# ")
+            .filter(|rest| index == 0 && !rest.contains(' '))
+            .unwrap_or(bare);
+        let base = if bare.is_empty() {
+            format!("column_{}", index + 1)
+        } else {
+            bare.to_owned()
+        };
         *name = base.clone();
         let mut copy = 1;
         while (copy > 1 && written.contains(&folded(name))) || !taken.insert(folded(name)) {
@@ -141,6 +194,9 @@ pub fn name_columns(table: &mut Table) {
         }
     }
     if !renamed.is_empty() {
-        table.notes.push(Note::general(format!("columns that share a name are told apart as {}", listed(&renamed, 4))));
+        table.notes.push(Note::general(format!(
+            "columns that share a name are told apart as {}",
+            listed(&renamed, 4)
+        )));
     }
 }

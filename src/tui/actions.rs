@@ -16,21 +16,33 @@ use crate::review::{self, Filter, Ruling};
 use crate::text::{clip, counted, grouped, inert};
 
 pub const SETTINGS: [&str; 4] = ["η  rate", "λ  dispute", "γ  evidence", "rounds"];
-const ROLES: [Role; 6] = [Role::Number, Role::Category, Role::Date, Role::Id, Role::Label, Role::Ignored];
+const ROLES: [Role; 6] = [
+    Role::Number,
+    Role::Category,
+    Role::Date,
+    Role::Id,
+    Role::Label,
+    Role::Ignored,
+];
 const MOST_ROUNDS: usize = 20;
 
 impl App {
     pub fn perform(&mut self, action: Action, at: Instant) -> Option<Effect> {
         match action {
             Action::Suspend => return Some(Effect::Suspend),
-            Action::Quit | Action::Back | Action::Help | Action::Open if self.overlay == Some(Overlay::Help) => {
+            Action::Quit | Action::Back | Action::Help | Action::Open
+                if self.overlay == Some(Overlay::Help) =>
+            {
                 (self.overlay, self.scroll) = (None, 0)
             }
             Action::Quit => return Some(Effect::Quit),
             _ if self.snapshot.is_none() => return self.perform_before_opening(action),
-            Action::Down | Action::Up | Action::PageDown | Action::PageUp | Action::First | Action::Last => {
-                self.navigate(action)
-            }
+            Action::Down
+            | Action::Up
+            | Action::PageDown
+            | Action::PageUp
+            | Action::First
+            | Action::Last => self.navigate(action),
             Action::ScrollDown => self.scroll = self.scroll.saturating_add(2),
             Action::ScrollUp => self.scroll = self.scroll.saturating_sub(2),
             Action::Previous => self.step(-1),
@@ -43,7 +55,11 @@ impl App {
             Action::Undo => self.send(Request::Undo),
             Action::Redo => self.send(Request::Redo),
             Action::Select | Action::Open => self.activate(action),
-            Action::LookAlikes => self.drawn.row.into_iter().for_each(|row| self.send(Request::LookAlikes(row))),
+            Action::LookAlikes => self
+                .drawn
+                .row
+                .into_iter()
+                .for_each(|row| self.send(Request::LookAlikes(row))),
             Action::Search => self.ask(Purpose::Search, "Search every cell", "", []),
             Action::Filter => self.ask(
                 Purpose::Filter,
@@ -53,7 +69,9 @@ impl App {
             ),
             Action::Order => self.send(Request::Order(self.snapshot.as_ref()?.order.next())),
             Action::GoTo => self.ask(Purpose::GoTo, "Go to row", "", []),
-            Action::Export | Action::ExportAll => self.ask_where_to_export(action == Action::ExportAll),
+            Action::Export | Action::ExportAll => {
+                self.ask_where_to_export(action == Action::ExportAll)
+            }
             Action::Copy => return self.copy(),
             Action::Train => self.send(Request::Train),
             Action::TriageView => self.switch_to(View::Triage),
@@ -87,7 +105,8 @@ impl App {
                 self.open();
             }
             (Some(picker), _) => {
-                picker.cursor = moved(picker.cursor, action, self.drawn.page).min(picker.choices.len() - 1)
+                picker.cursor =
+                    moved(picker.cursor, action, self.drawn.page).min(picker.choices.len() - 1)
             }
             (None, _) => {}
         }
@@ -99,7 +118,9 @@ impl App {
     }
 
     pub fn switch_to(&mut self, view: View) {
-        (self.view, self.overlay, self.scroll) = (view, None, 0);
+        self.view = view;
+        self.overlay = None;
+        self.scroll = 0;
         self.fetch();
     }
 
@@ -111,7 +132,11 @@ impl App {
         } else {
             self.selection.clear();
             self.message = Default::default();
-            if self.snapshot.as_ref().is_some_and(|snapshot| !snapshot.filter.is_named()) {
+            if self
+                .snapshot
+                .as_ref()
+                .is_some_and(|snapshot| !snapshot.filter.is_named())
+            {
                 self.send(Request::Search(String::new()));
             }
         }
@@ -119,7 +144,8 @@ impl App {
 
     fn navigate(&mut self, action: Action) {
         if self.overlay.is_some() {
-            self.scroll = moved(self.scroll.into(), action, self.drawn.page).min(u16::MAX.into()) as u16;
+            self.scroll =
+                moved(self.scroll.into(), action, self.drawn.page).min(u16::MAX.into()) as u16;
         } else {
             let place = moved(self.cursor().place, action, self.drawn.page);
             self.move_to(place);
@@ -127,7 +153,9 @@ impl App {
     }
 
     pub fn move_to(&mut self, place: usize) {
-        let Some(snapshot) = &self.snapshot else { return };
+        let Some(snapshot) = &self.snapshot else {
+            return;
+        };
         let length = match self.view {
             View::Triage | View::Debate => snapshot.queue.len(),
             View::Agents => snapshot.analysis.kept.agents + SETTINGS.len(),
@@ -145,14 +173,23 @@ impl App {
             self.round = self.round.saturating_add_signed(by);
             return;
         }
-        let (before, params) = (self.wanted.0, &mut self.wanted.0);
+        let before = self.wanted.0;
+        let params = &mut self.wanted.0;
         let nudge = |value: &mut f64| *value = (*value + 0.25 * by as f64).max(0.0);
-        match self.cursors[View::Agents as usize].place.checked_sub(self.wanted.1.len()) {
+        match self.cursors[View::Agents as usize]
+            .place
+            .checked_sub(self.wanted.1.len())
+        {
             None => return,
             Some(0) => nudge(&mut params.eta),
             Some(1) => nudge(&mut params.lambda),
             Some(2) => nudge(&mut params.gamma),
-            Some(_) => params.rounds = params.rounds.saturating_add_signed(by).min(MOST_ROUNDS.max(params.rounds)),
+            Some(_) => {
+                params.rounds = params
+                    .rounds
+                    .saturating_add_signed(by)
+                    .min(MOST_ROUNDS.max(params.rounds))
+            }
         }
         if *params != before {
             self.send(Request::Adjust(self.wanted.0, self.wanted.1.clone()));
@@ -160,7 +197,9 @@ impl App {
     }
 
     fn activate(&mut self, action: Action) {
-        let (Some(snapshot), place) = (self.snapshot.clone(), self.cursor().place) else { return };
+        let (Some(snapshot), place) = (self.snapshot.clone(), self.cursor().place) else {
+            return;
+        };
         match (self.view, action) {
             (View::Triage | View::Debate, Action::Open) => {
                 (self.overlay, self.scroll) = (self.overlay.xor(Some(Overlay::Cells)), 0)
@@ -170,7 +209,9 @@ impl App {
                 self.move_to(place + 1);
             }
             (View::Agents, _) if place >= self.wanted.1.len() => {}
-            (View::Agents, _) if self.wanted.1[place] && self.wanted.1.iter().filter(|&&on| on).count() == 1 => {
+            (View::Agents, _)
+                if self.wanted.1[place] && self.wanted.1.iter().filter(|&&on| on).count() == 1 =>
+            {
                 self.complain("one agent must stay on")
             }
             (View::Agents, _) => {
@@ -178,11 +219,22 @@ impl App {
                 self.send(Request::Adjust(self.wanted.0, self.wanted.1.clone()));
             }
             (View::Table, _) => {
-                let title = format!("Take {} for", clip(&snapshot.analysis.frame.table.names[place], 30));
-                self.ask(Purpose::Role(place), &title, "", ROLES.map(|role| role.name().to_owned()));
+                let title = format!(
+                    "Take {} for",
+                    clip(&snapshot.analysis.frame.table.names[place], 30)
+                );
+                self.ask(
+                    Purpose::Role(place),
+                    &title,
+                    "",
+                    ROLES.map(|role| role.name().to_owned()),
+                );
             }
             (View::Log, _) => {
-                if let Some(row) = self.entry().and_then(|entry| snapshot.history.entries[entry].row) {
+                if let Some(row) = self
+                    .entry()
+                    .and_then(|entry| snapshot.history.entries[entry].row)
+                {
                     self.view = View::Triage;
                     self.send(Request::GoTo(row + 1));
                 }
@@ -194,32 +246,52 @@ impl App {
     fn drawn_case(&self) -> Option<Case> {
         let row = self.drawn.row?;
         let mut case = if self.view == View::Log {
-            self.recalled.as_ref().filter(|(entry, _)| Some(*entry) == self.entry())?.1.clone()
+            self.recalled
+                .as_ref()
+                .filter(|(entry, _)| Some(*entry) == self.entry())?
+                .1
+                .clone()
         } else {
-            self.shown().filter(|detail| detail.row() == row)?.case.clone()
+            self.shown()
+                .filter(|detail| detail.row() == row)?
+                .case
+                .clone()
         };
         case.trace.row = row + 1;
-        case.critique = case.critique.or_else(|| self.critiques.get(&row)?.clone().ok());
+        case.critique = case
+            .critique
+            .or_else(|| self.critiques.get(&row)?.clone().ok());
         Some(case)
     }
 
     fn decide(&mut self, action: review::Action, with_reason: bool, at: Instant) {
         let is_early = self.is_writing() || self.drawn.fresh_since.is_none_or(|since| at < since);
         let case = match self.drawn_case() {
-            None if matches!(self.view, View::Agents | View::Table) || self.overlay == Some(Overlay::Help) => {
+            None if matches!(self.view, View::Agents | View::Table)
+                || self.overlay == Some(Overlay::Help) =>
+            {
                 return self.complain("no row is shown here; decide in the Triage view");
             }
             Some(case) if !is_early => case,
-            _ => return self.complain("that key came before the row was shown, so nothing was decided"),
+            _ => {
+                return self
+                    .complain("that key came before the row was shown, so nothing was decided");
+            }
         };
         let rows: Vec<usize> = if self.selection.is_empty() || self.view == View::Log {
             vec![case.trace.row - 1]
         } else {
             self.selection.iter().copied().collect()
         };
-        let unseen = rows.iter().filter(|&&row| row != case.trace.row - 1 && !self.drawn.listed.contains(&row)).count();
+        let unseen = rows
+            .iter()
+            .filter(|&&row| row != case.trace.row - 1 && !self.drawn.listed.contains(&row))
+            .count();
         if unseen > 0 {
-            self.complain(format!("the selection has {} not yet shown; page through it first", counted(unseen, "row")));
+            self.complain(format!(
+                "the selection has {} not yet shown; page through it first",
+                counted(unseen, "row")
+            ));
         } else if with_reason {
             let preferences = &self.setup.preferences;
             let reasons = if action == review::Action::Escalate {
@@ -227,21 +299,36 @@ impl App {
             } else {
                 &preferences.dismiss_reasons
             };
-            let title = format!("Reason to {} {}: pick or type", action.name(), row_list(&rows));
-            self.ask(Purpose::Reason(action, rows, Box::new(case)), &title, "", reasons.clone());
+            let title = format!(
+                "Reason to {} {}: pick or type",
+                action.name(),
+                row_list(&rows)
+            );
+            self.ask(
+                Purpose::Reason(action, rows, Box::new(case)),
+                &title,
+                "",
+                reasons.clone(),
+            );
         } else {
             self.send(Request::Decide(
                 rows,
                 Box::new(case),
-                Ruling { action, reason: String::new(), note: String::new() },
+                Ruling {
+                    action,
+                    reason: String::new(),
+                    note: String::new(),
+                },
             ));
         }
     }
 
     fn ask_for_note(&mut self) {
-        let (Some(case), Some(snapshot)) = (self.drawn_case(), self.snapshot.clone()) else { return };
-        let (title, note) =
-            (format!("Note on row {}", grouped(case.trace.row)), snapshot.history.note(case.trace.row - 1));
+        let (Some(case), Some(snapshot)) = (self.drawn_case(), self.snapshot.clone()) else {
+            return;
+        };
+        let title = format!("Note on row {}", grouped(case.trace.row));
+        let note = snapshot.history.note(case.trace.row - 1);
         self.ask(Purpose::Note(Box::new(case)), &title, note, []);
     }
 
@@ -250,23 +337,50 @@ impl App {
         let name = if opening.demo {
             review::Sample::NAME.into()
         } else {
-            opening.recipe.path.file_name().unwrap_or_default().to_string_lossy()
+            opening
+                .recipe
+                .path
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
         };
-        let stem = name.split('.').next().filter(|stem| !["", "-"].contains(stem)).unwrap_or("table");
-        let (title, ending) =
-            if all { ("Export every row to", "labelled") } else { ("Export the decided rows to", "decisions") };
-        self.ask(Purpose::Export { all, confirmed: None }, title, &format!("{stem}-{ending}.csv"), []);
+        let stem = name
+            .split('.')
+            .next()
+            .filter(|stem| !["", "-"].contains(stem))
+            .unwrap_or("table");
+        let (title, ending) = if all {
+            ("Export every row to", "labelled")
+        } else {
+            ("Export the decided rows to", "decisions")
+        };
+        self.ask(
+            Purpose::Export {
+                all,
+                confirmed: None,
+            },
+            title,
+            &format!("{stem}-{ending}.csv"),
+            [],
+        );
     }
 
     fn copy(&mut self) -> Option<Effect> {
-        let (case, snapshot) = (self.drawn_case()?, self.snapshot.clone()?);
+        let case = self.drawn_case()?;
+        let snapshot = self.snapshot.clone()?;
         let table = &snapshot.analysis.frame.table;
         let line = |cells: &mut dyn Iterator<Item = &str>| {
-            cells.map(|cell| defused(&inert(cell)).into_owned()).collect::<Vec<_>>().join("\t")
+            cells
+                .map(|cell| defused(&inert(cell)).into_owned())
+                .collect::<Vec<_>>()
+                .join("\t")
         };
-        let (names, cells) =
-            (line(&mut table.names.iter().map(String::as_str)), line(&mut table.row(case.trace.row - 1)));
-        self.message = (format!("Copied row {} and its reason", grouped(case.trace.row)), false);
+        let names = line(&mut table.names.iter().map(String::as_str));
+        let cells = line(&mut table.row(case.trace.row - 1));
+        self.message = (
+            format!("Copied row {} and its reason", grouped(case.trace.row)),
+            false,
+        );
         Some(Effect::Copy(format!(
             "{names}\n{cells}\nRow {}, score {:.2}: {}",
             case.trace.row,
@@ -278,13 +392,23 @@ impl App {
     pub fn submit(&mut self, prompt: Prompt) {
         let text = prompt.input.value().trim().to_owned();
         let request = match prompt.purpose {
-            Purpose::Reason(action, rows, case) => {
-                Request::Decide(rows, case, Ruling { action, reason: text, note: String::new() })
-            }
+            Purpose::Reason(action, rows, case) => Request::Decide(
+                rows,
+                case,
+                Ruling {
+                    action,
+                    reason: text,
+                    note: String::new(),
+                },
+            ),
             Purpose::Note(case) => Request::Decide(
                 vec![case.trace.row - 1],
                 case,
-                Ruling { action: review::Action::Note, reason: String::new(), note: text },
+                Ruling {
+                    action: review::Action::Note,
+                    reason: String::new(),
+                    note: text,
+                },
             ),
             Purpose::Search => Request::Search(text),
             Purpose::Filter if text.is_empty() => Request::Show(Filter::All),
@@ -294,9 +418,14 @@ impl App {
                 Err(_) => return self.complain("give a row's number, such as 8213"),
             },
             Purpose::Role(column) => {
-                match ROLES.into_iter().find(|role| !text.is_empty() && role.name().starts_with(&text.to_lowercase())) {
+                match ROLES
+                    .into_iter()
+                    .find(|role| !text.is_empty() && role.name().starts_with(&text.to_lowercase()))
+                {
                     Some(role) => Request::SetRole(column, role),
-                    None => return self.complain("pick a role with the arrow keys, or type its name"),
+                    None => {
+                        return self.complain("pick a role with the arrow keys, or type its name");
+                    }
                 }
             }
             Purpose::Export { all, confirmed } => {
@@ -306,22 +435,33 @@ impl App {
                     .map(|(rest, folders)| folders.home_dir().join(rest));
                 let path = home.unwrap_or_else(|| text.clone().into());
                 match output::check(&path, &self.setup.inputs) {
-                    _ if text.is_empty() || text == "-" => return self.complain("give the name of a file"),
+                    _ if text.is_empty() || text == "-" => {
+                        return self.complain("give the name of a file");
+                    }
                     Err(error) => return self.complain(format!("{error:#}")),
                     Ok(()) if holds_something_else(&path) && confirmed.as_ref() != Some(&text) => {
                         return self.ask(
-                            Purpose::Export { all, confirmed: Some(text.clone()) },
+                            Purpose::Export {
+                                all,
+                                confirmed: Some(text.clone()),
+                            },
                             "That file exists: Enter replaces it",
                             &text,
                             [],
                         );
                     }
-                    Ok(()) => Request::Export { path, all, style: self.setup.style },
+                    Ok(()) => Request::Export {
+                        path,
+                        all,
+                        style: self.setup.style,
+                    },
                 }
             }
         };
-        if matches!(request, Request::Search(_) | Request::Filter(_) | Request::Show(_) | Request::GoTo(_))
-            && self.view != View::Debate
+        if matches!(
+            request,
+            Request::Search(_) | Request::Filter(_) | Request::Show(_) | Request::GoTo(_)
+        ) && self.view != View::Debate
         {
             self.view = View::Triage;
         }
@@ -343,6 +483,11 @@ fn moved(place: usize, action: Action, page: usize) -> usize {
 
 /// Whether a file exists that is not an earlier export.
 fn holds_something_else(path: &Path) -> bool {
-    let header = || BufReader::new(std::fs::File::open(path).ok()?.take(1 << 20)).lines().next()?.ok();
+    let header = || {
+        BufReader::new(std::fs::File::open(path).ok()?.take(1 << 20))
+            .lines()
+            .next()?
+            .ok()
+    };
     path.is_file() && !header().is_some_and(|header| header.ends_with("mad_explanation"))
 }

@@ -7,7 +7,8 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use crossterm::event::{
-    Event as Input, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind,
+    Event as Input, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent,
+    MouseEventKind,
 };
 use foldhash::{HashMap, HashSet};
 use ratatui::layout::{Position, Rect};
@@ -43,7 +44,13 @@ pub enum View {
 }
 
 impl View {
-    pub const ALL: [Self; 5] = [Self::Triage, Self::Debate, Self::Agents, Self::Table, Self::Log];
+    pub const ALL: [Self; 5] = [
+        Self::Triage,
+        Self::Debate,
+        Self::Agents,
+        Self::Table,
+        Self::Log,
+    ];
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -124,7 +131,10 @@ impl App {
         let mut app = Self {
             theme: Theme::new(setup.preferences.theme),
             picker: (!has_file).then(|| Picker::new(Path::new("."))),
-            critic: setup.critic.clone().map(|critic| worker::spawn_critic(critic, events.clone())),
+            critic: setup
+                .critic
+                .clone()
+                .map(|critic| worker::spawn_critic(critic, events.clone())),
             view: View::Triage,
             snapshot: None,
             detail: None,
@@ -154,7 +164,11 @@ impl App {
 
     pub fn open(&mut self) {
         let progress = Arc::<Progress>::default();
-        self.jobs = Some(worker::spawn(self.setup.opening.clone(), progress.clone(), self.events.clone()));
+        self.jobs = Some(worker::spawn(
+            self.setup.opening.clone(),
+            progress.clone(),
+            self.events.clone(),
+        ));
         self.pending.push_back(Pending::Long(progress));
     }
 
@@ -162,25 +176,36 @@ impl App {
         let progress = Arc::<Progress>::default();
         self.pending.push_back(match request {
             Request::Decide(..) | Request::Undo | Request::Redo => Pending::Write,
-            Request::Adjust(..) | Request::SetRole(..) | Request::Train | Request::Export { .. } => {
-                Pending::Long(progress.clone())
-            }
+            Request::Adjust(..)
+            | Request::SetRole(..)
+            | Request::Train
+            | Request::Export { .. } => Pending::Long(progress.clone()),
             _ => Pending::Quick,
         });
-        if self.jobs.as_ref().is_none_or(|jobs| jobs.send((request, progress)).is_err()) {
+        if self
+            .jobs
+            .as_ref()
+            .is_none_or(|jobs| jobs.send((request, progress)).is_err())
+        {
             self.pending.pop_back();
             self.complain("the worker has stopped; quit and open the file again");
         }
     }
 
     pub fn progress(&self) -> Option<&Progress> {
-        self.pending
-            .iter()
-            .find_map(|pending| if let Pending::Long(progress) = pending { Some(progress.as_ref()) } else { None })
+        self.pending.iter().find_map(|pending| {
+            if let Pending::Long(progress) = pending {
+                Some(progress.as_ref())
+            } else {
+                None
+            }
+        })
     }
 
     pub fn is_writing(&self) -> bool {
-        self.pending.iter().any(|pending| matches!(pending, Pending::Write))
+        self.pending
+            .iter()
+            .any(|pending| matches!(pending, Pending::Write))
     }
 
     pub fn awaits_detail(&self) -> bool {
@@ -192,35 +217,60 @@ impl App {
     }
 
     pub fn cursor(&mut self) -> &mut Cursor {
-        &mut self.cursors[if self.view == View::Debate { View::Triage } else { self.view } as usize]
+        &mut self.cursors[if self.view == View::Debate {
+            View::Triage
+        } else {
+            self.view
+        } as usize]
     }
 
     /// The row under the queue's cursor.
     pub fn row(&self) -> Option<usize> {
-        self.snapshot.as_ref()?.queue.get(self.cursors[0].place).map(|&row| row as usize)
+        self.snapshot
+            .as_ref()?
+            .queue
+            .get(self.cursors[0].place)
+            .map(|&row| row as usize)
     }
 
     /// The detail, if it is that of the row under the cursor.
     pub fn shown(&self) -> Option<&Detail> {
-        self.detail.as_ref().filter(|detail| Some(detail.row()) == self.row())
+        self.detail
+            .as_ref()
+            .filter(|detail| Some(detail.row()) == self.row())
     }
 
     /// The position in the history of the entry under the log's cursor.
     pub fn entry(&self) -> Option<usize> {
-        self.snapshot.as_ref()?.history.entries.len().checked_sub(1 + self.cursors[View::Log as usize].place)
+        self.snapshot
+            .as_ref()?
+            .history
+            .entries
+            .len()
+            .checked_sub(1 + self.cursors[View::Log as usize].place)
     }
 
     /// Asks for whatever the cursors now point to and is not at hand.
     pub fn fetch(&mut self) {
         let version = self.snapshot.as_ref().map(|snapshot| snapshot.version);
-        if let Some(row) = self.row().filter(|_| self.shown().map(|detail| detail.version) != version) {
+        if let Some(row) = self
+            .row()
+            .filter(|_| self.shown().map(|detail| detail.version) != version)
+        {
             self.send(Request::Look(row));
         }
         let has_case = |entry: &usize| {
-            self.snapshot.as_ref().is_some_and(|snapshot| snapshot.history.entries[*entry].seen.is_some())
+            self.snapshot
+                .as_ref()
+                .is_some_and(|snapshot| snapshot.history.entries[*entry].seen.is_some())
         };
-        let is_new =
-            |entry: &usize| self.view == View::Log && self.recalled.as_ref().is_none_or(|(known, _)| known != entry);
+        let is_new = |entry: &usize| {
+            self.view == View::Log
+                && self
+                    .recalled
+                    .as_ref()
+                    .is_none_or(|(known, _)| known != entry)
+        };
         if let Some(entry) = self.entry().filter(has_case).filter(is_new) {
             self.send(Request::Recall(entry));
         }
@@ -231,9 +281,16 @@ impl App {
             Event::Terminate => return Some(Effect::Quit),
             Event::Suspend => return Some(Effect::Suspend),
             Event::Reply(reply) => return self.receive(reply),
-            Event::Input(Input::Key(key), at) if key.kind != KeyEventKind::Release => return self.press(key, at),
-            Event::Input(Input::Paste(text), _) => self.prompt.iter_mut().for_each(|prompt| prompt.paste(&text)),
-            Event::Input(Input::Mouse(mouse), _) if self.prompt.is_none() && self.snapshot.is_some() => {
+            Event::Input(Input::Key(key), at) if key.kind != KeyEventKind::Release => {
+                return self.press(key, at);
+            }
+            Event::Input(Input::Paste(text), _) => self
+                .prompt
+                .iter_mut()
+                .for_each(|prompt| prompt.paste(&text)),
+            Event::Input(Input::Mouse(mouse), _)
+                if self.prompt.is_none() && self.snapshot.is_some() =>
+            {
                 self.point(mouse)
             }
             Event::Input(..) => {}
@@ -248,20 +305,32 @@ impl App {
         match (&mut self.prompt, key.code) {
             (None, _) => return self.perform(self.setup.keymap.action(key.into())?, at),
             (Some(_), KeyCode::Esc) => self.prompt = None,
-            (Some(_), KeyCode::Enter) => self.prompt.take().into_iter().for_each(|prompt| self.submit(prompt)),
+            (Some(_), KeyCode::Enter) => self
+                .prompt
+                .take()
+                .into_iter()
+                .for_each(|prompt| self.submit(prompt)),
             (Some(prompt), _) => prompt.edit(key),
         }
         None
     }
 
     fn point(&mut self, mouse: MouseEvent) {
-        let hit =
-            self.drawn.targets.iter().find(|(area, _)| area.contains(Position::new(mouse.column, mouse.row))).copied();
+        let hit = self
+            .drawn
+            .targets
+            .iter()
+            .find(|(area, _)| area.contains(Position::new(mouse.column, mouse.row)))
+            .copied();
         match (mouse.kind, hit) {
             (MouseEventKind::ScrollDown, _) => drop(self.perform(Action::Down, Instant::now())),
             (MouseEventKind::ScrollUp, _) => drop(self.perform(Action::Up, Instant::now())),
-            (MouseEventKind::Down(MouseButton::Left), Some((_, Target::View(view)))) => self.switch_to(view),
-            (MouseEventKind::Down(MouseButton::Left), Some((area, Target::List(top)))) if self.overlay.is_none() => {
+            (MouseEventKind::Down(MouseButton::Left), Some((_, Target::View(view)))) => {
+                self.switch_to(view)
+            }
+            (MouseEventKind::Down(MouseButton::Left), Some((area, Target::List(top))))
+                if self.overlay.is_none() =>
+            {
                 self.move_to(top + usize::from(mouse.row - area.y))
             }
             _ => {}
@@ -271,7 +340,9 @@ impl App {
     fn receive(&mut self, reply: Reply) -> Option<Effect> {
         match reply {
             Reply::Changed(update) => self.update(*update),
-            Reply::Detail(detail) if Some(detail.row()) == self.row() => self.detail = Some(*detail),
+            Reply::Detail(detail) if Some(detail.row()) == self.row() => {
+                self.detail = Some(*detail)
+            }
             Reply::Detail(_) => {}
             Reply::Recalled(entry, case) => self.recalled = Some((entry, *case)),
             Reply::Done(outcome) => {
@@ -282,7 +353,10 @@ impl App {
                     Err(error) => self.complain(format!("{error:#}")),
                 }
                 if let (None, Some(snapshot)) = (self.progress(), &self.snapshot) {
-                    self.wanted = (snapshot.analysis.stance.params, snapshot.analysis.stance.enabled.clone());
+                    self.wanted = (
+                        snapshot.analysis.stance.params,
+                        snapshot.analysis.stance.enabled.clone(),
+                    );
                 }
             }
             Reply::Unopened(error) if self.picker.is_none() => return Some(Effect::Fail(error)),
@@ -292,7 +366,8 @@ impl App {
             }
             Reply::Critique(row, critique) => {
                 self.asked = self.asked.filter(|&asked| asked != row);
-                self.critiques.insert(row, critique.map_err(|error| error.to_string()));
+                self.critiques
+                    .insert(row, critique.map_err(|error| error.to_string()));
             }
         }
         self.consult_critic();
@@ -300,37 +375,69 @@ impl App {
     }
 
     fn update(&mut self, update: Update) {
-        let Update { snapshot, detail, cursor, selection, farewell } = update;
+        let Update {
+            snapshot,
+            detail,
+            cursor,
+            selection,
+            farewell,
+        } = update;
         let here = self.row();
-        let moved = cursor.filter(|(_, from)| from.is_none() || *from == here).map(|(row, _)| row);
-        let place = snapshot.queue.iter().position(|&row| Some(row as usize) == moved.or(here));
-        self.cursors[0].place = place.unwrap_or(self.cursors[0].place.min(snapshot.queue.len().saturating_sub(1)));
+        let moved = cursor
+            .filter(|(_, from)| from.is_none() || *from == here)
+            .map(|(row, _)| row);
+        let place = snapshot
+            .queue
+            .iter()
+            .position(|&row| Some(row as usize) == moved.or(here));
+        self.cursors[0].place = place.unwrap_or(
+            self.cursors[0]
+                .place
+                .min(snapshot.queue.len().saturating_sub(1)),
+        );
         if let Some(before) = &self.snapshot {
             // The log lists the newest first, so a cursor below the top follows its entry down.
             let log = &mut self.cursors[View::Log as usize];
-            log.place += if log.place > 0 { snapshot.history.entries.len() - before.history.entries.len() } else { 0 };
+            log.place += if log.place > 0 {
+                snapshot.history.entries.len() - before.history.entries.len()
+            } else {
+                0
+            };
             if before.analysis.stance.enabled != snapshot.analysis.stance.enabled
                 || !Arc::ptr_eq(&before.analysis.matrix, &snapshot.analysis.matrix)
             {
                 self.critiques.clear();
             }
         }
-        self.cursors[View::Agents as usize].place =
-            self.cursors[View::Agents as usize].place.min(snapshot.analysis.kept.agents + 3);
+        self.cursors[View::Agents as usize].place = self.cursors[View::Agents as usize]
+            .place
+            .min(snapshot.analysis.kept.agents + 3);
         self.wanted.1.resize(snapshot.analysis.kept.agents, true);
-        (self.snapshot, self.picker, self.farewell) = (Some(snapshot), None, Some(farewell));
-        self.detail = detail.filter(|detail| Some(detail.row()) == self.row()).or(self.detail.take());
+        self.snapshot = Some(snapshot);
+        self.picker = None;
+        self.farewell = Some(farewell);
+        self.detail = detail
+            .filter(|detail| Some(detail.row()) == self.row())
+            .or(self.detail.take());
         if self.row() != here {
-            (self.scroll, self.drawn.fresh_since) = (0, None);
+            self.scroll = 0;
+            self.drawn.fresh_since = None;
         }
         self.selection = selection.map_or(std::mem::take(&mut self.selection), BTreeSet::from_iter);
         self.fetch();
     }
 
     fn consult_critic(&mut self) {
-        let (Some(critic), Some(snapshot), Some(detail)) = (&self.critic, &self.snapshot, self.shown()) else { return };
+        let (Some(critic), Some(snapshot), Some(detail)) =
+            (&self.critic, &self.snapshot, self.shown())
+        else {
+            return;
+        };
         let row = detail.row();
-        if detail.case.critique.is_none() && !self.critiques.contains_key(&row) && self.asked != Some(row) {
+        if detail.case.critique.is_none()
+            && !self.critiques.contains_key(&row)
+            && self.asked != Some(row)
+        {
             critic.send((snapshot.clone(), detail.case.clone())).ok();
             self.asked = Some(row);
         }
@@ -340,9 +447,15 @@ impl App {
     pub fn finish(mut self, events: &Receiver<Event>) -> Option<String> {
         self.cancel();
         while self.is_writing() {
-            let Ok(event) = events.recv_timeout(LAST_WRITE) else { break };
+            let Ok(event) = events.recv_timeout(LAST_WRITE) else {
+                break;
+            };
             if let Event::Reply(reply) = event {
-                let failure = if let Reply::Done(Err(error)) = &reply { Some(format!("{error:#}")) } else { None };
+                let failure = if let Reply::Done(Err(error)) = &reply {
+                    Some(format!("{error:#}"))
+                } else {
+                    None
+                };
                 if failure.is_some() && matches!(self.pending.front(), Some(Pending::Write)) {
                     return failure;
                 }
@@ -353,10 +466,10 @@ impl App {
     }
 
     pub fn cancel(&self) {
-        self.pending.iter().for_each(|pending| {
+        for pending in self.pending.iter() {
             if let Pending::Long(progress) = pending {
                 progress.cancel()
-            }
-        });
+            };
+        }
     }
 }

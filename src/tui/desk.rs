@@ -49,8 +49,13 @@ impl Desk {
     pub fn open(opening: Opening, progress: &Progress, events: Sender<Event>) -> Result<Self> {
         let mut opened = opening.open(progress)?;
         let review = opened.review(false, progress)?;
-        let filter = if review.ranking.flagged > 0 { Filter::Flagged } else { Filter::All };
-        let (twins, columns) = (Twins::new(&review.analysis.frame), Arc::new(column_facts(&review.analysis.frame)));
+        let filter = if review.ranking.flagged > 0 {
+            Filter::Flagged
+        } else {
+            Filter::All
+        };
+        let twins = Twins::new(&review.analysis.frame);
+        let columns = Arc::new(column_facts(&review.analysis.frame));
         let notes_said = review.analysis.notes.len();
         let mut desk = Self {
             opened,
@@ -73,11 +78,21 @@ impl Desk {
 
     /// The note that matters most, or else where the notes and the decisions are.
     fn greeting(&self) -> String {
-        let (notes, whereabouts) = (self.review.notes(), self.opened.whereabouts());
-        match self.opened.notes.iter().chain(&notes).rfind(|note| note.topic == Topic::Pressing) {
+        let notes = self.review.notes();
+        let whereabouts = self.opened.whereabouts();
+        match self
+            .opened
+            .notes
+            .iter()
+            .chain(&notes)
+            .rfind(|note| note.topic == Topic::Pressing)
+        {
             Some(pressing) => pressing.text.clone(),
             None if notes.is_empty() => whereabouts.into(),
-            None => format!("{} in the Table view; {whereabouts}", counted(notes.len(), "note")),
+            None => format!(
+                "{} in the Table view; {whereabouts}",
+                counted(notes.len(), "note")
+            ),
         }
     }
 
@@ -87,14 +102,21 @@ impl Desk {
     }
 
     pub fn poll(&mut self) -> Result<()> {
-        if self.review.refresh()? { self.publish(Then::Stay, None) } else { Ok(()) }
+        if self.review.refresh()? {
+            self.publish(Then::Stay, None)
+        } else {
+            Ok(())
+        }
     }
 
     /// Returns the line to show.
     pub fn serve(&mut self, request: Request, progress: &Progress) -> Result<String> {
         let message = self.perform(request, progress)?;
         let notes = &self.review.analysis.notes;
-        let Some(sat_out) = notes.get(std::mem::replace(&mut self.notes_said, notes.len())).cloned() else {
+        let Some(sat_out) = notes
+            .get(std::mem::replace(&mut self.notes_said, notes.len()))
+            .cloned()
+        else {
             return Ok(message);
         };
         self.publish(Then::Stay, None).map(|()| sat_out.text)
@@ -102,53 +124,105 @@ impl Desk {
 
     fn perform(&mut self, request: Request, progress: &Progress) -> Result<String> {
         let frame = self.review.analysis.frame.clone();
-        let (trust, ranking) = (self.review.trust(), self.review.ranking.clone());
+        let trust = self.review.trust();
+        let ranking = self.review.ranking.clone();
         match request {
             Request::Look(row) => {
                 self.row = row;
-                self.detail()?.into_iter().for_each(|detail| self.reply(Reply::Detail(Box::new(detail))));
+                for detail in self.detail()? {
+                    self.reply(Reply::Detail(Box::new(detail)));
+                }
             }
-            Request::Recall(index) => self
-                .reply(Reply::Recalled(index, Box::new(self.review.stored_case(&self.review.history.entries[index])?))),
+            Request::Recall(index) => self.reply(Reply::Recalled(
+                index,
+                Box::new(
+                    self.review
+                        .stored_case(&self.review.history.entries[index])?,
+                ),
+            )),
             Request::Decide(rows, shown, ruling) => return self.decide(&rows, *shown, &ruling),
-            Request::Undo => return self.review.undo().and_then(|rows| self.amended(Action::Undo, &rows)),
-            Request::Redo => return self.review.redo().and_then(|rows| self.amended(Action::Redo, &rows)),
+            Request::Undo => {
+                return self
+                    .review
+                    .undo()
+                    .and_then(|rows| self.amended(Action::Undo, &rows));
+            }
+            Request::Redo => {
+                return self
+                    .review
+                    .redo()
+                    .and_then(|rows| self.amended(Action::Redo, &rows));
+            }
             Request::Filter(text) => return self.show(Filter::parse(&text, &frame)?),
-            Request::Search(text) if text.is_empty() => return self.show(self.named_filter.clone()),
+            Request::Search(text) if text.is_empty() => {
+                return self.show(self.named_filter.clone());
+            }
             Request::Search(text) => return self.show(Filter::search(&text, &frame)),
             Request::Show(filter) => return self.show(filter),
             Request::Order(order) => {
                 self.order = order;
                 self.publish(Then::Top, None)?;
             }
-            Request::GoTo(number) => self.publish(Then::Row(frame.table.row_index(number)?), None)?,
+            Request::GoTo(number) => {
+                self.publish(Then::Row(frame.table.row_index(number)?), None)?
+            }
             Request::LookAlikes(row) => return self.select_look_alikes(row),
             Request::Adjust(params, enabled) => {
                 let adjusted = self.review.adjust(params, enabled, progress);
                 self.publish(Then::Stay, None).and(adjusted)?;
-                return Ok(format!("Debated again: {}", self.review.changes_since(&trust, &ranking)));
+                return Ok(format!(
+                    "Debated again: {}",
+                    self.review.changes_since(&trust, &ranking)
+                ));
             }
             Request::SetRole(column, role) => return self.set_role(column, role, progress),
             Request::Train => {
                 self.refit(true, progress)?;
-                return Ok(format!("Fitted on the decisions: {}", self.review.analysis.model.agents().join(", ")));
+                return Ok(format!(
+                    "Fitted on the decisions: {}",
+                    self.review.analysis.model.agents().join(", ")
+                ));
             }
             Request::Export { path, all, style } => {
-                output::check(&path, &[self.opened.opening.recipe.path.clone(), self.opened.store_path.clone()])?;
+                output::check(
+                    &path,
+                    &[
+                        self.opened.opening.recipe.path.clone(),
+                        self.opened.store_path.clone(),
+                    ],
+                )?;
                 self.poll()?;
                 let analysis = all.then(|| self.review.settled(progress)).transpose()?;
                 let rows = output::write(Some(&path), |out| {
-                    export::write(out, &frame.table, &self.review.history, analysis.as_ref(), style)
+                    export::write(
+                        out,
+                        &frame.table,
+                        &self.review.history,
+                        analysis.as_ref(),
+                        style,
+                    )
                 })?;
-                return Ok(format!("Exported {} to {}", counted(rows, "row"), display_name(&path)));
+                return Ok(format!(
+                    "Exported {} to {}",
+                    counted(rows, "row"),
+                    display_name(&path)
+                ));
             }
         }
         Ok(String::new())
     }
 
     fn decide(&mut self, rows: &[usize], shown: Case, ruling: &Ruling) -> Result<String> {
-        let (row, trust, ranking) = (shown.trace.row - 1, self.review.trust(), self.review.ranking.clone());
-        let mut cases = self.review.cases(&rows.iter().copied().filter(|&other| other != row).collect::<Vec<_>>())?;
+        let row = shown.trace.row - 1;
+        let trust = self.review.trust();
+        let ranking = self.review.ranking.clone();
+        let mut cases = self.review.cases(
+            &rows
+                .iter()
+                .copied()
+                .filter(|&other| other != row)
+                .collect::<Vec<_>>(),
+        )?;
         cases.extend(rows.contains(&row).then_some(shown));
         let is_change = rows == [row] && self.review.history.decision(row).is_some();
         self.review.record(&cases, ruling)?;
@@ -159,8 +233,19 @@ impl Desk {
         if matches!(self.filter, Filter::LookAlikes(_)) {
             self.filter = self.named_filter.clone();
         }
-        let ran_past = if self.run_past_flags() { "every flagged row is decided, so the queue runs on; " } else { "" };
-        self.publish(if is_change { Then::Stay } else { Then::After(row) }, Some(Vec::new()))?;
+        let ran_past = if self.run_past_flags() {
+            "every flagged row is decided, so the queue runs on; "
+        } else {
+            ""
+        };
+        self.publish(
+            if is_change {
+                Then::Stay
+            } else {
+                Then::After(row)
+            },
+            Some(Vec::new()),
+        )?;
         Ok(format!(
             "{} {}: {ran_past}{}",
             capitalised(ruling.action.past()),
@@ -170,11 +255,17 @@ impl Desk {
     }
 
     fn run_past_flags(&mut self) -> bool {
-        let (ranking, history) = (&self.review.ranking, &self.review.history);
-        let all_decided = history.standing().filter(|(row, _)| ranking.is_flagged[*row]).count() == ranking.flagged;
+        let ranking = &self.review.ranking;
+        let history = &self.review.history;
+        let all_decided = history
+            .standing()
+            .filter(|(row, _)| ranking.is_flagged[*row])
+            .count()
+            == ranking.flagged;
         let runs_on = matches!(self.filter, Filter::Flagged) && all_decided;
         if runs_on {
-            (self.filter, self.named_filter) = (Filter::All, Filter::All);
+            self.filter = Filter::All;
+            self.named_filter = Filter::All;
         }
         runs_on
     }
@@ -183,7 +274,11 @@ impl Desk {
         ensure!(!rows.is_empty(), "there is nothing to {}", action.name());
         self.review.refresh()?;
         self.publish(Then::Row(rows[rows.len() - 1]), None)?;
-        Ok(format!("{} the step on {}", capitalised(action.past()), row_list(rows)))
+        Ok(format!(
+            "{} the step on {}",
+            capitalised(action.past()),
+            row_list(rows)
+        ))
     }
 
     fn show(&mut self, filter: Filter) -> Result<String> {
@@ -193,7 +288,8 @@ impl Desk {
             self.named_filter = filter.clone();
         }
         self.filter = filter;
-        self.publish(Then::Top, None).map(|()| counted(count, "row"))
+        self.publish(Then::Top, None)
+            .map(|()| counted(count, "row"))
     }
 
     fn select_look_alikes(&mut self, row: usize) -> Result<String> {
@@ -202,16 +298,25 @@ impl Desk {
         ensure!(!rows.is_empty(), "no open row is much like this one");
         rows.extend(self.review.history.decision(row).is_none().then_some(row));
         let mut picked = vec![false; self.review.analysis.rows()];
-        rows.iter().chain([&row]).for_each(|&row| picked[row] = true);
+        for &row in rows.iter().chain([&row]) {
+            picked[row] = true;
+        }
         self.filter = Filter::LookAlikes(Arc::new(picked));
-        let message = format!("{} selected: decide them together, or leave some out first", counted(rows.len(), "row"));
+        let message = format!(
+            "{} selected: decide them together, or leave some out first",
+            counted(rows.len(), "row")
+        );
         self.publish(Then::Stay, Some(rows)).map(|()| message)
     }
 
     fn set_role(&mut self, column: usize, role: Role, progress: &Progress) -> Result<String> {
         let recipe = &mut self.opened.opening.recipe;
-        ensure!(recipe.model.is_none(), "the model fixes the columns' roles; fit a new one to change them");
-        let (name, before) = (self.review.analysis.frame.table.names[column].clone(), recipe.description.clone());
+        ensure!(
+            recipe.model.is_none(),
+            "the model fixes the columns' roles; fit a new one to change them"
+        );
+        let name = self.review.analysis.frame.table.names[column].clone();
+        let before = recipe.description.clone();
         let roles = &mut recipe.description.roles;
         roles.forget(&name);
         roles.forget(&(column + 1).to_string());
@@ -223,7 +328,8 @@ impl Desk {
             Role::Label => roles.label = Some(name.clone()),
             Role::Ignored | Role::Text | Role::Constant => roles.ignore.push(name.clone()),
         }
-        self.refit(false, progress).inspect_err(|_| self.opened.opening.recipe.description = before)?;
+        self.refit(false, progress)
+            .inspect_err(|_| self.opened.opening.recipe.description = before)?;
         Ok(format!(
             "{} is now {}; fitted again, {} flagged",
             clip(&name, 40),
@@ -234,17 +340,25 @@ impl Desk {
 
     fn refit(&mut self, train_on_decisions: bool, progress: &Progress) -> Result<()> {
         self.opened.opening.recipe.settings.params = self.review.analysis.stance.params;
-        self.review.continue_as(self.opened.review(train_on_decisions, progress)?);
+        self.review
+            .continue_as(self.opened.review(train_on_decisions, progress)?);
         let frame = &self.review.analysis.frame;
-        (self.twins, self.columns, self.notes_said) =
-            (Twins::new(frame), Arc::new(column_facts(frame)), self.review.analysis.notes.len());
+        self.twins = Twins::new(frame);
+        self.columns = Arc::new(column_facts(frame));
+        self.notes_said = self.review.analysis.notes.len();
         self.run_past_flags();
         self.publish(Then::Top, None)
     }
 
     fn detail(&mut self) -> Result<Option<Detail>> {
-        let Some(snapshot) = self.latest.clone() else { return Ok(None) };
-        let place = snapshot.queue.iter().position(|&row| row as usize == self.row).unwrap_or(0);
+        let Some(snapshot) = self.latest.clone() else {
+            return Ok(None);
+        };
+        let place = snapshot
+            .queue
+            .iter()
+            .position(|&row| row as usize == self.row)
+            .unwrap_or(0);
         let around: Vec<usize> = snapshot
             .queue
             .iter()
@@ -252,36 +366,65 @@ impl Desk {
             .take(2 * AROUND)
             .map(|&row| row as usize)
             .collect();
-        Detail::new(&mut self.review, &self.twins, snapshot.version, self.row, &around).map(Some)
+        Detail::new(
+            &mut self.review,
+            &self.twins,
+            snapshot.version,
+            self.row,
+            &around,
+        )
+        .map(Some)
     }
 
     fn publish(&mut self, then: Then, selection: Option<Vec<usize>>) -> Result<()> {
         let review = &self.review;
         let mut queue = review.queue(&self.filter, self.order, &self.twins);
         let is_open = |row: &&u32| review.history.decision(**row as usize).is_none();
-        let top = || queue.iter().find(is_open).or(queue.first()).map_or(self.row, |&row| row as usize);
+        let top = || {
+            queue
+                .iter()
+                .find(is_open)
+                .or(queue.first())
+                .map_or(self.row, |&row| row as usize)
+        };
         let cursor = match then {
             Then::Stay => None,
             Then::Top => Some((top(), None)),
             Then::Row(row) => Some((row, None)),
-            Then::After(row) if self.order == Order::Score => {
-                Some((queue.iter().find(is_open).map_or(row, |&next| next as usize), Some(row)))
-            }
-            Then::After(row) => {
-                let below = self
-                    .latest
+            Then::After(row) if self.order == Order::Score => Some((
+                queue
                     .iter()
-                    .flat_map(|before| before.queue.iter().skip_while(|&&other| other as usize != row));
-                Some((below.filter(is_open).map(|&next| next as usize).next().unwrap_or_else(top), Some(row)))
+                    .find(is_open)
+                    .map_or(row, |&next| next as usize),
+                Some(row),
+            )),
+            Then::After(row) => {
+                let below = self.latest.iter().flat_map(|before| {
+                    before
+                        .queue
+                        .iter()
+                        .skip_while(|&&other| other as usize != row)
+                });
+                Some((
+                    below
+                        .filter(is_open)
+                        .map(|&next| next as usize)
+                        .next()
+                        .unwrap_or_else(top),
+                    Some(row),
+                ))
             }
         };
         self.row = cursor.map_or(self.row, |(row, _)| row);
         // The row under the cursor stays listed even if the filter no longer takes it.
         if !queue.contains(&(self.row as u32)) {
             let is_above = |other: &u32| match self.order {
-                Order::Score => review.ranking.scores[*other as usize] >= review.ranking.scores[self.row],
+                Order::Score => {
+                    review.ranking.scores[*other as usize] >= review.ranking.scores[self.row]
+                }
                 Order::Disagreement => {
-                    review.ranking.disagreements[*other as usize] >= review.ranking.disagreements[self.row]
+                    review.ranking.disagreements[*other as usize]
+                        >= review.ranking.disagreements[self.row]
                 }
                 Order::Row => (*other as usize) < self.row,
             };
@@ -300,10 +443,17 @@ impl Desk {
             queue,
         });
         let opening = &self.opened.opening;
-        let farewell = review.farewell(&opening.recipe.path, opening.store.as_deref(), opening.demo);
+        let farewell =
+            review.farewell(&opening.recipe.path, opening.store.as_deref(), opening.demo);
         self.latest = Some(snapshot.clone());
         let detail = self.detail()?;
-        self.reply(Reply::Changed(Box::new(Update { snapshot, detail, cursor, selection, farewell })));
+        self.reply(Reply::Changed(Box::new(Update {
+            snapshot,
+            detail,
+            cursor,
+            selection,
+            farewell,
+        })));
         Ok(())
     }
 }

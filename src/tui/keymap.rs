@@ -79,7 +79,10 @@ const NAMED_KEYS: [(&str, KeyCode, &str); 15] = [
     ("backspace", KeyCode::Backspace, "Backspace"),
     ("delete", KeyCode::Delete, "Del"),
 ];
-const MODIFIERS: [(&str, KeyModifiers); 2] = [("Ctrl-", KeyModifiers::CONTROL), ("Alt-", KeyModifiers::ALT)];
+const MODIFIERS: [(&str, KeyModifiers); 2] = [
+    ("Ctrl-", KeyModifiers::CONTROL),
+    ("Alt-", KeyModifiers::ALT),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(try_from = "String")]
@@ -96,16 +99,25 @@ impl TryFrom<String> for Key {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let (mut name, mut modifiers) = (text.as_str(), KeyModifiers::NONE);
+        let mut name = text.as_str();
+        let mut modifiers = KeyModifiers::NONE;
         for (prefix, modifier) in MODIFIERS {
-            if let Some((_, rest)) =
-                name.split_at_checked(prefix.len()).filter(|(start, _)| start.eq_ignore_ascii_case(prefix))
+            if let Some((_, rest)) = name
+                .split_at_checked(prefix.len())
+                .filter(|(start, _)| start.eq_ignore_ascii_case(prefix))
             {
-                (name, modifiers) = (rest, modifiers | modifier);
+                name = rest;
+                modifiers = modifiers | modifier;
             }
         }
-        let named = NAMED_KEYS.iter().find(|(known, ..)| known.eq_ignore_ascii_case(name)).map(|(_, code, _)| *code);
-        let function = name.strip_prefix(['f', 'F']).and_then(|number| number.parse().ok()).map(KeyCode::F);
+        let named = NAMED_KEYS
+            .iter()
+            .find(|(known, ..)| known.eq_ignore_ascii_case(name))
+            .map(|(_, code, _)| *code);
+        let function = name
+            .strip_prefix(['f', 'F'])
+            .and_then(|number| number.parse().ok())
+            .map(KeyCode::F);
         let code = named.or(function).or(name.parse().ok().map(KeyCode::Char));
         code.map(|code| Self(code, modifiers)).ok_or_else(|| {
             format!("\"{text}\" is not a key; give one such as \"e\", \"ctrl-r\", \"pagedown\" or \"f2\"")
@@ -159,8 +171,18 @@ pub struct Keymap(BTreeMap<Action, Vec<Key>>);
 
 impl Default for Keymap {
     fn default() -> Self {
-        let keys = |names: &str| names.split(' ').filter_map(|name| name.to_owned().try_into().ok()).collect();
-        Self(ACTIONS.iter().map(|&(action, names, _)| (action, keys(names))).collect())
+        let keys = |names: &str| {
+            names
+                .split(' ')
+                .filter_map(|name| name.to_owned().try_into().ok())
+                .collect()
+        };
+        Self(
+            ACTIONS
+                .iter()
+                .map(|&(action, names, _)| (action, keys(names)))
+                .collect(),
+        )
     }
 }
 
@@ -168,20 +190,34 @@ impl TryFrom<BTreeMap<Action, Bound>> for Keymap {
     type Error = String;
 
     fn try_from(chosen: BTreeMap<Action, Bound>) -> Result<Self, String> {
-        let taken: Vec<Key> = chosen.values().flat_map(|keys| keys.0.iter().copied()).collect();
-        if let Some(twice) = (0..taken.len()).find(|&index| taken[..index].contains(&taken[index])) {
-            return Err(format!("the key {} is given twice; choose another for one of them", taken[twice]));
+        let taken: Vec<Key> = chosen
+            .values()
+            .flat_map(|keys| keys.0.iter().copied())
+            .collect();
+        if let Some(twice) = (0..taken.len()).find(|&index| taken[..index].contains(&taken[index]))
+        {
+            return Err(format!(
+                "the key {} is given twice; choose another for one of them",
+                taken[twice]
+            ));
         }
         let mut keymap = Self::default();
-        keymap.0.values_mut().for_each(|keys| keys.retain(|key| !taken.contains(key)));
-        keymap.0.extend(chosen.into_iter().map(|(action, keys)| (action, keys.0)));
+        for keys in keymap.0.values_mut() {
+            keys.retain(|key| !taken.contains(key));
+        }
+        keymap
+            .0
+            .extend(chosen.into_iter().map(|(action, keys)| (action, keys.0)));
         Ok(keymap)
     }
 }
 
 impl Keymap {
     pub fn action(&self, key: Key) -> Option<Action> {
-        self.0.iter().find(|(_, keys)| keys.contains(&key)).map(|(action, _)| *action)
+        self.0
+            .iter()
+            .find(|(_, keys)| keys.contains(&key))
+            .map(|(action, _)| *action)
     }
 
     pub fn keys(&self, action: Action) -> &[Key] {
@@ -191,8 +227,15 @@ impl Keymap {
     /// The key that a hint names: an arrow if there is one.
     pub fn label(&self, action: Action) -> String {
         let keys = self.keys(action);
-        let arrow =
-            keys.iter().find(|key| matches!(key.0, KeyCode::Up | KeyCode::Down | KeyCode::Left | KeyCode::Right));
-        arrow.or(keys.first()).map(Key::to_string).unwrap_or_default()
+        let arrow = keys.iter().find(|key| {
+            matches!(
+                key.0,
+                KeyCode::Up | KeyCode::Down | KeyCode::Left | KeyCode::Right
+            )
+        });
+        arrow
+            .or(keys.first())
+            .map(Key::to_string)
+            .unwrap_or_default()
     }
 }

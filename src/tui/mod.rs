@@ -51,12 +51,21 @@ impl Default for Preferences {
             theme: ThemeName::Auto,
             ascii: false,
             mouse: false,
-            escalate_reasons: ["suspected fraud", "data error", "duplicate", "needs a second opinion"]
-                .map(String::from)
-                .into(),
-            dismiss_reasons: ["known and expected", "explained by another record", "too small to matter"]
-                .map(String::from)
-                .into(),
+            escalate_reasons: [
+                "suspected fraud",
+                "data error",
+                "duplicate",
+                "needs a second opinion",
+            ]
+            .map(String::from)
+            .into(),
+            dismiss_reasons: [
+                "known and expected",
+                "explained by another record",
+                "too small to matter",
+            ]
+            .map(String::from)
+            .into(),
         }
     }
 }
@@ -87,11 +96,16 @@ pub fn run(setup: Setup) -> Result<Option<String>> {
     terminal::forward_signals(sender.clone())?;
     let mut screen = Screen::enter(setup.preferences.mouse)?;
     terminal::forward_input(sender.clone());
-    let (mut app, mut held) = (App::new(setup, sender), VecDeque::new());
+    let mut app = App::new(setup, sender);
+    let mut held = VecDeque::new();
     loop {
         screen.draw(|frame| draw::draw(frame, &mut app))?;
         let event = held.pop_front().or_else(|| {
-            if app.progress().is_some() { events.recv_timeout(PROGRESS_TICK).ok() } else { events.recv().ok() }
+            if app.progress().is_some() {
+                events.recv_timeout(PROGRESS_TICK).ok()
+            } else {
+                events.recv().ok()
+            }
         });
         match event.and_then(|event| app.handle(event)) {
             Some(Effect::Quit) => return Ok(app.finish(&events)),

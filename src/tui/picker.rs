@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 const TABLE_ENDINGS: [&str; 16] = [
-    "csv", "tsv", "txt", "data", "dat", "psv", "gz", "parquet", "xlsx", "xlsm", "xls", "ods", "json", "jsonl",
-    "ndjson", "arff",
+    "csv", "tsv", "txt", "data", "dat", "psv", "gz", "parquet", "xlsx", "xlsm", "xls", "ods",
+    "json", "jsonl", "ndjson", "arff",
 ];
 
 #[derive(Clone)]
@@ -34,12 +34,18 @@ impl Picker {
         paths.sort();
         let is_table = |path: &&PathBuf| {
             path.is_file()
-                && path
-                    .extension()
-                    .is_some_and(|ending| TABLE_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)))
+                && path.extension().is_some_and(|ending| {
+                    TABLE_ENDINGS
+                        .iter()
+                        .any(|known| ending.eq_ignore_ascii_case(known))
+                })
         };
         let mut choices = vec![Choice::Demo];
-        choices.extend(crate::review::recent_files().into_iter().map(Choice::Recent));
+        choices.extend(
+            crate::review::recent_files()
+                .into_iter()
+                .map(Choice::Recent),
+        );
         choices.extend(paths.iter().filter(is_table).cloned().map(Choice::File));
         choices.extend(
             folder
@@ -49,6 +55,10 @@ impl Picker {
                 .chain(paths.into_iter().filter(|path| path.is_dir()))
                 .map(Choice::Folder),
         );
-        Self { folder, choices, cursor: 0 }
+        Self {
+            folder,
+            choices,
+            cursor: 0,
+        }
     }
 }

@@ -34,24 +34,38 @@ pub struct Prompt {
 }
 
 impl Prompt {
-    pub fn new(purpose: Purpose, title: impl Into<String>, text: &str, choices: Vec<String>) -> Self {
-        Self { purpose, title: title.into(), input: Input::new(inert(text).into_owned()), choices, chosen: None }
+    pub fn new(
+        purpose: Purpose,
+        title: impl Into<String>,
+        text: &str,
+        choices: Vec<String>,
+    ) -> Self {
+        Self {
+            purpose,
+            title: title.into(),
+            input: Input::new(inert(text).into_owned()),
+            choices,
+            chosen: None,
+        }
     }
 
     pub fn edit(&mut self, key: KeyEvent) {
         let count = self.choices.len();
         let chosen = match key.code {
-            KeyCode::Down | KeyCode::Tab if count > 0 => self.chosen.map_or(0, |chosen| (chosen + 1) % count),
-            KeyCode::Up | KeyCode::BackTab if count > 0 => {
-                self.chosen.map_or(count - 1, |chosen| (chosen + count - 1) % count)
+            KeyCode::Down | KeyCode::Tab if count > 0 => {
+                self.chosen.map_or(0, |chosen| (chosen + 1) % count)
             }
+            KeyCode::Up | KeyCode::BackTab if count > 0 => self
+                .chosen
+                .map_or(count - 1, |chosen| (chosen + count - 1) % count),
             _ => {
                 self.chosen = None;
                 to_input_request(&Event::Key(key)).and_then(|request| self.input.handle(request));
                 return;
             }
         };
-        (self.chosen, self.input) = (Some(chosen), Input::new(self.choices[chosen].clone()));
+        self.chosen = Some(chosen);
+        self.input = Input::new(self.choices[chosen].clone());
     }
 
     pub fn paste(&mut self, text: &str) {

@@ -63,7 +63,8 @@ pub fn column_facts(frame: &Frame) -> Vec<(usize, String)> {
 
 impl Overview {
     pub fn new(review: &Review) -> Self {
-        let (analysis, ranking) = (&review.analysis, &review.ranking);
+        let analysis = &review.analysis;
+        let ranking = &review.ranking;
         let top = || {
             ranking
                 .order
@@ -73,15 +74,16 @@ impl Overview {
         };
         let agents = 0..analysis.kept.agents;
         let mut histogram = [0; HISTOGRAM_BINS];
-        ranking
-            .scores
-            .iter()
-            .for_each(|score| histogram[((score * HISTOGRAM_BINS as f64) as usize).min(HISTOGRAM_BINS - 1)] += 1);
-        let plotted = ranking
-            .order
-            .iter()
-            .take(TOP_ROWS)
-            .chain(ranking.order.iter().skip(TOP_ROWS).step_by(ranking.order.len().div_ceil(TOP_ROWS)));
+        for score in ranking.scores.iter() {
+            histogram[((score * HISTOGRAM_BINS as f64) as usize).min(HISTOGRAM_BINS - 1)] += 1;
+        }
+        let plotted = ranking.order.iter().take(TOP_ROWS).chain(
+            ranking
+                .order
+                .iter()
+                .skip(TOP_ROWS)
+                .step_by(ranking.order.len().div_ceil(TOP_ROWS)),
+        );
         let found = review.history.standing().scan(0, |found, (_, entry)| {
             *found += usize::from(entry.action.label() == Some(true));
             Some(*found)
@@ -90,13 +92,21 @@ impl Overview {
             records: records(analysis, &review.history),
             gaps: agents
                 .clone()
-                .map(|a| agents.clone().map(|b| mean(top().map(|said| (said[a] - said[b]).abs().into()))).collect())
+                .map(|a| {
+                    agents
+                        .clone()
+                        .map(|b| mean(top().map(|said| (said[a] - said[b]).abs().into())))
+                        .collect()
+                })
                 .collect(),
             histogram,
             threshold: analysis.flags.threshold(analysis.calibration_of(0)),
             scatter: plotted
                 .map(|&row| {
-                    (ranking.scores[row as usize], f64::from(ranking.disagreements[row as usize].max(0.0).sqrt()))
+                    (
+                        ranking.scores[row as usize],
+                        f64::from(ranking.disagreements[row as usize].max(0.0).sqrt()),
+                    )
                 })
                 .collect(),
             found: found.collect(),
@@ -105,16 +115,28 @@ impl Overview {
 }
 
 impl Detail {
-    pub fn new(review: &mut Review, twins: &Twins, version: u64, row: usize, around: &[usize]) -> Result<Self> {
+    pub fn new(
+        review: &mut Review,
+        twins: &Twins,
+        version: u64,
+        row: usize,
+        around: &[usize],
+    ) -> Result<Self> {
         let case = review.case(row)?;
         // Before any decision the kept scores are those of full debates already.
         let open: Vec<usize> = around
             .iter()
             .copied()
-            .filter(|&row| review.analysis.stance.lessons.is_some() && review.history.decision(row).is_none())
+            .filter(|&row| {
+                review.analysis.stance.lessons.is_some() && review.history.decision(row).is_none()
+            })
             .collect();
         Ok(Self {
-            scores: review.traces(&open)?.iter().map(|trace| (trace.row - 1, trace.outcome.score)).collect(),
+            scores: review
+                .traces(&open)?
+                .iter()
+                .map(|trace| (trace.row - 1, trace.outcome.score))
+                .collect(),
             repeats: twins.statement(row),
             evidence: explain::evidence(&review.analysis, &case.trace, EVIDENCE_CELLS),
             similar: explain::nearest(&review.analysis.matrix, row, SIMILAR_ROWS)

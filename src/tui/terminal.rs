@@ -6,7 +6,9 @@ use std::time::Instant;
 
 use anyhow::{Context, Result};
 use crossterm::clipboard::CopyToClipboard;
-use crossterm::event::{DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture};
+use crossterm::event::{
+    DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
+};
 use crossterm::terminal::{
     Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode,
 };
@@ -23,13 +25,19 @@ pub struct Screen {
 }
 
 fn blank_terminal() -> io::Result<Terminal<CrosstermBackend<BufWriter<Stdout>>>> {
-    Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout())))
+    Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(
+        1 << 16,
+        io::stdout(),
+    )))
 }
 
 impl Screen {
     pub fn enter(mouse: bool) -> Result<Self> {
         let open = || {
-            let screen = Self { terminal: blank_terminal()?, mouse };
+            let screen = Self {
+                terminal: blank_terminal()?,
+                mouse,
+            };
             screen.take_over().map(|()| screen)
         };
         open().context("cannot use the terminal; try mad score or mad review")
@@ -40,7 +48,11 @@ impl Screen {
         execute!(io::stdout(), EnterAlternateScreen, Clear(ClearType::All))?;
         // The old Windows console has no bracketed paste, and is still usable.
         execute!(io::stdout(), EnableBracketedPaste).ok();
-        if self.mouse { execute!(io::stdout(), EnableMouseCapture) } else { Ok(()) }
+        if self.mouse {
+            execute!(io::stdout(), EnableMouseCapture)
+        } else {
+            Ok(())
+        }
     }
 
     fn give_back(&self) {
@@ -78,7 +90,9 @@ impl Drop for Screen {
 
 pub fn forward_input(events: Sender<Event>) {
     std::thread::spawn(move || {
-        while crossterm::event::read().is_ok_and(|input| events.send(Event::Input(input, Instant::now())).is_ok()) {}
+        while crossterm::event::read()
+            .is_ok_and(|input| events.send(Event::Input(input, Instant::now())).is_ok())
+        {}
         events.send(Event::Terminate).ok();
     });
 }
@@ -86,11 +100,18 @@ pub fn forward_input(events: Sender<Event>) {
 #[cfg(unix)]
 pub fn forward_signals(events: Sender<Event>) -> io::Result<()> {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
-    let mut signals = signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
+    let mut signals =
+        signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP])?;
     std::thread::spawn(move || {
-        signals
-            .forever()
-            .try_for_each(|signal| events.send(if signal == SIGTSTP { Event::Suspend } else { Event::Terminate }).ok())
+        signals.forever().try_for_each(|signal| {
+            events
+                .send(if signal == SIGTSTP {
+                    Event::Suspend
+                } else {
+                    Event::Terminate
+                })
+                .ok()
+        })
     });
     Ok(())
 }

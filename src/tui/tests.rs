@@ -27,7 +27,8 @@ fn key(name: &str) -> KeyEvent {
 impl Console {
     /// Opens `text`, or the demo.
     fn open(text: Option<&str>, (width, height): (u16, u16)) -> Self {
-        let (folder, (sender, events)) = (tempfile::tempdir().unwrap(), channel());
+        let folder = tempfile::tempdir().unwrap();
+        let (sender, events) = channel();
         let mut opening = Opening {
             demo: text.is_none(),
             store: Some(folder.path().join("store.db")),
@@ -37,9 +38,19 @@ impl Console {
         };
         opening.recipe.path = folder.path().join("table.csv");
         std::fs::write(&opening.recipe.path, text.unwrap_or_default()).unwrap();
-        let app = App::new(Setup { opening, ..Setup::default() }, sender);
-        let mut console =
-            Self { app, events, terminal: Terminal::new(TestBackend::new(width, height)).unwrap(), folder };
+        let app = App::new(
+            Setup {
+                opening,
+                ..Setup::default()
+            },
+            sender,
+        );
+        let mut console = Self {
+            app,
+            events,
+            terminal: Terminal::new(TestBackend::new(width, height)).unwrap(),
+            folder,
+        };
         console.settle();
         console
     }
@@ -48,14 +59,24 @@ impl Console {
         while !self.app.pending.is_empty() {
             assert!(self.app.handle(self.events.recv().unwrap()).is_none());
         }
-        let buffer = self.terminal.draw(|frame| draw::draw(frame, &mut self.app)).unwrap().buffer;
+        let buffer = self
+            .terminal
+            .draw(|frame| draw::draw(frame, &mut self.app))
+            .unwrap()
+            .buffer;
         let line = |cells: &[ratatui::buffer::Cell]| {
             // The cell after a wide character is only its other half.
-            let shown =
-                cells.iter().enumerate().filter(|(index, _)| *index == 0 || cells[index - 1].symbol().width() < 2);
+            let shown = cells
+                .iter()
+                .enumerate()
+                .filter(|(index, _)| *index == 0 || cells[index - 1].symbol().width() < 2);
             shown.map(|(_, cell)| cell.symbol()).collect::<String>() + "\n"
         };
-        buffer.content.chunks(buffer.area.width.into()).map(line).collect()
+        buffer
+            .content
+            .chunks(buffer.area.width.into())
+            .map(line)
+            .collect()
     }
 
     fn input(&mut self, input: Input) -> Option<Effect> {
@@ -77,13 +98,21 @@ impl Console {
     }
 
     fn decided(&self) -> usize {
-        self.app.snapshot.as_ref().unwrap().history.standing().count()
+        self.app
+            .snapshot
+            .as_ref()
+            .unwrap()
+            .history
+            .standing()
+            .count()
     }
 }
 
 #[track_caller]
 fn assert_shows(screen: &str, texts: &[&str]) {
-    texts.iter().for_each(|text| assert!(screen.contains(text), "no {text:?} in\n{screen}"));
+    for text in texts.iter() {
+        assert!(screen.contains(text), "no {text:?} in\n{screen}");
+    }
 }
 
 #[test]
@@ -104,30 +133,66 @@ fn every_view_shows_its_parts_at_both_sizes() {
             ],
         );
         assert_shows(&console.press("h"), &["round ‹ 2 of 3 ›"]);
-        assert_shows(&console.press("enter"), &["expense_id", "EXP-20184", "like 209"]);
-        assert_shows(&console.press("esc E down enter"), &["Escalated row 184", "▲ 1", "feedback"]);
-        assert_shows(&console.press("2"), &["Weights by round", "γ·evidence", "consensus", "weight"]);
-        assert_shows(&console.press("3"), &["Trust over 1 decision", "Mean score gap", "rounds"]);
+        assert_shows(
+            &console.press("enter"),
+            &["expense_id", "EXP-20184", "like 209"],
+        );
+        assert_shows(
+            &console.press("esc E down enter"),
+            &["Escalated row 184", "▲ 1", "feedback"],
+        );
+        assert_shows(
+            &console.press("2"),
+            &["Weights by round", "γ·evidence", "consensus", "weight"],
+        );
+        assert_shows(
+            &console.press("3"),
+            &["Trust over 1 decision", "Mean score gap", "rounds"],
+        );
         assert_shows(
             &console.press("4"),
-            &["paid_on", "date", "flagged from", "Disagreement by score", "1 in 1 reviewed", "expense_id"],
+            &[
+                "paid_on",
+                "date",
+                "flagged from",
+                "Disagreement by score",
+                "1 in 1 reviewed",
+                "expense_id",
+            ],
         );
-        assert_shows(&console.press("tab"), &["escalated", "tester", "suspected fraud", "As it stood then", "mcd"]);
+        assert_shows(
+            &console.press("tab"),
+            &[
+                "escalated",
+                "tester",
+                "suspected fraud",
+                "As it stood then",
+                "mcd",
+            ],
+        );
         let help = console.press("?") + &console.press("pagedown") + &console.press("pagedown");
-        assert_shows(&help, &ACTIONS.iter().map(|(.., about)| *about).collect::<Vec<_>>());
+        assert_shows(
+            &help,
+            &ACTIONS.iter().map(|(.., about)| *about).collect::<Vec<_>>(),
+        );
     }
 }
 
 #[test]
 fn only_a_key_pressed_on_a_drawn_row_decides() {
     let mut console = Console::open(None, SIZES[0]);
-    console.input(Input::Key(KeyEvent { kind: KeyEventKind::Release, ..key("e") }));
+    console.input(Input::Key(KeyEvent {
+        kind: KeyEventKind::Release,
+        ..key("e")
+    }));
     console.input(Input::Paste("eeddee".into()));
     console.press("3 e 1");
     assert_eq!(console.decided(), 0);
     let typed_ahead = Instant::now();
     for _ in 0..3 {
-        console.app.handle(Event::Input(Input::Key(key("d")), typed_ahead));
+        console
+            .app
+            .handle(Event::Input(Input::Key(key("d")), typed_ahead));
         console.settle();
     }
     console.input(Input::Key(key("G")));
@@ -153,10 +218,19 @@ fn look_alikes_are_decided_together_as_one_undo_step() {
 fn a_changed_decision_keeps_both_entries_and_exports_the_last() {
     let mut console = Console::open(None, SIZES[0]);
     console.answer("n", "=check this");
-    assert_shows(&console.press("d 5 e"), &["escalated", "(changed since)", "noted"]);
+    assert_shows(
+        &console.press("d 5 e"),
+        &["escalated", "(changed since)", "noted"],
+    );
     let path = console.folder.path().join("out.csv");
-    assert_shows(&console.answer("x", path.to_str().unwrap()), &["Exported 1 row"]);
-    assert_shows(&std::fs::read_to_string(path).unwrap(), &[",escalate,1,,'=check this,tester,"]);
+    assert_shows(
+        &console.answer("x", path.to_str().unwrap()),
+        &["Exported 1 row"],
+    );
+    assert_shows(
+        &std::fs::read_to_string(path).unwrap(),
+        &[",escalate,1,,'=check this,tester,"],
+    );
     assert!(
         matches!(console.input(Input::Key(key("y"))), Some(Effect::Copy(text)) if text.starts_with("expense_id\tpaid_on"))
     );
@@ -167,9 +241,15 @@ fn settings_agents_and_roles_change_the_debate() {
     let mut console = Console::open(None, SIZES[0]);
     assert_shows(&console.press("3 space G l"), &["○ off", "Debated again"]);
     let triage = console.press("1");
-    assert!(triage.contains("of 4 ›") && !triage.contains("isolation-forest"), "{triage}");
+    assert!(
+        triage.contains("of 4 ›") && !triage.contains("isolation-forest"),
+        "{triage}"
+    );
     console.press("4 G");
-    assert_shows(&console.answer("enter", "ignored"), &["amount is now ignored"]);
+    assert_shows(
+        &console.answer("enter", "ignored"),
+        &["amount is now ignored"],
+    );
     assert!(!console.press("1 esc").contains("amount "));
     assert_shows(&console.answer("f", "quantity > 100"), &["4 rows"]);
     assert_shows(&console.press("o t"), &["need 10 escalated"]);
@@ -184,12 +264,23 @@ fn in_another_order_a_decision_moves_one_row_down() {
 #[test]
 fn wide_characters_line_up_and_control_characters_are_inert() {
     let rows: String = (0..40)
-        .map(|row| format!("{},{}\n", ["東京都", "👩‍🔬 lab", "\x1b[2Jx\u{202e}"][row % 3], row * row % 17))
+        .map(|row| {
+            format!(
+                "{},{}\n",
+                ["東京都", "👩‍🔬 lab", "\x1b[2Jx\u{202e}"][row % 3],
+                row * row % 17
+            )
+        })
         .collect();
     let mut console = Console::open(Some(&format!("場所\x1b[31m,n\n{rows}")), SIZES[0]);
     for keys in ["1", "j", "j", "enter", "2", "4"] {
         let screen = console.press(keys);
-        assert!(screen.lines().all(|line| line.width() == 80 && !line.contains(crate::text::is_active)), "{screen}");
+        assert!(
+            screen
+                .lines()
+                .all(|line| line.width() == 80 && !line.contains(crate::text::is_active)),
+            "{screen}"
+        );
     }
 }
 

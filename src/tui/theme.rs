@@ -30,7 +30,14 @@ impl Theme {
             _ if colourless => [Color::Reset; 6],
             ThemeName::Mono => [Color::Reset; 6],
             // The terminal's own sixteen, less the yellow that vanishes on white.
-            ThemeName::Auto => [Color::Cyan, Color::Red, Color::Green, Color::Magenta, Color::LightBlue, Color::Reset],
+            ThemeName::Auto => [
+                Color::Cyan,
+                Color::Red,
+                Color::Green,
+                Color::Magenta,
+                Color::LightBlue,
+                Color::Reset,
+            ],
             ThemeName::Dark => [80, 203, 114, 176, 111, 221].map(Color::Indexed),
             ThemeName::Light => [30, 160, 28, 127, 26, 130].map(Color::Indexed),
         };
@@ -76,9 +83,18 @@ pub fn to_ascii(buffer: &mut Buffer) {
         ("\u{fffd}", '?'),
         ("\u{2800}", ' '),
     ];
-    for cell in buffer.content.iter_mut().filter(|cell| !cell.symbol().is_ascii()) {
-        let Ok(mark) = cell.symbol().parse::<char>() else { continue };
-        let plain = MARKS.iter().find(|(marks, _)| marks.contains(mark)).map(|(_, plain)| *plain);
+    for cell in buffer
+        .content
+        .iter_mut()
+        .filter(|cell| !cell.symbol().is_ascii())
+    {
+        let Ok(mark) = cell.symbol().parse::<char>() else {
+            continue;
+        };
+        let plain = MARKS
+            .iter()
+            .find(|(marks, _)| marks.contains(mark))
+            .map(|(_, plain)| *plain);
         cell.set_char(plain.unwrap_or(match mark {
             '\u{2801}'..='\u{28ff}' => '.',
             '\u{2400}'..='\u{241f}' => '?',

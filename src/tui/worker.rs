@@ -71,17 +71,21 @@ impl Request {
     fn yields_to(&self, later: &Self) -> bool {
         matches!(
             (self, later),
-            (Self::Look(_), Self::Look(_)) | (Self::Recall(_), Self::Recall(_)) | (Self::Adjust(..), Self::Adjust(..))
+            (Self::Look(_), Self::Look(_))
+                | (Self::Recall(_), Self::Recall(_))
+                | (Self::Adjust(..), Self::Adjust(..))
         )
     }
 }
 
 pub fn spawn(opening: Opening, progress: Arc<Progress>, events: Sender<Event>) -> Sender<Job> {
     let (sender, jobs) = channel();
-    std::thread::spawn(move || match contain(|| Desk::open(opening, &progress, events.clone())) {
-        Ok(desk) => serve(desk, &jobs),
-        Err(error) => drop(events.send(Event::Reply(Reply::Unopened(error)))),
-    });
+    std::thread::spawn(
+        move || match contain(|| Desk::open(opening, &progress, events.clone())) {
+            Ok(desk) => serve(desk, &jobs),
+            Err(error) => drop(events.send(Event::Reply(Reply::Unopened(error)))),
+        },
+    );
     sender
 }
 
@@ -89,7 +93,10 @@ fn serve(mut desk: Desk, jobs: &Receiver<Job>) {
     let mut waiting = std::collections::VecDeque::new();
     loop {
         waiting.extend(jobs.try_iter());
-        let (request, progress) = match waiting.pop_front().map_or_else(|| jobs.recv_timeout(POLL), Ok) {
+        let (request, progress) = match waiting
+            .pop_front()
+            .map_or_else(|| jobs.recv_timeout(POLL), Ok)
+        {
             Ok(job) => job,
             Err(RecvTimeoutError::Timeout) => {
                 // A store that is busy or gone now is reported when a decision needs it.
@@ -99,7 +106,11 @@ fn serve(mut desk: Desk, jobs: &Receiver<Job>) {
             Err(RecvTimeoutError::Disconnected) => return,
         };
         let is_stale = waiting.iter().any(|(later, _)| request.yields_to(later));
-        let outcome = if is_stale { Ok(String::new()) } else { contain(|| desk.serve(request, &progress)) };
+        let outcome = if is_stale {
+            Ok(String::new())
+        } else {
+            contain(|| desk.serve(request, &progress))
+        };
         desk.reply(Reply::Done(outcome));
     }
 }
@@ -111,7 +122,9 @@ pub fn spawn_critic(critic: Critic, events: Sender<Event>) -> Sender<(Arc<Snapsh
         while let Ok(first) = cases.recv() {
             let (snapshot, case) = cases.try_iter().last().unwrap_or(first);
             let critique = contain(|| critic.critique(&snapshot.analysis, &case));
-            events.send(Event::Reply(Reply::Critique(case.trace.row - 1, critique))).ok();
+            events
+                .send(Event::Reply(Reply::Critique(case.trace.row - 1, critique)))
+                .ok();
         }
     });
     sender

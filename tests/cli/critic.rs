@@ -12,8 +12,12 @@ const KEY: &str = "sk-secret-123";
 
 /// Answers each request with the next reply, and hands over the requests. Status 0 never answers.
 pub fn serve(replies: Vec<(u16, String)>) -> (String, Receiver<String>) {
-    let (listener, (sender, requests)) = (TcpListener::bind("127.0.0.1:0").unwrap(), channel());
-    let flags = format!("--critic http://{}/v1 --critic-model tiny --critic-timeout 3", listener.local_addr().unwrap());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (sender, requests) = channel();
+    let flags = format!(
+        "--critic http://{}/v1 --critic-model tiny --critic-timeout 3",
+        listener.local_addr().unwrap()
+    );
     std::thread::spawn(move || {
         for ((status, body), stream) in replies.into_iter().zip(listener.incoming()) {
             let mut stream = BufReader::new(stream.unwrap());
@@ -26,9 +30,18 @@ pub fn serve(replies: Vec<(u16, String)>) -> (String, Receiver<String>) {
                 .collect();
             let length = request
                 .lines()
-                .find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok())
+                .find_map(|line| {
+                    line.to_lowercase()
+                        .strip_prefix("content-length: ")?
+                        .parse()
+                        .ok()
+                })
                 .unwrap();
-            stream.by_ref().take(length).read_to_string(&mut request).unwrap();
+            stream
+                .by_ref()
+                .take(length)
+                .read_to_string(&mut request)
+                .unwrap();
             sender.send(request).ok();
             match status {
                 0 => drop(stream.read_to_end(&mut Vec::new())),
@@ -53,27 +66,50 @@ fn completion(content: serde_json::Value, finish: &str) -> (u16, String) {
 }
 
 pub fn sound_reply() -> (u16, String) {
-    let claim =
-        |agent: &str, column: &str| json!({"agent": agent, "supported": true, "column": column, "comment": "fine"});
+    let claim = |agent: &str, column: &str| json!({"agent": agent, "supported": true, "column": column, "comment": "fine"});
     let critique = json!({"summary": format!("Plausible\u{1b}[2J {KEY}"), "agents": [claim("knn", "amount"), claim("ghost", "amount"), claim("mcd", "nowhere")], "conflicts": []});
-    completion(critique.to_string().replace("fine", "a raw\nline break").into(), "stop")
+    completion(
+        critique
+            .to_string()
+            .replace("fine", "a raw\nline break")
+            .into(),
+        "stop",
+    )
 }
 
 #[test]
 fn a_busy_server_is_retried_and_false_claims_are_dropped() {
     let home = Home::new();
-    let refusal = (400, json!({"error": {"message": "use max_completion_tokens, not max_tokens"}}).to_string());
-    let (flags, requests) = serve(vec![(503, "loading".into()), refusal, (429, "{}".into()), sound_reply()]);
-    let run = finish(home.command(&format!("trace t.csv --row 184 --json {flags}")).env("MAD_CRITIC_KEY", KEY), "");
-    let (trace, sent) = (json(&run.out), requests.iter().last().unwrap());
+    let refusal = (
+        400,
+        json!({"error": {"message": "use max_completion_tokens, not max_tokens"}}).to_string(),
+    );
+    let (flags, requests) = serve(vec![
+        (503, "loading".into()),
+        refusal,
+        (429, "{}".into()),
+        sound_reply(),
+    ]);
+    let run = finish(
+        home.command(&format!("trace t.csv --row 184 --json {flags}"))
+            .env("MAD_CRITIC_KEY", KEY),
+        "",
+    );
+    let trace = json(&run.out);
+    let sent = requests.iter().last().unwrap();
     assert_eq!(
         (&trace["critique"]["summary"], &trace["critique"]["tokens"]),
         (&json!("Plausible␛[2J [key]"), &json!(42))
     );
     assert_eq!(trace["critique"]["agents"].as_array().unwrap().len(), 1);
-    assert_eq!(trace["score"], json(&home.ok("trace t.csv --row 184 --json", ""))["score"]);
+    assert_eq!(
+        trace["score"],
+        json(&home.ok("trace t.csv --row 184 --json", ""))["score"]
+    );
     assert!(
-        [KEY, "\"json_schema\"", "max_completion_tokens"].iter().all(|part| sent.contains(part))
+        [KEY, "\"json_schema\"", "max_completion_tokens"]
+            .iter()
+            .all(|part| sent.contains(part))
             && !sent.contains("EXP-"),
         "{sent}"
     );
@@ -82,23 +118,60 @@ fn a_busy_server_is_retried_and_false_claims_are_dropped() {
 #[test]
 fn a_refused_form_of_request_is_given_up_for_good() {
     let home = Home::new();
-    let bounds = (400, json!({"error": {"message": "Invalid response_format: 'maxLength' is not permitted"}}));
-    let format = (500, json!({"error": {"message": "1 validation error: ('body', 'response_format', 'type')"}}));
+    let bounds = (
+        400,
+        json!({"error": {"message": "Invalid response_format: 'maxLength' is not permitted"}}),
+    );
+    let format = (
+        500,
+        json!({"error": {"message": "1 validation error: ('body', 'response_format', 'type')"}}),
+    );
     let refusals = [bounds, format].map(|(status, body)| (status, body.to_string()));
-    let (flags, requests) = serve(refusals.into_iter().chain([sound_reply(), sound_reply()]).collect());
+    let (flags, requests) = serve(
+        refusals
+            .into_iter()
+            .chain([sound_reply(), sound_reply()])
+            .collect(),
+    );
     let rows = home.ok(&format!("review t.csv --json {flags}"), "skip\nquit\n");
-    assert_eq!(rows.lines().filter(|row| json(row)["critique"]["tokens"] == 42).count(), 2);
-    let forms: Vec<_> =
-        requests.iter().map(|sent| (sent.contains("maxLength"), sent.contains("\"json_object\",\"schema"))).collect();
-    assert_eq!(forms, [(true, false), (false, false), (false, true), (false, true)]);
+    assert_eq!(
+        rows.lines()
+            .filter(|row| json(row)["critique"]["tokens"] == 42)
+            .count(),
+        2
+    );
+    let forms: Vec<_> = requests
+        .iter()
+        .map(|sent| {
+            (
+                sent.contains("maxLength"),
+                sent.contains("\"json_object\",\"schema"),
+            )
+        })
+        .collect();
+    assert_eq!(
+        forms,
+        [(true, false), (false, false), (false, true), (false, true)]
+    );
 }
 
 #[test]
 fn a_local_server_is_not_reached_through_a_proxy() {
-    let (home, proxy) = (Home::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let mut command = home.command(&format!("trace t.csv --row 184 {}", serve(vec![sound_reply()]).0));
-    command.env("ALL_PROXY", format!("http://{}", proxy.local_addr().unwrap()));
-    assert!(finish(command.env_remove("NO_PROXY").env_remove("no_proxy"), "").out.contains("Plausible"));
+    let home = Home::new();
+    let proxy = TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut command = home.command(&format!(
+        "trace t.csv --row 184 {}",
+        serve(vec![sound_reply()]).0
+    ));
+    command.env(
+        "ALL_PROXY",
+        format!("http://{}", proxy.local_addr().unwrap()),
+    );
+    assert!(
+        finish(command.env_remove("NO_PROXY").env_remove("no_proxy"), "")
+            .out
+            .contains("Plausible")
+    );
 }
 
 #[test]
@@ -114,12 +187,15 @@ fn a_broken_server_costs_one_line_and_the_trace_still_prints() {
     ];
     for replies in cases {
         let run = finish(
-            home.command(&format!("trace t.csv -q --row 1 {}", serve(replies).0)).env("MAD_CRITIC_KEY", KEY),
+            home.command(&format!("trace t.csv -q --row 1 {}", serve(replies).0))
+                .env("MAD_CRITIC_KEY", KEY),
             "",
         );
         assert!(run.status == Some(0) && run.out.contains("Final score"));
         assert!(
-            run.err.lines().count() == 1 && run.err.contains("critic tiny") && !run.err.contains(KEY),
+            run.err.lines().count() == 1
+                && run.err.contains("critic tiny")
+                && !run.err.contains(KEY),
             "{}",
             run.err
         );

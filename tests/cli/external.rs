@@ -18,7 +18,10 @@ done"#;
 fn home_with(script: &str) -> Home {
     let home = Home::new();
     home.write("t.csv", labelled_table(30));
-    home.write("agent.sh", format!("EXTRA=0; echo last words >&2\n{script}"));
+    home.write(
+        "agent.sh",
+        format!("EXTRA=0; echo last words >&2\n{script}"),
+    );
     home.write("p.toml", "[[agent]]\nkind = \"knn\"\n[[agent]]\nkind = \"command\"\nname = \"mine\"\ncommand = [\"sh\", \"agent.sh\"]\ntimeout = 3\n");
     home
 }
@@ -35,14 +38,18 @@ fn a_failing_agent_is_named_with_its_last_words() {
         let run = home.run("score t.csv --pool p.toml", "");
         assert!(
             run.status == Some(1)
-                && ["agent mine failed", cause, "last words"].iter().all(|part| run.err.contains(part)),
+                && ["agent mine failed", cause, "last words"]
+                    .iter()
+                    .all(|part| run.err.contains(part)),
             "{}",
             run.err
         );
     }
     let run = home_with("exit 3").run("review t.csv --pool p.toml", "dismiss\n");
     assert!(
-        run.status == Some(0) && run.err.contains("agent mine sits out") && run.out.contains("Saved"),
+        run.status == Some(0)
+            && run.err.contains("agent mine sits out")
+            && run.out.contains("Saved"),
         "{}",
         run.err
     );
@@ -55,20 +62,37 @@ fn a_model_file_runs_nothing_without_its_pool() {
     std::fs::remove_file(home.path("started")).unwrap();
     let run = home.run("score t.csv --model m", "");
     assert!(
-        run.status == Some(1) && run.err.contains("give the --pool") && !home.path("started").exists(),
+        run.status == Some(1)
+            && run.err.contains("give the --pool")
+            && !home.path("started").exists(),
         "{}",
         run.err
     );
-    assert_eq!(home.ok("score t.csv --model m --pool p.toml", ""), home.ok("score t.csv --pool p.toml", ""));
+    assert_eq!(
+        home.ok("score t.csv --model m --pool p.toml", ""),
+        home.ok("score t.csv --pool p.toml", "")
+    );
 }
 
 #[test]
 fn no_child_outlives_a_killed_mad() {
-    let starters: &[&str] = if cfg!(target_os = "linux") { &["sh", "setsid sh"] } else { &["sh"] };
+    let starters: &[&str] = if cfg!(target_os = "linux") {
+        &["sh", "setsid sh"]
+    } else {
+        &["sh"]
+    };
     for starter in starters {
         // The grandchild holds a pipe open, so reading it ends only when that process has.
-        let home = home_with(&format!("{starter} -c 'sleep 30 & echo alive; wait; echo outlived' > pipe & wait"));
-        assert!(home.program("mkfifo").arg("pipe").status().unwrap().success());
+        let home = home_with(&format!(
+            "{starter} -c 'sleep 30 & echo alive; wait; echo outlived' > pipe & wait"
+        ));
+        assert!(
+            home.program("mkfifo")
+                .arg("pipe")
+                .status()
+                .unwrap()
+                .success()
+        );
         let mut child = home.command("score t.csv --pool p.toml").spawn().unwrap();
         let mut lines = BufReader::new(std::fs::File::open(home.path("pipe")).unwrap()).lines();
         assert_eq!(lines.next().unwrap().unwrap(), "alive");

@@ -34,7 +34,11 @@ impl Home {
         let home = Self(tempfile::tempdir().unwrap());
         home.write(
             "t.csv",
-            std::fs::read_to_string(SAMPLE).unwrap().split_inclusive('\n').take(601).collect::<String>(),
+            std::fs::read_to_string(SAMPLE)
+                .unwrap()
+                .split_inclusive('\n')
+                .take(601)
+                .collect::<String>(),
         );
         home
     }
@@ -53,12 +57,19 @@ impl Home {
 
     fn program(&self, program: &str) -> Command {
         let mut command = Command::new(program);
-        for (variable, folder) in
-            [("HOME", ""), ("XDG_DATA_HOME", "data"), ("XDG_CONFIG_HOME", "config"), ("XDG_CACHE_HOME", "cache")]
-        {
+        for (variable, folder) in [
+            ("HOME", ""),
+            ("XDG_DATA_HOME", "data"),
+            ("XDG_CONFIG_HOME", "config"),
+            ("XDG_CACHE_HOME", "cache"),
+        ] {
             command.env(variable, self.path(folder));
         }
-        command.current_dir(self.path("")).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .current_dir(self.path(""))
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -83,7 +94,8 @@ impl Home {
 
 fn finish(command: &mut Command, input: &str) -> Run {
     let mut child = command.spawn().unwrap();
-    let (mut stdin, input) = (child.stdin.take().unwrap(), input.to_owned());
+    let mut stdin = child.stdin.take().unwrap();
+    let input = input.to_owned();
     std::thread::spawn(move || stdin.write_all(input.as_bytes()));
     let output = child.wait_with_output().unwrap();
     Run {
@@ -94,11 +106,17 @@ fn finish(command: &mut Command, input: &str) -> Run {
 }
 
 fn records(text: &str) -> Vec<HashMap<String, String>> {
-    csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect()
+    csv::Reader::from_reader(text.as_bytes())
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
 }
 
 fn scores(text: &str) -> Vec<f64> {
-    records(text).iter().map(|record| record["score"].parse().unwrap()).collect()
+    records(text)
+        .iter()
+        .map(|record| record["score"].parse().unwrap())
+        .collect()
 }
 
 fn json(text: &str) -> serde_json::Value {
@@ -115,5 +133,7 @@ fn labelled_table(rows: usize) -> String {
             u8::from(row.is_multiple_of(8))
         )
     };
-    (0..rows).map(line).fold("a,b,label\n".into(), |text, line| text + &line)
+    (0..rows)
+        .map(line)
+        .fold("a,b,label\n".into(), |text, line| text + &line)
 }

@@ -20,22 +20,39 @@ struct Terminal {
 impl Terminal {
     /// With `piped`, that text is standard input and the terminal only gives the keys.
     fn open(home: &Home, words: &str, piped: Option<&str>) -> Self {
-        let (mut master, mut slave, mut size): (i32, i32, _) =
-            (0, 0, libc::winsize { ws_row: 36, ws_col: 130, ws_xpixel: 0, ws_ypixel: 0 });
+        let mut master: i32 = 0;
+        let mut slave: i32 = 0;
+        let mut size = libc::winsize {
+            ws_row: 36,
+            ws_col: 130,
+            ws_xpixel: 0,
+            ws_ypixel: 0,
+        };
         // SAFETY: the pointers are valid, and the two descriptors are new and ours to own.
         let (keyboard, screen) = unsafe {
             assert_eq!(
-                libc::openpty(&mut master, &mut slave, std::ptr::null_mut(), std::ptr::null_mut(), &raw mut size),
+                libc::openpty(
+                    &mut master,
+                    &mut slave,
+                    std::ptr::null_mut(),
+                    std::ptr::null_mut(),
+                    &raw mut size
+                ),
                 0
             );
             (File::from_raw_fd(master), File::from_raw_fd(slave))
         };
-        let (mut command, end) = (home.command(words), || screen.try_clone().unwrap());
-        command.env("TERM", "xterm").stdout(end()).stderr(end()).stdin(if piped.is_some() {
-            Stdio::piped()
-        } else {
-            end().into()
-        });
+        let mut command = home.command(words);
+        let end = || screen.try_clone().unwrap();
+        command
+            .env("TERM", "xterm")
+            .stdout(end())
+            .stderr(end())
+            .stdin(if piped.is_some() {
+                Stdio::piped()
+            } else {
+                end().into()
+            });
         // SAFETY: both calls are safe between fork and exec.
         unsafe {
             command.pre_exec(|| {
@@ -47,8 +64,11 @@ impl Terminal {
             })
         };
         let mut child = command.spawn().unwrap();
-        child.stdin.take().into_iter().for_each(|mut stdin| stdin.write_all(piped.unwrap().as_bytes()).unwrap());
-        let (mut reader, (sender, output)) = (keyboard.try_clone().unwrap(), channel());
+        for mut stdin in child.stdin.take() {
+            stdin.write_all(piped.unwrap().as_bytes()).unwrap();
+        }
+        let mut reader = keyboard.try_clone().unwrap();
+        let (sender, output) = channel();
         std::thread::spawn(move || {
             let mut buffer = [0; 4096];
             while let Ok(count @ 1..) = reader.read(&mut buffer) {
@@ -59,7 +79,11 @@ impl Terminal {
             child,
             keyboard,
             output,
-            parser: vt100::Parser::new(size.ws_row.try_into().unwrap(), size.ws_col.try_into().unwrap(), 0),
+            parser: vt100::Parser::new(
+                size.ws_row.try_into().unwrap(),
+                size.ws_col.try_into().unwrap(),
+                0,
+            ),
         }
     }
 
@@ -67,9 +91,9 @@ impl Terminal {
     fn wait_until(&mut self, holds: impl Fn(&vt100::Screen) -> bool) {
         while !holds(self.parser.screen()) {
             let bytes = self.output.recv_timeout(Duration::from_secs(60));
-            self.parser.process(
-                &bytes.unwrap_or_else(|_| panic!("the screen stayed at\n{}", self.parser.screen().contents())),
-            );
+            self.parser.process(&bytes.unwrap_or_else(|_| {
+                panic!("the screen stayed at\n{}", self.parser.screen().contents())
+            }));
         }
     }
 
@@ -85,7 +109,9 @@ impl Terminal {
     }
 
     fn assert_restored(mut self) {
-        self.wait_until(|screen| !screen.alternate_screen() && !screen.hide_cursor() && !screen.bracketed_paste());
+        self.wait_until(|screen| {
+            !screen.alternate_screen() && !screen.hide_cursor() && !screen.bracketed_paste()
+        });
         assert!(self.child.wait().unwrap().success());
         // SAFETY: a zeroed `termios` is valid, and is filled in by the call.
         let modes = unsafe {
@@ -131,8 +157,13 @@ fn signals_and_suspending_give_the_terminal_back() {
 
 #[test]
 fn piped_data_takes_keys_from_the_terminal_and_the_critique_is_stored() {
-    let (home, (flags, _requests)) = (Home::new(), critic::serve(vec![critic::sound_reply()]));
-    let mut terminal = Terminal::open(&home, &format!("- --store s.db {flags}"), Some(&home.read("t.csv")));
+    let home = Home::new();
+    let (flags, _requests) = critic::serve(vec![critic::sound_reply()]);
+    let mut terminal = Terminal::open(
+        &home,
+        &format!("- --store s.db {flags}"),
+        Some(&home.read("t.csv")),
+    );
     terminal.press("", "42 tokens): Plausible");
     terminal.press("d", "▽ 1 dismissed");
     terminal.press("q", "to export");

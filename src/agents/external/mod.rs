@@ -46,8 +46,13 @@ pub struct Remote {
 
 impl Program {
     pub fn parse(kind: &str, table: toml::Table) -> Result<Self> {
-        let program: Self = table.try_into().map_err(|error: toml::de::Error| anyhow!("{}", error.message()))?;
-        let has_command = program.command.as_ref().is_some_and(|command| !command.is_empty());
+        let program: Self = table
+            .try_into()
+            .map_err(|error: toml::de::Error| anyhow!("{}", error.message()))?;
+        let has_command = program
+            .command
+            .as_ref()
+            .is_some_and(|command| !command.is_empty());
         ensure!(
             kind != "command" || (has_command && program.class.is_none()),
             "a command agent takes command = [\"program\", \"argument\"], and no class"
@@ -57,22 +62,36 @@ impl Program {
             "a python agent takes class = \"module.Class\", and no command"
         );
         ensure!(
-            program.timeout.is_none_or(|seconds| (0.001..=1e7).contains(&seconds)),
+            program
+                .timeout
+                .is_none_or(|seconds| (0.001..=1e7).contains(&seconds)),
             "timeout must be a number of seconds above 0"
         );
         Ok(program)
     }
 
     pub fn kind(&self) -> &'static str {
-        if self.class.is_some() { "python" } else { "command" }
+        if self.class.is_some() {
+            "python"
+        } else {
+            "command"
+        }
     }
 
     pub fn default_name(&self) -> String {
-        self.class.as_ref().and_then(|class| class.rsplit('.').next()).unwrap_or("command").to_lowercase()
+        self.class
+            .as_ref()
+            .and_then(|class| class.rsplit('.').next())
+            .unwrap_or("command")
+            .to_lowercase()
     }
 
     pub fn start(&self, training: &Training) -> Result<Remote> {
-        let columns: Vec<&String> = training.features.iter().map(|feature| &training.names[feature.input]).collect();
+        let columns: Vec<&String> = training
+            .features
+            .iter()
+            .map(|feature| &training.names[feature.input])
+            .collect();
         let mut remote = self.resume()?;
         remote.setting = json!({"seed": training.seed % (1 << 31), "names": columns});
         Ok(remote)
@@ -90,7 +109,10 @@ impl Program {
         let timeout = Duration::from_secs_f64(self.timeout.unwrap_or(TIMEOUT_SECONDS));
         let process = match self.spares.lock().ok().and_then(|mut spares| spares.pop()) {
             Some(spare) => spare,
-            None => Arc::new(Mutex::new(Process::spawn(&self.command.clone().unwrap_or_else(python), timeout)?)),
+            None => Arc::new(Mutex::new(Process::spawn(
+                &self.command.clone().unwrap_or_else(python),
+                timeout,
+            )?)),
         };
         let greeting = json!({"op": "hello", "protocol": PROTOCOL, "class": self.class, "params": self.params});
         let (hello, _) = locked(&process)?.ask(greeting, Vec::new())?;
@@ -123,13 +145,20 @@ impl Remote {
     }
 
     fn numbers(&self, op: &str, rows: &[f32], width: usize) -> Result<Vec<f32>, AgentError> {
-        let reply =
-            self.ask(json!({"op": op, "rows": rows.len() / width, "columns": width}), bytes_of(rows.iter().copied()))?;
+        let reply = self.ask(
+            json!({"op": op, "rows": rows.len() / width, "columns": width}),
+            bytes_of(rows.iter().copied()),
+        )?;
         let (numbers, rest) = reply.as_chunks::<4>();
         if !rest.is_empty() {
-            return Err(format!("its answer to {op} is not a whole number of 4-byte floats").into());
+            return Err(
+                format!("its answer to {op} is not a whole number of 4-byte floats").into(),
+            );
         }
-        Ok(numbers.iter().map(|bytes| f32::from_le_bytes(*bytes)).collect())
+        Ok(numbers
+            .iter()
+            .map(|bytes| f32::from_le_bytes(*bytes))
+            .collect())
     }
 
     fn can(&self, op: &str) -> bool {
@@ -137,7 +166,12 @@ impl Remote {
     }
 
     /// Adds the end of the program's error output to a complaint about its answer.
-    fn sound(&self, numbers: Vec<f32>, expected: usize, what: &str) -> Result<Vec<f32>, AgentError> {
+    fn sound(
+        &self,
+        numbers: Vec<f32>,
+        expected: usize,
+        what: &str,
+    ) -> Result<Vec<f32>, AgentError> {
         let complaint = if numbers.len() != expected {
             format!("it gave {} {what} where {expected} were due", numbers.len())
         } else if numbers.iter().any(|number| !number.is_finite()) {
@@ -161,7 +195,12 @@ impl Drop for Remote {
 }
 
 impl Agent for Remote {
-    fn fit(&mut self, rows: &[f32], width: usize, labels: Option<&[bool]>) -> Result<(), AgentError> {
+    fn fit(
+        &mut self,
+        rows: &[f32],
+        width: usize,
+        labels: Option<&[bool]>,
+    ) -> Result<(), AgentError> {
         let mut request = self.setting.clone();
         for (key, value) in [
             ("op", json!("fit")),
@@ -171,12 +210,20 @@ impl Agent for Remote {
         ] {
             request[key] = value;
         }
-        let labels = labels.unwrap_or_default().iter().map(|&label| f32::from(label));
-        self.ask(request, bytes_of(rows.iter().copied().chain(labels))).map(drop)
+        let labels = labels
+            .unwrap_or_default()
+            .iter()
+            .map(|&label| f32::from(label));
+        self.ask(request, bytes_of(rows.iter().copied().chain(labels)))
+            .map(drop)
     }
 
     fn score(&self, rows: &[f32], width: usize) -> Result<Vec<f32>, AgentError> {
-        self.sound(self.numbers("score", rows, width)?, rows.len() / width, "scores")
+        self.sound(
+            self.numbers("score", rows, width)?,
+            rows.len() / width,
+            "scores",
+        )
     }
 
     fn needs_labels(&self) -> bool {
@@ -185,13 +232,25 @@ impl Agent for Remote {
 
     fn explain(&self, rows: &[f32], width: usize) -> Result<Option<Vec<f32>>, AgentError> {
         self.can("explain")
-            .then(|| self.sound(self.numbers("explain", rows, width)?, rows.len(), "attributions"))
+            .then(|| {
+                self.sound(
+                    self.numbers("explain", rows, width)?,
+                    rows.len(),
+                    "attributions",
+                )
+            })
             .transpose()
     }
 
     fn confidence(&self, rows: &[f32], width: usize) -> Result<Option<Vec<f32>>, AgentError> {
         self.can("confidence")
-            .then(|| self.sound(self.numbers("confidence", rows, width)?, rows.len() / width, "confidences"))
+            .then(|| {
+                self.sound(
+                    self.numbers("confidence", rows, width)?,
+                    rows.len() / width,
+                    "confidences",
+                )
+            })
             .transpose()
     }
 

@@ -44,8 +44,15 @@ fn warden_for(command: &mut Command) -> Result<Option<Child>> {
         kill -9 0"#;
     let mark = format!("MAD_AGENT_{:032X}", rand::random::<u128>());
     let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", WATCH, &mark]).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-    let warden = shell.process_group(0).spawn().context("cannot start /bin/sh")?;
+    shell
+        .args(["-c", WATCH, &mark])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
+    let warden = shell
+        .process_group(0)
+        .spawn()
+        .context("cannot start /bin/sh")?;
     command.env(mark, "1").process_group(warden.id() as i32);
     Ok(Some(warden))
 }
@@ -58,10 +65,17 @@ fn warden_for(_: &mut Command) -> Result<Option<Child>> {
 impl Process {
     pub fn spawn(words: &[String], timeout: Duration) -> Result<Self> {
         let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(&words[1..])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         let warden = warden_for(&mut command)?;
         let mut child = command.spawn().map_err(|error| {
-            anyhow!("cannot start {}: {error}; install it, or mend the pool file", clip(&words[0], 80))
+            anyhow!(
+                "cannot start {}: {error}; install it, or mend the pool file",
+                clip(&words[0], 80)
+            )
         })?;
         let (Some(mut stdin), Some(stdout), Some(mut errors)) =
             (child.stdin.take(), child.stdout.take(), child.stderr.take())
@@ -72,7 +86,9 @@ impl Process {
         let (requests, outbox) = channel::<Frame>();
         thread::spawn(move || {
             outbox.iter().try_for_each(|(header, payload)| {
-                stdin.write_all(format!("{header}\n").as_bytes()).and_then(|()| stdin.write_all(&payload))
+                stdin
+                    .write_all(format!("{header}\n").as_bytes())
+                    .and_then(|()| stdin.write_all(&payload))
             })
         });
         let (inbox, replies) = sync_channel(1);
@@ -90,7 +106,16 @@ impl Process {
                 tail.drain(..excess);
             }
         });
-        Ok(Self { child, warden, requests, replies, stderr, stderr_reader, timeout, failure: None })
+        Ok(Self {
+            child,
+            warden,
+            requests,
+            replies,
+            stderr,
+            stderr_reader,
+            timeout,
+            failure: None,
+        })
     }
 
     pub fn is_sound(&self) -> bool {
@@ -108,7 +133,10 @@ impl Process {
         let complaint = match self.replies.recv_timeout(self.timeout) {
             Ok(Ok((reply, payload))) if reply["ok"] == true => return Ok((reply, payload)),
             Ok(Ok((reply, _))) => {
-                format!("it refused {op}: {}", clip(reply["error"].as_str().unwrap_or("no reason given"), 400))
+                format!(
+                    "it refused {op}: {}",
+                    clip(reply["error"].as_str().unwrap_or("no reason given"), 400)
+                )
             }
             Ok(Err(error)) => format!("{error} during {op}"),
             Err(RecvTimeoutError::Timeout) => format!(
@@ -127,8 +155,11 @@ impl Process {
         while !self.stderr_reader.is_finished() && Instant::now() < deadline {
             thread::sleep(Duration::from_millis(2));
         }
-        let output =
-            self.stderr.lock().map(|tail| inert_lines(String::from_utf8_lossy(&tail).trim_end())).unwrap_or_default();
+        let output = self
+            .stderr
+            .lock()
+            .map(|tail| inert_lines(String::from_utf8_lossy(&tail).trim_end()))
+            .unwrap_or_default();
         let lines: Vec<&str> = output.lines().collect();
         if !lines.is_empty() {
             complaint += &format!(
@@ -141,7 +172,9 @@ impl Process {
 
     fn end(&mut self) {
         // Waiting closes the warden's pipe.
-        self.warden.iter_mut().for_each(|warden| drop(warden.wait()));
+        for warden in self.warden.iter_mut() {
+            drop(warden.wait());
+        }
         self.child.kill().ok();
         self.child.wait().ok();
     }
@@ -157,12 +190,22 @@ fn read_frame(stdout: &mut BufReader<ChildStdout>) -> Result<Frame> {
     let mut line = Vec::new();
     stdout.take(HEADER_BYTES).read_until(b'\n', &mut line)?;
     ensure!(!line.is_empty(), "it stopped");
-    let header = serde_json::from_slice::<Value>(&line).ok().filter(|header| header["ok"].is_boolean());
-    let header = header
-        .with_context(|| format!("it printed \"{}\" in place of a reply", clip(&String::from_utf8_lossy(&line), 60)))?;
-    let (size, mut payload) = (header["bytes"].as_u64().unwrap_or(0), Vec::new());
+    let header = serde_json::from_slice::<Value>(&line)
+        .ok()
+        .filter(|header| header["ok"].is_boolean());
+    let header = header.with_context(|| {
+        format!(
+            "it printed \"{}\" in place of a reply",
+            clip(&String::from_utf8_lossy(&line), 60)
+        )
+    })?;
+    let size = header["bytes"].as_u64().unwrap_or(0);
+    let mut payload = Vec::new();
     ensure!(size <= PAYLOAD_BYTES, "it announced a reply of over 4 GiB");
     stdout.take(size).read_to_end(&mut payload)?;
-    ensure!(payload.len() as u64 == size, "it stopped in the middle of a reply");
+    ensure!(
+        payload.len() as u64 == size,
+        "it stopped in the middle of a reply"
+    );
     Ok((header, payload))
 }

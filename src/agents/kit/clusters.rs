@@ -9,16 +9,28 @@ use crate::features::Matrix;
 use crate::numeric::Rng;
 
 /// The rows of the largest clusters, which together hold at least `share` of the sample.
-pub fn large_clusters(sample: &Matrix, count: usize, share: f64, rng: &Rng) -> Result<Vec<Vec<usize>>> {
+pub fn large_clusters(
+    sample: &Matrix,
+    count: usize,
+    share: f64,
+    rng: &Rng,
+) -> Result<Vec<Vec<usize>>> {
     let distinct = sample.keys.iter().collect::<foldhash::HashSet<_>>().len();
     let count = count.min(distinct).min(sample.rows() / 8);
     if count <= 1 {
         return Ok(vec![(0..sample.rows()).collect()]);
     }
-    let params = KMeans::params_with_rng(count, rng.clone()).n_runs(1).max_n_iterations(12).tolerance(0.05);
-    let assigned = params.fit(&DatasetBase::from(sample.features.view()))?.predict(&sample.features);
+    let params = KMeans::params_with_rng(count, rng.clone())
+        .n_runs(1)
+        .max_n_iterations(12)
+        .tolerance(0.05);
+    let assigned = params
+        .fit(&DatasetBase::from(sample.features.view()))?
+        .predict(&sample.features);
     let mut clusters = vec![Vec::new(); count];
-    assigned.iter().enumerate().for_each(|(row, &cluster)| clusters[cluster].push(row));
+    for (row, &cluster) in assigned.iter().enumerate() {
+        clusters[cluster].push(row);
+    }
     clusters.sort_by_key(|rows| std::cmp::Reverse(rows.len()));
     let mut held = 0;
     // A cluster of one or two would let an outlier vouch for itself.

@@ -32,27 +32,46 @@ struct Part {
 /// A random split of the quantities into groups, each feature with the least variance it is granted.
 pub fn groups(training: &Training, rng: &mut Rng) -> Vec<Vec<(usize, f64)>> {
     // A surprise is zero in most rows, and without a floor every mild one would look like a wild number.
-    let floor = |feature: usize| if training.features[feature].kind == FeatureKind::Surprise { 0.4 } else { 0.01 };
-    let mut features: Vec<(usize, f64)> =
-        training.quantities().into_iter().map(|feature| (feature, floor(feature))).collect();
+    let floor = |feature: usize| {
+        if training.features[feature].kind == FeatureKind::Surprise {
+            0.4
+        } else {
+            0.01
+        }
+    };
+    let mut features: Vec<(usize, f64)> = training
+        .quantities()
+        .into_iter()
+        .map(|feature| (feature, floor(feature)))
+        .collect();
     features.shuffle(rng);
-    let size = features.len().div_ceil(features.len().div_ceil(GROUP_FEATURES));
+    let size = features
+        .len()
+        .div_ceil(features.len().div_ceil(GROUP_FEATURES));
     features.chunks(size).map(<[_]>::to_vec).collect()
 }
 
 impl Ellipsoid {
     /// The mean and covariance of some rows of `sample`. `shrinkage` adds variance where rows are few for the features.
-    pub fn fit(sample: &Block, rows: &[usize], groups: &[Vec<(usize, f64)>], shrinkage: f64) -> Result<Self> {
-        let (mut parts, mut log_determinant) = (Vec::new(), 0.0);
+    pub fn fit(
+        sample: &Block,
+        rows: &[usize],
+        groups: &[Vec<(usize, f64)>],
+        shrinkage: f64,
+    ) -> Result<Self> {
+        let mut parts = Vec::new();
+        let mut log_determinant = 0.0;
         for group in groups {
-            let mut values =
-                Array2::from_shape_fn((group.len(), rows.len()), |(at, row)| sample.columns[(group[at].0, rows[row])]);
+            let mut values = Array2::from_shape_fn((group.len(), rows.len()), |(at, row)| {
+                sample.columns[(group[at].0, rows[row])]
+            });
             let centre = values.sum_axis(Axis(1)) / rows.len() as f32;
             values -= &centre.view().insert_axis(Axis(1));
-            let mut covariance =
-                product(values.view(), &super::transposed(&values)).mapv(|sum| f64::from(sum) / rows.len() as f64);
+            let mut covariance = product(values.view(), &super::transposed(&values))
+                .mapv(|sum| f64::from(sum) / rows.len() as f64);
             for (variance, (_, floor)) in covariance.diag_mut().iter_mut().zip(group) {
-                *variance += *variance * 1e-3 + floor + shrinkage * group.len() as f64 / rows.len() as f64;
+                *variance +=
+                    *variance * 1e-3 + floor + shrinkage * group.len() as f64 / rows.len() as f64;
             }
             let factor = covariance.cholesky()?;
             log_determinant += 2.0 * factor.diag().mapv(f64::ln).sum() as f32;
@@ -64,7 +83,10 @@ impl Ellipsoid {
                 whitening,
             });
         }
-        Ok(Self { parts, log_determinant })
+        Ok(Self {
+            parts,
+            log_determinant,
+        })
     }
 
     /// Squared Mahalanobis distances.
@@ -72,7 +94,9 @@ impl Ellipsoid {
         let mut sums = vec![0.0; block.rows()];
         for part in &self.parts {
             let whitened = product(part.whitening.view(), &part.offsets(&block.columns));
-            sums.iter_mut().zip(sum_of_squares(&whitened)).for_each(|(sum, part)| *sum += part);
+            for (sum, part) in sums.iter_mut().zip(sum_of_squares(&whitened)) {
+                *sum += part;
+            }
         }
         sums
     }
@@ -89,10 +113,19 @@ impl Ellipsoid {
         });
         for part in &self.parts {
             let offsets = part.offsets(some.as_ref().unwrap_or(&block.columns));
-            let terms = product(part.whitening.t(), &product(part.whitening.view(), &offsets)) * &offsets;
-            for (&feature, terms) in part.features.iter().zip(flat(&terms).chunks_exact(rows.len())) {
+            let terms = product(
+                part.whitening.t(),
+                &product(part.whitening.view(), &offsets),
+            ) * &offsets;
+            for (&feature, terms) in part
+                .features
+                .iter()
+                .zip(flat(&terms).chunks_exact(rows.len()))
+            {
                 let credits = &mut flat_mut(attributions)[feature * block.rows()..];
-                rows.iter().zip(terms).for_each(|(&row, term)| credits[row] += term);
+                for (&row, term) in rows.iter().zip(terms) {
+                    credits[row] += term;
+                }
             }
         }
     }
@@ -103,8 +136,13 @@ impl Part {
         let rows = columns.ncols();
         let mut offsets = Vec::with_capacity(self.features.len() * rows);
         for (&feature, centre) in self.features.iter().zip(&self.centre) {
-            offsets.extend(flat(columns)[feature * rows..][..rows].iter().map(|value| value - centre));
+            offsets.extend(
+                flat(columns)[feature * rows..][..rows]
+                    .iter()
+                    .map(|value| value - centre),
+            );
         }
-        Array2::from_shape_vec((self.features.len(), rows), offsets).expect("there is one offset per feature and row")
+        Array2::from_shape_vec((self.features.len(), rows), offsets)
+            .expect("there is one offset per feature and row")
     }
 }

@@ -32,7 +32,8 @@ pub fn product(weights: ArrayView2<f32>, columns: &Array2<f32>) -> Array2<f32> {
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn product_into(weights: &[f32], columns: &[f32], rows: usize, out: &mut [f32]) {
-    let (depth, outputs) = (columns.len() / rows, out.len() / rows);
+    let depth = columns.len() / rows;
+    let outputs = out.len() / rows;
     let mut panel = vec![[0.0; LANES]; depth];
     for start in (0..rows).step_by(LANES) {
         let used = LANES.min(rows - start);
@@ -44,8 +45,9 @@ fn product_into(weights: &[f32], columns: &[f32], rows: usize, out: &mut [f32]) 
         }
         for first in (0..outputs).step_by(STRIP) {
             // The last strip repeats its final row rather than branch in the inner loop.
-            let strip: [&[f32]; STRIP] =
-                std::array::from_fn(|offset| &weights[(first + offset).min(outputs - 1) * depth..][..depth]);
+            let strip: [&[f32]; STRIP] = std::array::from_fn(|offset| {
+                &weights[(first + offset).min(outputs - 1) * depth..][..depth]
+            });
             let mut sums = [[0.0f32; LANES]; STRIP];
             for (index, lanes) in panel[..depth].iter().enumerate() {
                 for (sums, weights) in sums.iter_mut().zip(strip) {
@@ -69,16 +71,26 @@ fn product_into(weights: &[f32], columns: &[f32], rows: usize, out: &mut [f32]) 
 pub fn sum_of_squares(columns: &Array2<f32>) -> Vec<f32> {
     let mut sums = vec![0.0; columns.ncols()];
     for column in flat(columns).chunks_exact(columns.ncols().max(1)) {
-        sums.iter_mut().zip(column).for_each(|(sum, value)| *sum += value * value);
+        for (sum, value) in sums.iter_mut().zip(column) {
+            *sum += value * value;
+        }
     }
     sums
 }
 
 /// Squared distances, points by rows, from the points' and the rows' squared lengths.
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-pub fn distances(points: ArrayView2<f32>, point_norms: &[f32], columns: &Array2<f32>, norms: &[f32]) -> Array2<f32> {
+pub fn distances(
+    points: ArrayView2<f32>,
+    point_norms: &[f32],
+    columns: &Array2<f32>,
+    norms: &[f32],
+) -> Array2<f32> {
     let mut out = product(points, columns);
-    for (dots, point_norm) in flat_mut(&mut out).chunks_exact_mut(norms.len().max(1)).zip(point_norms) {
+    for (dots, point_norm) in flat_mut(&mut out)
+        .chunks_exact_mut(norms.len().max(1))
+        .zip(point_norms)
+    {
         for (dot, norm) in dots.iter_mut().zip(norms) {
             let distance = point_norm + norm - 2.0 * *dot;
             *dot = if distance > 0.0 { distance } else { 0.0 };
@@ -95,12 +107,20 @@ pub struct Least {
 
 impl Least {
     pub fn new(rows: usize) -> Self {
-        Self { values: vec![f32::MAX; rows], indices: vec![0; rows] }
+        Self {
+            values: vec![f32::MAX; rows],
+            indices: vec![0; rows],
+        }
     }
 
     /// `candidates` holds one value per row for each candidate, numbered from `first`.
     pub fn offer(&mut self, candidates: &[f32], first: usize) {
-        keep_least(candidates, first as u32, &mut self.values, &mut self.indices);
+        keep_least(
+            candidates,
+            first as u32,
+            &mut self.values,
+            &mut self.indices,
+        );
     }
 }
 
@@ -123,14 +143,25 @@ pub fn decay(x: f32) -> f32 {
     let twos = -std::f32::consts::LOG2_E * if x < 40.0 { x } else { 40.0 };
     let rounded = twos + ROUND;
     let rest = (twos - (rounded - ROUND)) * std::f32::consts::LN_2;
-    let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0)))));
+    let series = 1.0
+        + rest
+            * (1.0
+                + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0)))));
     series * f32::from_bits(rounded.to_bits().wrapping_add(127) << 23)
 }
 
 /// Turns squared distances into e^(−(distance − floor) × point scale × row scale).
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-pub fn into_kernel(distances: &mut Array2<f32>, floors: &[f32], point_scales: &[f32], row_scales: &[f32]) {
-    for (distances, point_scale) in flat_mut(distances).chunks_exact_mut(floors.len().max(1)).zip(point_scales) {
+pub fn into_kernel(
+    distances: &mut Array2<f32>,
+    floors: &[f32],
+    point_scales: &[f32],
+    row_scales: &[f32],
+) {
+    for (distances, point_scale) in flat_mut(distances)
+        .chunks_exact_mut(floors.len().max(1))
+        .zip(point_scales)
+    {
         for ((distance, floor), row_scale) in distances.iter_mut().zip(floors).zip(row_scales) {
             *distance = decay((*distance - floor) * point_scale * row_scale);
         }
@@ -140,22 +171,31 @@ pub fn into_kernel(distances: &mut Array2<f32>, floors: &[f32], point_scales: &[
 /// For each row, the sum over the points of weight × e^(−squared distance × point scale × row scale).
 /// `points` holds each point's scale and weight. No kernel is stored, which is what keeps re-ranking quick.
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
-pub fn kernel_sums(places: &[f32], points: &[(f32, f32)], columns: &[f32], row_scales: &[f32]) -> Vec<f32> {
-    let (rows, mut sums) = (row_scales.len(), vec![0.0; row_scales.len()]);
+pub fn kernel_sums(
+    places: &[f32],
+    points: &[(f32, f32)],
+    columns: &[f32],
+    row_scales: &[f32],
+) -> Vec<f32> {
+    let rows = row_scales.len();
+    let mut sums = vec![0.0; row_scales.len()];
     let mut distances = vec![0.0; rows];
     for (place, &(scale, weight)) in places.chunks_exact(columns.len() / rows).zip(points) {
         distances.fill(0.0);
         let (pairs, last) = place.as_chunks::<2>();
         for ([first, second], columns) in pairs.iter().zip(columns.chunks_exact(2 * rows)) {
-            for ((distance, a), b) in distances.iter_mut().zip(&columns[..rows]).zip(&columns[rows..]) {
+            for ((distance, a), b) in distances
+                .iter_mut()
+                .zip(&columns[..rows])
+                .zip(&columns[rows..])
+            {
                 *distance += (a - first) * (a - first) + (b - second) * (b - second);
             }
         }
         for centre in last {
-            distances
-                .iter_mut()
-                .zip(&columns[columns.len() - rows..])
-                .for_each(|(distance, a)| *distance += (a - centre) * (a - centre));
+            for (distance, a) in distances.iter_mut().zip(&columns[columns.len() - rows..]) {
+                *distance += (a - centre) * (a - centre);
+            }
         }
         for ((sum, distance), row_scale) in sums.iter_mut().zip(&distances).zip(row_scales) {
             *sum += weight * decay(distance * scale * row_scale);
@@ -171,7 +211,8 @@ mod tests {
     #[test]
     fn product_agrees_with_ndarray_at_ragged_sizes() {
         for (outputs, depth, rows) in [(1, 1, 1), (7, 3, 17), (12, 40, 32), (5, 9, 50)] {
-            let weights = Array2::from_shape_fn((outputs, depth), |(a, b)| (a * 3 + b) as f32 - 4.0);
+            let weights =
+                Array2::from_shape_fn((outputs, depth), |(a, b)| (a * 3 + b) as f32 - 4.0);
             let columns = Array2::from_shape_fn((depth, rows), |(a, b)| (a + 2 * b) as f32 % 7.0);
             assert_eq!(product(weights.view(), &columns), weights.dot(&columns));
         }

@@ -38,7 +38,11 @@ impl Marginal {
 
 impl Marginals {
     /// `steps` gets one feature's values in rising order.
-    pub fn fit(training: &Training, settings: &Settings, steps: impl Fn(&[f32]) -> Steps + Sync) -> Result<Self> {
+    pub fn fit(
+        training: &Training,
+        settings: &Settings,
+        steps: impl Fn(&[f32]) -> Steps + Sync,
+    ) -> Result<Self> {
         let members = settings.members(training, |rng| {
             let sample = training.sample(settings.count("sample"), rng);
             let marginal = |feature: usize| {
@@ -50,8 +54,11 @@ impl Marginals {
                     range: (values[0], values[values.len() - 1]),
                     mean_cost: 0.0,
                 };
-                marginal.mean_cost =
-                    values.iter().map(|&value| marginal.cost(value)).sum::<f32>() / values.len() as f32;
+                marginal.mean_cost = values
+                    .iter()
+                    .map(|&value| marginal.cost(value))
+                    .sum::<f32>()
+                    / values.len() as f32;
                 marginal
             };
             Ok(training.quantities().into_iter().map(marginal).collect())
@@ -63,10 +70,16 @@ impl Marginals {
         block.poll(&self.0, evidence, |marginals, mut attributions| {
             let mut sums = vec![0.0; block.rows()];
             for marginal in marginals {
-                for (row, (sum, &value)) in sums.iter_mut().zip(block.columns.row(marginal.feature)).enumerate() {
+                for (row, (sum, &value)) in sums
+                    .iter_mut()
+                    .zip(block.columns.row(marginal.feature))
+                    .enumerate()
+                {
                     let excess = marginal.cost(value) - marginal.mean_cost;
                     *sum += excess;
-                    attributions.iter_mut().for_each(|credits| credits[(marginal.feature, row)] += excess);
+                    for credits in attributions.iter_mut() {
+                        credits[(marginal.feature, row)] += excess;
+                    }
                 }
             }
             sums
@@ -78,14 +91,21 @@ impl Marginals {
 pub fn tail_steps(sorted: &[f32], cost: impl Fn(f32, f32) -> f32) -> Steps {
     let total = sorted.len();
     let nats = |count: usize| ((total as f32 + 1.0) / (count as f32 + 0.5)).ln();
-    let mut steps = Steps { edges: Vec::new(), costs: Vec::new() };
+    let mut steps = Steps {
+        edges: Vec::new(),
+        costs: Vec::new(),
+    };
     let mut start = 0;
     while start < total {
         // Steps are single values in the tails and widen toward the middle.
         let last = sorted[start + start.min(total - 1 - start) / 16];
         let end = sorted.partition_point(|&value| value <= last);
         steps.costs.push(cost(nats(end), nats(total - start)));
-        steps.edges.extend(sorted.get(end).map(|next| last.midpoint(*next).min(next.next_down())));
+        steps.edges.extend(
+            sorted
+                .get(end)
+                .map(|next| last.midpoint(*next).min(next.next_down())),
+        );
         start = end;
     }
     steps

@@ -34,7 +34,11 @@ pub fn transposed(array: &Array2<f32>) -> Array2<f32> {
 impl Block {
     pub fn new(matrix: Matrix) -> Self {
         let columns = transposed(&matrix.features);
-        Self { norms: lanes::sum_of_squares(&columns), columns, matrix }
+        Self {
+            norms: lanes::sum_of_squares(&columns),
+            columns,
+            matrix,
+        }
     }
 
     pub fn rows(&self) -> usize {
@@ -55,7 +59,9 @@ impl Block {
     ) -> Opinion {
         let mut attributions = self.attributions(evidence);
         let mut tally = Tally::new(self.rows());
-        members.into_iter().for_each(|member| tally.add(&score(member, attributions.as_mut())));
+        for member in members {
+            tally.add(&score(member, attributions.as_mut()));
+        }
         tally.opinion(attributions)
     }
 }
@@ -69,7 +75,11 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(rows: usize) -> Self {
-        Self { members: 0.0, means: vec![0.0; rows], squares: vec![0.0; rows] }
+        Self {
+            members: 0.0,
+            means: vec![0.0; rows],
+            squares: vec![0.0; rows],
+        }
     }
 
     pub fn add(&mut self, scores: &[f32]) {
@@ -84,7 +94,15 @@ impl Tally {
 
     pub fn opinion(self, attributions: Option<Array2<f32>>) -> Opinion {
         let pairs = (self.members * (self.members - 1.0)).max(1.0);
-        let errors = self.squares.iter().map(|squares| (squares.max(0.0) / pairs).sqrt()).collect();
-        Opinion { scores: self.means, doubt: Doubt::Spread(errors), attributions: attributions.unwrap_or_default() }
+        let errors = self
+            .squares
+            .iter()
+            .map(|squares| (squares.max(0.0) / pairs).sqrt())
+            .collect();
+        Opinion {
+            scores: self.means,
+            doubt: Doubt::Spread(errors),
+            attributions: attributions.unwrap_or_default(),
+        }
     }
 }

@@ -27,11 +27,14 @@ impl Neighbours {
         let rows = training.rows.rows();
         // Members share out the rows, unless that would leave each with too few to mean anything.
         let per_member = size.min((rows / members).max(16)).min(rows - rows / 5);
-        let (mut rng, mut deck): (_, Vec<usize>) = (training.rng(0), (0..rows).collect());
+        let mut rng = training.rng(0);
+        let mut deck: Vec<usize> = (0..rows).collect();
         let mut drawn = Vec::new();
         while drawn.len() < members * per_member {
             deck.shuffle(&mut rng);
-            drawn.extend(&deck[..(rows / per_member * per_member).min(members * per_member - drawn.len())]);
+            drawn.extend(
+                &deck[..(rows / per_member * per_member).min(members * per_member - drawn.len())],
+            );
         }
         let sample = Block::new(training.rows.select(&drawn));
         let mut first_copy = foldhash::HashMap::default();
@@ -41,16 +44,28 @@ impl Neighbours {
             .map(|((_, &key), slot)| (key, slot))
             .collect();
         own_slots.sort_unstable();
-        (Self { points: sample.matrix.features.clone(), norms: sample.norms, per_member, own_slots }, sample.matrix)
+        (
+            Self {
+                points: sample.matrix.features.clone(),
+                norms: sample.norms,
+                per_member,
+                own_slots,
+            },
+            sample.matrix,
+        )
     }
 
     /// For each member, the distance to each row's nearest point, and that point's slot.
     pub fn nearest(&self, block: &Block) -> Vec<Least> {
         let own = |(row, &key): (usize, &u64)| {
             let slots = &self.own_slots[self.own_slots.partition_point(|own| own.0 < key)..];
-            slots.iter().take_while(move |own| own.0 == key).map(move |own| (own.1 as usize, row))
+            slots
+                .iter()
+                .take_while(move |own| own.0 == key)
+                .map(move |own| (own.1 as usize, row))
         };
-        let mut skipped: Vec<(usize, usize)> = block.matrix.keys.iter().enumerate().flat_map(own).collect();
+        let mut skipped: Vec<(usize, usize)> =
+            block.matrix.keys.iter().enumerate().flat_map(own).collect();
         skipped.sort_unstable();
         let mut skipped = skipped.into_iter().peekable();
         let member = |first: usize| {
@@ -68,10 +83,15 @@ impl Neighbours {
                 }
                 least.offer(flat(&tile), start);
             }
-            least.values.iter_mut().for_each(|distance| *distance = distance.sqrt());
+            for distance in least.values.iter_mut() {
+                *distance = distance.sqrt();
+            }
             least
         };
-        (0..self.norms.len()).step_by(self.per_member).map(member).collect()
+        (0..self.norms.len())
+            .step_by(self.per_member)
+            .map(member)
+            .collect()
     }
 
     pub fn attribute(&self, block: &Block, nearest: &Least, attributions: &mut Array2<f32>) {
@@ -80,12 +100,30 @@ impl Neighbours {
 }
 
 /// Shares each row's distance to its nearest point among the features.
-pub fn attribute_distance(points: &Array2<f32>, block: &Block, nearest: &Least, attributions: &mut Array2<f32>) {
-    let (rows, width, points) = (block.rows(), points.ncols(), flat(points));
-    let shares: Vec<f32> = nearest.values.iter().map(|distance| (distance + 0.01).recip()).collect();
-    let features = flat_mut(attributions).chunks_exact_mut(rows).zip(flat(&block.columns).chunks_exact(rows));
+pub fn attribute_distance(
+    points: &Array2<f32>,
+    block: &Block,
+    nearest: &Least,
+    attributions: &mut Array2<f32>,
+) {
+    let rows = block.rows();
+    let width = points.ncols();
+    let points = flat(points);
+    let shares: Vec<f32> = nearest
+        .values
+        .iter()
+        .map(|distance| (distance + 0.01).recip())
+        .collect();
+    let features = flat_mut(attributions)
+        .chunks_exact_mut(rows)
+        .zip(flat(&block.columns).chunks_exact(rows));
     for (feature, (credits, values)) in features.enumerate() {
-        for (((credit, value), &slot), share) in credits.iter_mut().zip(values).zip(&nearest.indices).zip(&shares) {
+        for (((credit, value), &slot), share) in credits
+            .iter_mut()
+            .zip(values)
+            .zip(&nearest.indices)
+            .zip(&shares)
+        {
             *credit += (value - points[slot as usize * width + feature]).powi(2) * share;
         }
     }

@@ -37,11 +37,16 @@ impl Network {
         let layer = |pair: &[usize]| {
             let reach = (6.0 / (pair[0] + pair[1]) as f32).sqrt();
             Layer {
-                weights: Array2::from_shape_simple_fn((pair[1], pair[0]), || rng.gen_range(-reach..reach)),
+                weights: Array2::from_shape_simple_fn((pair[1], pair[0]), || {
+                    rng.gen_range(-reach..reach)
+                }),
                 biases: Array1::zeros(pair[1]),
             }
         };
-        Self { layers: sizes.windows(2).map(layer).collect(), activation }
+        Self {
+            layers: sizes.windows(2).map(layer).collect(),
+            activation,
+        }
     }
 
     /// Every layer's output; the last is the network's.
@@ -61,12 +66,19 @@ impl Network {
     }
 
     /// Carries the gradient at a layer's output back to the layer below, or to the input.
-    pub fn back(&self, layer: usize, outputs: &[Array2<f32>], gradient: &Array2<f32>) -> Array2<f32> {
+    pub fn back(
+        &self,
+        layer: usize,
+        outputs: &[Array2<f32>],
+        gradient: &Array2<f32>,
+    ) -> Array2<f32> {
         let mut below = product(self.layers[layer].weights.t(), gradient);
         if layer > 0 {
-            below.zip_mut_with(&outputs[layer - 1], |gradient, &output| match self.activation {
-                Activation::Relu => *gradient *= f32::from(output > 0.0),
-                Activation::Softsign => *gradient *= (1.0 - output.abs()).powi(2),
+            below.zip_mut_with(&outputs[layer - 1], |gradient, &output| {
+                match self.activation {
+                    Activation::Relu => *gradient *= f32::from(output > 0.0),
+                    Activation::Softsign => *gradient *= (1.0 - output.abs()).powi(2),
+                }
             });
         }
         below
@@ -80,15 +92,26 @@ impl Network {
         rng: &mut Rng,
         error: impl Fn(&[usize], &Array2<f32>, &Array2<f32>) -> Array2<f32>,
     ) {
-        let zeros = |layer: &Layer| Layer { weights: layer.weights.mapv(|_| 0.0), biases: layer.biases.mapv(|_| 0.0) };
-        let mut moments: Vec<[Layer; 2]> = self.layers.iter().map(|layer| [zeros(layer), zeros(layer)]).collect();
+        let zeros = |layer: &Layer| Layer {
+            weights: layer.weights.mapv(|_| 0.0),
+            biases: layer.biases.mapv(|_| 0.0),
+        };
+        let mut moments: Vec<[Layer; 2]> = self
+            .layers
+            .iter()
+            .map(|layer| [zeros(layer), zeros(layer)])
+            .collect();
         for step in 1..=steps {
-            let rows: Vec<usize> = (0..BATCH_ROWS).map(|_| rng.gen_range(0..sample.rows())).collect();
+            let rows: Vec<usize> = (0..BATCH_ROWS)
+                .map(|_| rng.gen_range(0..sample.rows()))
+                .collect();
             let batch = Block::new(sample.select(&rows));
             let outputs = self.forward(&batch.columns);
-            let mut gradient = error(&rows, &batch.columns, &outputs[outputs.len() - 1]) / BATCH_ROWS as f32;
+            let mut gradient =
+                error(&rows, &batch.columns, &outputs[outputs.len() - 1]) / BATCH_ROWS as f32;
             let rate = RATE * (1.0 - step as f32 / (steps + 1) as f32);
-            let unbiased = rate * (1.0 - 0.99f32.powi(step as i32)).sqrt() / (1.0 - 0.9f32.powi(step as i32));
+            let unbiased =
+                rate * (1.0 - 0.99f32.powi(step as i32)).sqrt() / (1.0 - 0.9f32.powi(step as i32));
             let adam = |value: &mut f32, &slope: &f32, mean: &mut f32, square: &mut f32| {
                 // The tiny terms keep a dead unit's numbers from becoming subnormal, which is very slow.
                 *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
@@ -96,12 +119,18 @@ impl Network {
                 *value -= unbiased * *mean / (square.sqrt() + 1e-8) + rate * WEIGHT_DECAY * *value;
             };
             for index in (0..self.layers.len()).rev() {
-                let input = if index == 0 { &batch.matrix.features } else { &transposed(&outputs[index - 1]) };
-                let (slopes, bias_slopes) = (product(gradient.view(), input), gradient.sum_axis(Axis(1)));
+                let input = if index == 0 {
+                    &batch.matrix.features
+                } else {
+                    &transposed(&outputs[index - 1])
+                };
+                let slopes = product(gradient.view(), input);
+                let bias_slopes = gradient.sum_axis(Axis(1));
                 if index > 0 {
                     gradient = self.back(index, &outputs, &gradient);
                 }
-                let (layer, [means, squares]) = (&mut self.layers[index], &mut moments[index]);
+                let layer = &mut self.layers[index];
+                let [means, squares] = &mut moments[index];
                 Zip::from(&mut layer.weights)
                     .and(&slopes)
                     .and(&mut means.weights)

@@ -31,34 +31,75 @@ pub fn width(sample: &Matrix) -> f64 {
 
 /// The Gaussian kernel between every two rows.
 pub fn kernel(sample: &Block, width: f64) -> Array2<f32> {
-    let (mut kernel, rows) =
-        (distances(sample.matrix.features.view(), &sample.norms, &sample.columns, &sample.norms), sample.rows());
+    let mut kernel = distances(
+        sample.matrix.features.view(),
+        &sample.norms,
+        &sample.columns,
+        &sample.norms,
+    );
+    let rows = sample.rows();
     kernel.diag_mut().fill(0.0);
-    into_kernel(&mut kernel, &vec![0.0; rows], &vec![width.recip() as f32; rows], &vec![1.0; rows]);
+    into_kernel(
+        &mut kernel,
+        &vec![0.0; rows],
+        &vec![width.recip() as f32; rows],
+        &vec![1.0; rows],
+    );
     kernel
 }
 
 impl Bumps {
     pub fn new(sample: &Matrix, weights: &[f64], width: f64) -> Self {
-        let support: Vec<usize> = (0..weights.len()).filter(|&row| weights[row].abs() > 1e-9).collect();
+        let support: Vec<usize> = (0..weights.len())
+            .filter(|&row| weights[row].abs() > 1e-9)
+            .collect();
         let points = Block::new(sample.select(&support));
         let moment = |(row, point): (usize, usize)| {
-            weights[support[point]] as f32 * if row == 0 { 1.0 } else { points.columns[(row - 1, point)] }
+            weights[support[point]] as f32
+                * if row == 0 {
+                    1.0
+                } else {
+                    points.columns[(row - 1, point)]
+                }
         };
         let moments = Array2::from_shape_fn((1 + sample.width(), support.len()), moment);
-        Self { points: points.matrix.features, norms: points.norms, moments, gamma: width.recip() as f32 }
+        Self {
+            points: points.matrix.features,
+            norms: points.norms,
+            moments,
+            gamma: width.recip() as f32,
+        }
     }
 
     pub fn height(&self, block: &Block, with_pulls: bool) -> Height {
-        let mut kernel = distances(self.points.view(), &self.norms, &block.columns, &block.norms);
+        let mut kernel = distances(
+            self.points.view(),
+            &self.norms,
+            &block.columns,
+            &block.norms,
+        );
         let mut nearest = Least::new(block.rows());
         nearest.offer(flat(&kernel), 0);
-        into_kernel(&mut kernel, &nearest.values, &vec![self.gamma; self.norms.len()], &vec![1.0; block.rows()]);
-        let moments = product(self.moments.slice(s![..if with_pulls { self.moments.nrows() } else { 1 }, ..]), &kernel);
+        into_kernel(
+            &mut kernel,
+            &nearest.values,
+            &vec![self.gamma; self.norms.len()],
+            &vec![1.0; block.rows()],
+        );
+        let moments = product(
+            self.moments
+                .slice(s![..if with_pulls { self.moments.nrows() } else { 1 }, ..]),
+            &kernel,
+        );
         Height {
-            exponents: nearest.values.iter().map(|distance| distance * self.gamma).collect(),
+            exponents: nearest
+                .values
+                .iter()
+                .map(|distance| distance * self.gamma)
+                .collect(),
             sums: moments.row(0).to_vec(),
-            pulls: with_pulls.then(|| &block.columns * &moments.row(0) - moments.slice(s![1.., ..])),
+            pulls: with_pulls
+                .then(|| &block.columns * &moments.row(0) - moments.slice(s![1.., ..])),
         }
     }
 }

@@ -40,33 +40,52 @@ pub struct Growth<S> {
 impl Tree {
     /// Calls `grow` with each node's state and depth, from the root down.
     pub fn grow<S>(root: S, mut grow: impl FnMut(S, usize) -> Growth<S>) -> Self {
-        let mut tree = Self { nodes: Vec::new(), order: Vec::new(), depth: 0 };
+        let mut tree = Self {
+            nodes: Vec::new(),
+            order: Vec::new(),
+            depth: 0,
+        };
         let mut waiting = std::collections::VecDeque::from([(root, 0)]);
         while let Some((state, depth)) = waiting.pop_front() {
             let Growth { value, split } = grow(state, depth);
-            let mut node = Node { feature: 0, threshold: f32::INFINITY, left: tree.nodes.len() as u32, value };
+            let mut node = Node {
+                feature: 0,
+                threshold: f32::INFINITY,
+                left: tree.nodes.len() as u32,
+                value,
+            };
             if let Some((feature, threshold, sides)) = split {
-                node = Node { feature: feature as u32, threshold, left: node.left + 1 + waiting.len() as u32, value };
+                node = Node {
+                    feature: feature as u32,
+                    threshold,
+                    left: node.left + 1 + waiting.len() as u32,
+                    value,
+                };
                 waiting.extend(sides.map(|side| (side, depth + 1)));
             }
             tree.nodes.push(node);
             tree.depth = depth;
         }
         tree.order = (0..tree.nodes.len() as u32).collect();
-        tree.order.sort_by_key(|&index| tree.nodes[index as usize].left == index);
+        tree.order
+            .sort_by_key(|&index| tree.nodes[index as usize].left == index);
         tree
     }
 
     /// Adds each row's leaf value to `sums`, and each step's change of value to the feature that caused it (Saabas).
     fn walk<const CREDIT: bool>(&self, block: &Block, sums: &mut [f32], credits: &mut [f32]) {
-        let (rows, columns, nodes) = (block.rows(), flat(&block.columns), self.nodes.as_slice());
+        let rows = block.rows();
+        let columns = flat(&block.columns);
+        let nodes = self.nodes.as_slice();
         // Each pass takes every row one level down, and keeps those that moved.
-        let (mut walking, mut places): (Vec<u32>, _) = ((0..rows as u32).collect(), vec![0u32; rows]);
+        let mut walking: Vec<u32> = (0..rows as u32).collect();
+        let mut places = vec![0u32; rows];
         while !walking.is_empty() {
             let mut kept = 0;
             for index in 0..walking.len() {
                 let row = walking[index] as usize;
-                let (place, node) = (places[row], &nodes[places[row] as usize]);
+                let place = places[row];
+                let node = &nodes[places[row] as usize];
                 let cell = node.feature as usize * rows + row;
                 places[row] = node.left + u32::from(columns[cell] > node.threshold);
                 if CREDIT {
@@ -77,7 +96,9 @@ impl Tree {
             }
             walking.truncate(kept);
         }
-        sums.iter_mut().zip(places).for_each(|(sum, place)| *sum += nodes[place as usize].value);
+        for (sum, place) in sums.iter_mut().zip(places) {
+            *sum += nodes[place as usize].value;
+        }
     }
 }
 
@@ -86,7 +107,9 @@ impl Tree {
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx512f")]
 fn sweep(trees: &[Tree], columns: &[f32], sums: &mut [f32], mut credits: Option<&mut [f32]>) {
-    use std::arch::x86_64::{__m512, _CMP_GT_OQ, _mm512_cmp_ps_mask, _mm512_mask_add_ps, _mm512_set1_ps};
+    use std::arch::x86_64::{
+        __m512, _CMP_GT_OQ, _mm512_cmp_ps_mask, _mm512_mask_add_ps, _mm512_set1_ps,
+    };
     type Lanes = [__m512; 4];
     let load = |values: &[f32]| {
         let mut lanes = [0.0f32; 64];
@@ -97,47 +120,85 @@ fn sweep(trees: &[Tree], columns: &[f32], sums: &mut [f32], mut credits: Option<
     let store = |lanes: Lanes, values: &mut [f32]| {
         // SAFETY: as above.
         let lanes = unsafe { std::mem::transmute::<Lanes, [f32; 64]>(lanes) };
-        values.iter_mut().zip(lanes).for_each(|(value, lane)| *value = lane);
+        for (value, lane) in values.iter_mut().zip(lanes) {
+            *value = lane;
+        }
     };
     let add = |lanes: &mut Lanes, rows: u64, amount: f32| {
         for (part, lanes) in lanes.iter_mut().enumerate() {
-            *lanes = _mm512_mask_add_ps(*lanes, (rows >> (16 * part)) as u16, *lanes, _mm512_set1_ps(amount));
+            *lanes = _mm512_mask_add_ps(
+                *lanes,
+                (rows >> (16 * part)) as u16,
+                *lanes,
+                _mm512_set1_ps(amount),
+            );
         }
     };
-    let (rows, mut reach) = (sums.len(), [u64::MAX; SWEPT_NODES]);
+    let rows = sums.len();
+    let mut reach = [u64::MAX; SWEPT_NODES];
     for start in (0..rows).step_by(64) {
-        let gather =
-            |array: &[f32]| array.chunks_exact(rows).map(|column| load(&column[start..])).collect::<Vec<Lanes>>();
-        let (panel, mut earned, mut total) = (gather(columns), credits.as_deref().map(gather), load(&sums[start..]));
+        let gather = |array: &[f32]| {
+            array
+                .chunks_exact(rows)
+                .map(|column| load(&column[start..]))
+                .collect::<Vec<Lanes>>()
+        };
+        let panel = gather(columns);
+        let mut earned = credits.as_deref().map(gather);
+        let mut total = load(&sums[start..]);
         for tree in trees {
             for &index in &tree.order[..tree.nodes.len() / 2] {
-                let (node, here) = (&tree.nodes[index as usize], reach[index as usize]);
-                let (left, mut above) = (node.left as usize, 0);
+                let node = &tree.nodes[index as usize];
+                let here = reach[index as usize];
+                let left = node.left as usize;
+                let mut above = 0;
                 for (part, &values) in panel[node.feature as usize].iter().enumerate() {
-                    above |= u64::from(_mm512_cmp_ps_mask::<_CMP_GT_OQ>(values, _mm512_set1_ps(node.threshold)))
-                        << (16 * part);
+                    above |= u64::from(_mm512_cmp_ps_mask::<_CMP_GT_OQ>(
+                        values,
+                        _mm512_set1_ps(node.threshold),
+                    )) << (16 * part);
                 }
-                (reach[left], reach[left + 1]) = (here & !above, here & above);
+                reach[left] = here & !above;
+                reach[left + 1] = here & above;
                 if let Some(earned) = &mut earned {
-                    add(&mut earned[node.feature as usize], here & !above, tree.nodes[left].value - node.value);
-                    add(&mut earned[node.feature as usize], here & above, tree.nodes[left + 1].value - node.value);
+                    add(
+                        &mut earned[node.feature as usize],
+                        here & !above,
+                        tree.nodes[left].value - node.value,
+                    );
+                    add(
+                        &mut earned[node.feature as usize],
+                        here & above,
+                        tree.nodes[left + 1].value - node.value,
+                    );
                 }
             }
             for &leaf in &tree.order[tree.nodes.len() / 2..] {
-                add(&mut total, reach[leaf as usize], tree.nodes[leaf as usize].value);
+                add(
+                    &mut total,
+                    reach[leaf as usize],
+                    tree.nodes[leaf as usize].value,
+                );
             }
         }
         store(total, &mut sums[start..]);
-        let columns = credits.iter_mut().flat_map(|credits| credits.chunks_exact_mut(rows));
-        columns.zip(earned.into_iter().flatten()).for_each(|(column, lanes)| store(lanes, &mut column[start..]));
+        let columns = credits
+            .iter_mut()
+            .flat_map(|credits| credits.chunks_exact_mut(rows));
+        for (column, lanes) in columns.zip(earned.into_iter().flatten()) {
+            store(lanes, &mut column[start..]);
+        }
     }
 }
 
 /// The sum of the trees' values for each row.
 pub fn sum(trees: &[Tree], block: &Block, attributions: Option<&mut Array2<f32>>) -> Vec<f32> {
-    let (mut sums, mut credits) = (vec![0.0; block.rows()], attributions.map(flat_mut));
+    let mut sums = vec![0.0; block.rows()];
+    let mut credits = attributions.map(flat_mut);
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx512f") && trees.iter().all(|tree| tree.nodes.len() <= SWEPT_NODES) {
+    if is_x86_feature_detected!("avx512f")
+        && trees.iter().all(|tree| tree.nodes.len() <= SWEPT_NODES)
+    {
         // SAFETY: the processor was just found to have the instructions.
         unsafe { sweep(trees, flat(&block.columns), &mut sums, credits) };
         return sums;
@@ -153,10 +214,13 @@ pub fn sum(trees: &[Tree], block: &Block, attributions: Option<&mut Array2<f32>>
 
 /// The mean of independently grown trees, with groups of them as the members.
 pub fn poll(trees: &[Tree], block: &Block, evidence: bool) -> Opinion {
-    let groups =
-        (0..MEMBERS).map(|member| &trees[member * trees.len() / MEMBERS..(member + 1) * trees.len() / MEMBERS]);
+    let groups = (0..MEMBERS)
+        .map(|member| &trees[member * trees.len() / MEMBERS..(member + 1) * trees.len() / MEMBERS]);
     block.poll(groups, evidence, |group, attributions| {
-        sum(group, block, attributions).iter().map(|sum| sum / group.len() as f32).collect()
+        sum(group, block, attributions)
+            .iter()
+            .map(|sum| sum / group.len() as f32)
+            .collect()
     })
 }
 
@@ -172,11 +236,16 @@ pub fn split_rows<'a>(rows: &'a mut [u32], values: &[f32], threshold: f32) -> [&
 }
 
 /// A uniform threshold with some of the values on each side, unless they are all equal.
-pub fn random_threshold(values: impl Iterator<Item = f32>, rng: &mut impl rand::Rng) -> Option<f32> {
+pub fn random_threshold(
+    values: impl Iterator<Item = f32>,
+    rng: &mut impl rand::Rng,
+) -> Option<f32> {
     // Floats in the order of these integers compare without regard to NaN, which lets the loop vectorise.
     let flip = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
     let keys = values.map(|value| flip(value.to_bits() as i32));
-    let (low, high) = keys.fold((i32::MAX, i32::MIN), |(low, high), key| (low.min(key), high.max(key)));
+    let (low, high) = keys.fold((i32::MAX, i32::MIN), |(low, high), key| {
+        (low.min(key), high.max(key))
+    });
     let [low, high] = [low, high].map(|key| f32::from_bits(flip(key) as u32));
     (low < high).then(|| (low + rng.r#gen::<f32>() * (high - low)).min(high.next_down()))
 }
@@ -188,16 +257,29 @@ mod tests {
 
     #[test]
     fn every_route_through_the_trees_gives_the_same_bits() {
-        let features = Array2::from_shape_fn((150, 3), |(row, feature)| ((row * 7 + feature * 13) as f32).sin());
-        let block = Block::new(Matrix { features, levels: Array2::zeros((150, 0)), keys: vec![0; 150] });
+        let features = Array2::from_shape_fn((150, 3), |(row, feature)| {
+            ((row * 7 + feature * 13) as f32).sin()
+        });
+        let block = Block::new(Matrix {
+            features,
+            levels: Array2::zeros((150, 0)),
+            keys: vec![0; 150],
+        });
         let grow = |id: usize, depth| Growth {
             value: (id as f32).cos(),
-            split: (depth < 6 && id % 5 != 4).then(|| (id % 3, (id as f32).sin() / 2.0, [2 * id, 2 * id + 1])),
+            split: (depth < 6 && id % 5 != 4)
+                .then(|| (id % 3, (id as f32).sin() / 2.0, [2 * id, 2 * id + 1])),
         };
         let trees = [1, 2, 3].map(|root| Tree::grow(root, grow));
-        let (mut walked, mut credits, mut attributions) =
-            (vec![0.0; 150], Array2::zeros((3, 150)), Array2::zeros((3, 150)));
-        trees.iter().for_each(|tree| tree.walk::<true>(&block, &mut walked, flat_mut(&mut credits)));
-        assert_eq!((sum(&trees, &block, Some(&mut attributions)), attributions), (walked, credits));
+        let mut walked = vec![0.0; 150];
+        let mut credits = Array2::zeros((3, 150));
+        let mut attributions = Array2::zeros((3, 150));
+        for tree in trees.iter() {
+            tree.walk::<true>(&block, &mut walked, flat_mut(&mut credits));
+        }
+        assert_eq!(
+            (sum(&trees, &block, Some(&mut attributions)), attributions),
+            (walked, credits)
+        );
     }
 }

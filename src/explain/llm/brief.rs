@@ -26,15 +26,23 @@ pub struct Brief {
 
 impl Brief {
     pub fn new(analysis: &Analysis, case: &Case) -> Self {
-        let (trace, round) = (&case.trace, |number: f64| (number * 100.0).round() / 100.0);
-        let leads = trace.input.messages.iter().filter_map(|message| descending(&message.attribution).first().copied());
+        let trace = &case.trace;
+        let round = |number: f64| (number * 100.0).round() / 100.0;
+        let leads = trace
+            .input
+            .messages
+            .iter()
+            .filter_map(|message| descending(&message.attribution).first().copied());
         let mut inputs: Vec<usize> = Vec::new();
         for input in leads.chain(descending(&trace.consensus())) {
             if inputs.len() < COLUMNS_SENT && !inputs.contains(&input) {
                 inputs.push(input);
             }
         }
-        let columns: Vec<String> = inputs.iter().map(|&input| clip(&trace.columns[input], 60)).collect();
+        let columns: Vec<String> = inputs
+            .iter()
+            .map(|&input| clip(&trace.columns[input], 60))
+            .collect();
         let cell = |(&input, name): (&usize, &String)| {
             let seen = analysis
                 .model
@@ -47,9 +55,13 @@ impl Brief {
         };
         let agent = |message: &crate::debate::Message| {
             let direction = message.direction();
-            let blamed = inputs.iter().zip(&columns).filter(|(input, _)| direction[**input].abs() >= 0.2);
-            let blames: serde_json::Map<_, _> =
-                blamed.map(|(&input, name)| (name.clone(), json!(round(direction[input])))).collect();
+            let blamed = inputs
+                .iter()
+                .zip(&columns)
+                .filter(|(input, _)| direction[**input].abs() >= 0.2);
+            let blames: serde_json::Map<_, _> = blamed
+                .map(|(&input, name)| (name.clone(), json!(round(direction[input]))))
+                .collect();
             json!({"agent": message.agent, "score": round(message.score), "confidence": round(message.confidence), "blames": blames})
         };
         let data = json!({
@@ -57,7 +69,16 @@ impl Brief {
             "cells": inputs.iter().zip(&columns).map(cell).collect::<Vec<_>>(),
             "agents": trace.input.messages.iter().map(agent).collect::<Vec<_>>(),
         });
-        Self { data, agents: trace.input.messages.iter().map(|message| message.agent.clone()).collect(), columns }
+        Self {
+            data,
+            agents: trace
+                .input
+                .messages
+                .iter()
+                .map(|message| message.agent.clone())
+                .collect(),
+            columns,
+        }
     }
 
     pub fn messages(&self) -> Value {
@@ -67,7 +88,11 @@ impl Brief {
     /// With `bounded`, it limits every text and list, so that even a model that rambles comes to an end.
     pub fn schema(&self, bounded: bool) -> Value {
         let object = |properties: Value| {
-            let required: Vec<&String> = properties.as_object().into_iter().flat_map(|map| map.keys()).collect();
+            let required: Vec<&String> = properties
+                .as_object()
+                .into_iter()
+                .flat_map(|map| map.keys())
+                .collect();
             json!({"type": "object", "required": required, "additionalProperties": false, "properties": properties})
         };
         let limited = |mut schema: Value, bound: &str, most: usize| {
@@ -77,15 +102,18 @@ impl Brief {
             schema
         };
         let text = limited(json!({"type": "string"}), "maxLength", MOST_CHARACTERS);
-        let list = |items, most| limited(json!({"type": "array", "items": items}), "maxItems", most);
+        let list =
+            |items, most| limited(json!({"type": "array", "items": items}), "maxItems", most);
         // Servers turn these names into a grammar, and not all of them escape properly.
         let one_of = |names: &[String]| match names.iter().any(|name| name.contains(['"', '\\'])) {
             true => text.clone(),
             false => json!({"type": "string", "enum": names}),
         };
-        let (agent, column) = (one_of(&self.agents), one_of(&self.columns));
-        let judgement =
-            object(json!({"agent": agent, "supported": {"type": "boolean"}, "column": column, "comment": text}));
+        let agent = one_of(&self.agents);
+        let column = one_of(&self.columns);
+        let judgement = object(
+            json!({"agent": agent, "supported": {"type": "boolean"}, "column": column, "comment": text}),
+        );
         let conflict = object(json!({"first": agent, "second": agent, "comment": text}));
         object(json!({
             "summary": text,

@@ -55,14 +55,25 @@ impl Critique {
             format!(
                 "{}: {} ({}). {}",
                 one.agent,
-                if one.supported { "supported" } else { "not supported" },
+                if one.supported {
+                    "supported"
+                } else {
+                    "not supported"
+                },
                 one.column,
                 one.comment
             )
         };
-        let conflict = |one: &Conflict| format!("{} against {}: {}", one.first, one.second, one.comment);
-        let tokens = self.tokens.map(|tokens| format!(", {tokens} tokens")).unwrap_or_default();
-        let heading = format!("Critic {} ({:.1} s{tokens}): {}", self.model, self.seconds, self.summary);
+        let conflict =
+            |one: &Conflict| format!("{} against {}: {}", one.first, one.second, one.comment);
+        let tokens = self
+            .tokens
+            .map(|tokens| format!(", {tokens} tokens"))
+            .unwrap_or_default();
+        let heading = format!(
+            "Critic {} ({:.1} s{tokens}): {}",
+            self.model, self.seconds, self.summary
+        );
         [heading]
             .into_iter()
             .chain(self.agents.iter().map(judgement))
@@ -82,7 +93,10 @@ impl Critic {
         Ok(Self(Server {
             url: url.trim_end_matches('/').to_owned(),
             model: model.to_owned(),
-            key: std::env::var(KEY_VARIABLE).ok().map(|key| key.trim().to_owned()).filter(|key| !key.is_empty()),
+            key: std::env::var(KEY_VARIABLE)
+                .ok()
+                .map(|key| key.trim().to_owned())
+                .filter(|key| !key.is_empty()),
             timeout: Duration::from_secs_f64(timeout_seconds),
             concessions: Default::default(),
         }))
@@ -100,32 +114,53 @@ impl Critic {
 
     /// Text from the server, inert, short, and without the key in case it was echoed.
     fn safe(&self, text: &str, width: usize) -> String {
-        clip(&self.0.key.as_ref().map_or(text.to_owned(), |key| text.replace(key, "[key]")), width)
+        clip(
+            &self
+                .0
+                .key
+                .as_ref()
+                .map_or(text.to_owned(), |key| text.replace(key, "[key]")),
+            width,
+        )
     }
 
     fn ask(&self, brief: &Brief) -> Result<Critique> {
         let started = Instant::now();
         let reply = self.0.complete(brief)?;
         let choice = &reply["choices"][0];
-        ensure!(choice["message"]["refusal"].as_str().is_none_or(str::is_empty), "it refused");
+        ensure!(
+            choice["message"]["refusal"]
+                .as_str()
+                .is_none_or(str::is_empty),
+            "it refused"
+        );
         ensure!(
             choice["finish_reason"] == "stop",
             "its reply was not finished (finish_reason {})",
             choice["finish_reason"]
         );
-        let content = choice["message"]["content"].as_str().context("its reply was empty")?;
+        let content = choice["message"]["content"]
+            .as_str()
+            .context("its reply was empty")?;
         // A server that ignores the schema may wrap the object in prose or a code fence.
-        let object = content.find('{').zip(content.rfind('}')).and_then(|(start, end)| content.get(start..=end));
+        let object = content
+            .find('{')
+            .zip(content.rfind('}'))
+            .and_then(|(start, end)| content.get(start..=end));
         // Some grammars let a raw line break into a string, which JSON does not.
         let mut critique: Critique = object
             .and_then(|object| serde_json::from_str(&object.replace(|c| c < ' ', " ")).ok())
             .context("its reply was not the JSON that was asked for")?;
         let mut judged = HashSet::default();
         critique.agents.retain(|one| {
-            brief.agents.contains(&one.agent) && brief.columns.contains(&one.column) && judged.insert(one.agent.clone())
+            brief.agents.contains(&one.agent)
+                && brief.columns.contains(&one.column)
+                && judged.insert(one.agent.clone())
         });
         critique.conflicts.retain(|one| {
-            one.first != one.second && brief.agents.contains(&one.first) && brief.agents.contains(&one.second)
+            one.first != one.second
+                && brief.agents.contains(&one.first)
+                && brief.agents.contains(&one.second)
         });
         critique.conflicts.truncate(brief.agents.len());
         let comments = critique
@@ -133,7 +168,9 @@ impl Critic {
             .iter_mut()
             .map(|one| &mut one.comment)
             .chain(critique.conflicts.iter_mut().map(|one| &mut one.comment));
-        comments.chain([&mut critique.summary]).for_each(|text| *text = self.safe(text, 400));
+        for text in comments.chain([&mut critique.summary]) {
+            *text = self.safe(text, 400);
+        }
         Ok(Critique {
             model: clip(&self.0.model, 40),
             seconds: started.elapsed().as_secs_f64(),

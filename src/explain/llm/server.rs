@@ -46,8 +46,13 @@ enum Format {
 
 impl Concessions {
     fn request(self, model: &str, brief: &Brief) -> Value {
-        let (mut body, schema) = (json!({"model": model, "messages": brief.messages()}), brief.schema(!self.unbounded));
-        body[if self.completion_tokens { "max_completion_tokens" } else { "max_tokens" }] = MOST_TOKENS.into();
+        let mut body = json!({"model": model, "messages": brief.messages()});
+        let schema = brief.schema(!self.unbounded);
+        body[if self.completion_tokens {
+            "max_completion_tokens"
+        } else {
+            "max_tokens"
+        }] = MOST_TOKENS.into();
         if !self.own_temperature {
             body["temperature"] = 0.into();
         }
@@ -68,7 +73,8 @@ impl Concessions {
         if !self.unbounded && names(&["maxLength", "maxItems"]) {
             self.unbounded = true;
         } else if self.format != Format::Unstated && names(&["response_format", "json_schema"]) {
-            self.format = [Format::ObjectWithSchema, Format::Object, Format::Unstated][self.format as usize];
+            self.format =
+                [Format::ObjectWithSchema, Format::Object, Format::Unstated][self.format as usize];
         } else if !self.completion_tokens && names(&["max_tokens"]) {
             self.completion_tokens = true;
         } else if !self.own_temperature && names(&["temperature"]) {
@@ -90,23 +96,37 @@ struct Response {
 fn is_local(url: &str) -> bool {
     let uri = url.parse::<ureq::http::Uri>().unwrap_or_default();
     let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-    host.eq_ignore_ascii_case("localhost") || host.parse().is_ok_and(|address: IpAddr| address.is_loopback())
+    host.eq_ignore_ascii_case("localhost")
+        || host
+            .parse()
+            .is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
 impl Server {
     /// The body of the server's answer.
     pub fn complete(&self, brief: &Brief) -> Result<Value> {
-        let (started, mut attempt) = (Instant::now(), 1);
+        let started = Instant::now();
+        let mut attempt = 1;
         let left = || self.timeout.saturating_sub(started.elapsed());
-        let mut concessions = self.concessions.lock().map(|known| *known).unwrap_or_default();
+        let mut concessions = self
+            .concessions
+            .lock()
+            .map(|known| *known)
+            .unwrap_or_default();
         loop {
-            let Response { status, retry_after, text } = self.post(&concessions.request(&self.model, brief), left())?;
+            let Response {
+                status,
+                retry_after,
+                text,
+            } = self.post(&concessions.request(&self.model, brief), left())?;
             let reply: Value = serde_json::from_str(&text).unwrap_or_default();
             let wait = retry_after.unwrap_or(Duration::from_millis(250 << attempt));
             // llama-cpp-python reports a field that it does not take as an error of its own.
             match (status, concessions.after(&text)) {
                 (200, _) => {
-                    self.concessions.lock().iter_mut().for_each(|known| **known = concessions);
+                    for known in self.concessions.lock().iter_mut() {
+                        **known = concessions;
+                    }
                     return Ok(reply);
                 }
                 (400 | 422 | 500, Some(further)) => concessions = further,
@@ -115,8 +135,18 @@ impl Server {
                     std::thread::sleep(wait);
                 }
                 _ => {
-                    let complaints = [&reply["error"]["message"], &reply["error"], &reply["detail"]];
-                    bail!("status {status}: {}", complaints.into_iter().find_map(Value::as_str).unwrap_or(&text))
+                    let complaints = [
+                        &reply["error"]["message"],
+                        &reply["error"],
+                        &reply["detail"],
+                    ];
+                    bail!(
+                        "status {status}: {}",
+                        complaints
+                            .into_iter()
+                            .find_map(Value::as_str)
+                            .unwrap_or(&text)
+                    )
                 }
             }
         }
@@ -124,28 +154,43 @@ impl Server {
 
     fn post(&self, body: &Value, timeout: Duration) -> Result<Response> {
         // A redirect would send the row somewhere that the user did not name.
-        let mut config = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0);
+        let mut config = ureq::Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0);
         if is_local(&self.url) {
             config = config.proxy(None);
         }
         let client: ureq::Agent = config.timeout_global(Some(timeout)).build().into();
-        let mut request = client.post(format!("{}/chat/completions", self.url)).content_type("application/json");
+        let mut request = client
+            .post(format!("{}/chat/completions", self.url))
+            .content_type("application/json");
         if let Some(key) = &self.key {
             request = request.header("Authorization", format!("Bearer {key}"));
         }
         let explained = |error| match error {
             ureq::Error::Timeout(_) => {
-                anyhow!("no answer within {} s; --critic-timeout allows more", self.timeout.as_secs_f64())
+                anyhow!(
+                    "no answer within {} s; --critic-timeout allows more",
+                    self.timeout.as_secs_f64()
+                )
             }
             other => anyhow!("{other}; check that the server is running at --critic"),
         };
         let mut response = request.send(body.to_string()).map_err(explained)?;
-        let seconds = response.headers().get("retry-after").and_then(|value| value.to_str().ok()?.parse().ok());
+        let seconds = response
+            .headers()
+            .get("retry-after")
+            .and_then(|value| value.to_str().ok()?.parse().ok());
         Ok(Response {
             status: response.status().as_u16(),
             retry_after: seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
-            text: (response.body_mut().with_config().limit(REPLY_BYTES).lossy_utf8(true).read_to_string())
-                .map_err(explained)?,
+            text: (response
+                .body_mut()
+                .with_config()
+                .limit(REPLY_BYTES)
+                .lossy_utf8(true)
+                .read_to_string())
+            .map_err(explained)?,
         })
     }
 }

@@ -18,7 +18,15 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum DateOrder {
@@ -60,54 +68,97 @@ pub fn parse_date(cell: &str, style: &DateStyle) -> Option<Moment> {
         }
     };
     let midnight = day.map_or(0, |day| day.and_time(NaiveTime::MIN).and_utc().timestamp());
-    let seconds = midnight as f64 + time.map_or(0.0, |time| f64::from(time.num_seconds_from_midnight()));
-    (day.is_some() || time.is_some()).then_some(Moment { seconds, has_day: day.is_some() })
+    let seconds =
+        midnight as f64 + time.map_or(0.0, |time| f64::from(time.num_seconds_from_midnight()));
+    (day.is_some() || time.is_some()).then_some(Moment {
+        seconds,
+        has_day: day.is_some(),
+    })
 }
 
 fn parse_written(cell: &str, order: DateOrder) -> Option<(Option<NaiveDate>, Option<NaiveTime>)> {
-    let Some(colon) = cell.find(':') else { return Some((Some(parse_day(cell, order)?), None)) };
+    let Some(colon) = cell.find(':') else {
+        return Some((Some(parse_day(cell, order)?), None));
+    };
     // Web server logs put a colon between the year and the hour.
     let is_year = |digits: &str| digits.len() == 4 && cell.contains('/');
-    let hour_at = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
-    let (day, time) =
-        if is_year(&cell[hour_at..colon]) { (&cell[..colon], &cell[colon + 1..]) } else { cell.split_at(hour_at) };
+    let hour_at = cell[..colon]
+        .trim_end_matches(|c: char| c.is_ascii_digit())
+        .len();
+    let (day, time) = if is_year(&cell[hour_at..colon]) {
+        (&cell[..colon], &cell[colon + 1..])
+    } else {
+        cell.split_at(hour_at)
+    };
     let day = day.trim_end_matches([' ', 'T', ',', '_']);
-    let day = if day.is_empty() { None } else { Some(parse_day(day, order)?) };
+    let day = if day.is_empty() {
+        None
+    } else {
+        Some(parse_day(day, order)?)
+    };
     Some((day, Some(parse_time(time)?)))
 }
 
 fn parse_time(text: &str) -> Option<NaiveTime> {
-    let (clock, rest) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != ':').unwrap_or(text.len()));
-    let mut parts = clock.split(':').map(|part| part.parse::<u32>().ok().filter(|_| part.len() <= 2));
-    let (hour, minute, second) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
-    let rest = rest
-        .strip_prefix(['.', ','])
-        .map_or(rest, |fraction| fraction.trim_start_matches(|c: char| c.is_ascii_digit()));
+    let (clock, rest) = text.split_at(
+        text.find(|c: char| !c.is_ascii_digit() && c != ':')
+            .unwrap_or(text.len()),
+    );
+    let mut parts = clock
+        .split(':')
+        .map(|part| part.parse::<u32>().ok().filter(|_| part.len() <= 2));
+    let hour = parts.next()??;
+    let minute = parts.next()??;
+    let second = parts.next().unwrap_or(Some(0))?;
+    let rest = rest.strip_prefix(['.', ',']).map_or(rest, |fraction| {
+        fraction.trim_start_matches(|c: char| c.is_ascii_digit())
+    });
     let rest = rest.trim_start();
     let (hour, zone) = match rest.split_at_checked(2) {
         Some((half, zone)) if half.eq_ignore_ascii_case("am") && hour <= 12 => (hour % 12, zone),
-        Some((half, zone)) if half.eq_ignore_ascii_case("pm") && hour <= 12 => (hour % 12 + 12, zone),
+        Some((half, zone)) if half.eq_ignore_ascii_case("pm") && hour <= 12 => {
+            (hour % 12 + 12, zone)
+        }
         _ => (hour, rest),
     };
-    let offset = zone.trim_start().trim_start_matches(|c: char| c.is_ascii_uppercase());
+    let offset = zone
+        .trim_start()
+        .trim_start_matches(|c: char| c.is_ascii_uppercase());
     let is_zone = offset.is_empty()
-        || offset.strip_prefix(['+', '-']).is_some_and(|size| size.chars().all(|c| c.is_ascii_digit() || c == ':'));
-    NaiveTime::from_hms_opt(hour, minute, second.min(59)).filter(|_| is_zone && second <= 60 && parts.next().is_none())
+        || offset
+            .strip_prefix(['+', '-'])
+            .is_some_and(|size| size.chars().all(|c| c.is_ascii_digit() || c == ':'));
+    NaiveTime::from_hms_opt(hour, minute, second.min(59))
+        .filter(|_| is_zone && second <= 60 && parts.next().is_none())
 }
 
 fn position_in(names: &[&str], word: &str) -> Option<u32> {
-    let abbreviates =
-        |name: &&str| word.len() >= 3 && name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
-    names.iter().position(abbreviates).map(|index| index as u32 + 1)
+    let abbreviates = |name: &&str| {
+        word.len() >= 3
+            && name
+                .get(..word.len())
+                .is_some_and(|start| start.eq_ignore_ascii_case(word))
+    };
+    names
+        .iter()
+        .position(abbreviates)
+        .map(|index| index as u32 + 1)
 }
 
 fn parse_day(text: &str, order: DateOrder) -> Option<NaiveDate> {
-    let (mut numbers, mut named_month) = (Vec::with_capacity(3), None);
+    let mut numbers = Vec::with_capacity(3);
+    let mut named_month = None;
     let mut rest = text;
     while !rest.is_empty() {
         let digits = rest.starts_with(|c: char| c.is_ascii_digit());
         let end = rest
-            .find(|c: char| if digits { !c.is_ascii_digit() } else { !c.is_ascii_alphabetic() })
+            .find(|c: char| {
+                if digits {
+                    !c.is_ascii_digit()
+                } else {
+                    !c.is_ascii_alphabetic()
+                }
+            })
             .unwrap_or(rest.len());
         let (word, after) = rest.split_at(end);
         if digits {
@@ -137,7 +188,9 @@ fn parse_day(text: &str, order: DateOrder) -> Option<NaiveDate> {
         (None, _) if text.contains(',') && !text.starts_with(char::is_alphabetic) => return None,
         (None, [year, month, day]) if year.len() == 4 => (year, small(month)?, small(day)?),
         (None, [.., year]) if year.len() == 2 && text.contains(' ') => return None,
-        (None, [day, month, year]) if order == DateOrder::DayFirst => (year, small(month)?, small(day)?),
+        (None, [day, month, year]) if order == DateOrder::DayFirst => {
+            (year, small(month)?, small(day)?)
+        }
         (None, [month, day, year]) => (year, small(month)?, small(day)?),
         _ => return None,
     };
@@ -180,10 +233,17 @@ mod tests {
 
     #[test]
     fn spellings_of_one_time_agree() {
-        for cell in
-            ["2026-03-08T14:05:00Z", "2026-03-08 14:05:00.120+01:00", "8/3/2026 2:05 PM", "08/Mar/2026:14:05:00 +0000"]
-        {
-            assert_eq!(seconds(cell), Some(1_772_928_000.0 + 14.0 * 3600.0 + 300.0), "{cell}");
+        for cell in [
+            "2026-03-08T14:05:00Z",
+            "2026-03-08 14:05:00.120+01:00",
+            "8/3/2026 2:05 PM",
+            "08/Mar/2026:14:05:00 +0000",
+        ] {
+            assert_eq!(
+                seconds(cell),
+                Some(1_772_928_000.0 + 14.0 * 3600.0 + 300.0),
+                "{cell}"
+            );
         }
         assert_eq!(seconds("12:30 am"), Some(1800.0));
     }

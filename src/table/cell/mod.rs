@@ -7,8 +7,8 @@ pub use date::{DateOrder, DateStyle, Moment, is_valid_pattern, parse_date};
 pub use number::{Decimal, parse_number};
 
 const MISSING: [&str; 18] = [
-    "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "<na>", "#n/a", "\\n", "?", "-", "--", "—",
-    ".",
+    "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "<na>", "#n/a", "\\n",
+    "?", "-", "--", "—", ".",
 ];
 
 pub fn is_missing(cell: &str) -> bool {
@@ -18,7 +18,9 @@ pub fn is_missing(cell: &str) -> bool {
 
 /// Whether the cell is a number or a date in any notation.
 pub fn is_typed(cell: &str) -> bool {
-    [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| parse_number(cell, decimal).is_some())
+    [Decimal::Point, Decimal::Comma]
+        .into_iter()
+        .any(|decimal| parse_number(cell, decimal).is_some())
         || [DateOrder::DayFirst, DateOrder::MonthFirst]
             .into_iter()
             .any(|order| parse_date(cell, &DateStyle::Written(order)).is_some())

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 const CURRENCY_SIGNS: &str = "$£€¥₹₩₽₺₪₫฿¢￥円元";
 const CURRENCY_CODES: [&str; 28] = [
-    "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "INR",
-    "BRL", "MXN", "ZAR", "US$", "R$", "A$", "C$", "kr.", "kr", "zł", "Kč", "Fr.",
+    "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "PLN",
+    "CZK", "HUF", "INR", "BRL", "MXN", "ZAR", "US$", "R$", "A$", "C$", "kr.", "kr", "zł", "Kč",
+    "Fr.",
 ];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -18,7 +19,11 @@ pub enum Decimal {
 
 impl Decimal {
     pub fn other(self) -> Self {
-        if self == Self::Point { Self::Comma } else { Self::Point }
+        if self == Self::Point {
+            Self::Comma
+        } else {
+            Self::Point
+        }
     }
 
     fn mark(self) -> char {
@@ -40,7 +45,8 @@ impl std::str::FromStr for Decimal {
 
 /// The cell's value, which may be infinite but is never NaN. `12%` is 12.
 pub fn parse_number(cell: &str, decimal: Decimal) -> Option<f64> {
-    let plain = (decimal == Decimal::Point || !cell.contains('.')).then(|| fast_float2::parse::<f64, _>(cell).ok());
+    let plain = (decimal == Decimal::Point || !cell.contains('.'))
+        .then(|| fast_float2::parse::<f64, _>(cell).ok());
     let value = plain.flatten().or_else(|| parse_dressed(cell, decimal))?;
     // Adding zero turns -0 into 0, so that equal cells have equal bits.
     (!value.is_nan()).then_some(value + 0.0)
@@ -56,18 +62,31 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
         return parse_dressed(
             &cell
                 .chars()
-                .map(|c| if is_wide(c) { char::from((c as u32 - 0xfee0) as u8) } else { c })
+                .map(|c| {
+                    if is_wide(c) {
+                        char::from((c as u32 - 0xfee0) as u8)
+                    } else {
+                        c
+                    }
+                })
                 .collect::<String>(),
             decimal,
         );
     }
     let (digits, negative) = undress(cell)?;
-    let value = if ["inf", "infinity", "∞"].iter().any(|word| word.eq_ignore_ascii_case(digits)) {
+    let value = if ["inf", "infinity", "∞"]
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(digits))
+    {
         f64::INFINITY
     } else {
         let (whole, fraction) = digits.split_once(decimal.mark()).unwrap_or((digits, ""));
-        let (whole, exponent) =
-            whole.split_at(whole.find(['e', 'E']).filter(|_| fraction.is_empty()).unwrap_or(whole.len()));
+        let (whole, exponent) = whole.split_at(
+            whole
+                .find(['e', 'E'])
+                .filter(|_| fraction.is_empty())
+                .unwrap_or(whole.len()),
+        );
         let bare = format!("{}.{fraction}{exponent}", ungroup(whole, decimal)?);
         fast_float2::parse(bare).ok()?
     };
@@ -81,17 +100,27 @@ fn undress(cell: &str) -> Option<(&str, bool)> {
     let mut signs = Vec::new();
     loop {
         text = text.trim();
-        let coded =
-            || CURRENCY_CODES.iter().find_map(|code| text.strip_prefix(code).or_else(|| text.strip_suffix(code)));
+        let coded = || {
+            CURRENCY_CODES
+                .iter()
+                .find_map(|code| text.strip_prefix(code).or_else(|| text.strip_suffix(code)))
+        };
         let is_currency = |c| CURRENCY_SIGNS.contains(c);
-        let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-        if let Some(rest) = bracketed.or_else(|| text.strip_prefix(MINUS)).or_else(|| text.strip_suffix(MINUS)) {
+        let bracketed = text
+            .strip_prefix('(')
+            .and_then(|rest| rest.strip_suffix(')'));
+        if let Some(rest) = bracketed
+            .or_else(|| text.strip_prefix(MINUS))
+            .or_else(|| text.strip_suffix(MINUS))
+        {
             signs.push(true);
             text = rest;
         } else if let Some(rest) = text.strip_prefix('+') {
             signs.push(false);
             text = rest;
-        } else if text.starts_with(|c: char| c.is_ascii_digit()) && text.ends_with(|c: char| c.is_ascii_digit()) {
+        } else if text.starts_with(|c: char| c.is_ascii_digit())
+            && text.ends_with(|c: char| c.is_ascii_digit())
+        {
             break;
         } else if let Some(rest) = coded()
             .or_else(|| text.strip_prefix(is_currency))
@@ -107,11 +136,16 @@ fn undress(cell: &str) -> Option<(&str, bool)> {
 
 /// The digits of a whole part, if its thousands are grouped in threes or in the Indian way.
 fn ungroup(whole: &str, decimal: Decimal) -> Option<String> {
-    let Some(separator) = whole.chars().find(|c| !c.is_ascii_digit()) else { return Some(whole.to_owned()) };
+    let Some(separator) = whole.chars().find(|c| !c.is_ascii_digit()) else {
+        return Some(whole.to_owned());
+    };
     let groups: Vec<&str> = whole.split(separator).collect();
     let inner = &groups[1..groups.len() - 1];
-    let regular = (separator == decimal.other().mark() || " '’\u{a0}\u{202f}\u{2009}".contains(separator))
-        && groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
+    let regular = (separator == decimal.other().mark()
+        || " '’\u{a0}\u{202f}\u{2009}".contains(separator))
+        && groups
+            .iter()
+            .all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
         && (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
         && groups[groups.len() - 1].len() == 3
@@ -148,18 +182,35 @@ mod tests {
         for (cell, value) in point {
             assert_eq!(parse_number(cell, Decimal::Point), Some(value), "{cell}");
         }
-        for (cell, value) in
-            [("1.234,56", 1234.56), ("1 234,5 €", 1234.5), ("0,7578", 0.7578), ("1.234", 1234.0), ("1,5E-3", 0.0015)]
-        {
+        for (cell, value) in [
+            ("1.234,56", 1234.56),
+            ("1 234,5 €", 1234.5),
+            ("0,7578", 0.7578),
+            ("1.234", 1234.0),
+            ("1,5E-3", 0.0015),
+        ] {
             assert_eq!(parse_number(cell, Decimal::Comma), Some(value), "{cell}");
         }
     }
 
     #[test]
     fn look_alikes_are_not_numbers() {
-        for cell in
-            ["", "nan", "1,5", "12-3", "--4", "10.0.0.1", "0,123", "£", "e5", "1 2", "3rd", ".", "$.", "2026-03-08"]
-        {
+        for cell in [
+            "",
+            "nan",
+            "1,5",
+            "12-3",
+            "--4",
+            "10.0.0.1",
+            "0,123",
+            "£",
+            "e5",
+            "1 2",
+            "3rd",
+            ".",
+            "$.",
+            "2026-03-08",
+        ] {
             assert_eq!(parse_number(cell, Decimal::Point), None, "{cell}");
         }
     }

@@ -6,7 +6,10 @@ use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
-use super::parts::{bar, below_heading, chart, fitting, footer, highlighted, panel, scrolled, window, wrapped, write};
+use super::parts::{
+    bar, below_heading, chart, fitting, footer, highlighted, panel, scrolled, window, wrapped,
+    write,
+};
 use super::{WIDE, queue};
 use crate::agents::KINDS;
 use crate::text::{clip, counted, pad};
@@ -22,12 +25,14 @@ const EFFECTS: [&str; 4] = [
 ];
 
 pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let [left, right] = Layout::horizontal([Length(if area.width >= WIDE { 34 } else { 0 }), Fill(1)]).areas(area);
+    let [left, right] =
+        Layout::horizontal([Length(if area.width >= WIDE { 34 } else { 0 }), Fill(1)]).areas(area);
     if left.width > 0 {
         queue::draw(frame, app, snapshot, left);
     }
     let listed = (snapshot.overview.records.len() + SETTINGS.len() + 3) as u16;
-    let [top, bottom] = Layout::vertical([Length(listed.min(area.height - 7)), Fill(1)]).areas(right);
+    let [top, bottom] =
+        Layout::vertical([Length(listed.min(area.height - 7)), Fill(1)]).areas(right);
     pool(frame, app, snapshot, top);
     let [trust, gaps] = Layout::horizontal([
         Fill(1),
@@ -36,18 +41,32 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     .areas(bottom);
 
     let decisions = snapshot.overview.found.len();
-    let inner = panel(frame, &app.theme, &format!("Trust over {}", counted(decisions, "decision")), trust);
+    let inner = panel(
+        frame,
+        &app.theme,
+        &format!("Trust over {}", counted(decisions, "decision")),
+        trust,
+    );
     if decisions == 0 {
         write(
             frame,
-            wrapped("Each decision moves trust toward the agents that called it best.", inner.width, app.theme.muted),
+            wrapped(
+                "Each decision moves trust toward the agents that called it best.",
+                inner.width,
+                app.theme.muted,
+            ),
             inner,
         );
     } else {
         chart(
             frame,
             &app.theme,
-            &snapshot.overview.records.iter().map(|record| record.trust.clone()).collect::<Vec<_>>(),
+            &snapshot
+                .overview
+                .records
+                .iter()
+                .map(|record| record.trust.clone())
+                .collect::<Vec<_>>(),
             inner,
         );
     }
@@ -57,41 +76,78 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 }
 
 fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let (theme, records, stance) = (app.theme, &snapshot.overview.records, &snapshot.analysis.stance);
+    let theme = app.theme;
+    let records = &snapshot.overview.records;
+    let stance = &snapshot.analysis.stance;
     let inner = panel(frame, &theme, "Pool and settings", area);
     let name = fitting(records.iter().map(|record| record.name.as_str()), 12, 20);
-    let (agents, place) = (stance.enabled.len(), app.cursors[View::Agents as usize].place);
+    let agents = stance.enabled.len();
+    let place = app.cursors[View::Agents as usize].place;
     let share = stance.lessons.as_ref().map_or(0.0, |lessons| lessons.share);
     let room = usize::from(inner.width).saturating_sub(name + 42);
     let mark = |index: usize| if index == place { "›" } else { " " };
     let agent = |index: usize| {
-        let (record, is_on) = (&records[index], app.wanted.1.get(index).copied().unwrap_or(true));
+        let record = &records[index];
+        let is_on = app.wanted.1.get(index).copied().unwrap_or(true);
         let trust = record.trust.last().copied().unwrap_or(share);
-        let [dismissed, escalated] =
-            record.mean_scores.map(|score| score.map_or("-".into(), |score| format!("{score:.2}")));
+        let [dismissed, escalated] = record
+            .mean_scores
+            .map(|score| score.map_or("-".into(), |score| format!("{score:.2}")));
         let seat = snapshot.analysis.model.juries[0].seats.get(index);
-        let about = seat.map_or("learns from decisions; this is its share of the prior", |seat| {
-            KINDS.iter().find(|kind| kind.name == seat.kind).map_or(&seat.kind, |kind| kind.about)
-        });
+        let about = seat.map_or(
+            "learns from decisions; this is its share of the prior",
+            |seat| {
+                KINDS
+                    .iter()
+                    .find(|kind| kind.name == seat.kind)
+                    .map_or(&seat.kind, |kind| kind.about)
+            },
+        );
         let label = if index < agents {
-            format!("{} {} {}", mark(index), if is_on { "● on " } else { "○ off" }, index + 1)
+            format!(
+                "{} {} {}",
+                mark(index),
+                if is_on { "● on " } else { "○ off" },
+                index + 1
+            )
         } else {
             " ".repeat(9)
         };
         Line::from(vec![
             Span::styled(
-                format!("{label:10}{} {}", pad(&record.name, name), bar(trust, 8, '·')),
-                if is_on { theme.series(index) } else { theme.muted },
+                format!(
+                    "{label:10}{} {}",
+                    pad(&record.name, name),
+                    bar(trust, 8, '·')
+                ),
+                if is_on {
+                    theme.series(index)
+                } else {
+                    theme.muted
+                },
             ),
             Span::raw(format!(" {trust:.2}  {escalated:>6}  {dismissed:>6}  ")),
             Span::styled(clip(about, if room > 20 { room } else { 0 }), theme.muted),
         ])
     };
     let params = app.wanted.0;
-    let values = [params.eta, params.lambda, params.gamma, params.rounds as f64];
+    let values = [
+        params.eta,
+        params.lambda,
+        params.gamma,
+        params.rounds as f64,
+    ];
     let setting = |index: usize| {
-        let text = format!("{} {}  ‹ {:^4} ›  ", mark(agents + index), pad(SETTINGS[index], 12), values[index]);
-        Line::from(vec![Span::raw(text), Span::styled(EFFECTS[index], theme.muted)])
+        let text = format!(
+            "{} {}  ‹ {:^4} ›  ",
+            mark(agents + index),
+            pad(SETTINGS[index], 12),
+            values[index]
+        );
+        Line::from(vec![
+            Span::raw(text),
+            Span::styled(EFFECTS[index], theme.muted),
+        ])
     };
     let line = |index: usize| match index.checked_sub(agents) {
         None => highlighted(agent(index), index == place),
@@ -99,26 +155,77 @@ fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         Some(_) => agent(agents),
     };
     let mut cursor = app.cursors[View::Agents as usize];
-    let places = window(&mut cursor, records.len() + SETTINGS.len(), inner.height.saturating_sub(1));
-    let heading = Line::styled(format!("{:10}{} trust         mean ▲  mean ▽", "", pad("agent", name)), theme.muted);
-    write(frame, [heading].into_iter().chain(places.clone().map(line)).collect(), inner);
-    footer(frame, &theme, "mean score on rows escalated ▲ and dismissed ▽", inner);
-    (app.cursors[View::Agents as usize], app.drawn.page) = (cursor, places.len());
-    app.drawn.targets.push((below_heading(inner), Target::List(places.start)));
+    let places = window(
+        &mut cursor,
+        records.len() + SETTINGS.len(),
+        inner.height.saturating_sub(1),
+    );
+    let heading = Line::styled(
+        format!(
+            "{:10}{} trust         mean ▲  mean ▽",
+            "",
+            pad("agent", name)
+        ),
+        theme.muted,
+    );
+    write(
+        frame,
+        [heading]
+            .into_iter()
+            .chain(places.clone().map(line))
+            .collect(),
+        inner,
+    );
+    footer(
+        frame,
+        &theme,
+        "mean score on rows escalated ▲ and dismissed ▽",
+        inner,
+    );
+    app.cursors[View::Agents as usize] = cursor;
+    app.drawn.page = places.len();
+    app.drawn
+        .targets
+        .push((below_heading(inner), Target::List(places.start)));
 }
 
 fn disagreements(app: &App, snapshot: &Snapshot) -> Vec<Line<'static>> {
-    let (gaps, theme) = (&snapshot.overview.gaps, &app.theme);
-    let on: Vec<usize> = (0..gaps.len()).filter(|&agent| snapshot.analysis.stance.enabled[agent]).collect();
-    let widest = on.iter().flat_map(|&a| on.iter().map(move |&b| gaps[a][b])).fold(0.0, f64::max);
-    let number = |agent: usize, width: usize| Span::styled(format!("{:>width$}", agent + 1), theme.series(agent));
+    let gaps = &snapshot.overview.gaps;
+    let theme = &app.theme;
+    let on: Vec<usize> = (0..gaps.len())
+        .filter(|&agent| snapshot.analysis.stance.enabled[agent])
+        .collect();
+    let widest = on
+        .iter()
+        .flat_map(|&a| on.iter().map(move |&b| gaps[a][b]))
+        .fold(0.0, f64::max);
+    let number = |agent: usize, width: usize| {
+        Span::styled(format!("{:>width$}", agent + 1), theme.series(agent))
+    };
     let cell = |a: usize, b: usize| match gaps[a][b] {
         _ if a == b => Span::styled("    ·", theme.muted),
-        gap => Span::styled(format!(" {gap:.2}"), if gap == widest { theme.alarm.bold() } else { Style::new() }),
+        gap => Span::styled(
+            format!(" {gap:.2}"),
+            if gap == widest {
+                theme.alarm.bold()
+            } else {
+                Style::new()
+            },
+        ),
     };
-    let heading = Line::from_iter([Span::raw("  ")].into_iter().chain(on.iter().map(|&agent| number(agent, 5))));
+    let heading = Line::from_iter(
+        [Span::raw("  ")]
+            .into_iter()
+            .chain(on.iter().map(|&agent| number(agent, 5))),
+    );
     [heading]
         .into_iter()
-        .chain(on.iter().map(|&a| Line::from_iter([number(a, 2)].into_iter().chain(on.iter().map(|&b| cell(a, b))))))
+        .chain(on.iter().map(|&a| {
+            Line::from_iter(
+                [number(a, 2)]
+                    .into_iter()
+                    .chain(on.iter().map(|&b| cell(a, b))),
+            )
+        }))
         .collect()
 }

@@ -14,7 +14,10 @@ use crate::tui::keymap::Action;
 use crate::tui::snapshot::Snapshot;
 
 pub fn file_name(app: &App) -> String {
-    match (app.setup.opening.demo, app.setup.opening.recipe.path.file_name()) {
+    match (
+        app.setup.opening.demo,
+        app.setup.opening.recipe.path.file_name(),
+    ) {
         (false, Some(name)) if name != "-" => name.to_string_lossy().into_owned(),
         (false, _) => "standard input".into(),
         (true, _) => format!("{} (synthetic)", Sample::NAME),
@@ -22,30 +25,71 @@ pub fn file_name(app: &App) -> String {
 }
 
 pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let (theme, is_wide) = (app.theme, area.width >= 128);
-    let keys = [Action::TriageView, Action::DebateView, Action::AgentsView, Action::TableView, Action::LogView];
+    let theme = app.theme;
+    let is_wide = area.width >= 128;
+    let keys = [
+        Action::TriageView,
+        Action::DebateView,
+        Action::AgentsView,
+        Action::TableView,
+        Action::LogView,
+    ];
     let tab = |(view, key): (View, Action)| {
         let key = app.setup.keymap.label(key);
-        let text = if area.width >= 110 || view == app.view { format!(" {key} {view:?} ") } else { format!(" {key} ") };
-        Span::styled(text, if view == app.view { theme.accent.reversed().bold() } else { theme.muted })
+        let text = if area.width >= 110 || view == app.view {
+            format!(" {key} {view:?} ")
+        } else {
+            format!(" {key} ")
+        };
+        Span::styled(
+            text,
+            if view == app.view {
+                theme.accent.reversed().bold()
+            } else {
+                theme.muted
+            },
+        )
     };
     let tabs: Vec<Span> = View::ALL.into_iter().zip(keys).map(tab).collect();
-    let mut x = area.right().saturating_sub(tabs.iter().map(Span::width).sum::<usize>() as u16);
-    let [escalated, dismissed] =
-        [review::Action::Escalate, review::Action::Dismiss].map(|action| grouped(snapshot.history.count(action)));
+    let mut x = area
+        .right()
+        .saturating_sub(tabs.iter().map(Span::width).sum::<usize>() as u16);
+    let [escalated, dismissed] = [review::Action::Escalate, review::Action::Dismiss]
+        .map(|action| grouped(snapshot.history.count(action)));
     let facts = [
         Span::styled(
-            format!("  {}  {} flagged  ", counted(snapshot.analysis.rows(), "row"), grouped(snapshot.ranking.flagged)),
+            format!(
+                "  {}  {} flagged  ",
+                counted(snapshot.analysis.rows(), "row"),
+                grouped(snapshot.ranking.flagged)
+            ),
             Style::new(),
         ),
-        Span::styled(format!("▲ {escalated}{}  ", if is_wide { " escalated" } else { "" }), theme.alarm),
-        Span::styled(format!("▽ {dismissed}{}", if is_wide { " dismissed" } else { "" }), theme.calm),
+        Span::styled(
+            format!("▲ {escalated}{}  ", if is_wide { " escalated" } else { "" }),
+            theme.alarm,
+        ),
+        Span::styled(
+            format!("▽ {dismissed}{}", if is_wide { " dismissed" } else { "" }),
+            theme.calm,
+        ),
     ];
     let room = usize::from(x).saturating_sub(6 + facts.iter().map(Span::width).sum::<usize>());
-    let name = [Span::styled(" mad ", theme.accent.bold()), Span::raw(clip(&file_name(app), room)).bold()];
-    frame.render_widget(Line::from_iter(name.into_iter().chain(facts)), Rect { width: x, ..area });
+    let name = [
+        Span::styled(" mad ", theme.accent.bold()),
+        Span::raw(clip(&file_name(app), room)).bold(),
+    ];
+    frame.render_widget(
+        Line::from_iter(name.into_iter().chain(facts)),
+        Rect { width: x, ..area },
+    );
     for (tab, view) in tabs.into_iter().zip(View::ALL) {
-        let place = Rect { x, width: tab.width() as u16, ..area }.intersection(area);
+        let place = Rect {
+            x,
+            width: tab.width() as u16,
+            ..area
+        }
+        .intersection(area);
         app.drawn.targets.push((place, Target::View(view)));
         frame.render_widget(tab, place);
         x = place.right();
@@ -54,16 +98,33 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
 
 /// A failure is shown whole; other news gets one line.
 pub fn status_height(app: &App, width: u16) -> u16 {
-    if app.message.1 { wrapped(&app.message.0, width - 4, Style::new()).len().min(4) as u16 } else { 1 }
+    if app.message.1 {
+        wrapped(&app.message.0, width - 4, Style::new())
+            .len()
+            .min(4) as u16
+    } else {
+        1
+    }
 }
 
 pub fn status(frame: &mut Frame, app: &App, area: Rect) {
-    let area = Rect { x: area.x + 1, width: area.width - 2, ..area };
-    let lines = match (app.progress().filter(|_| app.snapshot.is_some()), &app.message) {
+    let area = Rect {
+        x: area.x + 1,
+        width: area.width - 2,
+        ..area
+    };
+    let lines = match (
+        app.progress().filter(|_| app.snapshot.is_some()),
+        &app.message,
+    ) {
         (Some(progress), _) => {
             let (stage, share) = progress.status();
             vec![Line::styled(
-                format!("{} {stage}… {} cancels", bar(share, 20, '·'), app.setup.keymap.label(Action::Back)),
+                format!(
+                    "{} {stage}… {} cancels",
+                    bar(share, 20, '·'),
+                    app.setup.keymap.label(Action::Back)
+                ),
                 app.theme.accent,
             )]
         }
@@ -76,18 +137,32 @@ pub fn status(frame: &mut Frame, app: &App, area: Rect) {
 pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
     use Action::*;
     type Hint = (&'static [Action], &'static str);
-    const DECIDE: [Hint; 3] = [(&[Escalate], "escalate"), (&[Dismiss], "dismiss"), (&[Undo], "undo")];
+    const DECIDE: [Hint; 3] = [
+        (&[Escalate], "escalate"),
+        (&[Dismiss], "dismiss"),
+        (&[Undo], "undo"),
+    ];
     const ROWS: [Hint; 2] = [(&[Up, Down], "row"), (&[Previous, Next], "round")];
     let own: Vec<Hint> = match (app.overlay, app.view) {
         _ if app.prompt.is_some() => {
-            return frame.render_widget(Line::styled(" Enter accept  Esc cancel", app.theme.muted), area);
+            return frame.render_widget(
+                Line::styled(" Enter accept  Esc cancel", app.theme.muted),
+                area,
+            );
         }
         _ if app.snapshot.is_none() && app.progress().is_some() => vec![(&[Back], "cancel")],
         _ if app.snapshot.is_none() => vec![(&[Up, Down], "choose"), (&[Open], "open")],
         (Some(Overlay::Help), _) => vec![(&[Up, Down], "scroll"), (&[Back], "close")],
-        (Some(Overlay::Cells), _) => [&DECIDE[..], &[(&[Up, Down], "scroll"), (&[Back], "close")]].concat(),
+        (Some(Overlay::Cells), _) => {
+            [&DECIDE[..], &[(&[Up, Down], "scroll"), (&[Back], "close")]].concat()
+        }
         (_, View::Triage) if !app.selection.is_empty() => {
-            vec![(&[Escalate], "escalate all"), (&[Dismiss], "dismiss all"), (&[Select], "select"), (&[Back], "clear")]
+            vec![
+                (&[Escalate], "escalate all"),
+                (&[Dismiss], "dismiss all"),
+                (&[Select], "select"),
+                (&[Back], "clear"),
+            ]
         }
         (_, View::Triage) => {
             let more: [Hint; 6] = [
@@ -117,12 +192,25 @@ pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
         ],
     };
     let spans = |(actions, what): &Hint| {
-        let keys: Vec<String> = actions.iter().map(|&action| app.setup.keymap.label(action)).collect();
-        let keys = keys.join(if keys.iter().all(|key| key.is_ascii()) { " " } else { "" });
-        [Span::styled(format!(" {keys} "), app.theme.accent.bold()), Span::styled(format!("{what} "), app.theme.muted)]
+        let keys: Vec<String> = actions
+            .iter()
+            .map(|&action| app.setup.keymap.label(action))
+            .collect();
+        let keys = keys.join(if keys.iter().all(|key| key.is_ascii()) {
+            " "
+        } else {
+            ""
+        });
+        [
+            Span::styled(format!(" {keys} "), app.theme.accent.bold()),
+            Span::styled(format!("{what} "), app.theme.muted),
+        ]
     };
     let always: [Hint; 2] = [(&[Help], "help"), (&[Quit], "quit")];
-    let always: Vec<Span> = always[usize::from(app.snapshot.is_none())..].iter().flat_map(spans).collect();
+    let always: Vec<Span> = always[usize::from(app.snapshot.is_none())..]
+        .iter()
+        .flat_map(spans)
+        .collect();
     let mut used: usize = always.iter().map(|span| span.content.width()).sum();
     let fitting = own.iter().map(spans).take_while(|hint| {
         used += hint.iter().map(Span::width).sum::<usize>();

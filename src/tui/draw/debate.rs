@@ -19,28 +19,66 @@ const PARTS: [(&str, &str); 3] = [("█", "prediction"), ("▒", "λ·dispute"),
 
 pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     let theme = app.theme;
-    let (Some(case), Some(snapshot)) = (app.shown().map(|detail| detail.case.clone()), app.snapshot.clone()) else {
+    let (Some(case), Some(snapshot)) = (
+        app.shown().map(|detail| detail.case.clone()),
+        app.snapshot.clone(),
+    ) else {
         panel(frame, &theme, "Debating…", area);
         return;
     };
-    let (trace, agents) = (&case.trace, case.trace.input.messages.len() as u16);
-    let [top, bottom] =
-        Layout::vertical([Length((agents + 3).max(area.height / 3).min(area.height / 2)), Fill(1)]).areas(area);
+    let trace = &case.trace;
+    let agents = case.trace.input.messages.len() as u16;
+    let [top, bottom] = Layout::vertical([
+        Length((agents + 3).max(area.height / 3).min(area.height / 2)),
+        Fill(1),
+    ])
+    .areas(area);
     let [weights, losses] = Layout::horizontal([Fill(1), Fill(2)]).areas(top);
 
     let inner = panel(frame, &theme, "Weights by round", weights);
     chart(frame, &theme, &rounds::weight_series(trace), inner);
-    let inner = panel(frame, &theme, &format!("Losses · {}", rounds::choose(app, trace)), losses);
-    write(frame, stacked_losses(&theme, trace, app.round, inner), inner);
-    footer(frame, &theme, &format!("score {}", rounds::scores_by_round(trace)), inner);
+    let inner = panel(
+        frame,
+        &theme,
+        &format!("Losses · {}", rounds::choose(app, trace)),
+        losses,
+    );
+    write(
+        frame,
+        stacked_losses(&theme, trace, app.round, inner),
+        inner,
+    );
+    footer(
+        frame,
+        &theme,
+        &format!("score {}", rounds::scores_by_round(trace)),
+        inner,
+    );
 
-    let inner = panel(frame, &theme, &row::title(&snapshot, &case, area.width), bottom);
+    let inner = panel(
+        frame,
+        &theme,
+        &row::title(&snapshot, &case, area.width),
+        bottom,
+    );
     let gap = || (inner.height > 14).then(Line::default);
-    let mut lines = wrapped(&round_story(trace, app.round), inner.width, Style::new().bold());
-    lines.extend(gap().into_iter().chain(attribution_map(&theme, trace, app.round, inner.width)).chain(gap()));
+    let mut lines = wrapped(
+        &round_story(trace, app.round),
+        inner.width,
+        Style::new().bold(),
+    );
+    lines.extend(
+        gap()
+            .into_iter()
+            .chain(attribution_map(&theme, trace, app.round, inner.width))
+            .chain(gap()),
+    );
     let criticism = row::criticism(app, &case, inner.width);
     lines.extend(if criticism.is_empty() {
-        vec![Line::styled("The critic finds no conflict in the evidence.", theme.muted)]
+        vec![Line::styled(
+            "The critic finds no conflict in the evidence.",
+            theme.muted,
+        )]
     } else {
         criticism
     });
@@ -61,34 +99,66 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
 }
 
 fn agent_label(theme: &Theme, trace: &Trace, agent: usize, width: usize) -> Span<'static> {
-    Span::styled(format!("{} {} ", agent + 1, pad(&trace.input.messages[agent].agent, width)), theme.series(agent))
+    Span::styled(
+        format!(
+            "{} {} ",
+            agent + 1,
+            pad(&trace.input.messages[agent].agent, width)
+        ),
+        theme.series(agent),
+    )
 }
 
 fn stacked_losses(theme: &Theme, trace: &Trace, index: usize, area: Rect) -> Vec<Line<'static>> {
-    let Some(round) = trace.outcome.rounds.get(index) else { return Vec::new() };
-    let (messages, params) = (&trace.input.messages, &trace.input.params);
-    let name = fitting(messages.iter().map(|message| message.agent.as_str()), 5, usize::from(area.width) / 3);
+    let Some(round) = trace.outcome.rounds.get(index) else {
+        return Vec::new();
+    };
+    let messages = &trace.input.messages;
+    let params = &trace.input.params;
+    let name = fitting(
+        messages.iter().map(|message| message.agent.as_str()),
+        5,
+        usize::from(area.width) / 3,
+    );
     let room = usize::from(area.width).saturating_sub(name + 24);
     let parts = |agent: usize| {
-        [round.prediction[agent], params.lambda * round.dispute[agent], params.gamma * round.evidence[agent]]
+        [
+            round.prediction[agent],
+            params.lambda * round.dispute[agent],
+            params.gamma * round.evidence[agent],
+        ]
     };
-    let largest = (0..messages.len()).map(|agent| parts(agent).iter().sum()).fold(0.02, f64::max);
+    let largest = (0..messages.len())
+        .map(|agent| parts(agent).iter().sum())
+        .fold(0.02, f64::max);
     let styles = [theme.accent, theme.caution, theme.alarm];
     let line = |agent: usize| {
-        let (mut spans, mut sum, mut drawn) = (vec![agent_label(theme, trace, agent, name)], 0.0, 0);
+        let mut spans = vec![agent_label(theme, trace, agent, name)];
+        let mut sum = 0.0;
+        let mut drawn = 0;
         for ((part, (mark, _)), style) in parts(agent).into_iter().zip(PARTS).zip(styles) {
             sum += part;
             let end = ((sum / largest * room as f64).round() as usize).clamp(drawn, room);
-            spans.push(Span::styled(mark.repeat(end - std::mem::replace(&mut drawn, end)), style));
+            spans.push(Span::styled(
+                mark.repeat(end - std::mem::replace(&mut drawn, end)),
+                style,
+            ));
         }
         spans.extend([
-            Span::raw(format!("{} {:.3}  ", " ".repeat(room - drawn), round.loss[agent])),
+            Span::raw(format!(
+                "{} {:.3}  ",
+                " ".repeat(room - drawn),
+                round.loss[agent]
+            )),
             rounds::weight_change(theme, trace, index, agent),
         ]);
         Line::from(spans)
     };
     let legend = PARTS.iter().zip(styles).flat_map(|((mark, name), style)| {
-        [Span::styled(*mark, style), Span::styled(format!(" {name}  "), theme.muted)]
+        [
+            Span::styled(*mark, style),
+            Span::styled(format!(" {name}  "), theme.muted),
+        ]
     });
     let gap = (usize::from(area.height) > 2 * messages.len()).then(Line::default);
     [Line::from_iter(legend)]
@@ -100,8 +170,21 @@ fn stacked_losses(theme: &Theme, trace: &Trace, index: usize, area: Rect) -> Vec
 /// Agents by columns, for the columns that matter most to any of them.
 fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Vec<Line<'static>> {
     let consensus = trace.input.consensus(trace.outcome.weights_before(round));
-    let directions: Vec<Vec<f64>> = trace.input.messages.iter().map(|message| message.direction()).collect();
-    let name = fitting(trace.input.messages.iter().map(|message| message.agent.as_str()), 7, 16);
+    let directions: Vec<Vec<f64>> = trace
+        .input
+        .messages
+        .iter()
+        .map(|message| message.direction())
+        .collect();
+    let name = fitting(
+        trace
+            .input
+            .messages
+            .iter()
+            .map(|message| message.agent.as_str()),
+        7,
+        16,
+    );
     let interest = |column: usize| {
         consensus[column]
             + directions
@@ -112,7 +195,16 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
     let mut used = name + 9;
     let sized = descending(&(0..consensus.len()).map(interest).collect::<Vec<_>>())
         .into_iter()
-        .map(|column| (column, fitting([trace.columns[column].as_str()].into_iter(), 8, usize::from(width) / 7)));
+        .map(|column| {
+            (
+                column,
+                fitting(
+                    [trace.columns[column].as_str()].into_iter(),
+                    8,
+                    usize::from(width) / 7,
+                ),
+            )
+        });
     let columns: Vec<(usize, usize)> = sized
         .take_while(|(_, size)| {
             used += size + 1;
@@ -121,7 +213,11 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         .collect();
     let cells = |direction: &[f64]| -> Vec<Span> {
         let cell = |&(column, size): &(usize, usize)| {
-            let part = direction.get(column).copied().filter(|part| part.abs() >= 0.005).unwrap_or(0.0);
+            let part = direction
+                .get(column)
+                .copied()
+                .filter(|part| part.abs() >= 0.005)
+                .unwrap_or(0.0);
             let shade = ["··", "░░", "▒▒", "▓▓", "██"][((part.abs() * 4.0 + 0.6) as usize).min(4)];
             let style = if part.abs() < 0.1 {
                 theme.muted
@@ -134,8 +230,14 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         };
         columns.iter().map(cell).collect()
     };
-    let heading: String = columns.iter().map(|&(column, size)| pad(&trace.columns[column], size) + " ").collect();
-    let mut lines = vec![Line::styled(format!("{} align {heading}", pad("blames", name + 2)), theme.muted)];
+    let heading: String = columns
+        .iter()
+        .map(|&(column, size)| pad(&trace.columns[column], size) + " ")
+        .collect();
+    let mut lines = vec![Line::styled(
+        format!("{} align {heading}", pad("blames", name + 2)),
+        theme.muted,
+    )];
     for (agent, direction) in directions.iter().enumerate() {
         let alignment = trace
             .outcome
@@ -144,13 +246,21 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
             .and_then(|round| round.alignment[agent])
             .map_or("-".into(), |alignment| format!("{alignment:.2}"));
         lines.push(Line::from_iter(
-            [agent_label(theme, trace, agent, name), Span::raw(format!("{alignment:>5} "))]
-                .into_iter()
-                .chain(cells(direction)),
+            [
+                agent_label(theme, trace, agent, name),
+                Span::raw(format!("{alignment:>5} ")),
+            ]
+            .into_iter()
+            .chain(cells(direction)),
         ));
     }
     lines.push(Line::from_iter(
-        [Span::styled(pad("consensus", name + 9), Style::new().bold())].into_iter().chain(cells(&consensus)),
+        [Span::styled(
+            pad("consensus", name + 9),
+            Style::new().bold(),
+        )]
+        .into_iter()
+        .chain(cells(&consensus)),
     ));
     lines
 }

@@ -18,7 +18,10 @@ use crate::tui::snapshot::Snapshot;
 /// What has become of an entry, and the reviewer's words.
 fn remark(history: &History, entry: &Entry) -> String {
     let is_replaced = |row: usize| {
-        entry.action.label().is_some() && history.decision(row).is_some_and(|standing| standing.id != entry.id)
+        entry.action.label().is_some()
+            && history
+                .decision(row)
+                .is_some_and(|standing| standing.id != entry.id)
     };
     let state = match entry.row {
         _ if matches!(entry.action, Action::Undo | Action::Redo) => {
@@ -38,17 +41,26 @@ fn remark(history: &History, entry: &Entry) -> String {
 }
 
 pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let (theme, history) = (app.theme, &snapshot.history);
+    let theme = app.theme;
+    let history = &snapshot.history;
     let Some(current) = app.entry() else {
         let inner = panel(frame, &theme, "Log", area);
         return write(
             frame,
-            vec![Line::styled("No decisions yet. Each will be listed here, with the debate as it stood.", theme.muted)],
+            vec![Line::styled(
+                "No decisions yet. Each will be listed here, with the debate as it stood.",
+                theme.muted,
+            )],
             inner,
         );
     };
-    let case = app.recalled.as_ref().filter(|(entry, _)| *entry == current).map(|(_, case)| case.clone());
-    let (debaters, roomy) = (snapshot.analysis.kept.agents as u16 + 1, area.height >= 32);
+    let case = app
+        .recalled
+        .as_ref()
+        .filter(|(entry, _)| *entry == current)
+        .map(|(_, case)| case.clone());
+    let debaters = snapshot.analysis.kept.agents as u16 + 1;
+    let roomy = area.height >= 32;
     let heights = [
         Fill(1),
         Length((area.height / 5).min(8)),
@@ -58,18 +70,31 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 
     let inner = panel(frame, &theme, "Log · newest first", list);
     let cursor = &mut app.cursors[View::Log as usize];
-    let (places, place) = (window(cursor, history.entries.len(), inner.height.saturating_sub(1)), cursor.place);
+    let places = window(
+        cursor,
+        history.entries.len(),
+        inner.height.saturating_sub(1),
+    );
+    let place = cursor.place;
     let line = |index: usize| {
         let entry = &history.entries[history.entries.len() - 1 - index];
-        let (row, when) = (entry.row.map(|row| grouped(row + 1)).unwrap_or_default(), entry.at.replace('T', " "));
-        let remark = clip(&remark(history, entry), usize::from(inner.width).saturating_sub(51));
+        let row = entry.row.map(|row| grouped(row + 1)).unwrap_or_default();
+        let when = entry.at.replace('T', " ");
+        let remark = clip(
+            &remark(history, entry),
+            usize::from(inner.width).saturating_sub(51),
+        );
         let text = format!(
             " {:9}{row:>8}  {}  {} {remark}",
             entry.action.past(),
             pad(when.get(..16).unwrap_or(&when), 16),
             pad(&entry.reviewer, 10)
         );
-        let style = if history.is_undone(entry) || entry.row.is_none() { theme.muted } else { Style::new() };
+        let style = if history.is_undone(entry) || entry.row.is_none() {
+            theme.muted
+        } else {
+            Style::new()
+        };
         highlighted(
             Line::from(vec![
                 Span::raw(if index == place { "›" } else { " " }),
@@ -79,23 +104,62 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             index == place,
         )
     };
-    let heading = Line::styled(format!("   {:9}{:>8}  {:18}{:11}why", "what", "row", "when (UTC)", "who"), theme.muted);
-    write(frame, [heading].into_iter().chain(places.clone().map(line)).collect(), inner);
-    footer(frame, &theme, &format!("{} of {}", grouped(place + 1), grouped(history.entries.len())), inner);
+    let heading = Line::styled(
+        format!(
+            "   {:9}{:>8}  {:18}{:11}why",
+            "what", "row", "when (UTC)", "who"
+        ),
+        theme.muted,
+    );
+    write(
+        frame,
+        [heading]
+            .into_iter()
+            .chain(places.clone().map(line))
+            .collect(),
+        inner,
+    );
+    footer(
+        frame,
+        &theme,
+        &format!(
+            "{} of {}",
+            grouped(place + 1),
+            grouped(history.entries.len())
+        ),
+        inner,
+    );
     app.drawn.page = places.len();
-    app.drawn.targets.push((below_heading(inner), Target::List(places.start)));
+    app.drawn
+        .targets
+        .push((below_heading(inner), Target::List(places.start)));
 
-    let figures = case
-        .as_ref()
-        .map(|case| format!(" · score {:.2} · p {}", case.trace.outcome.score, p_value(case.trace.p_value)));
-    let inner = panel(frame, &theme, &format!("As it stood then{}", figures.unwrap_or_default()), words);
+    let figures = case.as_ref().map(|case| {
+        format!(
+            " · score {:.2} · p {}",
+            case.trace.outcome.score,
+            p_value(case.trace.p_value)
+        )
+    });
+    let inner = panel(
+        frame,
+        &theme,
+        &format!("As it stood then{}", figures.unwrap_or_default()),
+        words,
+    );
     if let Some(case) = &case {
-        let own = Some(remark(history, &history.entries[current])).filter(|remark| !remark.trim().is_empty());
-        let paragraphs = [case.sentences(None).join(" ")].into_iter().chain(own).chain(case.criticism());
+        let own = Some(remark(history, &history.entries[current]))
+            .filter(|remark| !remark.trim().is_empty());
+        let paragraphs = [case.sentences(None).join(" ")]
+            .into_iter()
+            .chain(own)
+            .chain(case.criticism());
         scrolled(
             frame,
             app,
-            paragraphs.flat_map(|text| wrapped(text.trim(), inner.width, Style::new())).collect(),
+            paragraphs
+                .flat_map(|text| wrapped(text.trim(), inner.width, Style::new()))
+                .collect(),
             inner,
         );
         app.drawn.row = history.entries[current].row;

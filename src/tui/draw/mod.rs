@@ -38,8 +38,13 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
         );
         return frame.render_widget(Paragraph::new(message).wrap(Wrap { trim: true }), area);
     }
-    let [header, body, status, hints] =
-        Layout::vertical([Length(1), Fill(1), Length(bars::status_height(app, area.width)), Length(1)]).areas(area);
+    let [header, body, status, hints] = Layout::vertical([
+        Length(1),
+        Fill(1),
+        Length(bars::status_height(app, area.width)),
+        Length(1),
+    ])
+    .areas(area);
     match app.snapshot.clone() {
         None => start::draw(frame, app, header.union(body)),
         Some(snapshot) => {
@@ -67,18 +72,23 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
 }
 
 fn triage(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let debaters = app.detail.as_ref().map_or(0, |detail| detail.case.trace.input.messages.len()) as u16;
+    let debaters = app
+        .detail
+        .as_ref()
+        .map_or(0, |detail| detail.case.trace.input.messages.len()) as u16;
     let roomy = area.height >= 32;
     let debate = Length((debaters + if roomy { 6 } else { 3 }).min(area.height / 2));
     let (queue, row, rounds);
     if area.width >= WIDE {
         let right;
-        [queue, right] = Layout::horizontal([Length((area.width / 4).clamp(32, 48)), Fill(1)]).areas(area);
+        [queue, right] =
+            Layout::horizontal([Length((area.width / 4).clamp(32, 48)), Fill(1)]).areas(area);
         [row, rounds] = Layout::vertical([Fill(1), debate]).areas(right);
     } else {
         let top;
         [top, rounds] = Layout::vertical([Fill(1), debate]).areas(area);
-        [queue, row] = Layout::horizontal([Length((area.width / 3).clamp(27, 34)), Fill(1)]).areas(top);
+        [queue, row] =
+            Layout::horizontal([Length((area.width / 3).clamp(27, 34)), Fill(1)]).areas(top);
     }
     queue::draw(frame, app, snapshot, queue);
     row::draw(frame, app, snapshot, row);

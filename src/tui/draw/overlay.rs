@@ -26,23 +26,53 @@ const HELP_COLUMN: usize = 48;
 
 pub fn help(frame: &mut Frame, app: &mut App, area: Rect) {
     let inner = panel(frame, &app.theme, "Help", area);
-    let rows = ACTIONS.len().div_ceil((usize::from(inner.width) / HELP_COLUMN).max(1));
+    let rows = ACTIONS
+        .len()
+        .div_ceil((usize::from(inner.width) / HELP_COLUMN).max(1));
     let entry = |&(action, _, about): &(_, &str, &str)| {
-        let keys: Vec<String> = app.setup.keymap.keys(action).iter().map(Key::to_string).collect();
-        [Span::styled(pad(&keys.join(" "), 11), app.theme.accent.bold()), Span::raw(pad(about, HELP_COLUMN - 11))]
+        let keys: Vec<String> = app
+            .setup
+            .keymap
+            .keys(action)
+            .iter()
+            .map(Key::to_string)
+            .collect();
+        [
+            Span::styled(pad(&keys.join(" "), 11), app.theme.accent.bold()),
+            Span::raw(pad(about, HELP_COLUMN - 11)),
+        ]
     };
-    let mut lines: Vec<Line> =
-        (0..rows).map(|row| ACTIONS.iter().skip(row).step_by(rows).flat_map(entry).collect()).collect();
+    let mut lines: Vec<Line> = (0..rows)
+        .map(|row| {
+            ACTIONS
+                .iter()
+                .skip(row)
+                .step_by(rows)
+                .flat_map(entry)
+                .collect()
+        })
+        .collect();
     lines.push(Line::default());
-    lines.extend(GLOSSARY.iter().flat_map(|text| wrapped(text, inner.width, Style::new())));
+    lines.extend(
+        GLOSSARY
+            .iter()
+            .flat_map(|text| wrapped(text, inner.width, Style::new())),
+    );
     app.drawn.page = inner.height.into();
     scrolled(frame, app, lines, inner);
 }
 
 pub fn cells(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let (theme, table) = (app.theme, &snapshot.analysis.frame.table);
+    let theme = app.theme;
+    let table = &snapshot.analysis.frame.table;
     let Some(detail) = app.shown() else { return };
-    let (row, inner) = (detail.row(), panel(frame, &theme, &row::title(snapshot, &detail.case, area.width), area));
+    let row = detail.row();
+    let inner = panel(
+        frame,
+        &theme,
+        &row::title(snapshot, &detail.case, area.width),
+        area,
+    );
     let width = usize::from(inner.width);
     let name = fitting(table.names.iter().map(String::as_str), 6, width / 3);
     let own = fitting(table.row(row), 10, width / 3);
@@ -53,15 +83,26 @@ pub fn cells(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) 
         .max()
         .unwrap_or(10)
         .min((width - name - own) / 2 - 3);
-    let similar: Vec<usize> = detail.similar.iter().copied().take((width - name - own - 2) / (other + 2)).collect();
+    let similar: Vec<usize> = detail
+        .similar
+        .iter()
+        .copied()
+        .take((width - name - own - 2) / (other + 2))
+        .collect();
 
     let mut lines = row::reasons(app, snapshot, detail, inner.width);
-    let mut heading = vec![Span::styled(format!("{}  {}", pad("column", name), pad("this row", own)), theme.muted)];
+    let mut heading = vec![Span::styled(
+        format!("{}  {}", pad("column", name), pad("this row", own)),
+        theme.muted,
+    )];
     heading.extend(similar.iter().flat_map(|&row| {
         [
             Span::raw(" "),
             decision_mark(snapshot.history.label(row), &theme),
-            Span::styled(pad(&format!("like {}", grouped(row + 1)), other), theme.muted),
+            Span::styled(
+                pad(&format!("like {}", grouped(row + 1)), other),
+                theme.muted,
+            ),
         ]
     }));
     lines.extend([Line::default(), Line::from(heading)]);
@@ -75,27 +116,44 @@ pub fn cells(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) 
         ];
         let cells = similar.iter().map(|&row| table.cell(row, column));
         spans.extend(cells.map(|cell| {
-            Span::styled(format!("  {}", pad(cell, other)), if cell == text { theme.muted } else { Style::new() })
+            Span::styled(
+                format!("  {}", pad(cell, other)),
+                if cell == text {
+                    theme.muted
+                } else {
+                    Style::new()
+                },
+            )
         }));
         lines.push(Line::from(spans));
         lines.extend(
-            pieces[1..].iter().map(|piece| Line::styled(format!("{:name$}  {piece}", ""), Style::new().bold())),
+            pieces[1..]
+                .iter()
+                .map(|piece| Line::styled(format!("{:name$}  {piece}", ""), Style::new().bold())),
         );
     }
-    (app.drawn.page, app.drawn.row) = (inner.height.into(), Some(row));
+    app.drawn.page = inner.height.into();
+    app.drawn.row = Some(row);
     scrolled(frame, app, lines, inner);
 }
 
 pub fn prompt(frame: &mut Frame, app: &App, body: Rect) {
     let Some(prompt) = &app.prompt else { return };
     let height = (prompt.choices.len() as u16 + 3).min(body.height);
-    let area = Rect { y: body.bottom() - height, height, ..body };
+    let area = Rect {
+        y: body.bottom() - height,
+        height,
+        ..body
+    };
     frame.render_widget(Clear, area);
     let inner = panel(frame, &app.theme, &prompt.title, area);
     let choice = |(index, choice): (usize, &String)| {
         let is_chosen = prompt.chosen == Some(index);
         highlighted(
-            Line::styled(format!("{} {}", if is_chosen { "›" } else { " " }, inert(choice)), app.theme.muted),
+            Line::styled(
+                format!("{} {}", if is_chosen { "›" } else { " " }, inert(choice)),
+                app.theme.muted,
+            ),
             is_chosen,
         )
     };
@@ -107,8 +165,19 @@ pub fn prompt(frame: &mut Frame, app: &App, body: Rect) {
             .collect(),
         inner,
     );
-    let field = Rect { x: inner.x + 2, width: inner.width - 2, height: 1, ..inner };
+    let field = Rect {
+        x: inner.x + 2,
+        width: inner.width - 2,
+        height: 1,
+        ..inner
+    };
     let scroll = prompt.input.visual_scroll(usize::from(field.width) - 1);
-    frame.render_widget(Paragraph::new(inert(prompt.input.value())).scroll((0, scroll as u16)), field);
-    frame.set_cursor_position((field.x + prompt.input.visual_cursor().saturating_sub(scroll) as u16, field.y));
+    frame.render_widget(
+        Paragraph::new(inert(prompt.input.value())).scroll((0, scroll as u16)),
+        field,
+    );
+    frame.set_cursor_position((
+        field.x + prompt.input.visual_cursor().saturating_sub(scroll) as u16,
+        field.y,
+    ));
 }

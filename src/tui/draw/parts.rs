@@ -19,7 +19,10 @@ use crate::tui::theme::Theme;
 
 /// Draws a titled frame, and returns the area inside it.
 pub fn panel(frame: &mut Frame, theme: &Theme, title: &str, area: Rect) -> Rect {
-    let title = format!(" {} ", clip(title, usize::from(area.width).saturating_sub(4)));
+    let title = format!(
+        " {} ",
+        clip(title, usize::from(area.width).saturating_sub(4))
+    );
     let block = Block::bordered()
         .border_type(BorderType::Rounded)
         .border_style(theme.muted)
@@ -31,8 +34,16 @@ pub fn panel(frame: &mut Frame, theme: &Theme, title: &str, area: Rect) -> Rect 
 
 /// Writes on the bottom border of the panel whose inside is `inner`.
 pub fn footer(frame: &mut Frame, theme: &Theme, text: &str, inner: Rect) {
-    let area = Rect { y: inner.bottom(), height: 1, ..inner }.intersection(frame.area());
-    frame.render_widget(Line::from(Span::styled(format!(" {text} "), theme.muted)).right_aligned(), area);
+    let area = Rect {
+        y: inner.bottom(),
+        height: 1,
+        ..inner
+    }
+    .intersection(frame.area());
+    frame.render_widget(
+        Line::from(Span::styled(format!(" {text} "), theme.muted)).right_aligned(),
+        area,
+    );
 }
 
 pub fn write(frame: &mut Frame, lines: Vec<Line>, area: Rect) {
@@ -44,31 +55,55 @@ pub fn scrolled(frame: &mut Frame, app: &mut App, lines: Vec<Line>, area: Rect) 
     let hidden = lines.len().saturating_sub(area.height.into());
     app.scroll = app.scroll.min(hidden.min(u16::MAX.into()) as u16);
     if hidden > 0 {
-        let keys =
-            if app.overlay.is_some() { [Action::Down, Action::Up] } else { [Action::ScrollDown, Action::ScrollUp] };
+        let keys = if app.overlay.is_some() {
+            [Action::Down, Action::Up]
+        } else {
+            [Action::ScrollDown, Action::ScrollUp]
+        };
         footer(
             frame,
             &app.theme,
-            &format!("more: {}", keys.map(|action| app.setup.keymap.label(action)).join(" ")),
+            &format!(
+                "more: {}",
+                keys.map(|action| app.setup.keymap.label(action)).join(" ")
+            ),
             area,
         );
     }
-    write(frame, lines.into_iter().skip(app.scroll.into()).take(area.height.into()).collect(), area);
+    write(
+        frame,
+        lines
+            .into_iter()
+            .skip(app.scroll.into())
+            .take(area.height.into())
+            .collect(),
+        area,
+    );
 }
 
 /// Inert text, broken at spaces where it can be.
 pub fn wrapped(text: &str, width: u16, style: Style) -> Vec<Line<'static>> {
-    let (width, mut lines) = (usize::from(width).max(2), vec![String::new()]);
+    let width = usize::from(width).max(2);
+    let mut lines = vec![String::new()];
     for word in inert(text).split_inclusive(' ') {
-        let pieces: Vec<&str> = if word.width() > width { word.graphemes(true).collect() } else { vec![word] };
+        let pieces: Vec<&str> = if word.width() > width {
+            word.graphemes(true).collect()
+        } else {
+            vec![word]
+        };
         for piece in pieces {
             match lines.last_mut() {
-                Some(line) if line.width() + piece.trim_end().width() <= width => line.push_str(piece),
+                Some(line) if line.width() + piece.trim_end().width() <= width => {
+                    line.push_str(piece)
+                }
                 _ => lines.push(piece.to_owned()),
             }
         }
     }
-    lines.into_iter().map(|line| Line::styled(line, style)).collect()
+    lines
+        .into_iter()
+        .map(|line| Line::styled(line, style))
+        .collect()
 }
 
 /// The places of a list that are on screen, moved just enough to keep the cursor among them.
@@ -84,18 +119,28 @@ pub fn window(cursor: &mut Cursor, length: usize, height: u16) -> Range<usize> {
 }
 
 pub fn below_heading(area: Rect) -> Rect {
-    Rect { y: area.y + 1, height: area.height.saturating_sub(1), ..area }
+    Rect {
+        y: area.y + 1,
+        height: area.height.saturating_sub(1),
+        ..area
+    }
 }
 
 pub fn highlighted(line: Line<'_>, is_current: bool) -> Line<'_> {
     // Reversed, a coloured span would become a coloured block.
-    if is_current { Line::from(line.to_string()).reversed() } else { line }
+    if is_current {
+        Line::from(line.to_string()).reversed()
+    } else {
+        line
+    }
 }
 
 /// A bar of exactly `width` cells, filled to `share`.
 pub fn bar(share: f64, width: usize, empty: char) -> String {
     let filled = (share.clamp(0.0, 1.0) * width as f64).round() as usize;
-    (0..width).map(|cell| if cell < filled { '▆' } else { empty }).collect()
+    (0..width)
+        .map(|cell| if cell < filled { '▆' } else { empty })
+        .collect()
 }
 
 pub fn spark(share: f64) -> char {
@@ -104,7 +149,12 @@ pub fn spark(share: f64) -> char {
 
 /// The width that fits the longest of `texts`, within bounds.
 pub fn fitting<'a>(texts: impl Iterator<Item = &'a str>, least: usize, most: usize) -> usize {
-    texts.map(|text| inert(text.trim()).width()).max().unwrap_or(0).min(most).max(least)
+    texts
+        .map(|text| inert(text.trim()).width())
+        .max()
+        .unwrap_or(0)
+        .min(most)
+        .max(least)
 }
 
 /// Lines over equal steps. Each ends in its number, so that they can be told apart without colour.
@@ -114,21 +164,45 @@ pub fn chart(frame: &mut Frame, theme: &Theme, series: &[Vec<f64>], area: Rect) 
     if area.width < 12 || area.height < 2 || low > high {
         return;
     }
-    let (low, high) = if high - low < 0.02 { ((low - 0.01).max(0.0), high + 0.01) } else { (low, high) };
+    let (low, high) = if high - low < 0.02 {
+        ((low - 0.01).max(0.0), high + 0.01)
+    } else {
+        (low, high)
+    };
     let label = |value: f64| {
         Line::styled(
-            if values().all(|value| value.fract() == 0.0) { format!("{value:>4.0}") } else { format!("{value:.2}") },
+            if values().all(|value| value.fract() == 0.0) {
+                format!("{value:>4.0}")
+            } else {
+                format!("{value:.2}")
+            },
             theme.muted,
         )
     };
     let gap = std::iter::repeat_n(Line::default(), usize::from(area.height) - 2);
-    write(frame, [label(high)].into_iter().chain(gap).chain([label(low)]).collect(), area);
-    let ends = if series.len() > 1 { series.len().min(4) as u16 + 1 } else { 0 };
-    let plot = Rect { x: area.x + 5, width: area.width - 5 - ends, ..area };
+    write(
+        frame,
+        [label(high)]
+            .into_iter()
+            .chain(gap)
+            .chain([label(low)])
+            .collect(),
+        area,
+    );
+    let ends = if series.len() > 1 {
+        series.len().min(4) as u16 + 1
+    } else {
+        0
+    };
+    let plot = Rect {
+        x: area.x + 5,
+        width: area.width - 5 - ends,
+        ..area
+    };
     let paint = |context: &mut canvas::Context| {
         for (index, values) in series.iter().enumerate() {
-            let (steps, color) =
-                (values.len().saturating_sub(1).max(1) as f64, theme.series(index).fg.unwrap_or_default());
+            let steps = values.len().saturating_sub(1).max(1) as f64;
+            let color = theme.series(index).fg.unwrap_or_default();
             for (step, &y1) in values.iter().enumerate().take(steps as usize) {
                 context.draw(&canvas::Line {
                     x1: step as f64 / steps,
@@ -140,11 +214,30 @@ pub fn chart(frame: &mut Frame, theme: &Theme, series: &[Vec<f64>], area: Rect) 
             }
         }
     };
-    frame.render_widget(Canvas::default().x_bounds([0.0, 1.0]).y_bounds([low, high]).paint(paint), plot);
+    frame.render_widget(
+        Canvas::default()
+            .x_bounds([0.0, 1.0])
+            .y_bounds([low, high])
+            .paint(paint),
+        plot,
+    );
     let mut numbers = vec![Line::default(); area.height.into()];
-    for (index, last) in series.iter().enumerate().filter_map(|(index, values)| Some((index, values.last()?))) {
-        let dot = ((high - last) / (high - low) * (f64::from(area.height) * 4.0 - 1.0)).round() as usize;
+    for (index, last) in series
+        .iter()
+        .enumerate()
+        .filter_map(|(index, values)| Some((index, values.last()?)))
+    {
+        let dot =
+            ((high - last) / (high - low) * (f64::from(area.height) * 4.0 - 1.0)).round() as usize;
         numbers[dot / 4].push_span(Span::styled((index + 1).to_string(), theme.series(index)));
     }
-    write(frame, numbers, Rect { x: plot.right(), width: ends, ..area });
+    write(
+        frame,
+        numbers,
+        Rect {
+            x: plot.right(),
+            width: ends,
+            ..area
+        },
+    );
 }

@@ -20,7 +20,8 @@ pub fn decision_mark(label: Option<bool>, theme: &Theme) -> Span<'static> {
 }
 
 pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let (theme, analysis) = (app.theme, &snapshot.analysis);
+    let theme = app.theme;
+    let analysis = &snapshot.analysis;
     let title = format!(
         "{}{} · by {}",
         if area.width >= 32 { "Queue · " } else { "" },
@@ -30,10 +31,18 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let inner = panel(frame, &theme, &title, area);
     let digits = grouped(analysis.rows()).len().max(3);
     let room = usize::from(inner.width).saturating_sub(digits + 10);
-    let places = window(&mut app.cursors[0], snapshot.queue.len(), inner.height.saturating_sub(1));
-    let mut lines = vec![Line::styled(format!("  {:>digits$} score  {}", "row", pad("main cause", room)), theme.muted)];
+    let places = window(
+        &mut app.cursors[0],
+        snapshot.queue.len(),
+        inner.height.saturating_sub(1),
+    );
+    let mut lines = vec![Line::styled(
+        format!("  {:>digits$} score  {}", "row", pad("main cause", room)),
+        theme.muted,
+    )];
     for place in places.clone() {
-        let (row, is_current) = (snapshot.queue[place] as usize, place == app.cursors[0].place);
+        let row = snapshot.queue[place] as usize;
+        let is_current = place == app.cursors[0].place;
         let label = snapshot.history.label(row);
         // After a decision most ranks rest on estimates, which are never shown.
         let debated = app
@@ -47,8 +56,16 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             debated
         };
         let cause = analysis.kept.causes[row][0];
-        let cause = if cause.push > 0.0 { &analysis.model.encoder.names[usize::from(cause.input)] } else { "" };
-        let note = if snapshot.history.note(row).is_empty() { ' ' } else { '✎' };
+        let cause = if cause.push > 0.0 {
+            &analysis.model.encoder.names[usize::from(cause.input)]
+        } else {
+            ""
+        };
+        let note = if snapshot.history.note(row).is_empty() {
+            ' '
+        } else {
+            '✎'
+        };
         let text = format!(
             "{:>digits$}  {}{note} {}",
             grouped(row + 1),
@@ -62,23 +79,41 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         } else {
             " "
         };
-        let style = if label.is_none() && snapshot.ranking.is_flagged[row] { Style::new() } else { theme.muted };
+        let style = if label.is_none() && snapshot.ranking.is_flagged[row] {
+            Style::new()
+        } else {
+            theme.muted
+        };
         lines.push(highlighted(
-            Line::from(vec![Span::styled(mark, theme.accent), decision_mark(label, &theme), Span::styled(text, style)]),
+            Line::from(vec![
+                Span::styled(mark, theme.accent),
+                decision_mark(label, &theme),
+                Span::styled(text, style),
+            ]),
             is_current,
         ));
         app.drawn.listed.insert(row);
     }
     write(frame, lines, inner);
-    let selected = if app.selection.is_empty() { String::new() } else { format!("● {} · ", app.selection.len()) };
+    let selected = if app.selection.is_empty() {
+        String::new()
+    } else {
+        format!("● {} · ", app.selection.len())
+    };
     footer(
         frame,
         &theme,
-        &format!("{selected}{} of {}", grouped(app.cursors[0].place + 1), grouped(snapshot.queue.len())),
+        &format!(
+            "{selected}{} of {}",
+            grouped(app.cursors[0].place + 1),
+            grouped(snapshot.queue.len())
+        ),
         inner,
     );
     if app.view == View::Triage {
         app.drawn.page = places.len();
-        app.drawn.targets.push((below_heading(inner), Target::List(places.start)));
+        app.drawn
+            .targets
+            .push((below_heading(inner), Target::List(places.start)));
     }
 }

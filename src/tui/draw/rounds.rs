@@ -19,11 +19,20 @@ const FIGURES: usize = 60;
 pub fn choose(app: &mut App, trace: &Trace) -> String {
     let rounds = trace.outcome.rounds.len();
     app.round = app.round.min(rounds.saturating_sub(1));
-    if rounds == 0 { "no rounds".into() } else { format!("round ‹ {} of {rounds} ›", app.round + 1) }
+    if rounds == 0 {
+        "no rounds".into()
+    } else {
+        format!("round ‹ {} of {rounds} ›", app.round + 1)
+    }
 }
 
 pub fn scores_by_round(trace: &Trace) -> String {
-    let scores: Vec<String> = trace.outcome.scores().iter().map(|score| format!("{score:.2}")).collect();
+    let scores: Vec<String> = trace
+        .outcome
+        .scores()
+        .iter()
+        .map(|score| format!("{score:.2}"))
+        .collect();
     if scores.len() > 6 {
         format!("{} → … → {}", scores[0], scores[scores.len() - 1])
     } else {
@@ -33,12 +42,17 @@ pub fn scores_by_round(trace: &Trace) -> String {
 
 pub fn weight_series(trace: &Trace) -> Vec<Vec<f64>> {
     (0..trace.input.messages.len())
-        .map(|agent| (0..=trace.outcome.rounds.len()).map(|round| trace.outcome.weights_before(round)[agent]).collect())
+        .map(|agent| {
+            (0..=trace.outcome.rounds.len())
+                .map(|round| trace.outcome.weights_before(round)[agent])
+                .collect()
+        })
         .collect()
 }
 
 pub fn weight_change(theme: &Theme, trace: &Trace, round: usize, agent: usize) -> Span<'static> {
-    let (before, after) = (trace.outcome.weights_before(round)[agent], trace.outcome.weights_before(round + 1)[agent]);
+    let before = trace.outcome.weights_before(round)[agent];
+    let after = trace.outcome.weights_before(round + 1)[agent];
     let (mark, style) = match after - before {
         0.001.. => ('▲', theme.calm),
         ..-0.001 => ('▼', theme.alarm),
@@ -53,13 +67,30 @@ pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect)
         panel(frame, &theme, "Debate", area);
         return;
     };
-    let inner = panel(frame, &theme, &format!("Debate · {}", choose(app, trace)), area);
-    let (messages, params, width) = (&trace.input.messages, &trace.input.params, usize::from(inner.width));
-    let name = fitting(messages.iter().map(|message| message.agent.as_str()), 5, width.saturating_sub(FIGURES).min(20));
+    let inner = panel(
+        frame,
+        &theme,
+        &format!("Debate · {}", choose(app, trace)),
+        area,
+    );
+    let messages = &trace.input.messages;
+    let params = &trace.input.params;
+    let width = usize::from(inner.width);
+    let name = fitting(
+        messages.iter().map(|message| message.agent.as_str()),
+        5,
+        width.saturating_sub(FIGURES).min(20),
+    );
     let gauge = if width >= FIGURES + name + 7 { 7 } else { 0 };
     let table = FIGURES + name + gauge;
     let has_chart = width >= table + 22;
-    let numbered = |agent: usize| if has_chart { format!("{} ", agent + 1) } else { String::new() };
+    let numbered = |agent: usize| {
+        if has_chart {
+            format!("{} ", agent + 1)
+        } else {
+            String::new()
+        }
+    };
     let heading = format!(
         "{:1$}{2} score{3:gauge$} conf align  pred+λ·disp+γ·evid=loss  weight",
         "",
@@ -69,19 +100,32 @@ pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect)
     );
     let mut lines = vec![Line::styled(heading, theme.muted)];
     for (agent, message) in messages.iter().enumerate() {
-        let parts = trace.outcome.rounds.get(app.round).map_or(" ".repeat(31), |round| {
-            let alignment = round.alignment[agent].map_or("-".into(), |alignment| format!("{alignment:.2}"));
-            let (dispute, evidence) = (params.lambda * round.dispute[agent], params.gamma * round.evidence[agent]);
-            format!(
-                " {alignment:>5}  {:.2}   {dispute:.2}   {evidence:.2} {:.2}",
-                round.prediction[agent], round.loss[agent]
-            )
-        });
+        let parts = trace
+            .outcome
+            .rounds
+            .get(app.round)
+            .map_or(" ".repeat(31), |round| {
+                let alignment = round.alignment[agent]
+                    .map_or("-".into(), |alignment| format!("{alignment:.2}"));
+                let dispute = params.lambda * round.dispute[agent];
+                let evidence = params.gamma * round.evidence[agent];
+                format!(
+                    " {alignment:>5}  {:.2}   {dispute:.2}   {evidence:.2} {:.2}",
+                    round.prediction[agent], round.loss[agent]
+                )
+            });
         lines.push(Line::from(vec![
-            Span::styled(numbered(agent) + &pad(&message.agent, name), theme.series(agent)),
+            Span::styled(
+                numbered(agent) + &pad(&message.agent, name),
+                theme.series(agent),
+            ),
             Span::raw(format!("  {:.2}", message.score)),
             Span::styled(
-                if gauge > 0 { format!(" {}", bar(message.score, gauge - 1, '·')) } else { String::new() },
+                if gauge > 0 {
+                    format!(" {}", bar(message.score, gauge - 1, '·'))
+                } else {
+                    String::new()
+                },
                 theme.series(agent),
             ),
             Span::raw(format!(" {:.2}{parts}  ", message.confidence)),
@@ -96,14 +140,27 @@ pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect)
         theme.muted,
     ));
     write(frame, lines, inner);
-    let more = if hidden > 0 { format!("{hidden} more in the Debate view · ") } else { String::new() };
-    footer(frame, &theme, &format!("{more}score by round {}", scores_by_round(trace)), inner);
+    let more = if hidden > 0 {
+        format!("{hidden} more in the Debate view · ")
+    } else {
+        String::new()
+    };
+    footer(
+        frame,
+        &theme,
+        &format!("{more}score by round {}", scores_by_round(trace)),
+        inner,
+    );
     if has_chart {
         chart(
             frame,
             &theme,
             &weight_series(trace),
-            Rect { x: inner.x + table as u16 + 2, width: inner.width - table as u16 - 2, ..inner },
+            Rect {
+                x: inner.x + table as u16 + 2,
+                width: inner.width - table as u16 - 2,
+                ..inner
+            },
         );
     }
 }

@@ -14,12 +14,17 @@ use crate::tui::snapshot::{Detail, Snapshot};
 use crate::tui::theme::Theme;
 
 pub fn title(snapshot: &Snapshot, case: &Case, width: u16) -> String {
-    let (trace, frame) = (&case.trace, &snapshot.analysis.frame);
+    let trace = &case.trace;
+    let frame = &snapshot.analysis.frame;
     let id = frame
         .naming_column()
         .filter(|_| width >= 70)
         .map(|column| format!(" · {}", clip(frame.table.cell(trace.row - 1, column), 20)));
-    let verdict = if trace.flagged { trace.verdict.name() } else { "not flagged" };
+    let verdict = if trace.flagged {
+        trace.verdict.name()
+    } else {
+        "not flagged"
+    };
     format!(
         "Row {}{} · score {:.2} · p {} · {verdict}",
         grouped(trace.row),
@@ -31,20 +36,43 @@ pub fn title(snapshot: &Snapshot, case: &Case, width: u16) -> String {
 
 pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let Some(detail) = app.shown() else {
-        panel(frame, &app.theme, &format!("Row {} · debating…", grouped(app.row().unwrap_or(0) + 1)), area);
+        panel(
+            frame,
+            &app.theme,
+            &format!("Row {} · debating…", grouped(app.row().unwrap_or(0) + 1)),
+            area,
+        );
         return;
     };
-    let (row, inner) = (detail.row(), panel(frame, &app.theme, &title(snapshot, &detail.case, area.width), area));
+    let row = detail.row();
+    let inner = panel(
+        frame,
+        &app.theme,
+        &title(snapshot, &detail.case, area.width),
+        area,
+    );
     let gap = || (inner.height > 14).then(Line::default);
     let mut lines = reasons(app, snapshot, detail, inner.width);
     lines.extend(gap());
     let criticism = criticism(app, &detail.case, inner.width);
     let similar = similar_rows(&app.theme, snapshot, detail, inner.width);
     // Weak evidence gives way to the critic and the similar rows, as long as the main cells fit.
-    let room = usize::from(inner.height).saturating_sub(lines.len() + criticism.len() + similar.len() + 3);
-    let shown = room.max(usize::from(inner.height).saturating_sub(lines.len() + 1).clamp(3, 8));
-    lines.extend(evidence(&app.theme, &detail.evidence[..detail.evidence.len().min(shown)], inner.width));
-    for section in [criticism, similar].into_iter().filter(|section| !section.is_empty()) {
+    let room =
+        usize::from(inner.height).saturating_sub(lines.len() + criticism.len() + similar.len() + 3);
+    let shown = room.max(
+        usize::from(inner.height)
+            .saturating_sub(lines.len() + 1)
+            .clamp(3, 8),
+    );
+    lines.extend(evidence(
+        &app.theme,
+        &detail.evidence[..detail.evidence.len().min(shown)],
+        inner.width,
+    ));
+    for section in [criticism, similar]
+        .into_iter()
+        .filter(|section| !section.is_empty())
+    {
         lines.extend(gap().into_iter().chain(section));
     }
     scrolled(frame, app, lines, inner);
@@ -52,20 +80,33 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 }
 
 pub fn reasons(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> Vec<Line<'static>> {
-    let (row, theme, mut lines) = (detail.row(), &app.theme, Vec::new());
+    let row = detail.row();
+    let theme = &app.theme;
+    let mut lines = Vec::new();
     if let Some(entry) = snapshot.history.decision(row) {
-        let (mark, reason) = (
-            decision_mark(entry.action.label(), theme),
-            if entry.reason.is_empty() { String::new() } else { format!(": {}", entry.reason) },
-        );
+        let mark = decision_mark(entry.action.label(), theme);
+        let reason = if entry.reason.is_empty() {
+            String::new()
+        } else {
+            format!(": {}", entry.reason)
+        };
         lines.extend(wrapped(
-            &format!("{} {} by {}{reason}", mark.content, entry.action.past(), entry.reviewer),
+            &format!(
+                "{} {} by {}{reason}",
+                mark.content,
+                entry.action.past(),
+                entry.reviewer
+            ),
             width,
             mark.style,
         ));
     }
     if !snapshot.history.note(row).is_empty() {
-        lines.extend(wrapped(&format!("✎ {}", snapshot.history.note(row)), width, theme.accent));
+        lines.extend(wrapped(
+            &format!("✎ {}", snapshot.history.note(row)),
+            width,
+            theme.accent,
+        ));
     }
     let sentences = detail.case.sentences(detail.repeats.clone());
     lines.extend(wrapped(&sentences[0], width, Style::new().bold()));
@@ -79,38 +120,73 @@ pub fn criticism(app: &App, case: &Case, width: u16) -> Vec<Line<'static>> {
     let model = match (&case.critique, app.critiques.get(&row)) {
         (Some(critique), _) | (None, Some(Ok(critique))) => critique.lines(),
         (None, Some(Err(failure))) => vec![failure.clone()],
-        (None, None) => Vec::from_iter((app.asked == Some(row)).then(|| "The critic is reading…".into())),
+        (None, None) => {
+            Vec::from_iter((app.asked == Some(row)).then(|| "The critic is reading…".into()))
+        }
     };
-    let model = model.iter().flat_map(|line| wrapped(line, width, app.theme.accent));
+    let model = model
+        .iter()
+        .flat_map(|line| wrapped(line, width, app.theme.accent));
     model
-        .chain(case.remarks.iter().flat_map(|remark| wrapped(&format!("! {remark}"), width, app.theme.caution)))
+        .chain(
+            case.remarks
+                .iter()
+                .flat_map(|remark| wrapped(&format!("! {remark}"), width, app.theme.caution)),
+        )
         .collect()
 }
 
 fn evidence(theme: &Theme, cells: &[(CellView, f64)], width: u16) -> Vec<Line<'static>> {
     let width = usize::from(width);
-    let histogram = if width >= 76 && cells.iter().any(|(cell, _)| cell.histogram.is_some()) { 14 } else { 0 };
-    let name = fitting(cells.iter().map(|(cell, _)| cell.name.as_str()), 6, width / 4);
-    let value = fitting(cells.iter().map(|(cell, _)| cell.value.as_str()), 8, width / 3);
+    let histogram = if width >= 76 && cells.iter().any(|(cell, _)| cell.histogram.is_some()) {
+        14
+    } else {
+        0
+    };
+    let name = fitting(
+        cells.iter().map(|(cell, _)| cell.name.as_str()),
+        6,
+        width / 4,
+    );
+    let value = fitting(
+        cells.iter().map(|(cell, _)| cell.value.as_str()),
+        8,
+        width / 3,
+    );
     let usual = fitting(
         cells.iter().map(|(cell, _)| cell.usual.as_str()),
         5,
         width.saturating_sub(name + value + histogram + 7),
     );
-    let gap = if width >= name + value + usual + histogram + 14 { "  " } else { " " };
-    let push = width.saturating_sub(name + value + usual + histogram + 3 * gap.len()).min(24);
+    let gap = if width >= name + value + usual + histogram + 14 {
+        "  "
+    } else {
+        " "
+    };
+    let push = width
+        .saturating_sub(name + value + usual + histogram + 3 * gap.len())
+        .min(24);
     let heading = [
         pad("column", name),
         pad("this row", value),
         pad("usual", usual + histogram),
-        if push >= 16 { "pushes the score" } else { "push" }.into(),
+        if push >= 16 {
+            "pushes the score"
+        } else {
+            "push"
+        }
+        .into(),
     ];
     let line = |(cell, share): &(CellView, f64)| {
         let mut spans = vec![
             Span::raw(pad(&cell.name, name) + gap),
             Span::styled(
                 pad(&cell.value, value) + gap,
-                if cell.oddity.is_some() { Style::new().bold() } else { Style::new() },
+                if cell.oddity.is_some() {
+                    Style::new().bold()
+                } else {
+                    Style::new()
+                },
             ),
         ];
         spans.push(Span::raw(pad(&cell.usual, usual)));
@@ -124,38 +200,75 @@ fn evidence(theme: &Theme, cells: &[(CellView, f64)], width: u16) -> Vec<Line<'s
                         Span::styled(spark((share / tallest).into()).to_string(), theme.muted)
                     }
                 };
-                spans.extend([Span::raw("  ")].into_iter().chain(shares.iter().enumerate().map(bin)));
+                spans.extend(
+                    [Span::raw("  ")]
+                        .into_iter()
+                        .chain(shares.iter().enumerate().map(bin)),
+                );
             }
             None => spans.push(Span::raw(" ".repeat(histogram))),
         }
-        spans.push(Span::styled(format!("{gap}{}", bar(*share, push, ' ')), theme.alarm));
+        spans.push(Span::styled(
+            format!("{gap}{}", bar(*share, push, ' ')),
+            theme.alarm,
+        ));
         Line::from(spans)
     };
-    [Line::styled(heading.join(gap), theme.muted)].into_iter().chain(cells.iter().map(line)).collect()
+    [Line::styled(heading.join(gap), theme.muted)]
+        .into_iter()
+        .chain(cells.iter().map(line))
+        .collect()
 }
 
-fn similar_rows(theme: &Theme, snapshot: &Snapshot, detail: &Detail, width: u16) -> Vec<Line<'static>> {
-    let (analysis, table) = (&snapshot.analysis, &snapshot.analysis.frame.table);
+fn similar_rows(
+    theme: &Theme,
+    snapshot: &Snapshot,
+    detail: &Detail,
+    width: u16,
+) -> Vec<Line<'static>> {
+    let analysis = &snapshot.analysis;
+    let table = &snapshot.analysis.frame.table;
     let mut used = 14;
     let column = |(cell, _): &(CellView, f64)| {
-        let input = analysis.model.encoder.names.iter().position(|name| name.eq_ignore_ascii_case(&cell.name))?;
-        let mut texts: Vec<String> =
-            detail.similar.iter().map(|&row| crate::explain::view(analysis, row, input).value).collect();
+        let input = analysis
+            .model
+            .encoder
+            .names
+            .iter()
+            .position(|name| name.eq_ignore_ascii_case(&cell.name))?;
+        let mut texts: Vec<String> = detail
+            .similar
+            .iter()
+            .map(|&row| crate::explain::view(analysis, row, input).value)
+            .collect();
         texts.insert(0, table.names[analysis.aligned.columns[input]].clone());
         let size = fitting(texts.iter().map(String::as_str), 1, 22);
         used += size + 2;
-        (used <= usize::from(width) + 2).then(|| texts.iter().map(|text| pad(text, size) + "  ").collect::<Vec<_>>())
+        (used <= usize::from(width) + 2).then(|| {
+            texts
+                .iter()
+                .map(|text| pad(text, size) + "  ")
+                .collect::<Vec<_>>()
+        })
     };
     let columns: Vec<Vec<String>> = detail.evidence.iter().map_while(column).collect();
-    let cells = |line: usize| columns.iter().map(|column| column[line].as_str()).collect::<String>();
+    let cells = |line: usize| {
+        columns
+            .iter()
+            .map(|column| column[line].as_str())
+            .collect::<String>()
+    };
     let line = |(index, &row): (usize, &usize)| {
         Line::from(vec![
             decision_mark(snapshot.history.label(row), theme),
             Span::raw(format!("{:>11}  {}", grouped(row + 1), cells(index + 1))),
         ])
     };
-    [Line::styled(format!("similar rows  {}", cells(0)), theme.muted)]
-        .into_iter()
-        .chain(detail.similar.iter().enumerate().map(line))
-        .collect()
+    [Line::styled(
+        format!("similar rows  {}", cells(0)),
+        theme.muted,
+    )]
+    .into_iter()
+    .chain(detail.similar.iter().enumerate().map(line))
+    .collect()
 }

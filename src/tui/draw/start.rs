@@ -15,24 +15,47 @@ use crate::tui::picker::Choice;
 
 pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     if let Some(progress) = app.progress() {
-        let inner =
-            panel(frame, &app.theme, &format!("mad · {}", file_name(app)), area.centered(Length(56), Length(4)));
+        let inner = panel(
+            frame,
+            &app.theme,
+            &format!("mad · {}", file_name(app)),
+            area.centered(Length(56), Length(4)),
+        );
         let (stage, share) = progress.status();
         return write(
             frame,
-            vec![Line::raw(stage), Line::styled(bar(share, inner.width.into(), '·'), app.theme.accent)],
+            vec![
+                Line::raw(stage),
+                Line::styled(bar(share, inner.width.into(), '·'), app.theme.accent),
+            ],
             inner,
         );
     }
     let Some(picker) = &app.picker else { return };
-    let inner = panel(frame, &app.theme, &format!("mad · open a table · {}", picker.folder.display()), area);
-    let name = |path: &Path| path.file_name().map_or("..".into(), |name| name.to_string_lossy().into_owned());
+    let inner = panel(
+        frame,
+        &app.theme,
+        &format!("mad · open a table · {}", picker.folder.display()),
+        area,
+    );
+    let name = |path: &Path| {
+        path.file_name()
+            .map_or("..".into(), |name| name.to_string_lossy().into_owned())
+    };
     let line = |place: usize| {
         let (kind, text) = match &picker.choices[place] {
-            Choice::Demo => ("demo", "a synthetic expenses ledger with planted anomalies".into()),
-            Choice::Recent(path) => {
-                ("recent", format!("{}  in {}", name(path), path.parent().unwrap_or(path).display()))
-            }
+            Choice::Demo => (
+                "demo",
+                "a synthetic expenses ledger with planted anomalies".into(),
+            ),
+            Choice::Recent(path) => (
+                "recent",
+                format!(
+                    "{}  in {}",
+                    name(path),
+                    path.parent().unwrap_or(path).display()
+                ),
+            ),
             Choice::File(path) => ("file", name(path)),
             Choice::Folder(path) => ("folder", name(path) + "/"),
         };
@@ -43,8 +66,16 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
         ];
         highlighted(Line::from(spans), place == picker.cursor)
     };
-    let lines =
-        window(&mut Cursor { place: picker.cursor, top: 0 }, picker.choices.len(), inner.height).map(line).collect();
+    let lines = window(
+        &mut Cursor {
+            place: picker.cursor,
+            top: 0,
+        },
+        picker.choices.len(),
+        inner.height,
+    )
+    .map(line)
+    .collect();
     write(frame, lines, inner);
     app.drawn.page = inner.height.into();
 }
