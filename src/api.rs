@@ -5,10 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::agents::{Agent, Source, Spec};
-use crate::explain::{Case, Finding};
+use crate::explain::{ExplainedTrace, RowScore};
 use crate::features::Frame;
-use crate::model::{self, Analysis, Description, Flagging, Recipe, Settings, Stance};
+use crate::model::{self, Analysis, Description, Flagging, Job, Settings};
 use crate::progress::Progress;
+use crate::saved;
 use crate::table;
 
 /// What went wrong, in words that name the cause and what to try.
@@ -169,9 +170,30 @@ pub struct Score {
     pub explanation: String,
 }
 
+impl Score {
+    fn new(
+        RowScore {
+            score,
+            p_value,
+            flagged,
+            disagreement,
+            explanation,
+            ..
+        }: RowScore,
+    ) -> Self {
+        Self {
+            score,
+            p_value,
+            flagged,
+            disagreement: disagreement.into(),
+            explanation,
+        }
+    }
+}
+
 /// One row's whole debate.
 #[derive(Clone, Debug)]
-pub struct Trace(Case);
+pub struct Trace(ExplainedTrace);
 
 impl Trace {
     /// The row's score, the same as [`Model::score`] gives.
@@ -192,30 +214,29 @@ impl Trace {
 
 /// A fitted pool of agents.
 #[derive(Clone)]
-pub struct Model(model::Model);
+pub struct Model(Arc<model::Model>);
 
 impl Model {
     /// Fits on a table. A model fitted with labels has seen them, so judge it on other rows.
     pub fn fit(table: &Table, options: &Options) -> Result<Self, Error> {
         attempt(|| {
-            let frame = Frame::infer(table.0.clone(), &options.description.roles)?;
-            let labels = options.description.labels_of(&frame)?;
-            Ok(Self(
-                model::Model::fit(
-                    frame,
-                    labels.as_ref(),
-                    &options.settings()?,
-                    &Progress::default(),
-                )?
-                .0,
-            ))
+            let job = Job {
+                description: options.description.clone(),
+                settings: options.settings()?,
+                ..Job::default()
+            };
+            let frame = Frame::infer(table.0.clone(), &job.description.roles)?;
+            let labels = job.description.labels_of(&frame)?;
+            let (model, _) = job.fit(frame, labels.as_ref(), &Progress::default())?;
+            Ok(Self(Arc::new(model)))
         })
     }
 
     /// Reads a model file. `options` supplies any custom agents in it, by name.
     pub fn load(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         attempt(|| {
-            model::Model::from_bytes(&table::read_bytes(path.as_ref())?, &options.custom).map(Self)
+            let model = saved::read_model(&table::read_bytes(path.as_ref())?, &options.custom)?;
+            Ok(Self(Arc::new(model)))
         })
     }
 
@@ -223,7 +244,7 @@ impl Model {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         attempt(|| {
             crate::output::write(Some(path.as_ref()), |out| {
-                Ok(out.write_all(&self.0.to_bytes()?)?)
+                Ok(out.write_all(&saved::write_model(&self.0)?)?)
             })
         })
     }
@@ -231,24 +252,9 @@ impl Model {
     /// Scores every row. Columns are matched by name.
     pub fn score(&self, table: &Table) -> Result<Vec<Score>, Error> {
         attempt(|| {
-            let mut analysis = self.unscored(table)?;
-            analysis.rescore(&mut None, &Progress::default())?;
-            let score = |Finding {
-                             score,
-                             p_value,
-                             flagged,
-                             disagreement,
-                             explanation,
-                             ..
-                         }| Score {
-                score,
-                p_value,
-                flagged,
-                disagreement: disagreement.into(),
-                explanation,
-            };
+            let analysis = self.analyse(table)?;
             Ok((0..analysis.rows())
-                .map(|row| score(Finding::new(&analysis, row)))
+                .map(|row| Score::new(RowScore::new(&analysis, row)))
                 .collect())
         })
     }
@@ -256,29 +262,12 @@ impl Model {
     /// Traces one row, counted from 1.
     pub fn trace(&self, table: &Table, row: usize) -> Result<Trace, Error> {
         attempt(|| {
-            let mut analysis = self.unscored(table)?;
-            if self.0.carry {
-                analysis.rescore(&mut None, &Progress::default())?;
-            }
-            Case::of_row(&analysis, table.0.row_index(row)?).map(Trace)
+            let analysis = self.analyse(table)?;
+            ExplainedTrace::of_row(&analysis, table.0.row_index(row)?).map(Trace)
         })
     }
 
-    fn unscored(&self, table: &Table) -> anyhow::Result<Analysis> {
-        let settings = Settings {
-            flagging: Flagging {
-                alpha: self.0.alpha,
-                top: None,
-            },
-            ..Settings::default()
-        };
-        let mut analysis = Analysis::unscored(
-            Recipe::default().conform(table.0.clone(), &self.0)?,
-            self.0.clone(),
-            None,
-            &settings,
-        )?;
-        analysis.stance = Stance::of(&self.0);
-        Ok(analysis)
+    fn analyse(&self, table: &Table) -> anyhow::Result<Analysis> {
+        Job::with_model(self.0.clone()).analyse(table.0.clone(), &Progress::default())
     }
 }

@@ -15,6 +15,7 @@
 
 mod agents;
 mod api;
+mod cleanup;
 mod cli;
 mod debate;
 mod eval;
@@ -26,7 +27,9 @@ mod note;
 mod numeric;
 mod output;
 mod progress;
+mod report;
 mod review;
+mod saved;
 mod table;
 #[cfg(test)]
 mod testing;
@@ -40,4 +43,10 @@ pub use api::{Error, Model, Options, Score, Table, Trace};
 #[doc(hidden)]
 pub fn run_command_line() -> std::process::ExitCode {
     cli::main()
+}
+
+/// For the binary's allocator.
+#[doc(hidden)]
+pub fn exit_out_of_memory() -> ! {
+    cleanup::out_of_memory()
 }

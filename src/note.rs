@@ -18,6 +18,7 @@ pub enum Topic {
     OddLines(usize),
 }
 
+/// One thing to tell the user.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Note {
     pub text: String,

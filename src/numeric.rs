@@ -2,6 +2,7 @@
 
 use rand::SeedableRng;
 
+/// The generator behind everything that is random.
 pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// Scrambles two numbers into one (SplitMix64's finaliser).

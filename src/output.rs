@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use crate::cleanup::Temporary;
 use crate::fault::bail_usage;
 use crate::table::cell::{Decimal, parse_number};
 use crate::table::{display_name, is_stdin};
@@ -14,18 +15,20 @@ use crate::text::inert;
 
 /// Makes a cell that a spreadsheet would run as a formula into text. Signed numbers stay numbers.
 pub fn defused(cell: &str) -> Cow<'_, str> {
-    let is_number = || {
-        [Decimal::Point, Decimal::Comma]
+    let decimals = [Decimal::Point, Decimal::Comma];
+    if looks_like_formula(cell)
+        && decimals
             .into_iter()
-            .any(|decimal| parse_number(cell, decimal).is_some())
-    };
-    let is_formula =
-        cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']);
-    if is_formula && !is_number() {
+            .all(|decimal| parse_number(cell, decimal).is_none())
+    {
         Cow::Owned(format!("'{cell}"))
     } else {
         Cow::Borrowed(cell)
     }
+}
+
+pub fn looks_like_formula(cell: &str) -> bool {
+    cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r'])
 }
 
 /// Standard output. On a terminal, control characters are shown rather than sent.
@@ -37,6 +40,7 @@ pub fn stdout() -> Box<dyn Write> {
     }
 }
 
+/// A line that waits to be shown on a terminal.
 struct Shown(Vec<u8>);
 
 impl Write for Shown {
@@ -65,26 +69,33 @@ impl Write for Shown {
     }
 }
 
-#[cfg(unix)]
-fn is_same_file(a: &Path, b: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    let identity = |path: &Path| {
-        fs::metadata(if is_stdin(path) {
-            Path::new("/dev/stdin")
-        } else {
-            path
-        })
-        .ok()
-        .filter(|file| file.is_file())
-        .map(|file| (file.dev(), file.ino()))
+/// What a file is, whatever it is called.
+#[derive(Clone, Copy, PartialEq)]
+pub struct FileId([u64; 2]);
+
+/// `None` if there is no ordinary file at the path.
+pub fn file_id(path: &Path) -> Option<FileId> {
+    let path = if is_stdin(path) {
+        Path::new("/dev/stdin")
+    } else {
+        path
     };
-    identity(a).is_some() && identity(a) == identity(b)
+    let _file = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
+    #[cfg(unix)]
+    let id = [
+        std::os::unix::fs::MetadataExt::dev(&_file),
+        std::os::unix::fs::MetadataExt::ino(&_file),
+    ];
+    #[cfg(not(unix))]
+    let id = [
+        0,
+        crate::numeric::hash(path.canonicalize().ok()?.as_os_str().as_encoded_bytes()),
+    ];
+    Some(FileId(id))
 }
 
-#[cfg(not(unix))]
 fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize()
-        .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    file_id(a).is_some() && file_id(a) == file_id(b)
 }
 
 /// Refuses a destination that cannot be written, or that is one of `inputs` or any database.
@@ -117,60 +128,84 @@ pub fn check(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|folder| !folder.as_os_str().is_empty())
         .unwrap_or(Path::new("."))
 }
 
+/// A file being written, which takes its name only once it is whole.
+pub struct Draft {
+    pub file: fs::File,
+    temporary: Temporary,
+    target: PathBuf,
+}
+
+impl Draft {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let temporary =
+            Temporary::new(folder_of(&target).join(format!(".mad-{:016x}", rand::random::<u64>())));
+        let file = fs::File::create_new(temporary.path())?;
+        if let Ok(replaced) = fs::metadata(&target) {
+            file.set_permissions(replaced.permissions())?;
+        }
+        Ok(Self {
+            file,
+            temporary,
+            target,
+        })
+    }
+
+    pub fn publish(self) -> io::Result<()> {
+        drop(self.file);
+        fs::rename(self.temporary.path(), self.target)
+    }
+}
+
 /// Has `write` fill standard output or a file. The file appears whole or not at all.
 pub fn write<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
-    let flushed =
-        |out: &mut dyn Write| write(out).and_then(|result| Ok(out.flush().map(|()| result)?));
     let Some(path) = path.filter(|path| !is_stdin(path)) else {
-        return flushed(&mut stdout());
+        return flushed(&mut stdout(), write);
     };
-    let context = || {
-        format!(
-            "cannot write {}; check the free space and the permissions",
-            display_name(path)
-        )
-    };
-    let existing = fs::metadata(path).ok();
+    let advice = format!(
+        "cannot write {}; check the free space and the permissions",
+        display_name(path)
+    );
     // A descriptor may lead to an ordinary file, which replacing would cut loose from it.
     let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd"]
         .iter()
         .any(|name| path.starts_with(name));
-    if is_descriptor || existing.as_ref().is_some_and(|file| !file.is_file()) {
-        return flushed(&mut BufWriter::new(
-            fs::OpenOptions::new()
-                .append(true)
-                .open(path)
-                .with_context(context)?,
-        ));
+    if is_descriptor || fs::metadata(path).is_ok_and(|file| !file.is_file()) {
+        let file = fs::OpenOptions::new()
+            .append(true)
+            .open(path)
+            .context(advice)?;
+        return flushed(&mut BufWriter::new(file), write);
     }
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    builder.permissions(existing.map_or_else(
-        || std::os::unix::fs::PermissionsExt::from_mode(0o666),
-        |file| file.permissions(),
-    ));
-    let mut draft = builder
-        .prefix(".mad-")
-        .tempfile_in(folder_of(&target))
-        .with_context(context)?;
-    let result = flushed(&mut BufWriter::with_capacity(1 << 16, draft.as_file_mut()));
-    let result = result.map_err(|error| {
-        if error.is::<io::Error>() || error.is::<csv::Error>() {
-            error.context(context())
-        } else {
-            error
+    let mut draft = Draft::new(path).context(advice.clone())?;
+    let outcome = flushed(
+        &mut BufWriter::with_capacity(1 << 16, &mut draft.file),
+        write,
+    );
+    let outcome = match outcome {
+        Err(error) if error.is::<io::Error>() || error.is::<csv::Error>() => {
+            return Err(error.context(advice));
         }
-    })?;
-    draft.as_file().sync_data().with_context(context)?;
-    draft.persist(&target).with_context(context)?;
-    Ok(result)
+        other => other?,
+    };
+    draft
+        .file
+        .sync_data()
+        .and_then(|()| draft.publish())
+        .context(advice)?;
+    Ok(outcome)
+}
+
+fn flushed<T>(out: &mut dyn Write, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    let outcome = write(out)?;
+    out.flush()?;
+    Ok(outcome)
 }
 
 /// Creates a folder that only its owner can enter.

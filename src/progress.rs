@@ -5,13 +5,13 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use anyhow::{Result, ensure};
 
+/// How far the present stage of some work has come.
 #[derive(Default)]
 pub struct Progress {
     stage: Mutex<String>,
     done: AtomicUsize,
     total: AtomicUsize,
-    /// For a stage that is begun several times over: how many times came before, and how many are to come.
-    repeats: [AtomicUsize; 2],
+
     cancelled: AtomicBool,
 }
 
@@ -23,24 +23,6 @@ impl Progress {
         self.done.store(0, Relaxed);
         self.total.store(total, Relaxed);
         self.advance(0)
-    }
-
-    /// Runs `work` for each of `count` turns, which each begin the same stage, as one stretch of progress.
-    pub fn repeat<T>(&self, count: usize, work: impl Fn(usize) -> Result<T>) -> Result<Vec<T>> {
-        let set = |before, after| {
-            self.repeats
-                .iter()
-                .zip([before, after])
-                .for_each(|(at, turns)| at.store(turns, Relaxed))
-        };
-        let turn = |index| {
-            self.done.store(0, Relaxed);
-            set(index, count - 1 - index);
-            work(index)
-        };
-        let results = (0..count).map(turn).collect();
-        set(0, 0);
-        results
     }
 
     /// Fails once the work has been cancelled, so that `?` unwinds it.
@@ -63,10 +45,6 @@ impl Progress {
             .unwrap_or_default();
         let share =
             (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0);
-        let [before, after] = self
-            .repeats
-            .each_ref()
-            .map(|turns| turns.load(Relaxed) as f64);
-        (stage, (before + share) / (before + 1.0 + after))
+        (stage, share)
     }
 }

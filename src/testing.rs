@@ -4,7 +4,7 @@ use rand::Rng as _;
 use rand_distr::StandardNormal;
 
 use crate::features::{Frame, Roles};
-use crate::model::{Analysis, Description, Recipe, Settings};
+use crate::model::{Analysis, Description, Job, Settings};
 use crate::numeric::{Rng, rng};
 use crate::progress::Progress;
 use crate::table::Table;
@@ -81,10 +81,10 @@ pub fn with_label(label: &str) -> Description {
 }
 
 pub fn analyse_with(text: &str, description: Description, settings: Settings) -> Analysis {
-    Recipe {
+    Job {
         description,
         settings,
-        ..Recipe::default()
+        ..Job::default()
     }
     .analyse(table(text), &Progress::default())
     .unwrap()
@@ -96,22 +96,17 @@ pub fn analyse(text: &str) -> Analysis {
 
 /// Scores `text` by the model of another analysis.
 pub fn score_new(fitted: &Analysis, text: &str) -> Analysis {
-    Recipe {
-        model: Some(fitted.model_in_use()),
-        ..Recipe::default()
-    }
-    .analyse(table(text), &Progress::default())
-    .unwrap()
+    Job::with_model(fitted.to_model().into())
+        .analyse(table(text), &Progress::default())
+        .unwrap()
 }
 
 pub fn flagged(analysis: &Analysis) -> Vec<usize> {
-    (0..analysis.rows())
-        .filter(|&row| analysis.judge(row, analysis.kept.scores[row]).1)
-        .collect()
+    analysis.flagged_rows().collect()
 }
 
 pub fn main_cause(analysis: &Analysis, row: usize) -> &str {
-    &analysis.model.encoder.names[usize::from(analysis.kept.causes[row][0].input)]
+    &analysis.model().encoder.names[usize::from(analysis.scores().causes[row][0].input)]
 }
 
 pub fn roc_auc(scores: &[f64], is_anomaly: impl Fn(usize) -> bool) -> f64 {

@@ -17,13 +17,16 @@ pub fn inert(text: &str) -> Cow<'_, str> {
     if !text.contains(is_active) {
         return Cow::Borrowed(text);
     }
-    let visible = |c: char| match c {
+    Cow::Owned(text.chars().map(visible).collect())
+}
+
+fn visible(c: char) -> char {
+    match c {
         '\t' | '\n' | '\r' => ' ',
         '\0'..='\x1f' => char::from_u32(0x2400 + c as u32).unwrap_or('?'),
         _ if is_active(c) => '\u{fffd}',
         _ => c,
-    };
-    Cow::Owned(text.chars().map(visible).collect())
+    }
 }
 
 /// Like [`inert`], but line breaks stay.
@@ -147,17 +150,16 @@ pub fn listed<S: AsRef<str>>(items: &[S], most: usize) -> String {
 
 /// What to try after a name that matched nothing.
 pub fn suggest<S: AsRef<str>>(wrong: &str, known: &[S]) -> String {
-    let likeness = |name: &S| {
-        strsim::jaro_winkler(
-            &wrong.to_lowercase(),
-            &clip(name.as_ref(), 80).to_lowercase(),
+    let wrong = wrong.to_lowercase();
+    let names = known.iter().map(AsRef::as_ref);
+    let likenesses = names.map(|name| {
+        (
+            strsim::jaro_winkler(&wrong, &clip(name, 80).to_lowercase()),
+            name,
         )
-    };
-    match known
-        .iter()
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-    {
-        Some(near) if likeness(near) > 0.82 => format!("did you mean {}?", clip(near.as_ref(), 60)),
+    });
+    match likenesses.max_by(|a, b| a.0.total_cmp(&b.0)) {
+        Some((likeness, near)) if likeness > 0.82 => format!("did you mean {}?", clip(near, 60)),
         _ => format!("choose from {}", listed(known, 20)),
     }
 }

@@ -1,15 +1,15 @@
 //! An autoencoder (Hawkins and others, 2002): a network squeezes the row through a narrow layer, and scores by its error.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
+use ndarray::Array2;
 
 use super::kit::lanes::sum_of_squares;
 use super::kit::network::{Activation, Network};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
-#[derive(Serialize, Deserialize)]
-pub struct Autoencoder(Vec<Network>);
+/// Each member's network.
+pub struct Autoencoder(pub Vec<Network>);
 
 impl Builtin for Autoencoder {
     const NAME: &str = "autoencoder";
@@ -36,28 +36,29 @@ impl Builtin for Autoencoder {
                 Activation::Softsign,
                 rng,
             );
-            // Errors are clipped (Huber's loss), so that the network is not drawn to the anomalies in its sample.
-            let error = |_: &[usize], input: &_, output: &ndarray::Array2<f32>| {
-                (output - input).mapv(|error: f32| error.clamp(-1.0, 1.0))
-            };
             network.train(
                 &training.sample(20_000, rng),
                 settings.count("steps"),
                 rng,
-                error,
+                |_, input, output| clipped_errors(input, output),
             );
             Ok(network)
         });
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |network, attributions| {
             let errors = network.forward(&block.columns).pop().unwrap_or_default() - &block.columns;
-            for attributions in attributions {
+            if let Some(attributions) = attributions {
                 *attributions += &(&errors * &errors);
             }
             sum_of_squares(&errors).into_iter().map(f32::sqrt).collect()
         })
     }
+}
+
+/// Huber's loss, so that the network is not drawn to the anomalies in its sample.
+fn clipped_errors(input: &Array2<f32>, output: &Array2<f32>) -> Array2<f32> {
+    (output - input).mapv(|error| error.clamp(-1.0, 1.0))
 }

@@ -2,9 +2,8 @@
 
 use anyhow::{Result, anyhow, ensure};
 use ndarray::Array2;
-use serde::{Deserialize, Serialize};
 
-use super::{Block, Detector, Doubt, NeedsLabels, Opinion, Training};
+use super::{Block, Detector, NeedsLabels, RawScores, Training, Uncertainty};
 use crate::numeric::{quantile, sorted};
 
 /// The most columns of a row that are tried one by one, which bounds the explainer at this many more scorings.
@@ -56,17 +55,18 @@ pub trait Agent: Send + Sync {
     }
 }
 
+/// An [`Agent`] from outside, as a detector.
 pub struct BlackBox {
-    agent: Box<dyn Agent>,
-    occluder: Occluder,
+    pub agent: Box<dyn Agent>,
+    pub occluder: Occluder,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Occluder {
+/// What is needed to see how far a score falls when one column is made typical.
+pub struct Occluder {
     /// Each feature's median.
-    typical: Vec<f32>,
+    pub typical: Vec<f32>,
     /// The features of each of the user's columns.
-    columns: Vec<std::ops::Range<usize>>,
+    pub columns: Vec<std::ops::Range<usize>>,
 }
 
 fn checked(answer: Vec<f32>, expected: usize, what: &str) -> Result<Vec<f32>> {
@@ -82,6 +82,35 @@ fn checked(answer: Vec<f32>, expected: usize, what: &str) -> Result<Vec<f32>> {
     Ok(answer)
 }
 
+impl Occluder {
+    fn fit(training: &Training) -> Self {
+        let mut typical = Vec::new();
+        for feature in training.rows.features.columns() {
+            let values = sorted(feature.iter().take(2000).map(|&value| value.into()));
+            typical.push(quantile(&values, 0.5) as f32);
+        }
+        let columns = (0..training.names.len())
+            .map(|input| training.first_feature(input)..training.first_feature(input + 1));
+        Self {
+            typical,
+            columns: columns.collect(),
+        }
+    }
+
+    /// A row's columns, from the least typical on.
+    fn suspects(&self, values: &[f32]) -> Vec<usize> {
+        let oddness: Vec<f64> = (self.columns.iter())
+            .map(|features| {
+                features
+                    .clone()
+                    .map(|at| f64::from(values[at] - self.typical[at]).powi(2))
+                    .sum()
+            })
+            .collect();
+        crate::numeric::descending(&oddness)
+    }
+}
+
 impl BlackBox {
     pub fn fit(mut agent: Box<dyn Agent>, training: &Training) -> Result<Box<dyn Detector>> {
         let (rows, labels) = match training.labelled {
@@ -92,39 +121,22 @@ impl BlackBox {
         agent
             .fit(rows.flat(), rows.width(), labels)
             .map_err(|error| anyhow!(error))?;
-        let median = |column: ndarray::ArrayView1<f32>| {
-            quantile(
-                &sorted(column.iter().take(2000).map(|&value| value.into())),
-                0.5,
-            ) as f32
-        };
-        let of_input = |input| {
-            training
-                .features
-                .partition_point(|feature| feature.input < input)
-        };
-        let occluder = Occluder {
-            typical: training
-                .rows
-                .features
-                .columns()
-                .into_iter()
-                .map(median)
-                .collect(),
-            columns: (0..training.names.len())
-                .map(|input| of_input(input)..of_input(input + 1))
-                .collect(),
-        };
-        Ok(Box::new(Self { agent, occluder }))
+        Ok(Box::new(Self {
+            agent,
+            occluder: Occluder::fit(training),
+        }))
     }
 
-    pub fn load(mut agent: Box<dyn Agent>, state: &[u8]) -> Result<Box<dyn Detector>> {
-        let (occluder, state) = postcard::take_from_bytes(state)?;
+    pub fn resume(
+        mut agent: Box<dyn Agent>,
+        occluder: Occluder,
+        state: &[u8],
+    ) -> Result<Box<dyn Detector>> {
         agent.load(state).map_err(|error| anyhow!(error))?;
         Ok(Box::new(Self { agent, occluder }))
     }
 
-    fn score(&self, rows: &[f32], width: usize) -> Result<Vec<f32>> {
+    fn ask(&self, rows: &[f32], width: usize) -> Result<Vec<f32>> {
         checked(
             self.agent
                 .score(rows, width)
@@ -138,17 +150,9 @@ impl BlackBox {
         let Occluder { typical, columns } = &self.occluder;
         let rows = block.rows();
         let width = block.matrix.width();
-        let suspects = |row: usize| {
-            let values = block.matrix.row(row);
-            let oddness = columns.iter().map(|features| {
-                features
-                    .clone()
-                    .map(|at| f64::from(values[at] - typical[at]).powi(2))
-                    .sum()
-            });
-            crate::numeric::descending(&oddness.collect::<Vec<f64>>())
-        };
-        let suspects: Vec<Vec<usize>> = (0..rows).map(suspects).collect();
+        let suspects: Vec<Vec<usize>> = (0..rows)
+            .map(|row| self.occluder.suspects(block.matrix.row(row)))
+            .collect();
         let mut attributions = Array2::zeros((width, rows));
         for turn in 0..OCCLUSIONS.min(columns.len()) {
             let mut changed = block.matrix.flat().to_vec();
@@ -156,7 +160,7 @@ impl BlackBox {
                 let features = columns[suspects[turn]].clone();
                 values[features.clone()].copy_from_slice(&typical[features]);
             }
-            for (row, without) in self.score(&changed, width)?.into_iter().enumerate() {
+            for (row, without) in self.ask(&changed, width)?.into_iter().enumerate() {
                 attributions[(columns[suspects[row][turn]].start, row)] = scores[row] - without;
             }
         }
@@ -165,15 +169,15 @@ impl BlackBox {
 }
 
 impl Detector for BlackBox {
-    fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion> {
+    fn score(&self, block: &Block, evidence: bool) -> Result<RawScores> {
         let flat = block.matrix.flat();
         let rows = block.rows();
         let width = block.matrix.width();
-        let scores = self.score(flat, width)?;
+        let scores = self.ask(flat, width)?;
         if !evidence {
-            return Ok(Opinion {
+            return Ok(RawScores {
                 scores,
-                ..Opinion::default()
+                ..RawScores::default()
             });
         }
         let attributions = match self
@@ -187,27 +191,19 @@ impl Detector for BlackBox {
             )?),
             None => self.occlude(block, &scores)?,
         };
-        let doubt = match self
+        let uncertainty = match self
             .agent
             .confidence(flat, width)
             .map_err(|error| anyhow!(error))?
         {
-            Some(given) => Doubt::Stated(checked(given, rows, "confidences")?),
-            None => Doubt::Unknown,
+            Some(given) => Uncertainty::Stated(checked(given, rows, "confidences")?),
+            None => Uncertainty::Unknown,
         };
-        Ok(Opinion {
+        Ok(RawScores {
             scores,
-            doubt,
+            uncertainty,
             attributions,
         })
-    }
-
-    fn save(&self) -> Result<Vec<u8>> {
-        Ok([
-            postcard::to_stdvec(&self.occluder)?,
-            self.agent.save().map_err(|error| anyhow!(error))?,
-        ]
-        .concat())
     }
 
     fn is_supervised(&self) -> bool {

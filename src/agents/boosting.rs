@@ -4,11 +4,10 @@ use std::ops::RangeInclusive;
 
 use anyhow::Result;
 use foldhash::HashSet;
-use serde::{Deserialize, Serialize};
 
 use super::kit::tree::{self, Growth, Tree};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use forust_ml::GradientBooster;
 
 /// Most of the time goes to trying every bin of every column, so wide tables share out this many.
@@ -16,8 +15,7 @@ const BINS: usize = 16_384;
 const BINS_PER_COLUMN: RangeInclusive<usize> = 32..=256;
 
 /// Each member's starting log-odds and trees.
-#[derive(Serialize, Deserialize)]
-pub struct Boosting(Vec<(f32, Vec<Tree>)>);
+pub struct Boosting(pub Vec<(f32, Vec<Tree>)>);
 
 fn flattened(grown: &forust_ml::tree::Tree) -> Tree {
     Tree::grow(0, |index: usize, _| {
@@ -39,20 +37,20 @@ fn flattened(grown: &forust_ml::tree::Tree) -> Tree {
 
 /// The most bins that a column may have. One with few values, such as a category's marker, leaves its share to the rest.
 fn bins(by_column: &[f64], rows: usize) -> usize {
-    let values = |column: &[f64]| {
-        let mut seen = HashSet::default();
-        column
-            .iter()
-            .filter(|value| seen.insert(value.to_bits()))
-            .take(*BINS_PER_COLUMN.end())
-            .count()
-    };
-    let counts: Vec<usize> = by_column.chunks_exact(rows).map(values).collect();
-    let fits = |bins: &usize| counts.iter().map(|count| count.min(bins)).sum::<usize>() <= BINS;
-    BINS_PER_COLUMN
-        .rev()
-        .find(fits)
-        .unwrap_or(*BINS_PER_COLUMN.start())
+    let counts: Vec<usize> = by_column.chunks_exact(rows).map(distinct_values).collect();
+    let mut fitting = BINS_PER_COLUMN
+        .filter(|bins| counts.iter().map(|count| count.min(bins)).sum::<usize>() <= BINS);
+    fitting.next_back().unwrap_or(*BINS_PER_COLUMN.start())
+}
+
+/// Counts no further than a column can have bins.
+fn distinct_values(column: &[f64]) -> usize {
+    let mut seen = HashSet::default();
+    column
+        .iter()
+        .filter(|value| seen.insert(value.to_bits()))
+        .take(*BINS_PER_COLUMN.end())
+        .count()
 }
 
 impl Builtin for Boosting {
@@ -98,7 +96,7 @@ impl Builtin for Boosting {
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |(start, trees), attributions| {
             tree::sum(trees, block, attributions)
                 .iter()

@@ -1,18 +1,16 @@
 //! Cluster-based local outlier factor (He, Xu and Deng, 2003), unweighted: the distance to the nearest large cluster.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::clusters::large_clusters;
 use super::kit::lanes::{Least, distances, flat};
 use super::kit::neighbours::attribute_distance;
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use ndarray::{Array2, Axis};
 
 /// Each member's centres.
-#[derive(Serialize, Deserialize)]
-pub struct Cblof(Vec<Array2<f32>>);
+pub struct Cblof(pub Vec<Array2<f32>>);
 
 impl Builtin for Cblof {
     const NAME: &str = "cblof";
@@ -33,18 +31,18 @@ impl Builtin for Cblof {
                 settings.number("coverage"),
                 rng,
             )?;
-            let centre = |rows: &Vec<usize>| {
+            let centres = clusters.iter().flat_map(|rows| {
                 sample.select(rows).features.sum_axis(Axis(0)) / rows.len() as f32
-            };
+            });
             Ok(Array2::from_shape_vec(
                 (clusters.len(), sample.width()),
-                clusters.iter().flat_map(centre).collect(),
+                centres.collect(),
             )?)
         });
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |centres, attributions| {
             let norms: Vec<f32> = centres
                 .rows()
@@ -64,7 +62,7 @@ impl Builtin for Cblof {
             for distance in nearest.values.iter_mut() {
                 *distance = distance.sqrt();
             }
-            for attributions in attributions {
+            if let Some(attributions) = attributions {
                 attribute_distance(centres, block, &nearest, attributions);
             }
             nearest.values

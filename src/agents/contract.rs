@@ -54,13 +54,8 @@ fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
 
 impl Fitted {
     fn block(&self, rows: &[Vec<f64>]) -> Block {
-        let frame = Frame::conform(
-            table(csv(rows)),
-            &self.frame.columns,
-            &Roles::default(),
-            false,
-        )
-        .unwrap();
+        let frame =
+            Frame::conform(table(csv(rows)), &self.frame.columns, &Roles::default()).unwrap();
         Block::new(
             self.encoder
                 .encode_frame(&frame, &self.encoder.align(&frame).unwrap()),
@@ -69,7 +64,7 @@ impl Fitted {
 
     fn scores(&self, rows: &[Vec<f64>]) -> Vec<f32> {
         self.detector
-            .opine(&self.block(rows), false)
+            .score(&self.block(rows), false)
             .unwrap()
             .scores
     }
@@ -89,11 +84,11 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
         let fitted = fit(kind.name, &training_rows(), clean);
         let mut rows = cloud(100, 5, 2);
         rows[0] = vec![7.0, 0.3, -0.2, 0.1, 0.0];
-        let opinion = fitted.detector.opine(&fitted.block(&rows), true).unwrap();
-        let above = opinion
+        let raw = fitted.detector.score(&fitted.block(&rows), true).unwrap();
+        let above = raw
             .scores
             .iter()
-            .filter(|&&score| score > opinion.scores[0])
+            .filter(|&&score| score > raw.scores[0])
             .count();
         // Sums of tail probabilities cannot weigh one column for much more than the others together.
         assert!(
@@ -107,8 +102,7 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
             kind.name
         );
         let blamed = crate::numeric::descending(
-            &opinion
-                .attributions
+            &raw.attributions
                 .column(0)
                 .iter()
                 .map(|&part| part.into())
@@ -126,11 +120,11 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
 fn resampled_members_differ_where_the_answer_is_unclear() {
     for kind in KINDS {
         let fitted = fit(kind.name, &cloud(200, 5, 9), false);
-        let Doubt::Spread(errors) = fitted
+        let Uncertainty::Spread(errors) = fitted
             .detector
-            .opine(&fitted.block(&cloud(50, 5, 2)), true)
+            .score(&fitted.block(&cloud(50, 5, 2)), true)
             .unwrap()
-            .doubt
+            .uncertainty
         else {
             panic!("{} gives no spread", kind.name)
         };
@@ -147,7 +141,7 @@ fn a_score_depends_on_the_row_alone_and_survives_saving() {
     let rows = cloud(70, 5, 3);
     for kind in KINDS {
         let fitted = fit(kind.name, &training_rows(), false);
-        let together = fitted.detector.opine(&fitted.block(&rows), true).unwrap();
+        let together = fitted.detector.score(&fitted.block(&rows), true).unwrap();
         assert_eq!(
             fitted.scores(&rows),
             together.scores,
@@ -157,7 +151,7 @@ fn a_score_depends_on_the_row_alone_and_survives_saving() {
         for row in [0, 33, 69] {
             let alone = fitted
                 .detector
-                .opine(&fitted.block(&rows[row..=row]), true)
+                .score(&fitted.block(&rows[row..=row]), true)
                 .unwrap();
             assert_eq!(
                 (alone.scores[0], alone.attributions.column(0)),
@@ -172,9 +166,11 @@ fn a_score_depends_on_the_row_alone_and_survives_saving() {
             "{} fitted again",
             kind.name
         );
-        let loaded = (kind.load)(&fitted.detector.save().unwrap()).unwrap();
+        let form =
+            crate::saved::Form::of_kind(kind.name).expect("every built-in agent has a saved form");
+        let loaded = (form.read)(&(form.write)(fitted.detector.as_ref()).unwrap()).unwrap();
         assert_eq!(
-            loaded.opine(&fitted.block(&rows), false).unwrap().scores,
+            loaded.score(&fitted.block(&rows), false).unwrap().scores,
             together.scores,
             "{} loaded",
             kind.name
@@ -256,12 +252,11 @@ fn awkward_tables_get_finite_answers() {
         .filter(|(kind, (_, rows))| !kind.supervised || rows.len() > 10)
     {
         let fitted = fit(kind.name, rows, false);
-        let opinion = fitted.detector.opine(&fitted.block(rows), true).unwrap();
+        let raw = fitted.detector.score(&fitted.block(rows), true).unwrap();
         assert!(
-            opinion
-                .scores
+            raw.scores
                 .iter()
-                .chain(&opinion.attributions)
+                .chain(&raw.attributions)
                 .all(|number| number.is_finite()),
             "{} on {shape}",
             kind.name

@@ -1,14 +1,13 @@
 //! COPOD (Li and others, 2020): tail probabilities from the empirical copula, favouring each column's longer tail.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
-use super::kit::marginal::{self, Marginals, tail_steps};
+use super::kit::marginal::{self, Marginals, Steps, tail_steps};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
-#[derive(Serialize, Deserialize)]
-pub struct Copod(Marginals);
+/// Each member's tail costs.
+pub struct Copod(pub Marginals);
 
 impl Builtin for Copod {
     const NAME: &str = "copod";
@@ -16,21 +15,22 @@ impl Builtin for Copod {
     const SETTINGS: &[Setting] = &[marginal::MEMBERS, marginal::SAMPLE];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
-        let steps = |sorted: &[f32]| {
-            let mean = sorted.iter().sum::<f32>() / sorted.len() as f32;
-            let leans_high = sorted
-                .iter()
-                .map(|value| (value - mean).powi(3))
-                .sum::<f32>()
-                >= 0.0;
-            tail_steps(sorted, |low, high| {
-                low.midpoint(high).max(if leans_high { high } else { low })
-            })
-        };
         Marginals::fit(training, settings, steps).map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        self.0.opine(block, evidence)
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
+        self.0.score(block, evidence)
     }
+}
+
+fn steps(sorted: &[f32]) -> Steps {
+    let mean = sorted.iter().sum::<f32>() / sorted.len() as f32;
+    let leans_high = sorted
+        .iter()
+        .map(|value| (value - mean).powi(3))
+        .sum::<f32>()
+        >= 0.0;
+    tail_steps(sorted, |low, high| {
+        low.midpoint(high).max(if leans_high { high } else { low })
+    })
 }

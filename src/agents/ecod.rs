@@ -1,14 +1,13 @@
 //! ECOD (Li and others, 2022): the sum over columns of −ln of the thinner empirical tail.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::marginal::{self, Marginals, tail_steps};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
-#[derive(Serialize, Deserialize)]
-pub struct Ecod(Marginals);
+/// Each member's tail costs.
+pub struct Ecod(pub Marginals);
 
 impl Builtin for Ecod {
     const NAME: &str = "ecod";
@@ -19,7 +18,7 @@ impl Builtin for Ecod {
         Marginals::fit(training, settings, |sorted| tail_steps(sorted, f32::max)).map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        self.0.opine(block, evidence)
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
+        self.0.score(block, evidence)
     }
 }

@@ -5,16 +5,15 @@
 
 use ndarray::{Array2, s};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::Block;
 use super::kit::lanes::{decay, distances, flat, into_kernel, kernel_sums, product};
 use crate::features::Matrix;
 
 pub const NAME: &str = "feedback";
-pub const YARDSTICK_ROWS: usize = 192;
+pub const SCALE_ROWS: usize = 192;
 /// The nearest of this many random rows is about as far as the nearest twentieth of the table.
-const YARDSTICK_GROUP: usize = 24;
+const SCALE_GROUP: usize = 24;
 /// How far a decision may be from the truth, against a prior variance of 1.
 const NOISE: f32 = 0.3;
 /// Caps one decision's pull, which bounds the harm of a wrong one.
@@ -23,14 +22,14 @@ const SWEEPS: usize = 24;
 const TILE: usize = 48;
 
 /// Measures how sparse the table is around a row.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Yardstick {
-    points: Array2<f32>,
-    norms: Vec<f32>,
-    floor: f32,
+#[derive(Clone, Default)]
+pub struct LocalScale {
+    pub points: Array2<f32>,
+    pub norms: Vec<f32>,
+    pub floor: f32,
 }
 
-impl Yardstick {
+impl LocalScale {
     pub fn new(sample: Matrix) -> Self {
         let floor = 0.04 * super::kit::rbf::width(&sample) as f32;
         let sample = Block::new(sample);
@@ -50,7 +49,7 @@ impl Yardstick {
             &block.norms,
         );
         let mut sums = vec![0.0; block.rows()];
-        let groups = flat(&all).chunks(YARDSTICK_GROUP * block.rows());
+        let groups = flat(&all).chunks(SCALE_GROUP * block.rows());
         let count = groups.len() as f32;
         for group in groups {
             let mut nearest = super::kit::lanes::Least::new(block.rows());
@@ -65,7 +64,8 @@ impl Yardstick {
     }
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+/// The decided rows, and how each pulls on those like it.
+#[derive(Clone)]
 pub struct Feedback {
     points: Array2<f32>,
     norms: Vec<f32>,
@@ -76,7 +76,7 @@ pub struct Feedback {
 
 impl Feedback {
     /// `errors` are each decided row's label minus the other agents' score.
-    pub fn fit(decided: Matrix, yardstick: &Yardstick, errors: &[f32]) -> Self {
+    pub fn fit(decided: Matrix, local_scale: &LocalScale, errors: &[f32]) -> Self {
         let rows: Vec<usize> = (0..decided.rows()).collect();
         let blocks: Vec<Block> = rows
             .chunks(256)
@@ -89,16 +89,15 @@ impl Feedback {
                 .collect(),
             scales: blocks
                 .iter()
-                .flat_map(|block| yardstick.scales(block))
+                .flat_map(|block| local_scale.scales(block))
                 .collect(),
             points: decided.features,
             pulls: vec![0.0; errors.len()],
         };
-        let likeness = |(block, scales)| feedback.likeness(0..errors.len(), block, scales);
         let panels: Vec<Array2<f32>> = blocks
             .par_iter()
             .zip(feedback.scales.par_chunks(256))
-            .map(likeness)
+            .map(|(block, scales)| feedback.likeness(0..errors.len(), block, scales))
             .collect();
         // Coordinate descent within bounds stays stable although this kernel need not be positive definite.
         let mut unexplained = errors.to_vec();
@@ -174,18 +173,14 @@ impl Feedback {
     /// Each row's confidence, which grows with the decisions nearby, and attributions: what the row
     /// has in common with the decided rows that it resembles.
     pub fn evidence(&self, block: &Block, scales: &[f32]) -> (Vec<f32>, Array2<f32>) {
-        let weight = |(row, decision): (usize, usize)| {
-            if row == 0 {
-                1.0
-            } else {
-                self.pulls[decision].abs() * self.points[(decision, row - 1)]
-            }
-        };
-        let sums = self.gather(
-            &Array2::from_shape_fn((1 + self.points.ncols(), self.decisions()), weight),
-            block,
-            scales,
+        let weights = Array2::from_shape_fn(
+            (1 + self.points.ncols(), self.decisions()),
+            |(row, decision)| match row {
+                0 => 1.0,
+                _ => self.pulls[decision].abs() * self.points[(decision, row - 1)],
+            },
         );
+        let sums = self.gather(&weights, block, scales);
         (
             sums.row(0)
                 .iter()

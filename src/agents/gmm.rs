@@ -1,22 +1,21 @@
 //! A Gaussian mixture with one component for each large cluster. A row scores by its likeliest component.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::clusters::large_clusters;
 use super::kit::ellipsoid::{self, Ellipsoid};
 use super::kit::lanes::Least;
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
-#[derive(Serialize, Deserialize)]
-pub struct Gmm(Vec<Vec<Component>>);
+/// Each member's components.
+pub struct Gmm(pub Vec<Vec<Component>>);
 
-#[derive(Serialize, Deserialize)]
-struct Component {
-    shape: Ellipsoid,
+/// One cluster's Gaussian.
+pub struct Component {
+    pub shape: Ellipsoid,
     /// Twice the negative log-likelihood at the centre.
-    cost: f32,
+    pub cost: f32,
 }
 
 impl Builtin for Gmm {
@@ -33,25 +32,21 @@ impl Builtin for Gmm {
         let members = settings.members(training, |rng| {
             let sample = Block::new(training.sample(settings.count("sample"), rng));
             let groups = ellipsoid::groups(training, rng);
-            let component = |rows: &Vec<usize>| {
-                let shape = Ellipsoid::fit(&sample, rows, &groups, 0.1)?;
-                Ok(Component {
-                    cost: shape.log_determinant - 2.0 * (rows.len() as f32).ln(),
-                    shape,
-                })
-            };
             let clusters = large_clusters(
                 &sample.matrix,
                 settings.count("clusters"),
                 settings.number("coverage"),
                 rng,
             )?;
-            clusters.iter().map(component).collect()
+            clusters
+                .iter()
+                .map(|rows| Component::fit(&sample, rows, &groups))
+                .collect()
         });
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |components, attributions| {
             let mut likeliest = Least::new(block.rows());
             let cheapest = components
@@ -74,6 +69,16 @@ impl Builtin for Gmm {
                 }
             }
             likeliest.values.into_iter().map(f32::sqrt).collect()
+        })
+    }
+}
+
+impl Component {
+    fn fit(sample: &Block, rows: &[usize], groups: &[Vec<(usize, f64)>]) -> Result<Self> {
+        let shape = Ellipsoid::fit(sample, rows, groups, 0.1)?;
+        Ok(Self {
+            cost: shape.log_determinant - 2.0 * (rows.len() as f32).ln(),
+            shape,
         })
     }
 }

@@ -1,14 +1,13 @@
 //! Histogram-based outlier score (Goldstein and Dengel, 2012): the sum over columns of −ln of the height of the bin.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::marginal::{self, Marginals, Steps};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
-#[derive(Serialize, Deserialize)]
-pub struct Hbos(Marginals);
+/// Each member's histograms.
+pub struct Hbos(pub Marginals);
 
 impl Builtin for Hbos {
     const NAME: &str = "hbos";
@@ -21,30 +20,32 @@ impl Builtin for Hbos {
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
         let bins = settings.count("bins");
-        let steps = |sorted: &[f32]| {
-            let low = sorted[0];
-            let high = sorted[sorted.len() - 1];
-            // An empty bin at each end takes whatever lies outside the sample.
-            let mut edges: Vec<f32> = (0..=bins)
-                .map(|bin| low + (high - low) * bin as f32 / bins as f32)
-                .collect();
-            (edges[0], edges[bins]) = (low - 0.1, edges[bins].max(high) + 0.1);
-            let mut counts = vec![0.0; bins + 2];
-            for &value in sorted.iter() {
-                counts[edges.partition_point(|&edge| edge < value)] += 1.0;
-            }
-            Steps {
-                edges,
-                costs: counts
-                    .iter()
-                    .map(|count| -(count / sorted.len() as f32 + 0.003).ln())
-                    .collect(),
-            }
-        };
-        Marginals::fit(training, settings, steps).map(Self)
+        Marginals::fit(training, settings, |sorted| histogram(sorted, bins)).map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        self.0.opine(block, evidence)
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
+        self.0.score(block, evidence)
+    }
+}
+
+fn histogram(sorted: &[f32], bins: usize) -> Steps {
+    let low = sorted[0];
+    let high = sorted[sorted.len() - 1];
+    // An empty bin at each end takes whatever lies outside the sample.
+    let mut edges: Vec<f32> = (0..=bins)
+        .map(|bin| low + (high - low) * bin as f32 / bins as f32)
+        .collect();
+    edges[0] = low - 0.1;
+    edges[bins] = edges[bins].max(high) + 0.1;
+    let mut counts = vec![0.0; bins + 2];
+    for &value in sorted {
+        counts[edges.partition_point(|&edge| edge < value)] += 1.0;
+    }
+    Steps {
+        edges,
+        costs: counts
+            .iter()
+            .map(|count| -(count / sorted.len() as f32 + 0.003).ln())
+            .collect(),
     }
 }

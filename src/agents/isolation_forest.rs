@@ -1,19 +1,18 @@
 //! Isolation forest (Liu, Ting and Zhou, 2008). A row scores by how much sooner than usual random cuts isolate it.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::lanes::flat;
 use super::kit::tree::{self, Growth, Tree};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use rand::Rng as _;
 use rayon::prelude::*;
 
-#[derive(Serialize, Deserialize)]
+/// The trees, and each feature's range in training.
 pub struct IsolationForest {
-    trees: Vec<Tree>,
-    ranges: Vec<(f32, f32)>,
+    pub trees: Vec<Tree>,
+    pub ranges: Vec<(f32, f32)>,
 }
 
 /// The mean depth at which a row is isolated among `rows`.
@@ -83,8 +82,8 @@ impl Builtin for IsolationForest {
         })
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        let mut opinion = tree::poll(&self.trees, block, evidence);
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
+        let mut raw = tree::poll(&self.trees, block, evidence);
         // No cut falls outside the training range, so what lies beyond it is added here.
         for (feature, (values, (low, high))) in flat(&block.columns)
             .chunks_exact(block.rows())
@@ -97,12 +96,12 @@ impl Builtin for IsolationForest {
                 .filter(|(_, value)| *value < low || *value > high)
             {
                 let beyond = (value - high).max(low - value);
-                opinion.scores[row] += beyond;
+                raw.scores[row] += beyond;
                 if evidence {
-                    opinion.attributions[(feature, row)] += beyond * self.trees.len() as f32;
+                    raw.attributions[(feature, row)] += beyond * self.trees.len() as f32;
                 }
             }
         }
-        opinion
+        raw
     }
 }

@@ -2,14 +2,13 @@
 //! Small subsamples keep a cluster of anomalies from vouching for itself (Sugiyama and Borgwardt, 2013).
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::neighbours::Neighbours;
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
-#[derive(Serialize, Deserialize)]
-pub struct Knn(Neighbours);
+/// The sampled rows that distances are measured to.
+pub struct Knn(pub Neighbours);
 
 impl Builtin for Knn {
     const NAME: &str = "knn";
@@ -30,9 +29,9 @@ impl Builtin for Knn {
         ))
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(self.0.nearest(block), evidence, |nearest, attributions| {
-            for attributions in attributions {
+            if let Some(attributions) = attributions {
                 self.0.attribute(block, &nearest, attributions);
             }
             nearest.values

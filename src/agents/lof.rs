@@ -1,21 +1,20 @@
 //! Local outlier factor (Breunig, Kriegel, Ng and Sander, 2000), with one neighbour from each of `neighbours` subsamples.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::Tally;
 use super::kit::lanes::Least;
 use super::kit::neighbours::Neighbours;
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use rayon::prelude::*;
 
-#[derive(Serialize, Deserialize)]
+/// Sampled rows, with how dense it is around each.
 pub struct Lof {
-    neighbours: Neighbours,
+    pub neighbours: Neighbours,
     /// By slot: how near to a point anything counts as being, and the point's own mean reach.
-    radii: Vec<f32>,
-    reaches: Vec<f32>,
+    pub radii: Vec<f32>,
+    pub reaches: Vec<f32>,
 }
 
 fn reach(nearest: &Least, row: usize, radii: &[f32]) -> f32 {
@@ -41,17 +40,7 @@ impl Builtin for Lof {
             .par_chunks(256)
             .map(|slots| neighbours.nearest(&Block::new(sample.select(slots))))
             .collect();
-        let mean_over_members = |term: &dyn Fn(&Least, usize) -> f32| -> Vec<f32> {
-            let of_slot = |slot: &usize| {
-                found[slot / 256]
-                    .iter()
-                    .map(|nearest| term(nearest, slot % 256))
-                    .sum::<f32>()
-                    / found[0].len() as f32
-            };
-            slots.iter().map(of_slot).collect()
-        };
-        let mut radii = mean_over_members(&|nearest, row| nearest.values[row]);
+        let mut radii = by_slot(&found, |nearest, row| nearest.values[row]);
         // Copies of one row have no distance between them, which would make all their neighbours outliers.
         let apart = crate::numeric::mean(
             radii
@@ -62,7 +51,7 @@ impl Builtin for Lof {
         for radius in radii.iter_mut() {
             *radius = radius.max(0.3 * apart).max(0.01);
         }
-        let reaches = mean_over_members(&|nearest, row| reach(nearest, row, &radii));
+        let reaches = by_slot(&found, |nearest, row| reach(nearest, row, &radii));
         Ok(Self {
             neighbours,
             radii,
@@ -70,18 +59,13 @@ impl Builtin for Lof {
         })
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         let mut tally = Tally::new(block.rows());
         let mut attributions = block.attributions(evidence);
         let found = self.neighbours.nearest(block);
-        let theirs = |row: usize| {
-            found
-                .iter()
-                .map(|nearest| self.reaches[nearest.indices[row] as usize])
-                .sum::<f32>()
-                / found.len() as f32
-        };
-        let theirs: Vec<f32> = (0..block.rows()).map(theirs).collect();
+        let theirs = mean_over_members(&found, |nearest, row| {
+            self.reaches[nearest.indices[row] as usize]
+        });
         for nearest in &found {
             tally.add(
                 &theirs
@@ -90,10 +74,25 @@ impl Builtin for Lof {
                     .map(|(row, theirs)| reach(nearest, row, &self.radii) / theirs)
                     .collect::<Vec<_>>(),
             );
-            for attributions in attributions.iter_mut() {
+            if let Some(attributions) = &mut attributions {
                 self.neighbours.attribute(block, nearest, attributions);
             }
         }
-        tally.opinion(attributions)
+        tally.raw(attributions)
     }
+}
+
+/// For each row of a block, the mean of a term of each member's nearest point.
+fn mean_over_members(found: &[Least], term: impl Fn(&Least, usize) -> f32) -> Vec<f32> {
+    let rows = 0..found[0].values.len();
+    rows.map(|row| found.iter().map(|nearest| term(nearest, row)).sum::<f32>() / found.len() as f32)
+        .collect()
+}
+
+/// The same over the blocks of the whole sample.
+fn by_slot(blocks: &[Vec<Least>], term: impl Fn(&Least, usize) -> f32) -> Vec<f32> {
+    blocks
+        .iter()
+        .flat_map(|found| mean_over_members(found, &term))
+        .collect()
 }

@@ -1,17 +1,15 @@
 //! Logistic regression with an ℓ2 penalty, by linfa. The score is a log-odds.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use linfa::Dataset;
 use linfa::traits::Fit;
 use ndarray::{Array1, Axis};
 
 /// Each member's weights and intercept.
-#[derive(Serialize, Deserialize)]
-pub struct Logistic(Vec<(Array1<f32>, f32)>);
+pub struct Logistic(pub Vec<(Array1<f32>, f32)>);
 
 impl Builtin for Logistic {
     const NAME: &str = "logistic";
@@ -43,9 +41,9 @@ impl Builtin for Logistic {
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |(weights, intercept), attributions| {
-            for attributions in attributions {
+            if let Some(attributions) = attributions {
                 *attributions += &(&block.columns * &weights.view().insert_axis(Axis(1)));
             }
             super::kit::lanes::product(weights.view().insert_axis(Axis(0)), &block.columns)

@@ -1,16 +1,15 @@
 //! Minimum covariance determinant (Rousseeuw and Van Driessen, 1999): the Mahalanobis distance from the tightest `support` of the rows.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::ellipsoid::{self, Ellipsoid};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
 const CONCENTRATION_STEPS: usize = 6;
 
-#[derive(Serialize, Deserialize)]
-pub struct Mcd(Vec<Ellipsoid>);
+/// Each member's tightest ellipsoid.
+pub struct Mcd(pub Vec<Ellipsoid>);
 
 impl Builtin for Mcd {
     const NAME: &str = "mcd";
@@ -25,27 +24,38 @@ impl Builtin for Mcd {
         let members = settings.members(training, |rng| {
             let sample = Block::new(training.sample(settings.count("sample"), rng));
             let groups = ellipsoid::groups(training, rng);
-            let tightest = |distances: &[f32]| {
-                let mut rows: Vec<usize> = (0..sample.rows()).collect();
-                rows.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
-                rows.truncate((settings.number("support") * rows.len() as f64).ceil() as usize);
-                Ellipsoid::fit(&sample, &rows, &groups, 0.05)
-            };
+            let support = settings.number("support");
             // Features are centred on their medians, so the shortest rows are a robust start.
-            (0..CONCENTRATION_STEPS).try_fold(tightest(&sample.norms)?, |fitted, _| {
-                tightest(&fitted.distances(&sample))
-            })
+            let mut fitted =
+                Ellipsoid::fit(&sample, &nearest(&sample.norms, support), &groups, 0.05)?;
+            for _ in 0..CONCENTRATION_STEPS {
+                fitted = Ellipsoid::fit(
+                    &sample,
+                    &nearest(&fitted.distances(&sample), support),
+                    &groups,
+                    0.05,
+                )?;
+            }
+            Ok(fitted)
         });
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         let rows: Vec<usize> = (0..block.rows()).collect();
         block.poll(&self.0, evidence, |member, attributions| {
-            for attributions in attributions {
+            if let Some(attributions) = attributions {
                 member.attribute(block, &rows, attributions);
             }
             member.distances(block).into_iter().map(f32::sqrt).collect()
         })
     }
+}
+
+/// The share of the rows with the least distances.
+fn nearest(distances: &[f32], share: f64) -> Vec<usize> {
+    let mut rows: Vec<usize> = (0..distances.len()).collect();
+    rows.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
+    rows.truncate((share * rows.len() as f64).ceil() as usize);
+    rows
 }

@@ -1,16 +1,15 @@
 //! A multilayer perceptron with two hidden layers. The score is a log-odds.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::network::{Activation, Network};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use crate::numeric::sigmoid;
 use ndarray::Array2;
 
-#[derive(Serialize, Deserialize)]
-pub struct Mlp(Vec<Network>);
+/// Each member's network.
+pub struct Mlp(pub Vec<Network>);
 
 impl Builtin for Mlp {
     const NAME: &str = "mlp";
@@ -43,7 +42,7 @@ impl Builtin for Mlp {
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |network, attributions| {
             let outputs = network.forward(&block.columns);
             if let Some(attributions) = attributions {

@@ -1,71 +1,89 @@
 //! The detectors: one trait, one file each, one line each in the registry.
 
-mod autoencoder;
+pub mod autoencoder;
 mod black_box;
-mod boosting;
-mod cblof;
+pub mod boosting;
+pub mod cblof;
 #[cfg(test)]
 mod contract;
-mod copod;
-mod ecod;
+pub mod copod;
+pub mod ecod;
 mod external;
 pub mod feedback;
-mod gmm;
-mod hbos;
-mod isolation_forest;
+pub mod gmm;
+pub mod hbos;
+pub mod isolation_forest;
 pub mod kit;
-mod knn;
-mod lof;
-mod logistic;
-mod mcd;
-mod mlp;
-mod ocsvm;
-mod pca;
-mod random_forest;
-mod rarity;
+pub mod knn;
+pub mod lof;
+pub mod logistic;
+pub mod mcd;
+pub mod mlp;
+pub mod ocsvm;
+pub mod pca;
+pub mod random_forest;
+pub mod rarity;
 mod registry;
 mod spec;
-mod svm;
+pub mod svm;
 
 use anyhow::Result;
 use ndarray::Array2;
 use rand::seq::index;
+use std::any::Any;
 
 use crate::features::{Feature, FeatureKind, Matrix};
 use crate::numeric::{Rng, rng};
-pub use black_box::{Agent, AgentError};
+pub use black_box::{Agent, AgentError, BlackBox, Occluder};
 pub use kit::Block;
-pub use registry::KINDS;
+pub use registry::{Builtin, KINDS};
 pub use spec::{Source, Spec};
 
 /// A fitted agent. What it says of a row depends on that row alone, never on the rest of the block.
-pub trait Detector: Send + Sync {
+pub trait Detector: Any + Send + Sync {
     /// Without `evidence`, only the scores are needed.
-    fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion>;
-
-    fn save(&self) -> Result<Vec<u8>>;
+    fn score(&self, block: &Block, evidence: bool) -> Result<RawScores>;
 
     /// Whether it learned from labels.
     fn is_supervised(&self) -> bool;
 }
 
+/// What a detector makes of a block, on its own scale.
 #[derive(Clone, Default)]
-pub struct Opinion {
+pub struct RawScores {
     /// Higher is stranger.
     pub scores: Vec<f32>,
-    pub doubt: Doubt,
+    pub uncertainty: Uncertainty,
     /// Features by rows; positive pushes toward anomalous.
     pub attributions: Array2<f32>,
 }
 
+/// How unsure a detector is of each score.
 #[derive(Clone, Default)]
-pub enum Doubt {
+pub enum Uncertainty {
     #[default]
     Unknown,
     /// The standard error of each score over the agent's resampled members.
     Spread(Vec<f32>),
     /// The agent's own confidence, from 0 to 1.
     Stated(Vec<f32>),
+}
+
+impl Uncertainty {
+    pub fn values(&self) -> &[f32] {
+        match self {
+            Self::Spread(values) | Self::Stated(values) => values,
+            Self::Unknown => &[],
+        }
+    }
+
+    /// Appends that of further rows, from the same detector.
+    pub fn extend(&mut self, more: Self) {
+        match self {
+            Self::Spread(values) | Self::Stated(values) => values.extend(more.values()),
+            Self::Unknown => *self = more,
+        }
+    }
 }
 
 /// A supervised agent was asked to fit without both classes.
@@ -100,6 +118,12 @@ impl Training<'_> {
         let rows = self.rows.rows();
         self.rows
             .select(&index::sample(rng, rows, size.min(rows - rows / 5)).into_vec())
+    }
+
+    /// Where an input's features begin.
+    fn first_feature(&self, input: usize) -> usize {
+        self.features
+            .partition_point(|feature| feature.input < input)
     }
 
     /// The features that are sizes, rather than marks of a category.

@@ -2,17 +2,16 @@
 //! The score is −ln of the kernel sum, which keeps rising where the sum itself has vanished.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::rbf::{self, Bumps};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use linfa::DatasetBase;
 use linfa::dataset::Pr;
 use linfa::traits::Fit;
 
-#[derive(Serialize, Deserialize)]
-pub struct Ocsvm(Vec<Bumps>);
+/// Each member's support vectors.
+pub struct Ocsvm(pub Vec<Bumps>);
 
 impl Builtin for Ocsvm {
     const NAME: &str = "ocsvm";
@@ -37,7 +36,7 @@ impl Builtin for Ocsvm {
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |bumps, attributions| {
             let height = bumps.height(block, evidence);
             if let (Some(attributions), Some(pulls)) = (attributions, height.pulls) {

@@ -1,29 +1,28 @@
 //! Principal components (Shyu and others, 2003): distance along the main components, plus what they leave unexplained.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::lanes::{product, sum_of_squares};
 use super::kit::transposed;
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use linfa_linalg::eigh::{EigSort, Eigh};
 use ndarray::{Array1, Array2, Axis};
 use rand::Rng as _;
 
 const POWER_STEPS: usize = 6;
 
-#[derive(Serialize, Deserialize)]
-pub struct Pca(Vec<Subspace>);
+/// Each member's subspace.
+pub struct Pca(pub Vec<Subspace>);
 
-#[derive(Serialize, Deserialize)]
-struct Subspace {
-    centre: Array1<f32>,
+/// The main components of one sample.
+pub struct Subspace {
+    pub centre: Array1<f32>,
     /// Components by features.
-    axes: Array2<f32>,
-    variances: Array1<f32>,
+    pub axes: Array2<f32>,
+    pub variances: Array1<f32>,
     /// The mean variance of the other directions.
-    residual: f32,
+    pub residual: f32,
 }
 
 impl Subspace {
@@ -69,17 +68,14 @@ impl Builtin for Pca {
     ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
-        let fit = |rng: &mut _| {
-            Subspace::fit(
-                &training.sample(settings.count("sample"), rng).features,
-                settings.count("components"),
-                rng,
-            )
-        };
-        settings.members(training, fit).map(Self)
+        let members = settings.members(training, |rng| {
+            let sample = training.sample(settings.count("sample"), rng);
+            Subspace::fit(&sample.features, settings.count("components"), rng)
+        });
+        members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |member, attributions| {
             let offsets = &block.columns - &member.centre.view().insert_axis(Axis(1));
             let along = product(member.axes.view(), &offsets);

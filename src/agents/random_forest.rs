@@ -1,13 +1,12 @@
 //! A forest of extremely randomised trees (Geurts, Ernst and Wehenkel, 2006). The score is the log-odds of their vote.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
-use super::Doubt;
-use super::kit::lanes::flat;
+use super::Uncertainty;
+
 use super::kit::tree::{self, Growth, Tree};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use crate::numeric::Rng;
 use rand::Rng as _;
 use rayon::prelude::*;
@@ -15,29 +14,36 @@ use rayon::prelude::*;
 /// Keeps a unanimous vote finite.
 const SMOOTHING: f32 = 0.004;
 
-#[derive(Serialize, Deserialize)]
-pub struct RandomForest(Vec<Tree>);
+/// Trees whose leaves hold their share of anomalies.
+pub struct RandomForest(pub Vec<Tree>);
 
 /// The Gini impurity of a split, weighted by rows.
 fn impurity(normal: &[f32], anomalous: &[f32], threshold: f32) -> f32 {
-    let low = |values: &[f32]| {
-        values
-            .iter()
-            .map(|&value| u32::from(value <= threshold))
-            .sum::<u32>() as usize
-    };
-    let side = |normals: usize, anomalies: usize| {
-        (normals * anomalies) as f32 / (normals + anomalies) as f32
-    };
-    let normals = low(normal);
-    let anomalies = low(anomalous);
-    side(normals, anomalies) + side(normal.len() - normals, anomalous.len() - anomalies)
+    let normals = count_at_most(normal, threshold);
+    let anomalies = count_at_most(anomalous, threshold);
+    gini(normals, anomalies) + gini(normal.len() - normals, anomalous.len() - anomalies)
+}
+
+fn count_at_most(values: &[f32], threshold: f32) -> usize {
+    values
+        .iter()
+        .map(|&value| u32::from(value <= threshold))
+        .sum::<u32>() as usize
+}
+
+fn gini(normals: usize, anomalies: usize) -> f32 {
+    (normals * anomalies) as f32 / (normals + anomalies) as f32
+}
+
+/// The smoothed shares for and against.
+fn odds(vote: f32) -> (f32, f32) {
+    (vote + SMOOTHING, 1.0 - vote + SMOOTHING)
 }
 
 fn grow(sample: &Block, labels: &[bool], deepest: usize, rng: &mut Rng) -> Tree {
     let count = sample.rows();
     let width = sample.matrix.width();
-    let column = |feature: usize| &flat(&sample.columns)[feature * count..][..count];
+
     let wanted = (1.5 * (width as f64).sqrt()).ceil() as usize;
     let mut features: Vec<usize> = (0..width).collect();
     let mut values: Vec<f32> = Vec::with_capacity(count);
@@ -50,7 +56,7 @@ fn grow(sample: &Block, labels: &[bool], deepest: usize, rng: &mut Rng) -> Tree 
             let is_open = !normal.is_empty() && !anomalous.is_empty() && depth < deepest;
             let cuts = (0..if is_open { width } else { 0 }).filter_map(|tried| {
                 features.swap(tried, rng.gen_range(tried..width));
-                let column = column(features[tried]);
+                let column = sample.column(features[tried]);
                 values.clear();
                 for rows in [&*normal, &*anomalous] {
                     values.extend(rows.iter().map(|&row| column[row as usize]));
@@ -66,7 +72,7 @@ fn grow(sample: &Block, labels: &[bool], deepest: usize, rng: &mut Rng) -> Tree 
             let split = best.map(|(_, feature, threshold)| {
                 let [[low_normal, high_normal], [low_anomalous, high_anomalous]] =
                     [normal, anomalous]
-                        .map(|rows| tree::split_rows(rows, column(feature), threshold));
+                        .map(|rows| tree::split_rows(rows, sample.column(feature), threshold));
                 (
                     feature,
                     threshold,
@@ -101,17 +107,17 @@ impl Builtin for RandomForest {
         Ok(Self(trees.collect()))
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
-        let mut opinion = tree::poll(&self.0, block, evidence);
-        let odds = |vote: f32| (vote + SMOOTHING, 1.0 - vote + SMOOTHING);
-        if let Doubt::Spread(errors) = &mut opinion.doubt {
-            for (error, &vote) in errors.iter_mut().zip(&opinion.scores) {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
+        let mut raw = tree::poll(&self.0, block, evidence);
+
+        if let Uncertainty::Spread(errors) = &mut raw.uncertainty {
+            for (error, &vote) in errors.iter_mut().zip(&raw.scores) {
                 *error /= odds(vote).0 * odds(vote).1;
             }
         }
-        for vote in opinion.scores.iter_mut() {
+        for vote in raw.scores.iter_mut() {
             *vote = (odds(*vote).0 / odds(*vote).1).ln();
         }
-        opinion
+        raw
     }
 }

@@ -2,37 +2,45 @@
 //! The oddest few cells set the score, so that one wrong cell is not lost among many ordinary ones.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
+use ndarray::Array1;
 
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 use crate::features::{FeatureKind, Matrix};
 use std::collections::BTreeMap;
 
 /// Each category is paired with at most this many others, which keeps the cost linear.
 const PARTNERS: usize = 8;
+/// A wide table's categories get fewer partners.
+const MOST_PAIRS: usize = 512;
 
-#[derive(Serialize, Deserialize)]
+/// The fitted agent.
 pub struct Rarity {
     /// The first feature of each category.
-    category_features: Vec<usize>,
-    members: Vec<Counts>,
+    pub category_features: Vec<usize>,
+    pub members: Vec<Counts>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Counts {
-    rows: f32,
+/// What one member counted in its sample.
+pub struct Counts {
+    pub rows: f32,
     /// What each feature's squared size counts for, which varies with how spread out this member's sample is.
-    weights: ndarray::Array1<f32>,
-    singles: Vec<Tally>,
-    pairs: Vec<(usize, usize, Tally)>,
+    pub weights: Array1<f32>,
+    pub singles: Vec<Tally>,
+    pub pairs: Vec<Pair>,
     /// The sample's keys, sorted, so that a row is not counted as its own precedent.
-    keys: Vec<u64>,
+    pub keys: Vec<u64>,
+}
+
+/// How often the values of two categories occur together.
+pub struct Pair {
+    pub first: usize,
+    pub second: usize,
+    pub tally: Tally,
 }
 
 /// Counts, sorted by key.
-#[derive(Serialize, Deserialize)]
-struct Tally(Vec<(u64, f32)>);
+pub struct Tally(pub Vec<(u64, f32)>);
 
 impl Tally {
     fn of(keys: impl Iterator<Item = u64>) -> Self {
@@ -54,42 +62,48 @@ fn pair_key(matrix: &Matrix, row: usize, first: usize, second: usize) -> u64 {
     u64::from(matrix.levels[(row, first)]) << 32 | u64::from(matrix.levels[(row, second)])
 }
 
+/// Each feature's mean size, kept away from zero.
+fn spreads(rows: &Matrix) -> Array1<f32> {
+    let sums = rows
+        .features
+        .fold_axis(ndarray::Axis(0), 0.0, |sum, size| sum + size.abs());
+    sums.mapv(|sum| 0.1 + sum / rows.rows() as f32)
+}
+
 impl Counts {
-    fn of(sample: &Matrix, training: &Training) -> Self {
-        let spread = |rows: &Matrix, feature: usize| {
-            0.1 + rows
-                .features
-                .column(feature)
-                .fold(0.0, |sum, size| sum + size.abs())
-                / rows.rows() as f32
-        };
-        let weight = |feature: usize| match training.features[feature].kind {
-            FeatureKind::Marker => 0.0,
-            _ => (spread(training.rows, feature) / spread(sample, feature)).powi(2),
-        };
+    fn of(sample: &Matrix, training: &Training, usual_spreads: &Array1<f32>) -> Self {
+        let mut weights = (usual_spreads / spreads(sample)).mapv(|ratio| ratio.powi(2));
+        for (weight, feature) in weights.iter_mut().zip(training.features) {
+            if feature.kind == FeatureKind::Marker {
+                *weight = 0.0;
+            }
+        }
         let categories = sample.levels.ncols();
-        let pairs = (0..categories).flat_map(|first| {
-            (first + 1..categories.min(first + 1 + PARTNERS)).map(move |second| (first, second))
-        });
-        let pair = |(first, second)| {
-            (
-                first,
-                second,
-                Tally::of((0..sample.rows()).map(|row| pair_key(sample, row, first, second))),
-            )
-        };
+        let partners = (MOST_PAIRS / categories.max(1)).clamp(1, PARTNERS);
+        let mut pairs = Vec::new();
+        for first in 0..categories {
+            for second in first + 1..categories.min(first + 1 + partners) {
+                let tally =
+                    Tally::of((0..sample.rows()).map(|row| pair_key(sample, row, first, second)));
+                pairs.push(Pair {
+                    first,
+                    second,
+                    tally,
+                });
+            }
+        }
         let mut keys = sample.keys.clone();
         keys.sort_unstable();
         Self {
             rows: sample.rows() as f32,
-            weights: (0..sample.width()).map(weight).collect(),
+            weights,
             singles: sample
                 .levels
                 .columns()
                 .into_iter()
                 .map(|levels| Tally::of(levels.iter().map(|&level| level.into())))
                 .collect(),
-            pairs: pairs.map(pair).collect(),
+            pairs,
             keys,
         }
     }
@@ -104,11 +118,17 @@ impl Counts {
             .map(|(tally, &level)| tally.count(level.into()))
             .collect();
         let mut worst = vec![0.0f32; singles.len()];
-        for &(first, second, ref tally) in &self.pairs {
+        for &Pair {
+            first,
+            second,
+            ref tally,
+        } in &self.pairs
+        {
             let seen = (tally.count(pair_key(matrix, row, first, second)) - own).max(0.0);
             let size =
                 1.4 * ((singles[first] * singles[second] / self.rows + 0.3) / (seen + 0.3)).ln();
-            (worst[first], worst[second]) = (worst[first].max(size), worst[second].max(size));
+            worst[first] = worst[first].max(size);
+            worst[second] = worst[second].max(size);
         }
         worst
     }
@@ -123,26 +143,24 @@ impl Builtin for Rarity {
     ];
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self> {
+        let usual_spreads = spreads(training.rows);
         Ok(Self {
             category_features: training
                 .categories
                 .iter()
-                .map(|&input| {
-                    training
-                        .features
-                        .partition_point(|feature| feature.input < input)
-                })
+                .map(|&input| training.first_feature(input))
                 .collect(),
             members: settings.members(training, |rng| {
                 Ok(Counts::of(
                     &training.sample(settings.count("sample"), rng),
                     training,
+                    &usual_spreads,
                 ))
             })?,
         })
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.members, evidence, |counts, attributions| {
             let mut sizes = &block.columns
                 * &block.columns
@@ -156,7 +174,7 @@ impl Builtin for Rarity {
                     sizes[(feature, row)] += mismatch * mismatch;
                 }
             }
-            for attributions in attributions {
+            if let Some(attributions) = attributions {
                 *attributions += &sizes;
             }
             super::kit::lanes::sum_of_squares(&sizes)

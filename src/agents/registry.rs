@@ -4,8 +4,6 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use anyhow::Result;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 
 use super::*;
 
@@ -30,7 +28,8 @@ pub const KINDS: [Kind; 18] = [
     Kind::of::<mlp::Mlp>(),
 ];
 
-pub trait Builtin: Serialize + DeserializeOwned + Send + Sync + 'static {
+/// A detector that comes with `mad`.
+pub trait Builtin: Sized + Send + Sync + 'static {
     const NAME: &str;
     const ABOUT: &str;
     const SETTINGS: &[Setting];
@@ -38,16 +37,12 @@ pub trait Builtin: Serialize + DeserializeOwned + Send + Sync + 'static {
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self>;
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion;
+    fn score(&self, block: &Block, evidence: bool) -> RawScores;
 }
 
 impl<T: Builtin> Detector for T {
-    fn opine(&self, block: &Block, evidence: bool) -> Result<Opinion> {
-        Ok(Builtin::opine(self, block, evidence))
-    }
-
-    fn save(&self) -> Result<Vec<u8>> {
-        Ok(postcard::to_stdvec(self)?)
+    fn score(&self, block: &Block, evidence: bool) -> Result<RawScores> {
+        Ok(Builtin::score(self, block, evidence))
     }
 
     fn is_supervised(&self) -> bool {
@@ -55,6 +50,7 @@ impl<T: Builtin> Detector for T {
     }
 }
 
+/// A built-in agent as the user can name it.
 #[derive(Clone, Copy)]
 pub struct Kind {
     pub name: &'static str,
@@ -62,7 +58,6 @@ pub struct Kind {
     pub settings: &'static [Setting],
     pub supervised: bool,
     pub(super) fit: fn(&Training, &Settings) -> Result<Box<dyn Detector>>,
-    pub(super) load: fn(&[u8]) -> Result<Box<dyn Detector>>,
 }
 
 impl Kind {
@@ -73,11 +68,11 @@ impl Kind {
             settings: T::SETTINGS,
             supervised: T::SUPERVISED,
             fit: |training, settings| Ok(Box::new(T::fit(training, settings)?)),
-            load: |bytes| Ok(Box::new(postcard::from_bytes::<T>(bytes)?)),
         }
     }
 }
 
+/// A number that a pool file may set, with its default and its range.
 pub struct Setting {
     pub name: &'static str,
     pub default: f64,
@@ -119,19 +114,19 @@ pub struct Settings(BTreeMap<&'static str, f64>);
 
 impl Settings {
     pub(super) fn new(kind: &Kind, chosen: &BTreeMap<String, f64>, clean: bool) -> Self {
-        let value = |setting: &Setting| {
-            chosen.get(setting.name).copied().unwrap_or(if clean {
+        let mut values = BTreeMap::new();
+        for setting in kind.settings {
+            let default = if clean {
                 setting.when_clean
             } else {
                 setting.default
-            })
-        };
-        Self(
-            kind.settings
-                .iter()
-                .map(|setting| (setting.name, value(setting)))
-                .collect(),
-        )
+            };
+            values.insert(
+                setting.name,
+                chosen.get(setting.name).copied().unwrap_or(default),
+            );
+        }
+        Self(values)
     }
 
     pub fn number(&self, name: &str) -> f64 {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::black_box::BlackBox;
+use super::black_box::{BlackBox, Occluder};
 use super::external::Program;
 use super::registry::{Kind, Settings};
 use super::{Agent, Detector, KINDS, Training, feedback};
@@ -13,12 +13,14 @@ use crate::fault::{bail_usage, contain};
 use crate::numeric::{hash, mix};
 use crate::text::{clip, is_active, suggest};
 
+/// An agent that is yet to be fitted, under its name in the pool.
 #[derive(Clone)]
 pub struct Spec {
     pub name: String,
     pub source: Source,
 }
 
+/// Where an agent's code is.
 #[derive(Clone)]
 pub enum Source {
     Builtin(Kind, BTreeMap<String, f64>),
@@ -52,32 +54,22 @@ impl Spec {
 
     /// Traces and stores tell agents apart by name.
     pub fn check_names(pool: &[Self]) -> Result<()> {
-        let is_taken = |index: &usize| {
-            pool[*index].name == feedback::NAME
-                || pool[..*index]
-                    .iter()
-                    .any(|other| other.name == pool[*index].name)
-        };
-        match (0..pool.len()).find(is_taken) {
-            Some(index) => {
+        for (index, Self { name, .. }) in pool.iter().enumerate() {
+            if name == feedback::NAME || pool[..index].iter().any(|other| other.name == *name) {
                 bail_usage!(
                     "the name {} is taken by another agent; give each its own",
-                    clip(&pool[index].name, 40)
-                )
+                    clip(name, 40)
+                );
             }
-            None => Ok(()),
         }
+        Ok(())
     }
 
     /// From one `[[agent]]` table of a pool file.
     pub fn parse(mut table: toml::Table) -> Result<Self> {
-        let mut text = |key: &str| match table.remove(key) {
-            Some(toml::Value::String(text)) => Ok(Some(text)),
-            Some(_) => bail!("{key} must be text in quotes"),
-            None => Ok(None),
-        };
-        let kind = text("kind")?.context("it has no kind; add one such as kind = \"knn\"")?;
-        let name = text("name")?;
+        let kind = take_text(&mut table, "kind")?
+            .context("it has no kind; add one such as kind = \"knn\"")?;
+        let name = take_text(&mut table, "name")?;
         let mut spec = if kind == "python" || kind == "command" {
             let program = Program::parse(&kind, table)?;
             Self {
@@ -183,11 +175,27 @@ impl Spec {
         })
     }
 
-    pub fn load(&self, state: &[u8]) -> Result<Box<dyn Detector>> {
-        match &self.source {
-            Source::Builtin(kind, _) => (kind.load)(state),
-            Source::External(program) => BlackBox::load(Box::new(program.resume()?), state),
-            Source::Custom(make) => BlackBox::load(make(), state),
-        }
+    /// Gives an agent from outside the state that it saved.
+    pub fn resume(&self, occluder: Occluder, state: &[u8]) -> Result<Box<dyn Detector>> {
+        let agent: Box<dyn Agent> = match &self.source {
+            Source::Builtin(..) => bail!("it is built in"),
+            Source::External(program) => Box::new(program.resume()?),
+            Source::Custom(make) => make(),
+        };
+        BlackBox::resume(agent, occluder, state)
+    }
+}
+
+impl std::fmt::Debug for Spec {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.to_table().ok().fmt(out)
+    }
+}
+
+fn take_text(table: &mut toml::Table, key: &str) -> Result<Option<String>> {
+    match table.remove(key) {
+        Some(toml::Value::String(text)) => Ok(Some(text)),
+        Some(_) => bail!("{key} must be text in quotes"),
+        None => Ok(None),
     }
 }

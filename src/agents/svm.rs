@@ -1,16 +1,14 @@
 //! A support vector machine with a Gaussian kernel (Cortes and Vapnik, 1995), on subsamples since its kernel is n × n.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use super::kit::margin;
 use super::kit::rbf::{self, Bumps};
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, Opinion, Training};
+use super::{Block, RawScores, Training};
 
 /// Each member's bumps and offset.
-#[derive(Serialize, Deserialize)]
-pub struct Svm(Vec<(Bumps, f32)>);
+pub struct Svm(pub Vec<(Bumps, f32)>);
 
 impl Builtin for Svm {
     const NAME: &str = "svm";
@@ -40,7 +38,7 @@ impl Builtin for Svm {
         members.map(Self)
     }
 
-    fn opine(&self, block: &Block, evidence: bool) -> Opinion {
+    fn score(&self, block: &Block, evidence: bool) -> RawScores {
         block.poll(&self.0, evidence, |(bumps, offset), attributions| {
             let height = bumps.height(block, evidence);
             let scales: Vec<f32> = height

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use crate::debate::{Bound, Evidence};
 use crate::features::{LabelRule, Roles};
-use crate::model::{Confidence, Description, Normaliser};
+use crate::model::{Confidence, Description, NormaliserKind};
 use crate::table::cell::Decimal;
 use crate::table::{Delimiter, Reading};
 
@@ -128,6 +128,7 @@ impl From<ReadingArgs> for Description {
     }
 }
 
+/// Named sets of debate settings.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Preset {
@@ -157,7 +158,7 @@ pub struct DebateArgs {
     pub rounds: Option<usize>,
     /// How raw scores become 0 to 1 [default: tail, or platt with both classes]
     #[arg(long)]
-    pub normaliser: Option<Normaliser>,
+    pub normaliser: Option<NormaliserKind>,
     /// What an agent's confidence means [default: bootstrap]
     #[arg(long)]
     pub confidence: Option<Confidence>,

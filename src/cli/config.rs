@@ -16,6 +16,7 @@ use crate::tui::{Keymap, Preferences};
 
 pub const DEFAULT: &str = include_str!("../../assets/config.toml");
 
+/// The whole of `config.toml`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
@@ -27,6 +28,7 @@ pub struct Config {
     pub keys: Keymap,
 }
 
+/// Its `[defaults]` table.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Defaults {
@@ -132,45 +134,48 @@ impl Config {
     }
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PoolFile {
+    #[serde(default)]
+    agent: Vec<Spanned<toml::Table>>,
+    #[serde(default)]
+    debate: DebateArgs,
+}
+
 pub fn read_pool(path: &Path) -> Result<(Vec<Spec>, DebateArgs)> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct PoolFile {
-        #[serde(default)]
-        agent: Vec<Spanned<toml::Table>>,
-        #[serde(default)]
-        debate: DebateArgs,
-    }
-    let text = read_text(path)?;
-    let read = || {
-        let file: PoolFile = parse(&text)?;
-        ensure!(
-            !file.agent.is_empty(),
-            "it has no agents; add an [[agent]] table with a kind"
+    parse_pool(&read_text(path)?).with_context(|| format!("mistake in {}", display_name(path)))
+}
+
+fn parse_pool(text: &str) -> Result<(Vec<Spec>, DebateArgs)> {
+    let file: PoolFile = parse(text)?;
+    ensure!(
+        !file.agent.is_empty(),
+        "it has no agents; add an [[agent]] table with a kind"
+    );
+    let mut pool = Vec::new();
+    for table in &file.agent {
+        let line = line_at(text, table.span().start);
+        pool.push(
+            Spec::parse(table.get_ref().clone())
+                .with_context(|| format!("the agent at line {line}"))?,
         );
-        let spec = |table: &Spanned<toml::Table>| {
-            Spec::parse(table.get_ref().clone()).with_context(|| {
-                format!("the agent at line {}", line_at(&text, table.span().start))
-            })
-        };
-        let mut pool = file.agent.iter().map(spec).collect::<Result<Vec<Spec>>>()?;
-        // Several of one kind need no names: knn, knn-2.
-        for index in (0..pool.len())
-            .rev()
-            .filter(|&index| !file.agent[index].get_ref().contains_key("name"))
-        {
-            let earlier = pool[..index]
-                .iter()
-                .filter(|other| other.name == pool[index].name)
-                .count();
-            if earlier > 0 {
-                pool[index].name += &format!("-{}", earlier + 1);
-            }
+    }
+    // Several of one kind need no names: knn, knn-2.
+    for index in (0..pool.len())
+        .rev()
+        .filter(|&index| !file.agent[index].get_ref().contains_key("name"))
+    {
+        let earlier = pool[..index]
+            .iter()
+            .filter(|other| other.name == pool[index].name)
+            .count();
+        if earlier > 0 {
+            pool[index].name += &format!("-{}", earlier + 1);
         }
-        Spec::check_names(&pool)?;
-        Ok((pool, file.debate))
-    };
-    read().with_context(|| format!("mistake in {}", display_name(path)))
+    }
+    Spec::check_names(&pool)?;
+    Ok((pool, file.debate))
 }
 
 #[cfg(test)]

@@ -42,7 +42,7 @@ pub fn run(args: Args, config: Config) -> Result<()> {
         remembering: true,
         ..args.common.opening(&file, &config)?
     };
-    opening.recipe.settings.lenient = true;
+    opening.job.settings.lenient = true;
     opening.check_store()?;
     if args.file.is_some() && !is_stdin(&file) && !file.exists() {
         anyhow::bail!(

@@ -23,16 +23,8 @@ pub fn run(args: &Args) -> Result<()> {
         .iter()
         .try_for_each(|path| output::check(path, std::slice::from_ref(&args.input)))?;
     let bytes = read_bytes(&args.input)?;
-    let parse = || {
-        let shape = "give {\"messages\": [{\"agent\", \"score\", \"confidence\", \"instability\", \"attribution\"}, …]}";
-        let value: Value =
-            serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes))
-                .context("it is not JSON")?;
-        let input: Input =
-            serde_json::from_value(value).map_err(|error| anyhow::anyhow!("{error}; {shape}"))?;
-        input.check().map(|()| input)
-    };
-    let input = parse().with_context(|| format!("cannot debate {}", display_name(&args.input)))?;
+    let input =
+        parse(&bytes).with_context(|| format!("cannot debate {}", display_name(&args.input)))?;
     output::write(args.output.as_deref(), |out| {
         Ok(writeln!(
             out,
@@ -40,4 +32,15 @@ pub fn run(args: &Args) -> Result<()> {
             serde_json::to_string_pretty(&input.run())?
         )?)
     })
+}
+
+fn parse(bytes: &[u8]) -> Result<Input> {
+    const SHAPE: &str =
+        r#"give {"messages": [{"agent", "score", "confidence", "instability", "attribution"}, …]}"#;
+    let value: Value = serde_json::from_slice(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes))
+        .context("it is not JSON")?;
+    let input: Input =
+        serde_json::from_value(value).map_err(|error| anyhow::anyhow!("{error}; {SHAPE}"))?;
+    input.check()?;
+    Ok(input)
 }

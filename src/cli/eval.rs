@@ -133,9 +133,6 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 }
 
 fn write(args: &Args, study: &Study, summary: &Summary) -> Result<()> {
-    let save = |path: &Path, text: String| {
-        output::write(Some(path), |out| Ok(out.write_all(text.as_bytes())?))
-    };
     args.report
         .iter()
         .try_for_each(|path| save(path, eval::html(summary)?))?;
@@ -162,4 +159,8 @@ fn write(args: &Args, study: &Study, summary: &Summary) -> Result<()> {
         _ if ending == "csv" => eval::csv(out, summary),
         _ => eval::tables(out, summary),
     })
+}
+
+fn save(path: &Path, text: String) -> Result<()> {
+    output::write(Some(path), |out| Ok(out.write_all(text.as_bytes())?))
 }

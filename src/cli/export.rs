@@ -7,7 +7,8 @@ use anyhow::Result;
 use super::args::{Common, StyleArgs};
 use super::config::Config;
 use crate::output;
-use crate::review::{Opening, export};
+use crate::report::export;
+use crate::review::{Fitting, Opening};
 use crate::text::counted;
 
 #[derive(clap::Args)]
@@ -41,13 +42,13 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     };
     let style = args.style.style(config);
     let written = if args.all {
-        let review = common.review(opening)?;
-        let analysis = status.showing(|progress| review.settled(progress))?;
+        let review = common.review(opening, Fitting::Usual)?;
+        let analysis = status.showing(|progress| review.analysis().settled(progress))?;
         output::write(args.output.as_deref(), |out| {
             export::write(
                 out,
-                &analysis.frame.table,
-                &review.history,
+                &analysis.frame().table,
+                &review.history(),
                 Some(&analysis),
                 style,
             )

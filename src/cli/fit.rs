@@ -7,8 +7,12 @@ use anyhow::Result;
 use super::args::Common;
 use super::config::Config;
 use crate::fault::bail_usage;
-use crate::model::{Model, Source};
+use crate::model::{Basis, Model};
+use crate::note::Note;
 use crate::output;
+use crate::progress::Progress;
+use crate::review::{Fitting, Opening};
+use crate::saved;
 use crate::table::display_name;
 
 #[derive(clap::Args)]
@@ -29,29 +33,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     }
     common.check_output(&args.file, Some(&args.output))?;
     let opening = common.opening(&args.file, config)?;
-    let mut model = if common.uses_decisions() {
-        let mut model = common.review(opening)?.analysis.model_in_use();
-        model.juries.truncate(1);
-        model
+    let model = if common.uses_decisions() {
+        common.review(opening, Fitting::ForSaving)?.into_model()?
     } else {
-        let recipe = &opening.recipe;
-        let (model, notes) = status.showing(|progress| {
-            let (frame, source) = recipe.prepare(recipe.table(opening.bytes()?, progress)?)?;
-            let read_notes = frame.notes.clone();
-            let (model, notes) = match source {
-                Source::Own(labels) => Model::fit(frame, labels.as_ref(), &recipe.settings, progress)?,
-                Source::Train(training, labels) => Model::fit(*training, labels.as_ref(), &recipe.settings, progress)?,
-                Source::Model(_) => {
-                    bail_usage!("--model is already fitted; add --reviewed to save what its decisions have taught")
-                }
-            };
-            Ok((Model { reading: recipe.reading()?, ..model }, [read_notes, notes].concat()))
-        })?;
+        let (model, notes) = status.showing(|progress| fit(&opening, progress))?;
         status.notes(&notes);
         model
     };
-    model.alpha = common.pool.alpha.unwrap_or(model.alpha);
-    let bytes = model.to_bytes()?;
+    let bytes = saved::write_model(&model)?;
     output::write(Some(&args.output), |out| Ok(out.write_all(&bytes)?))?;
     status.note(&format!(
         "wrote {}, with {}",
@@ -59,4 +48,18 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         model.agents().join(", ")
     ));
     Ok(())
+}
+
+fn fit(opening: &Opening, progress: &Progress) -> Result<(Model, Vec<Note>)> {
+    let job = &opening.job;
+    let (frame, basis) = job.prepare(job.read(opening.bytes()?, progress)?)?;
+    let read_notes = frame.notes.clone();
+    let (model, notes) = match basis {
+        Basis::Own(labels) => job.fit(frame, labels.as_ref(), progress)?,
+        Basis::Train(training, labels) => job.fit(*training, labels.as_ref(), progress)?,
+        Basis::Model(_) => bail_usage!(
+            "--model is already fitted; add --reviewed to save what its decisions have taught"
+        ),
+    };
+    Ok((model, [read_notes, notes].concat()))
 }

@@ -23,6 +23,9 @@ pub struct Args {
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Leave the notes out of the listing
+    #[arg(short, long)]
+    quiet: bool,
     #[command(flatten)]
     reading: ReadingArgs,
 }
@@ -42,25 +45,35 @@ pub fn run(args: Args) -> Result<()> {
             "{}",
             serde_json::to_string_pretty(&as_json(&frame))?
         )?),
-        false => describe(out, &frame, &display_name(&args.file)),
+        false => describe(out, &frame, &display_name(&args.file), args.quiet),
     })
 }
 
-fn as_json(frame: &Frame) -> Value {
-    let column = |(index, column): (usize, &crate::features::Column)| {
-        let mut facts =
-            json!({"name": column.name, "role": column.role, "missing": frame.missing(index)});
-        if column.role == Role::Number {
-            let (min, max) = frame.range(index).unzip();
-            facts["min"] = json!(min);
-            facts["max"] = json!(max);
-        }
-        facts
-    };
-    json!({"rows": frame.rows(), "columns": frame.columns.iter().enumerate().map(column).collect::<Vec<_>>(), "dialect": frame.table.dialect, "notes": crate::note::texts(&frame.notes)})
+fn column_as_json(frame: &Frame, index: usize) -> Value {
+    let column = &frame.columns[index];
+    let mut facts =
+        json!({"name": column.name, "role": column.role, "missing": frame.missing(index)});
+    if column.role == Role::Number {
+        let (min, max) = frame.range(index).unzip();
+        facts["min"] = json!(min);
+        facts["max"] = json!(max);
+    }
+    facts
 }
 
-fn describe(out: &mut dyn Write, frame: &Frame, name: &str) -> Result<()> {
+fn as_json(frame: &Frame) -> Value {
+    let columns: Vec<Value> = (0..frame.columns.len())
+        .map(|index| column_as_json(frame, index))
+        .collect();
+    json!({
+        "rows": frame.rows(),
+        "columns": columns,
+        "dialect": frame.table.dialect,
+        "notes": crate::note::texts(&frame.notes),
+    })
+}
+
+fn describe(out: &mut dyn Write, frame: &Frame, name: &str, quiet: bool) -> Result<()> {
     writeln!(
         out,
         "{name}: {}, {}; {}\n",
@@ -94,8 +107,8 @@ fn describe(out: &mut dyn Write, frame: &Frame, name: &str) -> Result<()> {
             column.role.name()
         )?;
     }
-    Ok(frame
-        .notes
-        .iter()
-        .try_for_each(|note| writeln!(out, "note: {}", inert(note)))?)
+    for note in frame.notes.iter().filter(|_| !quiet) {
+        writeln!(out, "note: {}", inert(note))?;
+    }
+    Ok(())
 }

@@ -75,6 +75,13 @@ fn print(bytes: &[u8]) -> Result<()> {
     Ok(io::stdout().write_all(bytes)?)
 }
 
+fn is_shared(argument: &clap::Arg, command: &clap::Command) -> bool {
+    argument.get_help_heading().is_some()
+        && command
+            .get_arguments()
+            .any(|other| other.get_id() == argument.get_id())
+}
+
 fn manual() -> Result<Vec<u8>> {
     let mut page = Vec::new();
     let command = Cli::command();
@@ -84,14 +91,8 @@ fn manual() -> Result<Vec<u8>> {
         .filter(|subcommand| subcommand.get_arguments().next().is_some())
     {
         // Flags that the commands share are described once, above.
-        let is_shared = |argument: &clap::Arg| {
-            argument.get_help_heading().is_some()
-                && command
-                    .get_arguments()
-                    .any(|other| other.get_id() == argument.get_id())
-        };
         let own = subcommand.clone().mut_args(|argument| {
-            if is_shared(&argument) {
+            if is_shared(&argument, &command) {
                 argument.hide(true)
             } else {
                 argument
@@ -112,9 +113,11 @@ fn manual() -> Result<Vec<u8>> {
 }
 
 fn run(cli: Cli) -> Result<()> {
+    // The console takes the signals itself, since it has a terminal to give back.
     let Some(command) = cli.command else {
         return console::run(cli.console, Config::load()?);
     };
+    crate::cleanup::watch_signals();
     match command {
         Command::Score(args) => score::run(args, &Config::load()?),
         Command::Trace(args) => trace::run(args, &Config::load()?),
@@ -164,7 +167,10 @@ pub fn main() -> ExitCode {
     )
     .ok();
     let cli = Cli::parse();
-    match contain(|| run(cli)) {
+    let outcome = contain(|| run(cli));
+    // The console's worker may be in the middle of an export.
+    crate::cleanup::remove_temporaries();
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {

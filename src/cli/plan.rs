@@ -1,6 +1,7 @@
 //! Flags, a pool file and the configuration, in that order of precedence, made into what the layers below take.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
@@ -10,18 +11,19 @@ use super::status::Status;
 use crate::agents::Spec;
 use crate::debate::{Bound, Evidence, Params};
 use crate::explain::Critic;
-use crate::fault::{Usage, bail_usage};
-use crate::model::{Confidence, Flagging, Model, Normaliser, Recipe, Settings};
-use crate::review::export::Style;
-use crate::review::{Opening, Review};
-use crate::table::{display_name, is_stdin, read_bytes};
+use crate::fault::{Usage, bail_usage, contain};
+use crate::model::{Confidence, Defaults, Flagging, Job, Model, NormaliserKind, Settings};
+use crate::report::export::Style;
+use crate::review::{Fitting, Opening, Review};
+use crate::saved;
+use crate::table::{Table, display_name, is_stdin, read_bytes};
 
 const CRITIC_SECONDS: u32 = 45;
 
 impl DebateArgs {
     fn over(self, under: &Self) -> Self {
         let paper = Self {
-            normaliser: Some(Normaliser::Rank),
+            normaliser: Some(NormaliserKind::Rank),
             confidence: Some(Confidence::Bootstrap),
             bound: Some(Bound::Clip),
             evidence: Some(Evidence::L2),
@@ -64,26 +66,13 @@ impl PoolArgs {
     /// Also sets the number of threads, so it is called once.
     pub fn settings(&self, config: &Config, top: Option<usize>) -> Result<Settings> {
         let defaults = &config.defaults;
-        if let Some(threads) = self.threads.or(defaults.threads) {
-            // SAFETY: no other thread has been started yet.
-            unsafe { std::env::set_var("POLARS_MAX_THREADS", threads.max(1).to_string()) };
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(threads.into())
-                .build_global()?;
-        }
-        let named = |names: &[String]| -> Result<_> {
-            let pool = names
-                .iter()
-                .map(|name| Spec::named(name))
-                .collect::<Result<Vec<_>>>()?;
-            Spec::check_names(&pool).map(|()| (pool, DebateArgs::default()))
-        };
+        start_threads(self.threads.or(defaults.threads))?;
         let chosen = match (
             &self.agents,
             self.pool.as_ref().or(defaults.pool.as_ref()),
             &defaults.agents,
         ) {
-            (Some(names), _, _) | (None, None, Some(names)) => Some(named(names)?),
+            (Some(names), _, _) | (None, None, Some(names)) => Some(named_pool(names)?),
             (None, Some(path), _) => Some(read_pool(path)?),
             (None, None, None) => None,
         };
@@ -128,14 +117,12 @@ impl Common {
         let model = self
             .model
             .as_ref()
-            .map(|path| self.load_model(path, &settings))
+            .map(|path| load_model(path, &settings))
             .transpose()?;
-        settings.flagging.alpha = self
-            .pool
-            .alpha
-            .or(model.as_ref().map(|model| model.alpha))
-            .unwrap_or(settings.flagging.alpha);
-        let recipe = Recipe {
+        if let Some(model) = &model {
+            settings = settings.under(self.defaults_over(model)?);
+        }
+        let job = Job {
             path: path.to_owned(),
             description: self.reading.clone().into(),
             train: self.train.clone(),
@@ -149,7 +136,7 @@ impl Common {
             .unwrap_or_else(login);
         let cache_folder = crate::output::folders().map(|folders| folders.cache_dir().to_owned());
         Ok(Opening {
-            recipe,
+            job,
             cache_folder,
             store: self.store.clone(),
             reviewer,
@@ -159,22 +146,20 @@ impl Common {
     }
 
     /// A model keeps its own settings against the configuration, but not against flags.
-    fn load_model(&self, path: &Path, settings: &Settings) -> Result<Model> {
-        let model = Model::from_bytes(
-            &read_bytes(path)?,
-            settings.pool.as_deref().unwrap_or_default(),
-        );
-        let model =
-            model.with_context(|| format!("cannot use the model {}", display_name(path)))?;
-        let params = self.pool.debate.params(model.params)?;
-        let carry = self.pool.debate.carry || model.carry;
-        if (params, carry) != (model.params, model.carry) {
-            self.status().note("the model was calibrated with other debate settings, so p-values are approximate; fit it again with these");
+    fn defaults_over(&self, model: &Model) -> Result<Defaults> {
+        let own = model.defaults;
+        let params = self.pool.debate.params(own.params)?;
+        let carry = self.pool.debate.carry || own.carry;
+        if params != own.params || carry != own.carry {
+            self.status().note(
+                "the model was calibrated with other debate settings, so p-values are approximate; \
+                 fit it again with these",
+            );
         }
-        Ok(Model {
+        Ok(Defaults {
             params,
             carry,
-            ..model
+            alpha: self.pool.alpha.unwrap_or(own.alpha),
         })
     }
 
@@ -195,17 +180,53 @@ impl Common {
     }
 
     /// Opens the review, saying where its store is and what was guessed.
-    pub fn review(&self, opening: Opening) -> Result<Review> {
+    pub fn review(&self, opening: Opening, fitting: Fitting) -> Result<Review> {
         let (notes, review) = self.status().showing(|progress| {
             let mut opened = opening.open(progress)?;
             opened
-                .review(false, progress)
+                .review(fitting, progress)
                 .map(|review| (opened.notes, review))
         })?;
         self.status().notes(&notes);
         self.status().notes(&review.notes());
         Ok(review)
     }
+}
+
+fn load_model(path: &Path, settings: &Settings) -> Result<Arc<Model>> {
+    let model = saved::read_model(
+        &read_bytes(path)?,
+        settings.pool.as_deref().unwrap_or_default(),
+    );
+    model
+        .map(Arc::new)
+        .with_context(|| format!("cannot use the model {}", display_name(path)))
+}
+
+fn named_pool(names: &[String]) -> Result<(Vec<Spec>, DebateArgs)> {
+    let pool = names
+        .iter()
+        .map(|name| Spec::named(name))
+        .collect::<Result<Vec<_>>>()?;
+    Spec::check_names(&pool)?;
+    Ok((pool, DebateArgs::default()))
+}
+
+/// Starts every worker thread now, so that a limit on memory is reported as one.
+pub fn start_threads(threads: Option<u16>) -> Result<()> {
+    const ADVICE: &str =
+        "cannot start its threads, for lack of memory or by a limit; try --threads 1";
+    if let Some(threads) = threads {
+        // SAFETY: no other thread has been started yet.
+        unsafe { std::env::set_var("POLARS_MAX_THREADS", threads.max(1).to_string()) };
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0).into());
+    pool.build_global().context(ADVICE)?;
+    // polars starts its own when it first parses something.
+    contain(|| Table::parse(b"a\n1\n".into(), &Default::default()))
+        .ok()
+        .context(ADVICE)?;
+    Ok(())
 }
 
 fn login() -> String {

@@ -10,10 +10,10 @@ use serde_json::json;
 use super::args::{Common, CriticArgs};
 use super::config::Config;
 use super::status::say;
-use crate::explain::{Case, Twins};
+use crate::explain::{ExplainedTrace, Twins};
 use crate::fault::bail_usage;
 use crate::output;
-use crate::review::{Action, Opening, Review, Ruling};
+use crate::review::{Action, Decision, Fitting, Opening, Review};
 use crate::table::is_stdin;
 use crate::text::clip;
 
@@ -31,8 +31,9 @@ pub struct Args {
     critic: CriticArgs,
 }
 
+/// What a line of input asks for.
 enum Answer {
-    Decide(Ruling),
+    Decide(Decision),
     Skip,
     Undo,
     Quit,
@@ -43,26 +44,24 @@ fn parse(line: &str) -> Option<Answer> {
         .trim()
         .split_once(char::is_whitespace)
         .unwrap_or((line.trim(), ""));
-    let decide = |action| {
-        Answer::Decide(Ruling {
-            action,
-            reason: String::new(),
-            note: note.trim().to_owned(),
-        })
-    };
-    Some(match word.to_lowercase().as_str() {
-        "escalate" | "e" => decide(Action::Escalate),
-        "dismiss" | "d" => decide(Action::Dismiss),
-        "skip" | "s" => Answer::Skip,
-        "undo" | "u" => Answer::Undo,
-        "quit" | "q" => Answer::Quit,
+    let action = match word.to_lowercase().as_str() {
+        "escalate" | "e" => Action::Escalate,
+        "dismiss" | "d" => Action::Dismiss,
+        "skip" | "s" => return Some(Answer::Skip),
+        "undo" | "u" => return Some(Answer::Undo),
+        "quit" | "q" => return Some(Answer::Quit),
         _ => return None,
-    })
+    };
+    Some(Answer::Decide(Decision {
+        action,
+        reason: String::new(),
+        note: note.trim().to_owned(),
+    }))
 }
 
-fn as_json(review: &Review, case: &Case) -> serde_json::Value {
-    let trace = &case.trace;
-    let frame = &review.analysis.frame;
+fn as_json(review: &Review, explained: &ExplainedTrace) -> serde_json::Value {
+    let trace = &explained.trace;
+    let frame = &review.analysis().frame();
     let cells: serde_json::Map<_, _> = frame
         .table
         .names
@@ -77,10 +76,10 @@ fn as_json(review: &Review, case: &Case) -> serde_json::Value {
         "flagged": trace.flagged,
         "verdict": trace.verdict,
         "disagreement": trace.disagreement,
-        "explanation": case.explanation,
-        "resembles": case.resembles,
+        "explanation": explained.explanation,
+        "resembles": explained.resembles,
         "looking_elsewhere": review.is_looking_elsewhere(),
-        "critique": case.critique,
+        "critique": explained.critique,
         "id": frame.id.map(|column| frame.table.cell(trace.row - 1, column)),
         "cells": cells,
     })
@@ -94,49 +93,45 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     }
     let critic = args.critic.critic(config)?;
     let mut opening = args.common.opening(&args.file, config)?;
-    opening.recipe.settings.lenient = !args.json;
-    let mut review = args.common.review(Opening {
+    opening.job.settings.lenient = !args.json;
+    let opening = Opening {
         deciding: true,
         remembering: true,
         ..opening
-    })?;
-    let twins = (!args.json).then(|| Twins::new(&review.analysis.frame));
+    };
+    let mut review = args.common.review(opening, Fitting::Usual)?;
+    let twins = (!args.json).then(|| Twins::new(&review.analysis().frame()));
     let mut out = output::stdout();
     let mut answers = io::stdin().lock().split(b'\n');
     let mut skipped = HashSet::default();
-    let mut noted = review.analysis.notes.len();
-    while let Some(row) = review.next_open(&skipped) {
-        let mut case = review.case(row)?;
-        for note in review.analysis.notes
-            [std::mem::replace(&mut noted, review.analysis.notes.len())..]
-            .iter()
-        {
-            say(note);
-        }
-        case.critique = critic.as_ref().and_then(|critic| {
+    while let Some(row) = review.offer(&skipped)? {
+        let mut explained = review.explain(row)?;
+        tell_news(&mut review);
+        explained.critique = critic.as_ref().and_then(|critic| {
             critic
-                .critique(&review.analysis, &case)
+                .critique(&review.analysis(), &explained)
                 .inspect_err(|error| say(&error.to_string()))
                 .ok()
         });
         match &twins {
-            None => writeln!(out, "{}", as_json(&review, &case))?,
-            Some(twins) => super::trace::write_reasons(&mut out, &review.analysis, twins, &case)
-                .and_then(|()| Ok(write!(out, "{CHOICES}? ")?))?,
+            None => writeln!(out, "{}", as_json(&review, &explained))?,
+            Some(twins) => {
+                super::trace::write_reasons(&mut out, &review.analysis(), twins, &explained)
+                    .and_then(|()| Ok(write!(out, "{CHOICES}? ")?))?
+            }
         }
         out.flush()?;
         let line = answers.next().transpose()?.map_or("quit".into(), |line| {
             String::from_utf8_lossy(&line).into_owned()
         });
-        let trust = review.trust();
-        let ranking = review.ranking.clone();
+        let before = review.standing();
         let written = match parse(&line) {
             Some(Answer::Quit) => break,
             Some(Answer::Skip) => {
                 skipped.insert(row);
                 Ok(())
             }
-            Some(Answer::Decide(ruling)) => review.record(&[case], &ruling),
+            Some(Answer::Decide(decision)) => review.record(&[explained], &decision),
             Some(Answer::Undo) => review.undo().map(|rows| {
                 if rows.is_empty() {
                     say("there is nothing to undo")
@@ -157,12 +152,21 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             Ok(()) => {}
         }
         if review.refresh()? && !args.json {
-            writeln!(out, "Saved; {}.\n", review.changes_since(&trust, &ranking))?;
+            writeln!(out, "Saved; {}.\n", review.changes_since(&before))?;
         }
     }
     out.flush()?;
+    // A store that has become unreadable has been reported already.
+    review.refresh().ok();
+    tell_news(&mut review);
     args.common
         .status()
         .note(&review.farewell(&args.file, args.common.store.as_deref(), false));
     Ok(())
+}
+
+fn tell_news(review: &mut Review) {
+    for news in review.take_news() {
+        say(&news);
+    }
 }

@@ -4,17 +4,17 @@ use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::args::{Common, StyleArgs};
 use super::config::Config;
 use super::score_writer::{Format, Layout, ScoreWriter};
 use super::status::Status;
-use crate::model::{Analysis, Drift, Model, Recipe, Stance};
+use crate::model::{Analysis, Drift, Job};
 use crate::output;
-use crate::progress::Progress;
-use crate::review::{History, Opening};
-use crate::table::stream::{self, Expected};
+
+use crate::review::{Fitting, History, Opening};
+use crate::table::Source;
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
 const DRIFT_ROWS: usize = 50_000;
@@ -42,16 +42,10 @@ pub struct Args {
 
 /// Scores without decisions, other than those a model has learned from.
 pub fn analyse(opening: &Opening, status: Status) -> Result<Analysis> {
-    let recipe = &opening.recipe;
-    let analysis = status.showing(|progress| {
-        let mut analysis = recipe.analyse(recipe.table(opening.bytes()?, progress)?, progress)?;
-        if analysis.model.learned.is_some() {
-            analysis.stance.lessons = Stance::of(&analysis.model).lessons;
-            analysis.rescore(&mut None, progress)?;
-        }
-        Ok(analysis)
-    })?;
-    status.notes(&[analysis.frame.notes.as_slice(), &analysis.notes].concat());
+    let job = &opening.job;
+    let analysis =
+        status.showing(|progress| job.analyse(job.read(opening.bytes()?, progress)?, progress))?;
+    status.notes(&analysis.notes());
     Ok(analysis)
 }
 
@@ -70,17 +64,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         columns: args.with_columns,
         style: args.style.style(config),
     };
-    if let (Some(model), false, None) = (&opening.recipe.model, common.uses_decisions(), common.top)
-    {
-        return output::write(path, |out| {
-            score_stream(&opening.recipe, model, layout, out, status)
-        });
+    if opening.job.model.is_some() && !common.uses_decisions() && common.top.is_none() {
+        return output::write(path, |out| score_stream(&opening.job, layout, out, status));
     }
     let (analysis, history) = if common.uses_decisions() {
-        let review = common.review(opening)?;
+        let review = common.review(opening, Fitting::Usual)?;
         (
-            status.showing(|progress| review.settled(progress))?,
-            review.history,
+            status.showing(|progress| review.analysis().settled(progress))?,
+            review.history().clone(),
         )
     } else {
         (analyse(&opening, status)?, Default::default())
@@ -95,81 +86,48 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     } else if common.train.is_some() && common.top.is_none() && !common.uses_decisions() {
         let mut drift = Drift::default();
         drift.observe(&analysis);
-        for warning in drift
-            .warning(&analysis.model, analysis.flagging.alpha)
-            .iter()
-        {
-            status.note(warning);
+        if let Some(warning) = drift.warning(&analysis) {
+            status.note(&warning);
         }
     }
     Ok(())
 }
 
-fn score_stream(
-    recipe: &Recipe,
-    model: &Model,
-    layout: Layout,
-    out: &mut dyn Write,
-    status: Status,
-) -> Result<()> {
-    let names: Vec<String> = model
-        .columns
-        .iter()
-        .map(|column| column.name.clone())
-        .collect();
+fn score_stream(job: &Job, layout: Layout, out: &mut dyn Write, status: Status) -> Result<()> {
     let mut writer = ScoreWriter::new(out, layout);
-    let mut stance = Stance::of(model);
-    let mut carried = None;
-    let mut drift = Drift::default();
-    let mut warned = false;
     let mut noted = BTreeSet::new();
-    let mut warn = |drift: Drift| {
-        if let Some(warning) = drift
-            .warning(model, recipe.settings.flagging.alpha)
-            .filter(|_| !warned)
+    let mut watch = DriftWatch::default();
+    let last = job.stream(Source::streamed(&job.path)?, |batch| {
+        // Each thing is said once, not for every batch.
+        let mut notes = batch.notes();
+        notes.retain(|note| noted.insert(note.gist()));
+        status.notes(&notes);
+        writer.write(batch, &History::default())?;
+        watch.drift.observe(batch);
+        if watch.drift.rows >= DRIFT_ROWS {
+            watch.end_stretch(batch);
+        }
+        Ok(())
+    })?;
+    watch.end_stretch(&last);
+    writer.finish()
+}
+
+/// Warns of the first stretch of a stream that has drifted.
+#[derive(Default)]
+struct DriftWatch {
+    drift: Drift,
+    has_warned: bool,
+}
+
+impl DriftWatch {
+    fn end_stretch(&mut self, latest: &Analysis) {
+        if let Some(warning) = std::mem::take(&mut self.drift)
+            .warning(latest)
+            .filter(|_| !self.has_warned)
         {
             super::status::say(&warning);
-            warned = true;
+            self.has_warned = true;
         }
-    };
-    stream::read(
-        &recipe.path,
-        &recipe.reading()?,
-        &Expected {
-            names: &names,
-            header: model.header,
-        },
-        &mut |table| {
-            let mut analysis = Analysis::unscored(
-                recipe.conform(table, model)?,
-                model.clone(),
-                None,
-                &recipe.settings,
-            )?;
-            analysis.stance = stance.clone();
-            analysis.rescore(&mut carried, &Progress::default())?;
-            stance = analysis.stance.clone();
-            // Each thing is said once, not for every batch.
-            let new = analysis
-                .frame
-                .notes
-                .iter()
-                .chain(&analysis.notes)
-                .filter(|note| noted.insert(note.gist()));
-            status.notes(&new.cloned().collect::<Vec<_>>());
-            writer.write(&analysis, &History::default())?;
-            drift.observe(&analysis);
-            if drift.rows >= DRIFT_ROWS {
-                warn(std::mem::take(&mut drift));
-            }
-            Ok(())
-        },
-    )?;
-    warn(drift);
-    ensure!(
-        writer.rows > 0,
-        "{} has no rows; give a table with a header and some rows",
-        crate::table::display_name(&recipe.path)
-    );
-    writer.finish()
+    }
 }

@@ -10,10 +10,10 @@ use polars::prelude::{Column, DataFrame, ParquetWriter};
 use rayon::prelude::*;
 use serde_json::json;
 
-use crate::explain::Finding;
+use crate::explain::RowScore;
 use crate::model::Analysis;
-use crate::review::export::Style;
-use crate::review::{History, finding};
+use crate::report::export::Style;
+use crate::review::History;
 
 const OWN_COLUMNS: [&str; 7] = [
     "row",
@@ -26,6 +26,7 @@ const OWN_COLUMNS: [&str; 7] = [
 ];
 const CHUNK_ROWS: usize = 4096;
 
+/// The form that scores are written in.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {
     Csv,
@@ -47,6 +48,7 @@ impl Format {
     }
 }
 
+/// What is written of each row, and how.
 #[derive(Clone, Copy)]
 pub struct Layout {
     pub format: Format,
@@ -55,6 +57,7 @@ pub struct Layout {
     pub style: Style,
 }
 
+/// Writes batch after batch of one table.
 pub struct ScoreWriter<'a> {
     /// Handed to `parquet` once the columns are known.
     out: Option<&'a mut dyn Write>,
@@ -88,17 +91,17 @@ impl<'a> ScoreWriter<'a> {
         let mut flagged = 0;
         for start in (0..analysis.rows()).step_by(CHUNK_ROWS * 16) {
             let rows = start..analysis.rows().min(start + CHUNK_ROWS * 16);
-            let findings: Vec<(usize, Finding)> = rows
+            let row_scores: Vec<(usize, RowScore)> = rows
                 .into_par_iter()
                 .with_min_len(256)
-                .map(|row| (row, finding(analysis, history, row)))
+                .map(|row| (row, history.row_score(analysis, row)))
                 .collect();
-            flagged += findings
+            flagged += row_scores
                 .iter()
-                .filter(|(_, finding)| finding.flagged)
+                .filter(|(_, row_score)| row_score.flagged)
                 .count();
             if layout.format == Format::Parquet {
-                let frame = batch.as_frame(&findings)?;
+                let frame = batch.as_frame(&row_scores)?;
                 if let Some(out) = self.out.take() {
                     self.parquet = Some(ParquetWriter::new(out).batched(frame.schema())?);
                 }
@@ -109,22 +112,18 @@ impl<'a> ScoreWriter<'a> {
                 if self.rows == 0 && layout.format == Format::Csv {
                     out.write_all(&batch.csv_header(layout.style)?)?;
                 }
-                let as_text = |chunk: &[(usize, Finding)]| {
-                    if layout.format == Format::Csv {
-                        batch.as_csv(chunk, layout.style)
-                    } else {
-                        batch.as_json_lines(chunk)
-                    }
-                };
-                findings
+                let chunks = row_scores
                     .par_chunks(CHUNK_ROWS)
-                    .map(as_text)
-                    .collect::<Result<Vec<_>>>()?
-                    .iter()
-                    .try_for_each(|text| out.write_all(text))?;
+                    .map(|chunk| match layout.format {
+                        Format::Csv => batch.as_csv(chunk, layout.style),
+                        _ => batch.as_json_lines(chunk),
+                    });
+                for text in chunks.collect::<Result<Vec<_>>>()? {
+                    out.write_all(&text)?;
+                }
                 out.flush()?;
             }
-            self.rows += findings.len();
+            self.rows += row_scores.len();
         }
         Ok(flagged)
     }
@@ -139,10 +138,10 @@ impl<'a> ScoreWriter<'a> {
 
 impl<'a> Batch<'a> {
     fn new(analysis: &'a Analysis, layout: Layout, first_row: usize) -> Self {
-        let frame = &analysis.frame;
-        let names = &analysis.frame.table.names;
+        let frame = &analysis.frame();
+        let names = &analysis.frame().table.names;
         let agents = analysis
-            .model
+            .model()
             .agents()
             .into_iter()
             .enumerate()
@@ -150,19 +149,9 @@ impl<'a> Batch<'a> {
         let agents: Vec<(String, usize)> = agents
             .map(|(agent, name)| (format!("score_{name}"), agent))
             .collect();
-        let input = |column: usize| {
-            let mut name = names[column].clone();
-            while OWN_COLUMNS.contains(&name.as_str())
-                || agents.iter().any(|agent| agent.0 == name)
-                || (name != names[column] && names.contains(&name))
-            {
-                name.insert_str(0, "input_");
-            }
-            (name, column)
-        };
         let inputs = (0..names.len())
             .filter(|&column| layout.columns || frame.id == Some(column))
-            .map(input)
+            .map(|column| (free_name(names, column, &agents), column))
             .collect();
         Self {
             analysis,
@@ -173,12 +162,12 @@ impl<'a> Batch<'a> {
     }
 
     fn cell(&self, row: usize, column: usize) -> &str {
-        self.analysis.frame.table.cell(row, column)
+        self.analysis.frame().table.cell(row, column)
     }
 
     /// `None` for an agent that sits out.
-    fn said(&self, row: usize, agent: usize) -> Option<f32> {
-        self.analysis.stance.enabled[agent].then(|| self.analysis.kept.said(row)[agent])
+    fn agent_score(&self, row: usize, agent: usize) -> Option<f32> {
+        self.analysis.state().enabled[agent].then(|| self.analysis.scores().of_agents(row)[agent])
     }
 
     fn csv_header(&self, style: Style) -> Result<Vec<u8>> {
@@ -198,24 +187,24 @@ impl<'a> Batch<'a> {
         Ok(writer.into_inner()?)
     }
 
-    fn as_csv(&self, findings: &[(usize, Finding)], style: Style) -> Result<Vec<u8>> {
-        let mut writer = csv::Writer::from_writer(Vec::with_capacity(findings.len() * 96));
+    fn as_csv(&self, row_scores: &[(usize, RowScore)], style: Style) -> Result<Vec<u8>> {
+        let mut writer = csv::Writer::from_writer(Vec::with_capacity(row_scores.len() * 96));
         let mut digits = ryu::Buffer::new();
-        for (row, finding) in findings {
+        for (row, row_score) in row_scores {
             writer.write_field((self.first_row + row + 1).to_string())?;
-            writer.write_field(digits.format(finding.score))?;
-            writer.write_field(digits.format(finding.p_value))?;
-            writer.write_field(if finding.flagged { "true" } else { "false" })?;
-            writer.write_field(finding.verdict.name())?;
-            writer.write_field(digits.format(finding.disagreement))?;
-            writer.write_field(style.text(&finding.explanation).as_bytes())?;
+            writer.write_field(digits.format(row_score.score))?;
+            writer.write_field(digits.format(row_score.p_value))?;
+            writer.write_field(if row_score.flagged { "true" } else { "false" })?;
+            writer.write_field(row_score.verdict.name())?;
+            writer.write_field(digits.format(row_score.disagreement))?;
+            writer.write_field(style.text(&row_score.explanation).as_bytes())?;
             self.inputs.iter().try_for_each(|(_, column)| {
                 writer.write_field(style.text(self.cell(*row, *column)).as_bytes())
             })?;
             self.agents.iter().try_for_each(|(_, agent)| {
                 writer.write_field(
-                    self.said(*row, *agent)
-                        .map_or("", |said| digits.format(said)),
+                    self.agent_score(*row, *agent)
+                        .map_or("", |score| digits.format(score)),
                 )
             })?;
             writer.write_record(None::<&[u8]>)?;
@@ -223,17 +212,17 @@ impl<'a> Batch<'a> {
         Ok(writer.into_inner()?)
     }
 
-    fn as_json_lines(&self, findings: &[(usize, Finding)]) -> Result<Vec<u8>> {
+    fn as_json_lines(&self, row_scores: &[(usize, RowScore)]) -> Result<Vec<u8>> {
         #[derive(serde::Serialize)]
         struct Line<'a> {
             row: usize,
             #[serde(flatten)]
-            finding: &'a Finding,
+            row_score: &'a RowScore,
             #[serde(flatten)]
             added: serde_json::Map<String, serde_json::Value>,
         }
         let mut text = Vec::new();
-        for (row, finding) in findings {
+        for (row, row_score) in row_scores {
             let inputs = self
                 .inputs
                 .iter()
@@ -242,14 +231,14 @@ impl<'a> Batch<'a> {
                 .chain(
                     self.agents
                         .iter()
-                        .map(|(name, agent)| (name.clone(), json!(self.said(*row, *agent)))),
+                        .map(|(name, agent)| (name.clone(), json!(self.agent_score(*row, *agent)))),
                 )
                 .collect();
             serde_json::to_writer(
                 &mut text,
                 &Line {
                     row: self.first_row + row + 1,
-                    finding,
+                    row_score,
                     added,
                 },
             )?;
@@ -258,14 +247,14 @@ impl<'a> Batch<'a> {
         Ok(text)
     }
 
-    fn as_frame(&self, findings: &[(usize, Finding)]) -> Result<DataFrame> {
+    fn as_frame(&self, row_scores: &[(usize, RowScore)]) -> Result<DataFrame> {
         fn each<'f, T>(
-            findings: &'f [(usize, Finding)],
-            value: impl Fn(usize, &'f Finding) -> T,
+            row_scores: &'f [(usize, RowScore)],
+            value: impl Fn(usize, &'f RowScore) -> T,
         ) -> Vec<T> {
-            findings
+            row_scores
                 .iter()
-                .map(|(row, finding)| value(*row, finding))
+                .map(|(row, row_score)| value(*row, row_score))
                 .collect()
         }
         let [
@@ -280,33 +269,57 @@ impl<'a> Batch<'a> {
         let mut columns = vec![
             Column::new(
                 row.into(),
-                each(findings, |row, _| (self.first_row + row + 1) as i64),
+                each(row_scores, |row, _| (self.first_row + row + 1) as i64),
             ),
-            Column::new(score.into(), each(findings, |_, finding| finding.score)),
-            Column::new(p_value.into(), each(findings, |_, finding| finding.p_value)),
-            Column::new(flagged.into(), each(findings, |_, finding| finding.flagged)),
+            Column::new(
+                score.into(),
+                each(row_scores, |_, row_score| row_score.score),
+            ),
+            Column::new(
+                p_value.into(),
+                each(row_scores, |_, row_score| row_score.p_value),
+            ),
+            Column::new(
+                flagged.into(),
+                each(row_scores, |_, row_score| row_score.flagged),
+            ),
             Column::new(
                 verdict.into(),
-                each(findings, |_, finding| finding.verdict.name()),
+                each(row_scores, |_, row_score| row_score.verdict.name()),
             ),
             Column::new(
                 disagreement.into(),
-                each(findings, |_, finding| finding.disagreement),
+                each(row_scores, |_, row_score| row_score.disagreement),
             ),
             Column::new(
                 explanation.into(),
-                each(findings, |_, finding| finding.explanation.as_str()),
+                each(row_scores, |_, row_score| row_score.explanation.as_str()),
             ),
         ];
         columns.extend(self.inputs.iter().map(|(name, column)| {
             Column::new(
                 name.into(),
-                each(findings, |row, _| self.cell(row, *column)),
+                each(row_scores, |row, _| self.cell(row, *column)),
             )
         }));
         columns.extend(self.agents.iter().map(|(name, agent)| {
-            Column::new(name.into(), each(findings, |row, _| self.said(row, *agent)))
+            Column::new(
+                name.into(),
+                each(row_scores, |row, _| self.agent_score(row, *agent)),
+            )
         }));
-        Ok(DataFrame::new(findings.len(), columns)?)
+        Ok(DataFrame::new(row_scores.len(), columns)?)
     }
+}
+
+/// A column's name, with `input_` before it for as long as it is taken.
+fn free_name(names: &[String], column: usize, agents: &[(String, usize)]) -> String {
+    let mut name = names[column].clone();
+    while OWN_COLUMNS.contains(&name.as_str())
+        || agents.iter().any(|(agent, _)| *agent == name)
+        || (name != names[column] && names.contains(&name))
+    {
+        name.insert_str(0, "input_");
+    }
+    name
 }

@@ -18,6 +18,7 @@ pub fn say(text: &str) {
     writeln!(io::stderr(), "mad: {}", inert_lines(text)).ok();
 }
 
+/// Says notes and shows progress, unless it is to be quiet.
 #[derive(Clone, Copy)]
 pub struct Status {
     pub quiet: bool,

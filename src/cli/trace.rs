@@ -7,9 +7,10 @@ use anyhow::Result;
 
 use super::args::{Common, CriticArgs};
 use super::config::Config;
-use crate::explain::{self, Case, Twins};
+use crate::explain::{self, ExplainedTrace, Twins};
 use crate::model::Analysis;
 use crate::output;
+use crate::review::Fitting;
 use crate::text::{grouped, inert, p_value, pad};
 
 #[derive(clap::Args)]
@@ -35,50 +36,52 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let critic = args.critic.critic(config)?;
     common.check_output(&args.file, args.output.as_deref())?;
     let opening = common.opening(&args.file, config)?;
-    let (mut case, analysis) = if common.uses_decisions() {
-        let mut review = common.review(opening)?;
-        (
-            review.case(review.analysis.frame.table.row_index(args.row)?)?,
-            review.analysis,
-        )
+    let (mut explained, analysis) = if common.uses_decisions() {
+        let mut review = common.review(opening, Fitting::Usual)?;
+        let row = review.analysis().frame().table.row_index(args.row)?;
+        (review.explain(row)?, review.analysis().clone())
     } else {
         let analysis = super::score::analyse(&opening, common.status())?;
         (
-            Case::of_row(&analysis, analysis.frame.table.row_index(args.row)?)?,
+            ExplainedTrace::of_row(&analysis, analysis.frame().table.row_index(args.row)?)?,
             analysis,
         )
     };
     if let Some(critic) = critic {
-        case.critique = critic
-            .critique(&analysis, &case)
+        explained.critique = critic
+            .critique(&analysis, &explained)
             .inspect_err(|error| super::status::say(&error.to_string()))
             .ok();
     }
     output::write(args.output.as_deref(), |out| {
         if args.json {
-            return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&case)?)?);
+            return Ok(writeln!(
+                out,
+                "{}",
+                serde_json::to_string_pretty(&explained)?
+            )?);
         }
-        write_reasons(out, &analysis, &Twins::new(&analysis.frame), &case)?;
-        write_rounds(out, &case)
+        write_reasons(out, &analysis, &Twins::new(&analysis.frame()), &explained)?;
+        write_rounds(out, &explained)
     })
 }
 
-/// The part of a case that a reviewer decides on, as plain lines.
+/// The part of a trace that a reviewer decides on, as plain lines.
 pub fn write_reasons(
     out: &mut dyn Write,
     analysis: &Analysis,
     twins: &Twins,
-    case: &Case,
+    explained: &ExplainedTrace,
 ) -> Result<()> {
-    let trace = &case.trace;
-    let row = case.trace.row - 1;
+    let trace = &explained.trace;
+    let row = explained.trace.row - 1;
     let id = analysis
-        .frame
+        .frame()
         .naming_column()
         .map(|column| {
             format!(
                 " ({})",
-                inert(analysis.frame.table.cell(row, column).trim())
+                inert(analysis.frame().table.cell(row, column).trim())
             )
         })
         .unwrap_or_default();
@@ -95,7 +98,7 @@ pub fn write_reasons(
         p_value(trace.p_value),
         trace.verdict.name()
     )?;
-    for sentence in case.sentences(twins.statement(row)) {
+    for sentence in explained.sentences(twins.statement(row)) {
         writeln!(out, "{}", inert(&sentence))?;
     }
     for (cell, _) in explain::evidence(analysis, trace, 5) {
@@ -107,15 +110,15 @@ pub fn write_reasons(
             cell.usual
         )?;
     }
-    Ok(case
+    Ok(explained
         .criticism()
         .iter()
         .try_for_each(|line| writeln!(out, "{}", inert(line)))?)
 }
 
-fn write_rounds(out: &mut dyn Write, case: &Case) -> Result<()> {
-    let trace = &case.trace;
-    let params = &case.trace.input.params;
+fn write_rounds(out: &mut dyn Write, explained: &ExplainedTrace) -> Result<()> {
+    let trace = &explained.trace;
+    let params = &explained.trace.input.params;
     let width = trace
         .input
         .messages

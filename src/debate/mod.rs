@@ -15,7 +15,7 @@ const EPSILON: f64 = 1e-6;
 
 /// What one agent says about a row, apart from its attribution.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Claim {
+pub struct MessageHead {
     pub score: f64,
     pub confidence: f64,
     pub instability: f64,
@@ -24,7 +24,7 @@ pub struct Claim {
 /// Holds one row's debate. It is cleared and reused, so that a table costs no allocation per row.
 #[derive(Default)]
 pub struct Coordinator {
-    claims: Vec<Claim>,
+    heads: Vec<MessageHead>,
     /// The agents' attributions as unit vectors, one after another.
     directions: Vec<f64>,
     has_evidence: Vec<bool>,
@@ -44,7 +44,7 @@ struct Loss {
 
 impl Coordinator {
     pub fn clear(&mut self) {
-        self.claims.clear();
+        self.heads.clear();
         self.directions.clear();
         self.has_evidence.clear();
         self.weights.clear();
@@ -53,7 +53,7 @@ impl Coordinator {
     /// Takes an agent's message and its prior weight. All attributions of a row are of one length.
     pub fn hear(
         &mut self,
-        claim: Claim,
+        head: MessageHead,
         attribution: impl Iterator<Item = f64>,
         prior: f64,
         form: Evidence,
@@ -62,7 +62,7 @@ impl Coordinator {
         self.directions.extend(attribution);
         self.has_evidence
             .push(evidence::to_direction(&mut self.directions[start..], form));
-        self.claims.push(claim);
+        self.heads.push(head);
         self.weights.push(prior);
     }
 
@@ -87,15 +87,15 @@ impl Coordinator {
                 ..Round::default()
             });
             self.losses.clear();
-            for agent in 0..self.claims.len() {
+            for agent in 0..self.heads.len() {
                 let loss = self.loss(agent, score, has_consensus, params, label);
                 self.losses.push(loss.total);
-                for round in round.iter_mut() {
+                if let Some(round) = &mut round {
                     round.record(&loss);
                 }
             }
             reweight(&mut self.weights, &self.losses, params.eta);
-            for rounds in rounds.iter_mut() {
+            if let Some(rounds) = &mut rounds {
                 rounds.extend(round.take());
             }
         }
@@ -124,19 +124,19 @@ impl Coordinator {
     fn score(&self) -> f64 {
         self.weights
             .iter()
-            .zip(&self.claims)
-            .map(|(weight, claim)| weight * claim.score)
+            .zip(&self.heads)
+            .map(|(weight, head)| weight * head.score)
             .sum::<f64>()
             .min(1.0)
     }
 
     fn direction(&self, agent: usize) -> &[f64] {
-        let columns = self.directions.len() / self.claims.len();
+        let columns = self.directions.len() / self.heads.len();
         &self.directions[agent * columns..][..columns]
     }
 
     fn find_consensus(&mut self) -> bool {
-        let columns = self.directions.len() / self.claims.len();
+        let columns = self.directions.len() / self.heads.len();
         self.consensus.clear();
         self.consensus.resize(columns, 0.0);
         for (direction, weight) in self
@@ -159,16 +159,16 @@ impl Coordinator {
         params: &Params,
         label: Option<bool>,
     ) -> Loss {
-        let claim = self.claims[agent];
+        let head = self.heads[agent];
         let alignment = (has_consensus && self.has_evidence[agent])
             .then(|| evidence::dot(self.direction(agent), &self.consensus).clamp(-1.0, 1.0));
         let prediction = match label {
-            None => claim.instability,
-            Some(true) => -claim.score.max(EPSILON).ln(),
-            Some(false) => -(1.0 - claim.score).max(EPSILON).ln(),
+            None => head.instability,
+            Some(true) => -head.score.max(EPSILON).ln(),
+            Some(false) => -(1.0 - head.score).max(EPSILON).ln(),
         };
-        let dispute = claim.confidence * (claim.score - score).powi(2);
-        let evidence = alignment.map_or(0.0, |alignment| claim.confidence * (1.0 - alignment));
+        let dispute = head.confidence * (head.score - score).powi(2);
+        let evidence = alignment.map_or(0.0, |alignment| head.confidence * (1.0 - alignment));
         let total = params
             .bound
             .apply(prediction + params.lambda * dispute + params.gamma * evidence);

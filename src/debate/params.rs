@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 pub const MOST_ROUNDS: usize = 1000;
 
+/// How a loss is kept within 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Bound {
@@ -13,6 +14,7 @@ pub enum Bound {
     Tanh,
 }
 
+/// The form in which attributions are compared.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Evidence {
@@ -22,6 +24,7 @@ pub enum Evidence {
     None,
 }
 
+/// η, λ, γ and the other choices of the method.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {

@@ -3,9 +3,10 @@
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Claim, Coordinator, Evidence, Loss, Params, evidence};
+use super::{Coordinator, Evidence, Loss, MessageHead, Params, evidence};
 use crate::text::clip;
 
+/// What one agent says about one row.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Message {
     #[serde(default)]
@@ -20,6 +21,7 @@ pub struct Message {
     pub rationale: Option<String>,
 }
 
+/// All that one row's debate starts from.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Input {
     #[serde(default)]
@@ -43,6 +45,7 @@ pub struct Round {
     pub loss: Vec<f64>,
 }
 
+/// Every round of a debate, and its final weights and score.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Outcome {
     pub rounds: Vec<Round>,
@@ -146,7 +149,7 @@ impl Input {
         let mut rounds = Vec::new();
         let columns = self.columns();
         for (index, message) in self.messages.iter().enumerate() {
-            let claim = Claim {
+            let head = MessageHead {
                 score: message.score,
                 confidence: message.confidence,
                 instability: message.instability,
@@ -158,7 +161,7 @@ impl Input {
                 .chain(std::iter::repeat(0.0))
                 .take(columns);
             coordinator.hear(
-                claim,
+                head,
                 attribution,
                 self.prior.as_ref().map_or(1.0, |prior| prior[index]),
                 self.params.evidence,

@@ -1,13 +1,13 @@
-//! The debate with one thing changed at a time, on messages already heard.
+//! The debate with one thing changed at a time, on messages already at hand.
 
 use anyhow::Result;
 use clap::ValueEnum;
 use rand::Rng as _;
 
 use super::Results;
-use super::trial::{Trial, voiced};
+use super::trial::{Trial, normalised};
 use crate::debate::{Bound, Evidence, Params};
-use crate::model::{Confidence, Normaliser, Protocol, Said, Settings, debate_all};
+use crate::model::{Confidence, Messages, NormaliserKind, Protocol, Settings, debate_all};
 use crate::numeric::{descending, rng};
 use crate::text::value_name;
 
@@ -18,7 +18,7 @@ const ROUND_COUNTS: [usize; 6] = [0, 1, 2, 3, 5, 10];
 
 pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
     let base = trial.settings.params;
-    let said = &trial.test.said;
+    let messages = &trial.test.messages;
     let truth = &trial.test.truth;
     let mut record = |group: &str, name: &str, level: Option<usize>, scores: Vec<f64>| {
         trial.record(
@@ -30,17 +30,8 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
         )
     };
 
-    let retuned = |settings: Settings| -> Result<Vec<f64>> {
-        let tuning = trial.panel.tune(&settings)?.0;
-        Ok(debate_all(
-            &voiced(&tuning, &trial.statements),
-            &tuning.trust,
-            &base,
-            settings.carry,
-        ))
-    };
-    let has_labels = trial.panel.protocol == Protocol::Supervised;
-    for normaliser in Normaliser::value_variants()
+    let has_labels = trial.fit.protocol == Protocol::Supervised;
+    for normaliser in NormaliserKind::value_variants()
         .iter()
         .filter(|normaliser| has_labels || !normaliser.is_calibrated())
     {
@@ -48,10 +39,13 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             "normaliser",
             &value_name(normaliser),
             None,
-            retuned(Settings {
-                normaliser: Some(*normaliser),
-                ..trial.settings.clone()
-            })?,
+            recalibrated(
+                trial,
+                &Settings {
+                    normaliser: Some(*normaliser),
+                    ..trial.settings.clone()
+                },
+            )?,
         );
     }
     for &confidence in Confidence::value_variants()
@@ -62,10 +56,13 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             "confidence",
             &value_name(&confidence),
             None,
-            retuned(Settings {
-                confidence,
-                ..trial.settings.clone()
-            })?,
+            recalibrated(
+                trial,
+                &Settings {
+                    confidence,
+                    ..trial.settings.clone()
+                },
+            )?,
         );
     }
     for &bound in Bound::value_variants().iter() {
@@ -73,7 +70,7 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             "bound",
             &value_name(&bound),
             None,
-            trial.debate(said, Params { bound, ..base }),
+            trial.debate(messages, Params { bound, ..base }),
         );
     }
     for &evidence in Evidence::value_variants().iter() {
@@ -81,19 +78,19 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             "evidence",
             &value_name(&evidence),
             None,
-            trial.debate(said, Params { evidence, ..base }),
+            trial.debate(messages, Params { evidence, ..base }),
         );
     }
 
-    let mut steady = said.clone();
-    for claim in steady.iter_mut().flat_map(|said| &mut said.claims) {
-        claim.instability = 0.0;
+    let mut steady = messages.clone();
+    for head in steady.iter_mut().flat_map(|messages| &mut messages.heads) {
+        head.instability = 0.0;
     }
-    for (name, said, lambda, gamma) in [
-        ("prediction only", said, 0.0, 0.0),
-        ("prediction + dispute", said, base.lambda, 0.0),
-        ("prediction + evidence", said, 0.0, base.gamma),
-        ("all three", said, base.lambda, base.gamma),
+    for (name, messages, lambda, gamma) in [
+        ("prediction only", messages, 0.0, 0.0),
+        ("prediction + dispute", messages, base.lambda, 0.0),
+        ("prediction + evidence", messages, 0.0, base.gamma),
+        ("all three", messages, base.lambda, base.gamma),
         ("dispute only", &steady, base.lambda, 0.0),
         ("evidence only", &steady, 0.0, base.gamma),
     ] {
@@ -102,7 +99,7 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             name,
             None,
             trial.debate(
-                said,
+                messages,
                 Params {
                     lambda,
                     gamma,
@@ -116,13 +113,13 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             "evidence shuffled",
             &format!("top {percent}%"),
             None,
-            trial.debate(&shuffled(said, percent, trial.settings.seed), base),
+            trial.debate(&shuffled(messages, percent, trial.settings.seed), base),
         );
     }
-    for size in 1..=said.len() {
-        let (pool, trust): (Vec<Said>, Vec<f64>) = trial.baselines.ranked[..size]
+    for size in 1..=messages.len() {
+        let (pool, trust): (Vec<Messages>, Vec<f64>) = trial.baselines.ranked[..size]
             .iter()
-            .map(|&agent| (said[agent].clone(), trial.tuning.trust[agent]))
+            .map(|&agent| (messages[agent].clone(), trial.pool.trust[agent]))
             .unzip();
         record(
             POOL_SIZE,
@@ -132,7 +129,7 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
         );
     }
     let by_rounds =
-        ROUND_COUNTS.map(|rounds| (rounds, trial.debate(said, Params { rounds, ..base })));
+        ROUND_COUNTS.map(|rounds| (rounds, trial.debate(messages, Params { rounds, ..base })));
     for (rounds, scores) in by_rounds.iter() {
         record(ROUNDS, "all rows", Some(*rounds), scores.clone());
     }
@@ -158,11 +155,11 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
 }
 
 /// Moves each agent's largest attributions to columns at random.
-fn shuffled(said: &[Said], percent: usize, seed: u64) -> Vec<Said> {
-    let mut said = said.to_vec();
+fn shuffled(messages: &[Messages], percent: usize, seed: u64) -> Vec<Messages> {
+    let mut messages = messages.to_vec();
     let mut rng = rng(seed, percent);
-    for agent in &mut said {
-        let columns = agent.attributions.len() / agent.claims.len();
+    for agent in &mut messages {
+        let columns = agent.attributions.len() / agent.heads.len();
         for attribution in agent.attributions.chunks_exact_mut(columns) {
             let largest = descending(
                 &attribution
@@ -175,5 +172,16 @@ fn shuffled(said: &[Said], percent: usize, seed: u64) -> Vec<Said> {
             }
         }
     }
-    said
+    messages
+}
+
+/// The test rows' scores under another normaliser or confidence.
+fn recalibrated(trial: &Trial, settings: &Settings) -> Result<Vec<f64>> {
+    let (pool, _) = crate::model::Pool::calibrate(&trial.fit, settings)?;
+    Ok(debate_all(
+        &normalised(&pool, &trial.answers),
+        &pool.trust,
+        &settings.params,
+        settings.carry,
+    ))
 }

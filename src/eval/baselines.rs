@@ -10,7 +10,7 @@ use super::metrics::Truth;
 use crate::agents::Block;
 use crate::agents::kit::network::{Activation, Network};
 use crate::features::Matrix;
-use crate::model::Said;
+use crate::model::Messages;
 use crate::numeric::{descending, mean, rng};
 
 const GATE_UNITS: usize = 16;
@@ -18,37 +18,36 @@ const GATE_STEPS: usize = 400;
 
 /// Some rows, with what the agents said of them.
 pub struct Sample {
-    pub said: Vec<Said>,
+    pub messages: Vec<Messages>,
     pub matrix: Matrix,
     pub truth: Truth,
 }
 
 impl Sample {
     pub fn scores_of(&self, agent: usize) -> Vec<f64> {
-        self.said[agent]
-            .claims
+        self.messages[agent]
+            .heads
             .iter()
-            .map(|claim| claim.score)
+            .map(|head| head.score)
             .collect()
     }
 
     pub fn mean(&self) -> Vec<f64> {
         (0..self.matrix.rows())
-            .map(|row| mean(self.said.iter().map(|said| said.claims[row].score)))
+            .map(|row| {
+                mean(
+                    self.messages
+                        .iter()
+                        .map(|messages| messages.heads[row].score),
+                )
+            })
             .collect()
     }
 
     /// Rows by agents; probabilities are given as log-odds.
     fn inputs(&self, calibrated: bool) -> Array2<f64> {
-        let input = |score: f64| {
-            if calibrated {
-                ((score + 1e-4) / (1.0 - score + 1e-4)).ln()
-            } else {
-                10.0 * score
-            }
-        };
-        Array2::from_shape_fn((self.matrix.rows(), self.said.len()), |(row, agent)| {
-            input(self.said[agent].claims[row].score)
+        Array2::from_shape_fn((self.matrix.rows(), self.messages.len()), |(row, agent)| {
+            stacking_input(calibrated, self.messages[agent].heads[row].score)
         })
     }
 
@@ -57,13 +56,14 @@ impl Sample {
         let mut weights = logits.mapv(|logit| logit.clamp(-20.0, 20.0).exp());
         weights /= &weights.sum_axis(Axis(0));
         let scores = Array2::from_shape_fn(weights.dim(), |(agent, at)| {
-            self.said[agent].claims[rows[at]].score as f32
+            self.messages[agent].heads[rows[at]].score as f32
         });
         let mixed = (&weights * &scores).sum_axis(Axis(0));
         (weights * (scores - &mixed), mixed)
     }
 }
 
+/// The combinations that were fitted on the validation rows.
 pub struct Baselines {
     /// The agents, from the best on the validation rows down.
     pub ranked: Vec<usize>,
@@ -75,7 +75,7 @@ pub struct Baselines {
 impl Baselines {
     pub fn fit(validation: &Sample, calibrated: bool) -> Result<Self> {
         let labels = &validation.truth.labels;
-        let agents = validation.said.len();
+        let agents = validation.messages.len();
         let merits: Vec<f64> = (0..agents)
             .map(|agent| validation.truth.ranking(&validation.scores_of(agent))[0])
             .collect();
@@ -96,15 +96,8 @@ impl Baselines {
         gate.train(&validation.matrix, GATE_STEPS, rng, |rows, _, logits| {
             let (slopes, mixed) = validation.mix(rows, logits);
             // Scores that are not probabilities are judged with the classes balanced, or the lowest scorer would win.
-            let weight = |label: bool| {
-                if calibrated {
-                    1.0
-                } else {
-                    0.5 / if label { share } else { 1.0 - share }
-                }
-            };
             let error = |(&row, &score): (&usize, &f32)| {
-                weight(labels[row])
+                class_weight(calibrated, share, labels[row])
                     * if labels[row] {
                         -1.0 / (score + 0.01)
                     } else {
@@ -153,5 +146,21 @@ impl Baselines {
                     .collect(),
             ),
         ]
+    }
+}
+
+fn stacking_input(calibrated: bool, score: f64) -> f64 {
+    if calibrated {
+        ((score + 1e-4) / (1.0 - score + 1e-4)).ln()
+    } else {
+        10.0 * score
+    }
+}
+
+fn class_weight(calibrated: bool, share: f32, label: bool) -> f32 {
+    if calibrated {
+        1.0
+    } else {
+        0.5 / if label { share } else { 1.0 - share }
     }
 }

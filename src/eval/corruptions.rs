@@ -6,8 +6,8 @@ use rand_distr::StandardNormal;
 
 use super::Results;
 use super::baselines::Sample;
-use super::trial::{PLOTTED, Trial, hear, voiced};
-use crate::features::Code;
+use super::trial::{PLOTTED, Trial, ask, normalised};
+use crate::features::ColumnEncoder;
 use crate::numeric::{Rng, rng, variance};
 
 pub const KINDS: [&str; 5] = [
@@ -23,26 +23,29 @@ const STRENGTHS: [f64; 4] = [0.0, 0.1, 0.25, 0.5];
 fn spoil(
     kind: &str,
     strength: f64,
-    code: &Code,
+    code: &ColumnEncoder,
     values: &[f64],
     rng: &mut Rng,
 ) -> Option<Vec<f64>> {
     let spread = variance(values.iter().copied().filter(|value| value.is_finite())).sqrt();
     let factor = (1.0 + strength).powi(if rng.r#gen() { 1 } else { -1 });
     let spoilt = |&value: &f64| match (kind, code) {
-        ("noise", Code::Number(..)) => {
+        ("noise", ColumnEncoder::Number(..)) => {
             Some(value + strength * spread * rng.sample::<f64, _>(StandardNormal))
         }
-        ("scale drift", Code::Number(..)) => Some(value * factor),
-        ("missing cells", _) | ("swapped categories" | "unseen categories", Code::Category(_))
+        ("scale drift", ColumnEncoder::Number(..)) => Some(value * factor),
+        ("missing cells", _)
+        | ("swapped categories" | "unseen categories", ColumnEncoder::Category(_))
             if !rng.gen_bool(strength) =>
         {
             Some(value)
         }
-        ("missing cells", Code::Category(code)) => Some(code.level("").into()),
+        ("missing cells", ColumnEncoder::Category(code)) => Some(code.level("").into()),
         ("missing cells", _) => Some(f64::NAN),
-        ("swapped categories", Code::Category(_)) => Some(values[rng.gen_range(0..values.len())]),
-        ("unseen categories", Code::Category(code)) => Some(
+        ("swapped categories", ColumnEncoder::Category(_)) => {
+            Some(values[rng.gen_range(0..values.len())])
+        }
+        ("unseen categories", ColumnEncoder::Category(code)) => Some(
             code.level(&format!("\0unseen {}", rng.r#gen::<u8>()))
                 .into(),
         ),
@@ -52,20 +55,15 @@ fn spoil(
 }
 
 pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
-    let column = |input: usize| {
-        trial
-            .test_rows
-            .iter()
-            .map(|&row| trial.aligned.value(trial.frame, input, row))
-            .collect::<Vec<f64>>()
-    };
-    let clean: Vec<Vec<f64>> = (0..trial.encoder.codes.len()).map(column).collect();
+    let clean: Vec<Vec<f64>> = (0..trial.encoder.inputs.len())
+        .map(|input| test_values(trial, input))
+        .collect();
     for (stream, kind) in KINDS.into_iter().enumerate() {
         for strength in STRENGTHS {
             let rng = &mut rng(trial.settings.seed, stream);
             let spoilt: Vec<Option<Vec<f64>>> = trial
                 .encoder
-                .codes
+                .inputs
                 .iter()
                 .zip(&clean)
                 .map(|(code, values)| spoil(kind, strength, code, values, rng))
@@ -78,13 +76,13 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             });
             // A spoilt row is still the same row, and must not find its clean self among an agent's samples.
             matrix.keys.clone_from(&trial.test.matrix.keys);
-            let said = if strength == 0.0 {
-                trial.test.said.clone()
+            let messages = if strength == 0.0 {
+                trial.test.messages.clone()
             } else {
-                voiced(&trial.tuning, &hear(&trial.panel, &matrix, &trial.encoder)?)
+                normalised(&trial.pool, &ask(&trial.fit, &matrix, &trial.encoder)?)
             };
             let sample = Sample {
-                said,
+                messages,
                 matrix,
                 truth: trial.test.truth.clone(),
             };
@@ -104,4 +102,12 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn test_values(trial: &Trial, input: usize) -> Vec<f64> {
+    trial
+        .test_rows
+        .iter()
+        .map(|&row| trial.aligned.value(trial.frame, input, row))
+        .collect::<Vec<f64>>()
 }

@@ -12,6 +12,7 @@ const THRESHOLD: f64 = 0.5;
 const LEAST_SLICE_ROWS: usize = 20;
 const CURVE_POINTS: usize = 300;
 
+/// How well some scores tell two classes apart.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Metrics {
     pub pr_auc: f64,
@@ -66,6 +67,7 @@ impl Metrics {
     }
 }
 
+/// The points of one method's plots on one table.
 pub struct Curves {
     pub table: String,
     pub method: String,
@@ -83,31 +85,8 @@ pub struct Truth {
 /// Each row's slice: its group or quartile in the named column; by default its pattern of
 /// missing cells, or where none are missing its quartile in the first number column.
 pub fn slices(frame: &Frame, column: Option<&str>) -> Result<Vec<u64>> {
-    let by_column = |column: usize| -> Vec<u64> {
-        let numbers = frame.values[column].numbers();
-        let present = sorted(numbers.iter().copied().filter(|number| !number.is_nan()));
-        let quartile = |number: &f64| {
-            if number.is_nan() {
-                4
-            } else {
-                [0.25, 0.5, 0.75]
-                    .iter()
-                    .filter(|&&share| *number > quantile(&present, share))
-                    .count() as u64
-            }
-        };
-        if numbers.is_empty() {
-            frame
-                .table
-                .column(column)
-                .map(|cell| hash(folded(cell)))
-                .collect()
-        } else {
-            numbers.iter().map(quartile).collect()
-        }
-    };
     if let Some(name) = column {
-        return Ok(by_column(frame.table.find(name)?));
+        return Ok(slices_by_column(frame, frame.table.find(name)?));
     }
     let mut patterns = vec![0; frame.rows()];
     for (index, column) in frame
@@ -130,7 +109,7 @@ pub fn slices(frame: &Frame, column: Option<&str>) -> Result<Vec<u64>> {
         .position(|column| column.role == Role::Number);
     Ok(first_number
         .filter(|_| patterns.iter().all(|&pattern| pattern == patterns[0]))
-        .map_or(patterns, by_column))
+        .map_or(patterns, |column| slices_by_column(frame, column)))
 }
 
 /// The anomalies and normal rows at or above each distinct score, from the highest down.
@@ -223,11 +202,11 @@ impl Truth {
     pub fn measure(&self, scores: &[f64]) -> Metrics {
         let [pr_auc, roc_auc, recall_at_1pct_fpr] = self.ranking(scores);
         let chances = as_chances(scores);
-        let count = |said: bool, label: bool| {
+        let count = |predicted: bool, label: bool| {
             chances
                 .iter()
                 .zip(&self.labels)
-                .filter(|(chance, truth)| (**chance >= THRESHOLD) == said && **truth == label)
+                .filter(|(chance, truth)| (**chance >= THRESHOLD) == predicted && **truth == label)
                 .count() as f64
         };
         let f1 = |class: bool| {
@@ -289,5 +268,33 @@ impl Truth {
             method: method.into(),
             lines,
         }
+    }
+}
+
+fn quartile(present: &[f64], number: &f64) -> u64 {
+    if number.is_nan() {
+        4
+    } else {
+        [0.25, 0.5, 0.75]
+            .iter()
+            .filter(|&&share| *number > quantile(&present, share))
+            .count() as u64
+    }
+}
+
+fn slices_by_column(frame: &Frame, column: usize) -> Vec<u64> {
+    let numbers = frame.values[column].numbers();
+    let present = sorted(numbers.iter().copied().filter(|number| !number.is_nan()));
+    if numbers.is_empty() {
+        frame
+            .table
+            .column(column)
+            .map(|cell| hash(folded(cell)))
+            .collect()
+    } else {
+        numbers
+            .iter()
+            .map(|number| quartile(&present, number))
+            .collect()
     }
 }

@@ -29,6 +29,7 @@ pub use print::{csv, tables};
 pub use summary::Summary;
 use trial::Trial;
 
+/// What the agents may learn from.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Protocol {
@@ -44,6 +45,7 @@ pub enum Protocol {
     NewType,
 }
 
+/// What to measure.
 pub struct Study {
     pub protocol: Protocol,
     pub settings: Settings,
@@ -81,6 +83,7 @@ pub struct Facts {
     pub overhead: f64,
 }
 
+/// Everything measured so far.
 #[derive(Default)]
 pub struct Results {
     pub measurements: Vec<Measurement>,

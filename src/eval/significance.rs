@@ -19,16 +19,11 @@ pub fn wilcoxon(differences: &[f64]) -> f64 {
             .filter(|&size| size > 0.0),
     );
     // Twice the mean rank of a size, which is a whole number even with ties.
-    let rank = |size: f64| {
-        sizes.partition_point(|&other| other < size)
-            + sizes.partition_point(|&other| other <= size)
-            + 1
-    };
     let total = sizes.len() * (sizes.len() + 1);
     let positive: usize = differences
         .iter()
         .filter(|&&difference| difference > 0.0)
-        .map(|&difference| rank(difference))
+        .map(|&difference| doubled_rank(&sizes, difference))
         .sum();
     let smaller = positive.min(total - positive);
     let is_plain =
@@ -37,7 +32,7 @@ pub fn wilcoxon(differences: &[f64]) -> f64 {
     {
         let mut chances = vec![0.0; total + 1];
         chances[0] = 1.0;
-        for rank in sizes.iter().map(|&size| rank(size)) {
+        for rank in sizes.iter().map(|&size| doubled_rank(&sizes, size)) {
             for sum in (0..=total).rev() {
                 chances[sum] = 0.5
                     * (chances[sum]
@@ -50,9 +45,13 @@ pub fn wilcoxon(differences: &[f64]) -> f64 {
     } else {
         let variance: f64 = sizes
             .iter()
-            .map(|&size| (rank(size) as f64).powi(2) / 4.0)
+            .map(|&size| (doubled_rank(&sizes, size) as f64).powi(2) / 4.0)
             .sum();
         Normal::standard().cdf((smaller as f64 - total as f64 / 2.0) / variance.sqrt())
     };
     (2.0 * one_side).min(1.0)
+}
+
+fn doubled_rank(sizes: &[f64], size: f64) -> usize {
+    sizes.partition_point(|&other| other < size) + sizes.partition_point(|&other| other <= size) + 1
 }

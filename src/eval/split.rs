@@ -15,6 +15,7 @@ const TRAINING_SHARE: f64 = 0.6;
 const LEAST_ROWS: usize = 5;
 const LEAST_SUPERVISED_ROWS: usize = 17;
 
+/// Two classes to tell apart in one table.
 pub struct Task {
     pub name: String,
     pub labels: Vec<Option<bool>>,
@@ -22,6 +23,7 @@ pub struct Task {
     new_type: Option<Vec<bool>>,
 }
 
+/// The rows to train on and to test on.
 pub struct Split {
     pub training: Vec<usize>,
     pub test: Vec<usize>,

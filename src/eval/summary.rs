@@ -30,6 +30,7 @@ pub struct Contest {
     pub wilcoxon_p: f64,
 }
 
+/// The measurements, averaged and compared.
 pub struct Summary {
     /// `None` for ready scores.
     pub protocol: Option<Protocol>,
@@ -46,7 +47,7 @@ pub fn grouped_by<'a, T, K: PartialEq>(
     for item in items {
         let key = key(item);
         match groups.iter_mut().find(|(known, _)| *known == key) {
-            Some((_, members)) => members.push(item),
+            Some((_, agents)) => agents.push(item),
             None => groups.push((key, vec![item])),
         }
     }
@@ -82,11 +83,11 @@ impl Summary {
             .measurements
             .iter()
             .all(|measurement| measurement.table == results.measurements[0].table);
-        let line = |((group, name, level), members): (
+        let line = |((group, name, level), agents): (
             (&String, &String, Option<f64>),
             Vec<&Measurement>,
         )| {
-            let units = grouped_by(members, |one| {
+            let units = grouped_by(agents, |one| {
                 if one_table {
                     format!("seed {}", one.seed)
                 } else {
@@ -106,17 +107,12 @@ impl Summary {
                 })
                 .collect();
             let all: Vec<Metrics> = units.iter().map(|unit| unit.1).collect();
-            let sd = |values: Vec<f64>| {
-                (variance(values.iter().copied()) * values.len() as f64
-                    / (values.len() - 1).max(1) as f64)
-                    .sqrt()
-            };
             Line {
                 group: group.clone(),
                 name: name.clone(),
                 level,
                 mean: Metrics::across(&all, mean),
-                sd: Metrics::across(&all, sd),
+                sd: Metrics::across(&all, standard_deviation),
                 median: Metrics::across(&all, median),
                 units,
             }
@@ -207,11 +203,9 @@ impl Summary {
                 json!({"wins": wins, "ties": ties, "losses": losses, "sign_p": sign_p, "wilcoxon_p": wilcoxon_p}),
             )
         };
-        let variant =
-            |line: &&Line| json!({"name": line.name, "level": line.level, "metrics": line.mean});
         let corruption = |((kind, method), curve): ((&String, &String), Vec<&Line>)| {
             let (area, worst) = robustness(&curve);
-            json!({"corruption": kind, "method": method, "area": area, "worst": worst, "strengths": curve.iter().map(variant).collect::<Vec<_>>()})
+            json!({"corruption": kind, "method": method, "area": area, "worst": worst, "strengths": curve.iter().map(variant_as_json).collect::<Vec<_>>()})
         };
         json!({
             "protocol": self.protocol,
@@ -219,7 +213,7 @@ impl Summary {
             "sd": by_method(&|line| Some(json!(line.sd))),
             "median": by_method(&|line| Some(json!(line.median))),
             "mad_against": by_method(&contest),
-            "ablations": self.ablations().into_iter().map(|(group, lines)| (group.clone(), lines.iter().map(variant).collect())).collect::<Map<_, _>>(),
+            "ablations": self.ablations().into_iter().map(|(group, lines)| (group.clone(), lines.iter().map(variant_as_json).collect())).collect::<Map<_, _>>(),
             "corruptions": self.corruptions().into_iter().map(corruption).collect::<Vec<_>>(),
             "splits": self.results.facts,
             "runs": self.results.measurements.iter().filter(|one| one.group == METHODS).collect::<Vec<_>>(),
@@ -227,4 +221,13 @@ impl Summary {
             "notes": crate::note::texts(&self.results.notes),
         })
     }
+}
+
+fn standard_deviation(values: Vec<f64>) -> f64 {
+    (variance(values.iter().copied()) * values.len() as f64 / (values.len() - 1).max(1) as f64)
+        .sqrt()
+}
+
+fn variant_as_json(line: &&Line) -> Value {
+    json!({"name": line.name, "level": line.level, "metrics": line.mean})
 }

@@ -1,4 +1,4 @@
-//! One split of one table. The agents are fitted and heard once, and everything else reuses their messages.
+//! One split of one table. The agents are fitted and asked once, and everything else reuses their messages.
 
 use std::time::Instant;
 
@@ -10,43 +10,46 @@ use super::split::Task;
 use super::{Facts, METHODS, Measurement, Protocol, Results};
 use crate::debate::Params;
 use crate::features::{Aligned, Encoder, Frame, Matrix};
-use crate::model::{Panel, Plan, Said, Settings, Statement, Tuning, debate_all, disagreement};
+use crate::model::{
+    CrossFit, LabelUse, Messages, Pool, RawMessages, Settings, TrainingRows, debate_all,
+    disagreement,
+};
 use crate::numeric::{quantile, sorted};
 use crate::progress::Progress;
 
 pub const PLOTTED: [&str; 4] = ["mad", "mean", "best-single", "stacking"];
 
+/// A pool fitted on one split, with its messages about the validation and test rows.
 pub struct Trial<'a> {
     pub frame: &'a Frame,
     task: &'a Task,
     pub settings: Settings,
     pub encoder: Encoder,
     pub aligned: Aligned,
-    pub panel: Panel,
-    pub tuning: Tuning,
+    pub fit: CrossFit,
+    pub pool: Pool,
     pub test_rows: Vec<usize>,
-    pub statements: Vec<Statement>,
+    pub answers: Vec<RawMessages>,
     pub test: Sample,
     pub validation: Sample,
     pub baselines: Baselines,
-    hearing_seconds: f64,
+    asking_seconds: f64,
 }
 
-pub fn hear(panel: &Panel, matrix: &Matrix, encoder: &Encoder) -> Result<Vec<Statement>> {
+pub fn ask(fit: &CrossFit, matrix: &Matrix, encoder: &Encoder) -> Result<Vec<RawMessages>> {
     let rows: Vec<usize> = (0..matrix.rows()).collect();
-    panel
-        .members
+    fit.agents
         .iter()
-        .map(|member| Statement::gather(&member.seat, matrix, &rows, encoder))
+        .map(|fitted| fitted.agent.answer_all(matrix, &rows, encoder))
         .collect()
 }
 
-pub fn voiced(tuning: &Tuning, statements: &[Statement]) -> Vec<Said> {
+pub fn normalised(pool: &Pool, answers: &[RawMessages]) -> Vec<Messages> {
     use rayon::prelude::*;
-    statements
+    answers
         .par_iter()
         .enumerate()
-        .map(|(agent, statement)| tuning.said(agent, statement.clone()))
+        .map(|(agent, answer)| pool.normalisers[agent].messages(answer.clone()))
         .collect()
 }
 
@@ -64,8 +67,8 @@ impl<'a> Trial<'a> {
             .training
             .iter()
             .partition(|&&row| labels[row] == Some(true));
-        // The second list is of validation rows that the pool is not rehearsed on.
-        let (fitted, unheard) = match protocol {
+        // The second list is of validation rows that the pool does not hold out.
+        let (fitted, others) = match protocol {
             Protocol::Unsupervised => ((0..frame.rows()).collect(), split.training),
             Protocol::Normals => (normals, anomalies),
             _ => (split.training, Vec::new()),
@@ -73,45 +76,42 @@ impl<'a> Trial<'a> {
         let encoder = Encoder::fit(frame, &fitted);
         let aligned = encoder.align(frame)?;
         let matrix = encoder.encode_frame(frame, &aligned);
-        let plan = Plan::for_labels(&fitted.iter().map(|&row| labels[row]).collect::<Vec<_>>());
-        let panel = Panel::fit(
-            &matrix,
-            &encoder,
-            &fitted,
-            (protocol != Protocol::Unsupervised).then_some((labels, plan)),
-            &settings,
-            &Progress::default(),
-        )?;
-        let (tuning, mut said) = panel.tune(&settings)?;
-        for (said, more) in said.iter_mut().zip(voiced(
-            &tuning,
-            &hear(&panel, &matrix.select(&unheard), &encoder)?,
+        let usage =
+            LabelUse::for_labels(&fitted.iter().map(|&row| labels[row]).collect::<Vec<_>>());
+        let known = (protocol != Protocol::Unsupervised).then_some((labels, usage));
+        let training = TrainingRows {
+            matrix: &matrix,
+            encoder: &encoder,
+            rows: &fitted,
+            labels: known,
+        };
+        let fit = CrossFit::new(training, &settings, &Progress::default())?;
+        let (pool, mut messages) = Pool::calibrate(&fit, &settings)?;
+        for (messages, more) in messages.iter_mut().zip(normalised(
+            &pool,
+            &ask(&fit, &matrix.select(&others), &encoder)?,
         )) {
-            said.extend(&more);
+            messages.extend(&more);
         }
-        let rows: Vec<usize> = panel
-            .held_out()
-            .map(|held| held.row)
-            .chain(unheard)
-            .collect();
+        let rows: Vec<usize> = fit.held_out().map(|held| held.row).chain(others).collect();
         let validation = Sample {
-            said,
+            messages,
             matrix: matrix.select(&rows),
             truth: Truth::new(&rows, labels, slices),
         };
 
         let matrix = matrix.select(&split.test);
         let started = Instant::now();
-        let statements = hear(&panel, &matrix, &encoder)?;
+        let answers = ask(&fit, &matrix, &encoder)?;
         let test = Sample {
-            said: voiced(&tuning, &statements),
+            messages: normalised(&pool, &answers),
             matrix,
             truth: Truth::new(&split.test, labels, slices),
         };
-        let hearing_seconds = started.elapsed().as_secs_f64();
+        let asking_seconds = started.elapsed().as_secs_f64();
         let baselines = Baselines::fit(
             &validation,
-            settings.normaliser_for(panel.protocol).is_calibrated(),
+            settings.normaliser_for(fit.protocol).is_calibrated(),
         )?;
         Ok(Self {
             frame,
@@ -119,32 +119,32 @@ impl<'a> Trial<'a> {
             settings,
             encoder,
             aligned,
-            panel,
-            tuning,
+            fit,
+            pool,
             test_rows: split.test,
-            statements,
+            answers,
             test,
             validation,
             baselines,
-            hearing_seconds,
+            asking_seconds,
         })
     }
 
-    pub fn debate(&self, said: &[Said], params: Params) -> Vec<f64> {
-        debate_all(said, &self.tuning.trust, &params, self.settings.carry)
+    pub fn debate(&self, messages: &[Messages], params: Params) -> Vec<f64> {
+        debate_all(messages, &self.pool.trust, &params, self.settings.carry)
     }
 
     /// The debate and the baselines over the same messages.
     pub fn methods(&self, sample: &Sample) -> Vec<(&'static str, Vec<f64>)> {
         let hedge = self.debate(
-            &sample.said,
+            &sample.messages,
             Params {
                 lambda: 0.0,
                 gamma: 0.0,
                 ..self.settings.params
             },
         );
-        [("mad", self.debate(&sample.said, self.settings.params))]
+        [("mad", self.debate(&sample.messages, self.settings.params))]
             .into_iter()
             .chain(self.baselines.scores(sample))
             .chain([("hedge", hedge)])
@@ -171,7 +171,14 @@ impl<'a> Trial<'a> {
 
     pub fn disagreements(&self) -> Vec<f64> {
         (0..self.test_rows.len())
-            .map(|row| disagreement(self.test.said.iter().map(|said| said.claims[row].score)))
+            .map(|row| {
+                disagreement(
+                    self.test
+                        .messages
+                        .iter()
+                        .map(|messages| messages.heads[row].score),
+                )
+            })
             .collect()
     }
 
@@ -185,8 +192,8 @@ impl<'a> Trial<'a> {
                     .then(|| truth.curves(&self.task.name, method, scores)),
             );
         }
-        for (agent, member) in self.panel.members.iter().enumerate() {
-            let name = &member.seat.name;
+        for (agent, fitted) in self.fit.agents.iter().enumerate() {
+            let name = &fitted.agent.name;
             let shown = if methods.iter().any(|(method, _)| method == name) {
                 format!("agent {name}")
             } else {
@@ -204,7 +211,7 @@ impl<'a> Trial<'a> {
                 .extend((!results.agents.contains(name)).then(|| name.clone()));
         }
         results.notes.extend(
-            self.panel
+            self.fit
                 .notes
                 .iter()
                 .filter(|note| !results.notes.contains(note))
@@ -214,14 +221,14 @@ impl<'a> Trial<'a> {
 
         let rows: Vec<usize> = (0..self.test_rows.len()).collect();
         let started = Instant::now();
-        self.panel
-            .members
+        self.fit
+            .agents
             .iter()
-            .try_for_each(|member| member.seat.raw_scores(&self.test.matrix, &rows).map(drop))?;
+            .try_for_each(|fitted| fitted.agent.raw_scores(&self.test.matrix, &rows).map(drop))?;
         let plain_seconds = started.elapsed().as_secs_f64();
         let started = Instant::now();
-        let scores = self.debate(&self.test.said, self.settings.params);
-        let seconds = self.hearing_seconds + started.elapsed().as_secs_f64();
+        let scores = self.debate(&self.test.messages, self.settings.params);
+        let seconds = self.asking_seconds + started.elapsed().as_secs_f64();
         let spread = sorted(self.disagreements());
         results.facts.push(Facts {
             table: self.task.name.clone(),

@@ -33,8 +33,8 @@ impl Grid {
         }
         for (params, pr_auc, ece) in &mut self.0 {
             let metrics = trial.validation.truth.measure(&debate_all(
-                &trial.validation.said,
-                &trial.tuning.trust,
+                &trial.validation.messages,
+                &trial.pool.trust,
                 params,
                 false,
             ));
@@ -53,19 +53,16 @@ impl Grid {
 
 /// A pool file with the agents that took part, and `params`.
 pub fn pool_file(agents: &[String], settings: &Settings, params: Params) -> Result<String> {
-    let spec = |name: &String| {
-        settings
+    let mut tables = Vec::new();
+    for name in agents {
+        let chosen = settings
             .pool
             .iter()
             .flatten()
             .find(|spec| spec.name == *name)
-            .cloned()
-            .map_or_else(|| Spec::named(name), Ok)
-    };
-    let tables = agents
-        .iter()
-        .map(|name| spec(name)?.to_table())
-        .collect::<Result<Vec<_>>>()?;
+            .cloned();
+        tables.push(chosen.map_or_else(|| Spec::named(name), Ok)?.to_table()?);
+    }
     let mut debate = toml::Table::try_from(params)?;
     debate.insert(
         "confidence".into(),

@@ -3,7 +3,8 @@
 use chrono::DateTime;
 
 use crate::features::{
-    CategoryCode, Code, DateCode, Frame, NumberCode, Role, Values, hour_of, weekday_of,
+    CategoryEncoder, ColumnEncoder, DateEncoder, Frame, NumberEncoder, Role, Values, hour_of,
+    weekday_of,
 };
 use crate::model::Analysis;
 use crate::text::{clip, figure, grouped, percent};
@@ -19,6 +20,7 @@ const WEEKDAYS: [&str; 7] = [
 ];
 const BINS: usize = 12;
 
+/// A cell in words, beside what is usual.
 #[derive(Clone, Debug)]
 pub struct CellView {
     pub name: String,
@@ -31,9 +33,9 @@ pub struct CellView {
 }
 
 pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
-    let frame = &analysis.frame;
-    let column = analysis.aligned.columns[input];
-    let value = analysis.aligned.value(frame, input, row);
+    let frame = &analysis.frame();
+    let column = analysis.aligned().columns[input];
+    let value = analysis.aligned().value(frame, input, row);
     let written = frame.table.cell(row, column).trim();
     let mut view = CellView {
         name: frame.table.names[column].clone(),
@@ -46,19 +48,19 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
         oddity: None,
         histogram: None,
     };
-    match &analysis.model.encoder.codes[input] {
-        Code::Number(code, _) if value.is_nan() => view.describe_gap(code.missing_share),
-        Code::Date(code) if value.is_nan() => view.describe_gap(code.missing_share),
-        Code::Number(code, context) => {
+    match &analysis.model().encoder.inputs[input] {
+        ColumnEncoder::Number(code, _) if value.is_nan() => view.describe_gap(code.missing_share),
+        ColumnEncoder::Date(code) if value.is_nan() => view.describe_gap(code.missing_share),
+        ColumnEncoder::Number(code, context) => {
             view.describe_number(code, value);
             let within = context.iter().find_map(|context| {
-                let level = analysis.aligned.value(frame, context.category, row);
+                let level = analysis.aligned().value(frame, context.category, row);
                 let size = context.standardise(value, level).abs();
                 (size > 2.5 && size > code.standardise(value).abs())
                     .then_some((context.category, context.median(level)?))
             });
             if let Some((category, median)) = within {
-                let column = analysis.aligned.columns[category];
+                let column = analysis.aligned().columns[category];
                 let group = format!(
                     "{} {}",
                     clip(&frame.table.names[column], 30),
@@ -84,21 +86,19 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
                 );
             }
         }
-        Code::Date(code) => view.describe_date(code, value),
-        Code::Category(code) => view.describe_category(code, value as usize),
+        ColumnEncoder::Date(code) => view.describe_date(code, value),
+        ColumnEncoder::Category(code) => view.describe_category(code, value as usize),
     }
     view
 }
 
 /// What a whole column holds, in a few words.
 pub fn column_summary(frame: &Frame, column: usize) -> String {
-    let first = || {
-        frame
-            .table
-            .column(column)
-            .find(|cell| !cell.trim().is_empty())
-            .map_or("blank".into(), |cell| clip(cell, 30))
-    };
+    let first = frame
+        .table
+        .column(column)
+        .find(|cell| !cell.trim().is_empty())
+        .map_or("blank".into(), |cell| clip(cell, 30));
     match (
         frame.columns[column].role,
         frame.range(column),
@@ -110,10 +110,10 @@ pub fn column_summary(frame: &Frame, column: usize) -> String {
         }
         (Role::Date, Some((low, high)), _) => format!("{} to {}", day(low), day(high)),
         (Role::Category, _, Values::Levels { names, .. }) => {
-            format!("{} values, such as {}", grouped(names.len()), first())
+            format!("{} values, such as {first}", grouped(names.len()))
         }
-        (Role::Constant, ..) => format!("always {}", first()),
-        _ => format!("such as {}", first()),
+        (Role::Constant, ..) => format!("always {first}"),
+        _ => format!("such as {first}"),
     }
 }
 
@@ -131,16 +131,10 @@ fn shortened(written: &str, value: f64) -> String {
 
 /// `46×` or `1/12 of`, where both are positive and far enough apart for a ratio to say something.
 fn ratio(value: f64, median: f64) -> Option<String> {
-    let rounded = |times: f64| {
-        figure(if times >= 10.0 {
-            times.round()
-        } else {
-            (times * 10.0).round() / 10.0
-        })
-    };
     match value / median {
         _ if value <= 0.0 || median <= 0.0 || value.is_infinite() => None,
-        times if times >= 2.0 => Some(format!("{}×", rounded(times))),
+        times if times >= 10.0 => Some(format!("{}×", figure(times.round()))),
+        times if times >= 2.0 => Some(format!("{}×", figure((times * 10.0).round() / 10.0))),
         times if times <= 1.0 / 3.0 => Some(format!("1/{} of", figure(times.recip().round()))),
         _ => None,
     }
@@ -166,7 +160,7 @@ impl CellView {
             (share < 0.1).then(|| format!("is missing, as in {} of rows", percent(share)));
     }
 
-    fn describe_number(&mut self, code: &NumberCode, value: f64) {
+    fn describe_number(&mut self, code: &NumberEncoder, value: f64) {
         let marks = &code.percentiles;
         let median = code.median();
         let shown = &self.value;
@@ -210,19 +204,10 @@ impl CellView {
                 self.usual
             )),
         };
-        let low = code.standardise(marks[1].min(value));
-        let high = code.standardise(marks[99].max(value));
-        let bin = |value: f64| {
-            (((code.standardise(value) - low) / (high - low) * BINS as f64) as usize).min(BINS - 1)
-        };
-        let mut shares = [0.0; BINS];
-        for &mark in marks[1..100].iter() {
-            shares[bin(mark)] += 0.01;
-        }
-        self.histogram = Some((shares, bin(value)));
+        self.histogram = Some(histogram(code, value));
     }
 
-    fn describe_date(&mut self, code: &DateCode, seconds: f64) {
+    fn describe_date(&mut self, code: &DateEncoder, seconds: f64) {
         let weekday = weekday_of(seconds);
         let hour = hour_of(seconds);
         let written = self.value.clone();
@@ -265,7 +250,7 @@ impl CellView {
         }
     }
 
-    fn describe_category(&mut self, code: &CategoryCode, level: usize) {
+    fn describe_category(&mut self, code: &CategoryEncoder, level: usize) {
         let count = code.surprise.count(level);
         let total = code.surprise.total;
         let shown = clip(&self.value, 40);
@@ -282,4 +267,21 @@ impl CellView {
             _ => None,
         };
     }
+}
+
+/// The share of rows in each bin, and the bin of `value`.
+fn histogram(number: &NumberEncoder, value: f64) -> ([f32; BINS], usize) {
+    let marks = &number.percentiles;
+    let low = number.standardise(marks[1].min(value));
+    let high = number.standardise(marks[99].max(value));
+    let mut bins = marks[1..100].iter().chain([&value]).map(|&mark| {
+        let share = (number.standardise(mark) - low) / (high - low);
+        ((share * BINS as f64) as usize).min(BINS - 1)
+    });
+    let own = bins.next_back().unwrap_or(0);
+    let mut shares = [0.0; BINS];
+    for bin in bins {
+        shares[bin] += 0.01;
+    }
+    (shares, own)
 }

@@ -4,13 +4,14 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::cells::day;
-use crate::features::{Code, hour_of, weekday_of};
+use crate::features::{ColumnEncoder, hour_of, weekday_of};
 use crate::model::{Analysis, Trace, causes};
 use crate::text::{clip, figure};
 
 const STEPS: i32 = 16;
 const OTHER_LEVELS: usize = 12;
 
+/// Changes under which a row would not be flagged.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Counterfactual {
     pub changes: Vec<Change>,
@@ -18,6 +19,7 @@ pub struct Counterfactual {
     pub score: f64,
 }
 
+/// Another value for one cell.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Change {
     pub column: String,
@@ -41,14 +43,19 @@ impl Counterfactual {
     }
 }
 
-/// An input, a value for it, and how that value is written.
-type Edit = (usize, f64, String);
+/// Another value for one input, and how it is written.
+#[derive(Clone)]
+struct Edit {
+    input: usize,
+    value: f64,
+    written: String,
+}
 
 /// Other values for one input, from the least change to the most typical value.
 fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> {
     let value = values[input];
-    match &analysis.model.encoder.codes[input] {
-        Code::Number(code, context) => {
+    match &analysis.model().encoder.inputs[input] {
+        ColumnEncoder::Number(code, context) => {
             let usual = context
                 .as_ref()
                 .and_then(|context| context.median(values[context.category]))
@@ -59,18 +66,22 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
             } else {
                 0.0
             };
-            let edit = |target: f64| {
-                // What is scored is the figure as it will be shown.
-                let written = figure(if is_whole { target.round() } else { target });
-                Some((input, written.replace(',', "").parse().ok()?, written))
-            };
-            (1..STEPS)
+            let targets = (1..STEPS)
                 .map(|step| usual + gap * 0.7f64.powi(step))
-                .chain([usual])
-                .filter_map(edit)
+                .chain([usual]);
+            // What is scored is the figure as it will be shown.
+            targets
+                .map(|target| figure(if is_whole { target.round() } else { target }))
+                .filter_map(|written| {
+                    Some(Edit {
+                        input,
+                        value: written.replace(',', "").parse().ok()?,
+                        written,
+                    })
+                })
                 .collect()
         }
-        Code::Category(code) => {
+        ColumnEncoder::Category(code) => {
             let common = code
                 .names
                 .iter()
@@ -79,10 +90,14 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
                 .filter(|(_, name)| !name.is_empty());
             common
                 .rev()
-                .map(|(level, name)| (input, level as f64, name.clone()))
+                .map(|(level, name)| Edit {
+                    input,
+                    value: level as f64,
+                    written: name.clone(),
+                })
                 .collect()
         }
-        Code::Date(code) => {
+        ColumnEncoder::Date(code) => {
             let mut seconds = value;
             if value.is_nan() || code.distance(value) != 0.0 {
                 seconds = (code.usual.0.midpoint(code.usual.1) / 86_400.0).floor() * 86_400.0;
@@ -100,16 +115,17 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
                     (seconds.rem_euclid(3600.0) / 60.0) as u32
                 )
             });
-            vec![(
+            let parts: Vec<String> = code
+                .has_days
+                .then(|| day(seconds))
+                .into_iter()
+                .chain(time)
+                .collect();
+            vec![Edit {
                 input,
-                seconds,
-                code.has_days
-                    .then(|| day(seconds))
-                    .into_iter()
-                    .chain(time)
-                    .collect::<Vec<_>>()
-                    .join(" "),
-            )]
+                value: seconds,
+                written: parts.join(" "),
+            }]
         }
     }
 }
@@ -119,8 +135,8 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
         return Ok(None);
     }
     let row = trace.row - 1;
-    let encoder = &analysis.model.encoder;
-    let values = analysis.aligned.row(&analysis.frame, row);
+    let encoder = &analysis.model().encoder;
+    let values = analysis.aligned().row(&analysis.frame(), row);
     let blamed = causes(&trace.consensus());
     let options = blamed
         .iter()
@@ -130,7 +146,7 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
         .map(|edits| {
             edits
                 .into_iter()
-                .filter(|edit| edit.1 != values[edit.0])
+                .filter(|edit| edit.value != values[edit.input])
                 .collect()
         })
         .collect();
@@ -151,8 +167,8 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
     let changed = encoder.encode(tries.len(), |index, input| {
         tries[index]
             .iter()
-            .find(|edit| edit.0 == input)
-            .map_or(values[input], |edit| edit.1)
+            .find(|edit| edit.input == input)
+            .map_or(values[input], |edit| edit.value)
     });
     let passed = analysis
         .trace_instead(row, &changed)?
@@ -162,9 +178,9 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
     Ok(passed.map(|(trace, edits)| Counterfactual {
         changes: edits
             .into_iter()
-            .map(|(input, _, value)| Change {
-                column: encoder.names[input].clone(),
-                value,
+            .map(|edit| Change {
+                column: encoder.names[edit.input].clone(),
+                value: edit.written,
             })
             .collect(),
         score: trace.outcome.score,

@@ -86,6 +86,24 @@ pub fn remarks(trace: &Trace) -> Vec<String> {
     remarks
 }
 
+fn dissent(trace: &Trace, agent: usize, middle: f64) -> String {
+    let message = &trace.input.messages[agent];
+    let side = if message.score > middle {
+        "stranger"
+    } else {
+        "more ordinary"
+    };
+    let change = match trace.outcome.weights[agent] - trace.outcome.weights_before(0)[agent] {
+        ..-0.01 => " and loses weight",
+        0.01.. => " and gains weight",
+        _ => "",
+    };
+    format!(
+        "{} finds it {side} ({:.2}){change}",
+        message.agent, message.score
+    )
+}
+
 /// Who agrees and who dissents.
 pub fn agreement(trace: &Trace) -> String {
     let messages = &trace.input.messages;
@@ -93,26 +111,10 @@ pub fn agreement(trace: &Trace) -> String {
     let dissenters: Vec<usize> = (0..messages.len())
         .filter(|&agent| (messages[agent].score - middle).abs() >= DISSENT)
         .collect();
-    let dissent = |&agent: &usize| {
-        let side = if messages[agent].score > middle {
-            "stranger"
-        } else {
-            "more ordinary"
-        };
-        let change = match trace.outcome.weights[agent] - trace.outcome.weights_before(0)[agent] {
-            ..-0.01 => " and loses weight",
-            0.01.. => " and gains weight",
-            _ => "",
-        };
-        format!(
-            "{} finds it {side} ({:.2}){change}",
-            messages[agent].agent, messages[agent].score
-        )
-    };
     let dissents = dissenters
         .iter()
         .take(2)
-        .map(dissent)
+        .map(|&agent| dissent(trace, agent, middle))
         .collect::<Vec<_>>()
         .join("; ");
     match (messages.len(), dissenters.len()) {

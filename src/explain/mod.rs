@@ -22,7 +22,7 @@ const WORTH_MENTIONING: f32 = 0.45;
 
 /// A row's trace with its words. It is what `mad trace --json` prints and the store keeps with a decision.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Case {
+pub struct ExplainedTrace {
     #[serde(flatten)]
     pub trace: Trace,
     pub explanation: String,
@@ -35,7 +35,7 @@ pub struct Case {
     pub critique: Option<Critique>,
 }
 
-impl Case {
+impl ExplainedTrace {
     pub fn new(analysis: &Analysis, mut trace: Trace) -> Self {
         critic::add_rationales(&mut trace);
         let explanation = reason(analysis, trace.row - 1, &causes(&trace.consensus()));
@@ -51,12 +51,25 @@ impl Case {
 
     /// Debates one row in full.
     pub fn of_row(analysis: &Analysis, row: usize) -> Result<Self> {
-        let heard = analysis.hear(&[row])?;
-        Self::new(
-            analysis,
-            analysis.traces(&[row], &[&heard[0]]).swap_remove(0),
-        )
-        .with_counterfactual(analysis)
+        Self::new(analysis, analysis.trace(row)?).with_counterfactual(analysis)
+    }
+
+    pub fn row_score(&self) -> RowScore {
+        let Trace {
+            p_value,
+            flagged,
+            verdict,
+            disagreement,
+            ..
+        } = self.trace;
+        RowScore {
+            score: self.trace.outcome.score,
+            p_value,
+            flagged,
+            verdict,
+            disagreement,
+            explanation: self.explanation.clone(),
+        }
     }
 
     /// The reasons, most important first.
@@ -92,8 +105,8 @@ impl Case {
 }
 
 /// What is reported of every row.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Finding {
+#[derive(Clone, Debug, Serialize)]
+pub struct RowScore {
     pub score: f64,
     pub p_value: f64,
     pub flagged: bool,
@@ -103,16 +116,16 @@ pub struct Finding {
     pub explanation: String,
 }
 
-impl Finding {
+impl RowScore {
     pub fn new(analysis: &Analysis, row: usize) -> Self {
-        let score = analysis.kept.scores[row];
-        let disagreement = analysis.kept.disagreements[row];
+        let score = analysis.scores().debated[row];
+        let disagreement = analysis.scores().disagreements[row];
         let (p_value, flagged) = analysis.judge(row, score);
         let verdict = Verdict::new(flagged, disagreement);
         let explanation = if verdict == Verdict::Normal {
             String::new()
         } else {
-            reason(analysis, row, &analysis.kept.causes[row])
+            reason(analysis, row, &analysis.scores().causes[row])
         };
         Self {
             score,
@@ -135,7 +148,6 @@ pub fn reason(analysis: &Analysis, row: usize, causes: &[Cause; 3]) -> String {
         .collect();
     let (odd, ordinary): (Vec<&CellView>, Vec<&CellView>) =
         views.iter().partition(|view| view.oddity.is_some());
-    let cell = |view: &CellView| format!("{} {}", clip(&view.name, 40), clip(&view.value, 40));
     let mut sentences: Vec<String> = odd
         .iter()
         .filter_map(|view| {
@@ -146,7 +158,10 @@ pub fn reason(analysis: &Analysis, row: usize, causes: &[Cause; 3]) -> String {
             ))
         })
         .collect();
-    let cells: Vec<String> = ordinary.iter().map(|view| cell(view)).collect();
+    let cells: Vec<String> = ordinary
+        .iter()
+        .map(|view| format!("{} {}", clip(&view.name, 40), clip(&view.value, 40)))
+        .collect();
     match (
         &cells[..],
         views.first().is_some_and(|main| main.oddity.is_none()),
@@ -168,25 +183,18 @@ pub fn reason(analysis: &Analysis, row: usize, causes: &[Cause; 3]) -> String {
 /// The cells that push a row's score up most, each with its part of the consensus.
 pub fn evidence(analysis: &Analysis, trace: &Trace, most: usize) -> Vec<(CellView, f64)> {
     let consensus = trace.consensus();
-    let names = &analysis.model.encoder.names;
-    // A stored trace may name columns that are no longer scored.
-    let cell = |column: usize| {
-        Some((
-            view(
-                analysis,
-                trace.row - 1,
-                names
-                    .iter()
-                    .position(|name| *name == trace.columns[column])?,
-            ),
-            consensus[column],
-        ))
-    };
-    crate::numeric::descending(&consensus)
+    let names = &analysis.model().encoder.names;
+    let mut cells = Vec::new();
+    for column in crate::numeric::descending(&consensus)
         .into_iter()
         .take(most)
-        .filter_map(cell)
-        .collect()
+    {
+        // A stored trace may name columns that are no longer scored.
+        if let Some(input) = names.iter().position(|name| *name == trace.columns[column]) {
+            cells.push((view(analysis, trace.row - 1, input), consensus[column]));
+        }
+    }
+    cells
 }
 
 /// `row 7`, `rows 7, 12 and 1,030`, for rows counted from 0.

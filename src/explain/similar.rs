@@ -8,25 +8,19 @@ use crate::features::{Frame, Matrix, Role};
 /// The `count` rows nearest to `row`, with their distances.
 pub fn nearest(matrix: &Matrix, row: usize, count: usize) -> Vec<(usize, f32)> {
     let own = matrix.row(row);
-    let distance = |(other, values): (usize, &[f32])| {
-        (
-            other,
-            values
-                .iter()
-                .zip(own)
-                .map(|(a, b)| (a - b) * (a - b))
-                .sum::<f32>(),
-        )
-    };
     let mut all: Vec<(usize, f32)> = matrix
         .flat()
         .par_chunks_exact(own.len())
         .enumerate()
         .with_min_len(4096)
-        .map(distance)
+        .map(|(other, values)| {
+            (
+                other,
+                values.iter().zip(own).map(|(a, b)| (a - b) * (a - b)).sum(),
+            )
+        })
         .collect();
     all.swap_remove(row);
-    let closer = |a: &(usize, f32), b: &(usize, f32)| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0));
     if all.len() > count {
         all.select_nth_unstable_by(count, closer);
         all.truncate(count);
@@ -35,6 +29,10 @@ pub fn nearest(matrix: &Matrix, row: usize, count: usize) -> Vec<(usize, f32)> {
     all.into_iter()
         .map(|(other, square)| (other, square.sqrt()))
         .collect()
+}
+
+fn closer(a: &(usize, f32), b: &(usize, f32)) -> std::cmp::Ordering {
+    a.1.total_cmp(&b.1).then(a.0.cmp(&b.0))
 }
 
 /// The rows that are much nearer to `row` than it is to a typical one.
@@ -63,7 +61,7 @@ pub struct Twins {
 
 impl Twins {
     pub fn new(frame: &Frame) -> Self {
-        let hashes = frame.row_hashes(true);
+        let hashes = frame.row_hashes();
         let mut counts = HashMap::with_capacity_and_hasher(hashes.len(), Default::default());
         for &hash in hashes.iter() {
             *counts.entry(hash).or_default() += 1;
@@ -80,21 +78,17 @@ impl Twins {
     }
 
     pub fn statement(&self, row: usize) -> Option<String> {
-        let twins = || {
-            (0..self.hashes.len())
-                .filter(|&other| other != row && self.hashes[other] == self.hashes[row])
-                .collect::<Vec<_>>()
+        if !self.has_twin(row) {
+            return None;
+        }
+        let twins: Vec<usize> = (0..self.hashes.len())
+            .filter(|&other| other != row && self.hashes[other] == self.hashes[row])
+            .collect();
+        let extent = if self.has_ids {
+            "in all but its id"
+        } else {
+            "in every scored column"
         };
-        self.has_twin(row).then(|| {
-            format!(
-                "It repeats {} {}.",
-                super::row_list(&twins()),
-                if self.has_ids {
-                    "in all but its id"
-                } else {
-                    "in every scored column"
-                }
-            )
-        })
+        Some(format!("It repeats {} {extent}.", super::row_list(&twins)))
     }
 }

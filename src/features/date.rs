@@ -1,7 +1,5 @@
 //! Dates to what an analyst checks: the weekday, the hour, and the distance from the other dates.
 
-use serde::{Deserialize, Serialize};
-
 use super::category::Surprise;
 use super::number::squash;
 use crate::numeric::{quantile, sorted};
@@ -10,8 +8,9 @@ const DAY: f64 = 86_400.0;
 /// New rows are expected to be later than the training rows, by up to this much.
 const HORIZON: f64 = 3.0 * 365.0 * DAY;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct DateCode {
+/// Turns one column of dates into how unusual each is.
+#[derive(Clone, Debug)]
+pub struct DateEncoder {
     /// The span that holds nine dates in ten.
     pub usual: (f64, f64),
     /// Absent unless the dates span enough weeks to show a weekly habit.
@@ -22,7 +21,7 @@ pub struct DateCode {
     pub has_days: bool,
     pub missing_share: f64,
     /// Training days far after the rest, which stay strange although new rows may be as late.
-    stray_days: Vec<f64>,
+    pub stray_days: Vec<f64>,
 }
 
 /// Monday is 0.
@@ -34,23 +33,17 @@ pub fn hour_of(seconds: f64) -> usize {
     (seconds.rem_euclid(DAY) / 3600.0) as usize
 }
 
-impl DateCode {
+impl DateEncoder {
     pub fn fit(values: impl Iterator<Item = f64>, missing_share: f64) -> Self {
         let values = sorted(values.filter(|value| !value.is_nan()));
-        let tally = |outcomes: usize, outcome: fn(f64) -> usize| {
-            let mut counts = vec![0; outcomes];
-            for &seconds in values.iter() {
-                counts[outcome(seconds)] += 1;
-            }
-            Surprise::fit(counts)
-        };
+
         let usual = (quantile(&values, 0.05), quantile(&values, 0.95));
         let has_days = values.iter().any(|seconds| !(0.0..DAY).contains(seconds));
         let has_times = values.iter().any(|seconds| seconds % DAY != 0.0);
         let mut code = Self {
-            weekdays: (usual.1 - usual.0 >= 10.0 * DAY).then(|| tally(7, weekday_of)),
+            weekdays: (usual.1 - usual.0 >= 10.0 * DAY).then(|| tally(&values, 7, weekday_of)),
             hours: (has_times && (!has_days || usual.1 - usual.0 >= DAY))
-                .then(|| tally(24, hour_of)),
+                .then(|| tally(&values, 24, hour_of)),
             usual,
             has_days,
             missing_share,
@@ -69,17 +62,27 @@ impl DateCode {
             - ((self.usual.0 - seconds) / span - 0.25).max(0.0)
     }
 
+    fn is_stray(&self, seconds: f64) -> bool {
+        self.stray_days
+            .binary_search_by(|day| day.total_cmp(&(seconds / DAY).floor()))
+            .is_ok()
+    }
+
     pub fn distance(&self, seconds: f64) -> f64 {
-        let is_stray = || {
-            self.stray_days
-                .binary_search_by(|day| day.total_cmp(&(seconds / DAY).floor()))
-                .is_ok()
-        };
-        let just_later = seconds > self.usual.1 && seconds < self.usual.1 + HORIZON && !is_stray();
-        if seconds.is_nan() || just_later {
+        let is_just_later =
+            seconds > self.usual.1 && seconds < self.usual.1 + HORIZON && !self.is_stray(seconds);
+        if seconds.is_nan() || is_just_later {
             0.0
         } else {
             3.0 * squash(3.0 * self.beyond(seconds))
         }
     }
+}
+
+fn tally(dates: &[f64], outcomes: usize, outcome_of: fn(f64) -> usize) -> Surprise {
+    let mut counts = vec![0; outcomes];
+    for &seconds in dates {
+        counts[outcome_of(seconds)] += 1;
+    }
+    Surprise::fit(counts)
 }

@@ -1,53 +1,60 @@
 //! The fitted map from a table's columns to the matrix's features, and back.
 
-use anyhow::{Context as _, Result};
+use std::iter::repeat_n;
+
+use anyhow::{Context, Result};
 use foldhash::HashMap;
 use ndarray::Array2;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use super::context::Context;
+use super::category::marker_room;
 use super::number::gap_size;
-use super::{CategoryCode, DateCode, Frame, Kind, Matrix, NumberCode, Values, hour_of, weekday_of};
+use super::{
+    CategoryEncoder, DateEncoder, Frame, GroupScale, Kind, Matrix, NumberEncoder, Values, hour_of,
+    weekday_of,
+};
 use crate::numeric::{hash, mix, shuffled_by_key};
 use crate::text::{clip, folded};
 
 /// Scales are estimated from at most this many rows.
 const SAMPLE_ROWS: usize = 20_000;
-const MOST_CONTEXTS_TRIED: usize = 12;
+const MOST_GROUPINGS_TRIED: usize = 12;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+/// What one column of the matrix measures.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum FeatureKind {
     /// A number, standardised.
     Measure,
     /// A number, standardised within its category.
-    Context,
+    Grouped,
     /// Zero when a cell is as common as usual, and larger the rarer it is.
     Surprise,
     /// One of several that together say which category a row has.
     Marker,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+/// One column of the matrix.
+#[derive(Clone, Copy, Debug)]
 pub struct Feature {
     /// The input that gets the credit for this feature.
     pub input: usize,
     pub kind: FeatureKind,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Code {
-    Number(NumberCode, Option<Context>),
-    Date(DateCode),
-    Category(CategoryCode),
+/// Turns one input into its features.
+#[derive(Clone, Debug)]
+pub enum ColumnEncoder {
+    Number(NumberEncoder, Option<GroupScale>),
+    Date(DateEncoder),
+    Category(CategoryEncoder),
 }
 
-/// Inputs are the scored columns, ordered by their content so that neither their place nor their name moves a score.
-/// A row of inputs is one number for each: the value, the seconds, or the level.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Inputs are the scored columns, ordered by their content so that neither their place nor their name
+/// moves a score. A row of inputs is one number for each: the value, the seconds, or the level.
+#[derive(Clone, Debug)]
 pub struct Encoder {
     pub names: Vec<String>,
-    pub codes: Vec<Code>,
+    pub inputs: Vec<ColumnEncoder>,
     pub features: Vec<Feature>,
 }
 
@@ -59,12 +66,31 @@ pub struct Aligned {
 }
 
 impl Aligned {
+    fn new(inputs: &[ColumnEncoder], frame: &Frame, columns: Vec<usize>) -> Self {
+        let levels = (inputs.par_iter().zip(&columns))
+            .map(|(input, &column)| match (input, &frame.values[column]) {
+                (ColumnEncoder::Category(category), Values::Levels { names, .. }) => {
+                    names.iter().map(|name| category.level(name)).collect()
+                }
+                (_, Values::Levels { names, .. }) => vec![u32::MAX; names.len()],
+                _ => Vec::new(),
+            })
+            .collect();
+        Self { columns, levels }
+    }
+
     pub fn value(&self, frame: &Frame, input: usize, row: usize) -> f64 {
         match &frame.values[self.columns[input]] {
             Values::Numbers(numbers) => numbers[row],
             Values::Levels { codes, .. } => self.levels[input][codes[row] as usize].into(),
             Values::Unused => f64::NAN,
         }
+    }
+
+    pub fn values(&self, frame: &Frame, input: usize, rows: &[usize]) -> Vec<f64> {
+        rows.iter()
+            .map(|&row| self.value(frame, input, row))
+            .collect()
     }
 
     pub fn row(&self, frame: &Frame, row: usize) -> Vec<f64> {
@@ -74,80 +100,96 @@ impl Aligned {
     }
 }
 
+/// The scored columns, in an order that only the content of `rows` decides.
+fn columns_by_content(frame: &Frame, rows: &[usize]) -> Vec<usize> {
+    let mut columns: Vec<usize> = (0..frame.columns.len())
+        .filter(|&column| frame.columns[column].is_feature())
+        .collect();
+    columns.par_sort_by_cached_key(|&column| {
+        let hashes = frame.values[column].hashes();
+        let content = rows
+            .iter()
+            .fold(0u64, |sum, &row| sum.wrapping_add(hashes[row]));
+        (content, folded(&frame.columns[column].name))
+    });
+    columns
+}
+
+fn sample_by_content(frame: &Frame, columns: &[usize], rows: &[usize]) -> Vec<usize> {
+    let mut keys = vec![0; frame.rows()];
+    for &column in columns {
+        for (key, cell) in keys.iter_mut().zip(frame.values[column].hashes()) {
+            *key = mix(*key, cell);
+        }
+    }
+    shuffled_by_key(rows, |row| keys[row], 0, SAMPLE_ROWS)
+}
+
+/// Gives each number its scale within the category that explains it best, if any does.
+fn add_group_scales(
+    inputs: &mut [ColumnEncoder],
+    frame: &Frame,
+    aligned: &Aligned,
+    sample: &[usize],
+) {
+    let categories: Vec<(usize, Vec<f64>)> = (0..inputs.len())
+        .filter(|&input| matches!(&inputs[input], ColumnEncoder::Category(category) if category.names.len() > 1))
+        .take(MOST_GROUPINGS_TRIED)
+        .map(|input| (input, aligned.values(frame, input, sample)))
+        .collect();
+    if categories.is_empty() {
+        return;
+    }
+    inputs
+        .par_iter_mut()
+        .enumerate()
+        .for_each(|(input, encoder)| {
+            if let ColumnEncoder::Number(number, scale) = encoder {
+                *scale =
+                    GroupScale::fit(&aligned.values(frame, input, sample), number, &categories);
+            }
+        });
+}
+
 impl Encoder {
     pub fn fit(frame: &Frame, rows: &[usize]) -> Self {
-        let content = |column: usize| {
-            let mut sum = 0u64;
-            frame.values[column].each_hash(rows, |_, hash| sum = sum.wrapping_add(hash));
-            (sum, folded(&frame.columns[column].name), column)
-        };
-        let mut ordered: Vec<_> = (0..frame.columns.len())
-            .into_par_iter()
-            .filter(|&column| frame.columns[column].is_feature())
-            .map(content)
+        let columns = columns_by_content(frame, rows);
+        let sample = sample_by_content(frame, &columns, rows);
+        let value_counts: Vec<usize> = (columns.iter())
+            .filter_map(|&column| match &frame.values[column] {
+                Values::Levels { names, .. } => Some(names.len()),
+                _ => None,
+            })
             .collect();
-        ordered.sort();
-        let columns: Vec<usize> = ordered.into_iter().map(|(_, _, column)| column).collect();
-        let mut keys = vec![0; frame.rows()];
-        for &column in columns.iter() {
-            frame.values[column].each_hash(rows, |row, hash| keys[row] = mix(keys[row], hash));
-        }
-        let sample = shuffled_by_key(rows, |row| keys[row], 0, SAMPLE_ROWS);
-
-        let codes = columns
+        let room = marker_room(&value_counts);
+        let mut inputs: Vec<ColumnEncoder> = columns
             .par_iter()
-            .map(|&column| Code::fit(frame, column, rows, &sample))
+            .map(|&column| ColumnEncoder::fit(frame, column, rows, &sample, room))
             .collect();
         let names = columns
             .iter()
             .map(|&column| frame.columns[column].name.clone())
             .collect();
-        let mut encoder = Self {
-            names,
-            codes,
-            features: Vec::new(),
-        };
-        encoder.fit_contexts(frame, &encoder.align_to(frame, columns), &sample);
-        let features = |(input, code): (usize, &Code)| {
-            code.kinds()
-                .into_iter()
-                .map(move |kind| Feature { input, kind })
-        };
-        encoder.features = encoder
-            .codes
-            .iter()
-            .enumerate()
-            .flat_map(features)
-            .collect();
-        encoder
+        let aligned = Aligned::new(&inputs, frame, columns);
+        add_group_scales(&mut inputs, frame, &aligned, &sample);
+        Self::new(names, inputs)
     }
 
-    fn fit_contexts(&mut self, frame: &Frame, aligned: &Aligned, sample: &[usize]) {
-        let sampled = |input: usize| {
-            sample
-                .iter()
-                .map(|&row| aligned.value(frame, input, row))
-                .collect::<Vec<f64>>()
-        };
-        let varied = (0..self.codes.len()).filter(
-            |&input| matches!(&self.codes[input], Code::Category(code) if code.names.len() > 1),
-        );
-        let levels: Vec<(usize, Vec<f64>)> = varied
-            .take(MOST_CONTEXTS_TRIED)
-            .map(|input| (input, sampled(input)))
-            .collect();
-        let categories: Vec<(usize, &[f64])> = levels
-            .iter()
-            .map(|(input, levels)| (*input, levels.as_slice()))
-            .collect();
-        self.codes
-            .par_iter_mut()
-            .enumerate()
-            .for_each(|(input, code)| {
-                if let (Code::Number(number, context), false) = (code, categories.is_empty()) {
-                    *context = Context::fit(&sampled(input), number, &categories);
-                }
-            });
+    pub fn new(names: Vec<String>, inputs: Vec<ColumnEncoder>) -> Self {
+        let mut features = Vec::new();
+        for (input, encoder) in inputs.iter().enumerate() {
+            features.extend(
+                encoder
+                    .kinds()
+                    .into_iter()
+                    .map(|kind| Feature { input, kind }),
+            );
+        }
+        Self {
+            names,
+            inputs,
+            features,
+        }
     }
 
     pub fn align(&self, frame: &Frame) -> Result<Aligned> {
@@ -158,40 +200,34 @@ impl Encoder {
             .map(|name| folded(name))
             .zip(0..)
             .collect();
-        let find = |name: &String| {
-            positions
-                .get(&folded(name))
-                .copied()
-                .with_context(|| format!("the table has no column {}", clip(name, 60)))
-        };
-        Ok(self.align_to(frame, self.names.iter().map(find).collect::<Result<_>>()?))
-    }
-
-    fn align_to(&self, frame: &Frame, columns: Vec<usize>) -> Aligned {
-        let levels = |(code, &column): (&Code, &usize)| match (code, &frame.values[column]) {
-            (Code::Category(code), Values::Levels { names, .. }) => {
-                names.iter().map(|name| code.level(name)).collect()
-            }
-            (_, Values::Levels { names, .. }) => vec![u32::MAX; names.len()],
-            _ => Vec::new(),
-        };
-        Aligned {
-            levels: self.codes.iter().zip(&columns).map(levels).collect(),
-            columns,
+        let mut columns = Vec::new();
+        for name in &self.names {
+            let column = positions.get(&folded(name));
+            columns.push(
+                *column.with_context(|| format!("the table has no column {}", clip(name, 60)))?,
+            );
         }
+        Ok(Aligned::new(&self.inputs, frame, columns))
     }
 
     /// The inputs that are categories, in the order of [`Matrix::levels`].
     pub fn categories(&self) -> Vec<usize> {
-        (0..self.codes.len())
-            .filter(|&input| matches!(self.codes[input], Code::Category(_)))
+        (0..self.inputs.len())
+            .filter(|&input| matches!(self.inputs[input], ColumnEncoder::Category(_)))
             .collect()
+    }
+
+    pub fn has_markers(&self) -> bool {
+        self.features
+            .iter()
+            .any(|feature| feature.kind == FeatureKind::Marker)
     }
 
     pub fn encode_frame(&self, frame: &Frame, aligned: &Aligned) -> Matrix {
         self.encode(frame.rows(), |row, input| aligned.value(frame, input, row))
     }
 
+    /// `value` gives a row's value of an input.
     pub fn encode(&self, rows: usize, value: impl Fn(usize, usize) -> f64 + Sync) -> Matrix {
         let width = self.features.len();
         let categories = self.categories();
@@ -200,135 +236,154 @@ impl Encoder {
             .par_chunks_mut(width.max(1))
             .enumerate()
             .with_min_len(256)
-            .for_each(|(row, mut rest)| {
-                for (input, code) in self.codes.iter().enumerate() {
-                    let used = code.write(value(row, input), |other| value(row, other), rest);
-                    rest = &mut rest[used..];
+            .for_each(|(row, out)| {
+                let mut cursor = Cursor { out, used: 0 };
+                for (input, encoder) in self.inputs.iter().enumerate() {
+                    encoder.write(value(row, input), |other| value(row, other), &mut cursor);
                 }
             });
-        let levels = Array2::from_shape_fn((rows, categories.len()), |(row, index)| {
-            value(row, categories[index]) as u32
-        });
-        let key = |row: usize| {
-            hash(bytemuck::cast_slice::<f32, u8>(
-                &features[row * width..][..width],
-            ))
-        };
-        let keys = (0..rows)
-            .into_par_iter()
-            .with_min_len(1024)
-            .map(key)
+        let keys = (features.par_chunks(width.max(1)).with_min_len(1024))
+            .map(|row| hash(bytemuck::cast_slice::<f32, u8>(row)))
             .collect();
         Matrix {
             features: Array2::from_shape_vec((rows, width), features)
                 .expect("each row has the full width"),
-            levels,
+            levels: Array2::from_shape_fn((rows, categories.len()), |(row, index)| {
+                value(row, categories[index]) as u32
+            }),
             keys,
         }
     }
 }
 
-impl Code {
-    fn fit(frame: &Frame, column: usize, rows: &[usize], sample: &[usize]) -> Self {
+/// Fills one row's features from the left.
+struct Cursor<'a> {
+    out: &'a mut [f32],
+    used: usize,
+}
+
+impl Cursor<'_> {
+    fn push(&mut self, feature: f64) {
+        // Adding zero turns -0 into 0, so that equal rows have equal keys.
+        self.take(1)[0] = feature as f32 + 0.0;
+    }
+
+    fn take(&mut self, count: usize) -> &mut [f32] {
+        self.used += count;
+        &mut self.out[self.used - count..self.used]
+    }
+
+    /// Whichever of gap and value is the rarer is the surprise.
+    fn push_gap(&mut self, value: f64, missing_share: f64) {
+        if missing_share > 0.0 {
+            let is_rarer = value.is_nan() == (missing_share <= 0.5);
+            self.push(if is_rarer {
+                gap_size(missing_share.min(1.0 - missing_share))
+            } else {
+                0.0
+            });
+        }
+    }
+}
+
+fn picked(numbers: &[f64], rows: &[usize]) -> Vec<f64> {
+    rows.iter().map(|&row| numbers[row]).collect()
+}
+
+impl ColumnEncoder {
+    fn fit(
+        frame: &Frame,
+        column: usize,
+        rows: &[usize],
+        sample: &[usize],
+        marker_room: usize,
+    ) -> Self {
         if let Values::Levels { codes, names } = &frame.values[column] {
-            return Self::Category(CategoryCode::fit(rows.iter().map(|&row| codes[row]), names));
+            return Self::Category(CategoryEncoder::fit(
+                rows.iter().map(|&row| codes[row]),
+                names,
+                marker_room,
+            ));
         }
         let numbers = frame.values[column].numbers();
-        let of = |rows: &[usize]| rows.iter().map(|&row| numbers[row]).collect::<Vec<f64>>();
         let missing_share =
             rows.iter().filter(|&&row| numbers[row].is_nan()).count() as f64 / rows.len() as f64;
         if frame.columns[column].kind == Kind::Date {
-            return Self::Date(DateCode::fit(of(rows).into_iter(), missing_share));
+            return Self::Date(DateEncoder::fit(
+                rows.iter().map(|&row| numbers[row]),
+                missing_share,
+            ));
         }
-        let code = NumberCode::fit(&of(sample), missing_share);
+        let mut number = NumberEncoder::fit(&picked(numbers, sample), missing_share);
         // A sample can miss the few rows that make a sparse column vary.
-        Self::Number(
-            if code.is_constant() && sample.len() < rows.len() {
-                NumberCode::fit(&of(rows), missing_share)
-            } else {
-                code
-            },
-            None,
-        )
+        if number.is_constant() && sample.len() < rows.len() {
+            number = NumberEncoder::fit(&picked(numbers, rows), missing_share);
+        }
+        Self::Number(number, None)
     }
 
     fn kinds(&self) -> Vec<FeatureKind> {
-        use FeatureKind::{Context, Marker, Measure, Surprise};
-        let repeated = |parts: &[(FeatureKind, usize)]| {
-            parts
-                .iter()
-                .flat_map(|&(kind, count)| vec![kind; count])
-                .collect()
-        };
+        use FeatureKind::{Grouped, Marker, Measure, Surprise};
         match self {
-            Self::Number(code, context) => {
-                let main = if code.is_constant() {
+            Self::Number(number, scale) => {
+                let mut kinds = vec![if number.is_constant() {
                     Surprise
                 } else {
                     Measure
-                };
-                repeated(&[
-                    (main, 1),
-                    (Context, context.iter().len()),
-                    (Surprise, usize::from(code.missing_share > 0.0)),
-                ])
+                }];
+                kinds.extend(scale.as_ref().map(|_| Grouped));
+                kinds.extend((number.missing_share > 0.0).then_some(Surprise));
+                kinds
             }
-            Self::Date(code) => repeated(&[(
-                Surprise,
-                1 + code.weekdays.iter().len()
-                    + code.hours.iter().len()
-                    + usize::from(code.missing_share > 0.0),
-            )]),
-            Self::Category(code) => repeated(&[(Surprise, 1), (Marker, code.markers())]),
+            Self::Date(date) => {
+                let aspects = [
+                    true,
+                    date.weekdays.is_some(),
+                    date.hours.is_some(),
+                    date.missing_share > 0.0,
+                ];
+                aspects
+                    .into_iter()
+                    .filter_map(|is_present| is_present.then_some(Surprise))
+                    .collect()
+            }
+            Self::Category(category) => [Surprise]
+                .into_iter()
+                .chain(repeat_n(Marker, category.markers))
+                .collect(),
         }
     }
 
-    /// Writes the features of one cell at the start of `out`, and says how many there are.
-    fn write(&self, value: f64, other: impl Fn(usize) -> f64, out: &mut [f32]) -> usize {
-        let mut used = 0;
-        let mut push = |feature: f64| {
-            out[used] = feature as f32 + 0.0;
-            used += 1;
-        };
-        let missing_share = match self {
-            Self::Number(code, context) => {
-                push(code.standardise(value));
-                for context in context.iter() {
-                    push(context.standardise(value, other(context.category)));
+    /// Writes the features of one cell. `other` gives the row's value of another input.
+    fn write(&self, value: f64, other: impl Fn(usize) -> f64, cursor: &mut Cursor) {
+        match self {
+            Self::Number(number, scale) => {
+                cursor.push(number.standardise(value));
+                if let Some(scale) = scale {
+                    cursor.push(scale.standardise(value, other(scale.category)));
                 }
-                code.missing_share
+                cursor.push_gap(value, number.missing_share);
             }
-            Self::Date(code) => {
-                push(code.distance(value));
+            Self::Date(date) => {
+                cursor.push(date.distance(value));
                 for (surprise, outcome) in [
-                    (&code.weekdays, weekday_of(value)),
-                    (&code.hours, hour_of(value)),
+                    (&date.weekdays, weekday_of(value)),
+                    (&date.hours, hour_of(value)),
                 ] {
-                    for surprise in surprise.iter() {
-                        push(if value.is_nan() {
+                    if let Some(surprise) = surprise {
+                        cursor.push(if value.is_nan() {
                             0.0
                         } else {
                             surprise.size(outcome).into()
                         });
                     }
                 }
-                code.missing_share
+                cursor.push_gap(value, date.missing_share);
             }
-            Self::Category(code) => {
-                out[0] = code.surprise.size(value as usize);
-                code.mark(value as u32, &mut out[1..][..code.markers()]);
-                return 1 + code.markers();
+            Self::Category(category) => {
+                cursor.push(category.surprise.size(value as usize).into());
+                category.mark(value as u32, cursor.take(category.markers));
             }
-        };
-        if missing_share > 0.0 {
-            // Whichever of gap and value is the rarer is the surprise.
-            let is_rarer = value.is_nan() == (missing_share <= 0.5);
-            push(if is_rarer {
-                gap_size(missing_share.min(1.0 - missing_share))
-            } else {
-                0.0
-            });
         }
-        used
     }
 }

@@ -1,12 +1,11 @@
 //! A table with a role for each column, and its cells read accordingly.
 
-use anyhow::{Result, bail};
-use foldhash::{HashMap, HashMapExt};
+use anyhow::{Result, bail, ensure};
+use foldhash::HashMap;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use super::infer::{self, Survey};
-use super::{Notation, Role, Roles, date_style, is_export_column};
+use super::survey::Survey;
+use super::{Column, Kind, Notation, Role, Roles, Values, date_style, infer};
 use crate::fault::bail_usage;
 use crate::note::{Note, Topic};
 use crate::numeric::{hash, mix};
@@ -14,43 +13,7 @@ use crate::table::Table;
 use crate::table::cell::{DateStyle, parse_date, parse_number};
 use crate::text::{clip, counted, folded, listed};
 
-/// How cells are parsed. A constant column has a kind too, since a new row may differ from it.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Kind {
-    Number,
-    Date,
-    Category,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Column {
-    pub name: String,
-    pub role: Role,
-    pub kind: Kind,
-    pub notation: Notation,
-}
-
-impl Column {
-    pub fn is_feature(&self) -> bool {
-        matches!(
-            self.role,
-            Role::Number | Role::Category | Role::Date | Role::Constant
-        )
-    }
-}
-
-#[derive(Clone)]
-pub enum Values {
-    Unused,
-    /// Numbers or seconds, with NaN for a gap.
-    Numbers(Vec<f64>),
-    /// Positions in `names`, where the empty name is the gap.
-    Levels {
-        codes: Vec<u32>,
-        names: Vec<String>,
-    },
-}
-
+/// A table whose columns have roles and values.
 #[derive(Clone)]
 pub struct Frame {
     pub table: Table,
@@ -63,228 +26,130 @@ pub struct Frame {
     pub notes: Vec<Note>,
 }
 
-impl Values {
-    fn read(table: &Table, column: usize, kind: Kind, notation: &Notation) -> Self {
-        let cells = table.column(column);
-        match kind {
-            Kind::Number => Self::Numbers(
-                cells
-                    .map(|cell| notation.number(cell).unwrap_or(f64::NAN))
-                    .collect(),
-            ),
-            Kind::Date => Self::Numbers(
-                cells
-                    .map(|cell| {
-                        notation
-                            .date(cell)
-                            .map_or(f64::NAN, |moment| moment.seconds)
-                    })
-                    .collect(),
-            ),
-            Kind::Category => {
-                let mut by_cell = HashMap::new();
-                let mut by_name = HashMap::new();
-                let mut names = Vec::new();
-                let mut code_of = |cell: &str| {
-                    let name = if notation.is_gap(cell) {
-                        ""
-                    } else {
-                        cell.trim()
-                    };
-                    *by_name.entry(folded(name)).or_insert_with(|| {
-                        names.push(name.to_owned());
-                        names.len() as u32 - 1
-                    })
-                };
-                let codes = cells
-                    .map(|cell| *by_cell.entry(cell).or_insert_with(|| code_of(cell)))
-                    .collect();
-                Self::Levels { codes, names }
-            }
-        }
+impl Frame {
+    /// Works out the roles from the table itself.
+    pub fn infer(table: Table, roles: &Roles) -> Result<Self> {
+        let survey = Survey::new(&table, roles)?;
+        Self::infer_beside(table, roles, &survey, None)
     }
 
-    /// Visits a hash of the value in each of `rows`.
-    pub(super) fn each_hash(&self, rows: &[usize], mut visit: impl FnMut(usize, u64)) {
-        match self {
-            Self::Numbers(numbers) => rows
-                .iter()
-                .for_each(|&row| visit(row, mix(numbers[row].to_bits(), 0))),
-            Self::Levels { codes, names } => {
-                let hashes: Vec<u64> = names.iter().map(|name| hash(folded(name))).collect();
-                for &row in rows.iter() {
-                    visit(row, hashes[codes[row] as usize]);
+    /// Reads a training table, and a table to be scored by it. What either proves of its notation
+    /// settles what the other leaves open. The outer error is the training table's.
+    pub fn infer_pair(
+        training: Table,
+        training_roles: &Roles,
+        scored: Table,
+        roles: &Roles,
+    ) -> Result<(Self, Result<Self>)> {
+        let training_survey = Survey::new(&training, training_roles)?;
+        let survey = Survey::new(&scored, roles)?;
+        let training =
+            Self::infer_beside(training, training_roles, &training_survey, Some(&survey))?;
+        let scored = matched_columns(&scored, &training.columns, roles).and_then(|mut columns| {
+            let mut notes = Vec::new();
+            let notations = survey.notations(Some(&training_survey), &mut notes);
+            for ((column, own), surveyed) in columns.iter_mut().zip(notations).zip(&survey.columns)
+            {
+                column.notation.decimal = own.decimal;
+                if surveyed.kind == Kind::Date {
+                    column.notation.dates = own.dates;
                 }
             }
-            Self::Unused => {}
-        }
+            Self::read_as(scored, columns, roles, notes)
+        });
+        Ok((training, scored))
     }
 
-    pub fn numbers(&self) -> &[f64] {
-        if let Self::Numbers(numbers) = self {
-            numbers
-        } else {
-            &[]
-        }
+    /// Reads a new table as a fitted one was read. The fitted notation is kept, so that a row reads
+    /// the same in any batch, with a note where it looks wrong.
+    pub fn conform(table: Table, fitted: &[Column], roles: &Roles) -> Result<Self> {
+        let columns = matched_columns(&table, fitted, roles)?;
+        let notes = (columns.iter().enumerate())
+            .filter_map(|(index, column)| other_notation(&table, index, column))
+            .collect();
+        Self::read_as(table, columns, roles, notes)
     }
-}
 
-impl Frame {
-    pub fn infer(table: Table, roles: &Roles) -> Result<Self> {
-        let stated = stated_roles(&table, roles)?;
-        let mut fallback = Notation::new(&roles.missing);
-        if let Some(format) = &roles.date_format {
-            fallback.dates = date_style(format)?;
-        }
+    fn infer_beside(
+        table: Table,
+        roles: &Roles,
+        survey: &Survey,
+        peer: Option<&Survey>,
+    ) -> Result<Self> {
+        let stated = roles.stated(&table)?;
         let mut notes = Vec::new();
-        let surveys = infer::survey(&table, &fallback);
-        let notations = infer::notations(&table, &surveys, roles, &fallback, &mut notes);
-        let read = |(index, notation): (usize, Notation)| {
-            read_column(&table, index, &surveys[index], stated[index], notation)
-        };
-        let (columns, values): (Vec<Column>, Vec<Values>) =
-            notations.into_par_iter().enumerate().map(read).unzip();
-        for (role, taken_for) in [(Role::Id, "ids"), (Role::Text, "free text")] {
-            let guessed = columns
-                .iter()
-                .zip(&stated)
-                .filter(|(column, stated)| column.role == role && stated.is_none());
-            let names: Vec<&str> = guessed.map(|(column, _)| column.name.as_str()).collect();
-            if !names.is_empty() {
-                notes.push(Note::general(format!(
-                    "not scored, taken for {taken_for}: {}; --number or --category overrides",
-                    listed(&names, 5)
-                )));
-            }
-        }
-        let find = |wanted: &Option<String>| {
-            wanted
-                .as_deref()
-                .map(|wanted| table.find(wanted))
-                .transpose()
-        };
-        let id = find(&roles.id)?;
-        let label = find(&roles.label)?;
-        notes.splice(0..0, table.notes.iter().cloned());
-        let mut frame = Self {
-            table,
-            columns,
-            values,
-            id,
-            label,
-            notes,
-        };
-        frame.note_unreadable_cells();
-        for (index, column) in frame
-            .columns
-            .iter()
+        let (columns, values): (Vec<Column>, Vec<Values>) = (survey.notations(peer, &mut notes))
+            .into_par_iter()
             .enumerate()
-            .filter(|(index, _)| stated[*index].is_some())
-        {
-            if matches!(column.role, Role::Number | Role::Date)
-                && frame.values[index]
-                    .numbers()
-                    .iter()
-                    .all(|value| value.is_nan())
+            .map(|(index, notation)| {
+                infer::read_column(
+                    &table,
+                    index,
+                    &survey.columns[index],
+                    stated[index],
+                    notation,
+                )
+            })
+            .unzip();
+        for ((column, values), stated) in columns.iter().zip(&values).zip(&stated) {
+            if let Some(role @ (Role::Number | Role::Date)) = stated
+                && values.numbers().iter().all(|value| value.is_nan())
             {
-                let role = column.role.name();
+                let role = role.name();
                 bail_usage!(
                     "no cell of {} can be read as a {role}; leave out --{role}, or check --decimal and --date-format",
                     clip(&column.name, 40)
                 );
             }
         }
-        Ok(frame)
+        notes.extend(unscored_columns(&columns, &stated));
+        Self::new(table, columns, values, roles, notes)
     }
 
-    /// Reads a new table as a fitted one was read, matching columns by name.
-    /// `notations` are the table's own, where it is known to have been written apart from the fitted one.
-    pub fn conform(
+    fn read_as(
         table: Table,
-        fitted: &[Column],
+        columns: Vec<Column>,
         roles: &Roles,
-        own_notation: bool,
+        notes: Vec<Note>,
     ) -> Result<Self> {
-        let mut notes = table.notes.clone();
-        let mut columns: Vec<Column> = (table.names.iter())
-            .map(|name| Column {
-                name: name.clone(),
-                role: Role::Ignored,
-                kind: Kind::Category,
-                notation: Notation::new(&[]),
+        let values = (columns.par_iter().enumerate())
+            .map(|(index, column)| match column.is_feature() {
+                true => Values::read(&table, index, column.kind, &column.notation),
+                false => Values::Unused,
             })
             .collect();
-        let positions: HashMap<String, usize> = table
-            .names
+        Self::new(table, columns, values, roles, notes)
+    }
+
+    fn new(
+        table: Table,
+        columns: Vec<Column>,
+        values: Vec<Values>,
+        roles: &Roles,
+        guesses: Vec<Note>,
+    ) -> Result<Self> {
+        let gaps = values
             .iter()
-            .map(|name| folded(name))
-            .zip(0..)
-            .collect();
-        for known in fitted {
-            match positions.get(&folded(&known.name)) {
-                Some(&index) => {
-                    columns[index] = Column {
-                        name: table.names[index].clone(),
-                        ..known.clone()
-                    }
-                }
-                None if known.is_feature() => bail!(
-                    "the column {} was there in training but is not in this table; add it, or fit again with --ignore",
-                    clip(&known.name, 60)
-                ),
-                None => {}
-            }
-        }
-        let mut fallback = Notation::new(&roles.missing);
-        let stated_dates = roles.date_format.as_deref().map(date_style).transpose()?;
-        fallback.dates = stated_dates.clone().unwrap_or(fallback.dates);
-        let own = own_notation.then(|| {
-            infer::notations(
-                &table,
-                &infer::survey(&table, &fallback),
-                roles,
-                &fallback,
-                &mut notes,
-            )
-        });
-        for (index, column) in columns.iter_mut().enumerate() {
-            column.notation.add_gaps(&roles.missing);
-            column.notation.decimal = roles
-                .decimal
-                .or(own.as_ref().map(|own| own[index].decimal))
-                .unwrap_or(column.notation.decimal);
-            let own_dates = own
-                .as_ref()
-                .map(|own| own[index].dates.clone())
-                .filter(|dates| *dates != fallback.dates);
-            column.notation.dates = own_dates
-                .or(stated_dates.clone())
-                .unwrap_or(column.notation.dates.clone());
-        }
-        let read = |(index, column): (usize, &Column)| match column.is_feature() {
-            true => Values::read(&table, index, column.kind, &column.notation),
-            false => Values::Unused,
-        };
-        let values = columns.par_iter().enumerate().map(read).collect();
-        let id = roles
-            .id
-            .as_deref()
-            .map(|wanted| table.find(wanted))
-            .transpose()?;
-        let label = columns.iter().position(|column| column.role == Role::Label);
-        let mut frame = Self {
+            .enumerate()
+            .filter_map(|(index, values)| unreadable_cells(&table, index, values));
+        Ok(Self {
+            notes: table
+                .notes
+                .iter()
+                .cloned()
+                .chain(guesses)
+                .chain(gaps)
+                .collect(),
+            id: roles
+                .id
+                .as_deref()
+                .map(|wanted| table.find(wanted))
+                .transpose()?,
+            label: columns.iter().position(|column| column.role == Role::Label),
             table,
             columns,
             values,
-            id,
-            label,
-            notes,
-        };
-        frame.note_unreadable_cells();
-        if !own_notation {
-            frame.note_other_notations();
-        }
-        Ok(frame)
+        })
     }
 
     pub fn rows(&self) -> usize {
@@ -292,11 +157,11 @@ impl Frame {
     }
 
     pub fn check_scorable(&self) -> Result<()> {
-        if !self.columns.iter().any(Column::is_feature) {
-            bail!(
-                "no column can be scored: all are ids, free text or left out; see mad inspect, and name some with --number or --category"
-            );
-        }
+        ensure!(
+            self.columns.iter().any(Column::is_feature),
+            "no column can be scored: all are ids, free text or left out; see mad inspect, \
+             and name some with --number or --category"
+        );
         Ok(())
     }
 
@@ -318,9 +183,7 @@ impl Frame {
             .iter()
             .copied()
             .filter(|value| value.is_finite());
-        finite
-            .map(|value| (value, value))
-            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        Some(crate::numeric::extent(finite)).filter(|(low, high)| low <= high)
     }
 
     /// The column that names rows best: `--id`, or the first one taken for an id.
@@ -332,173 +195,122 @@ impl Frame {
         })
     }
 
-    /// A hash of each row's scored cells, and of its free text if asked, whatever the order of the columns.
-    pub fn row_hashes(&self, with_text: bool) -> Vec<u64> {
-        let mut hashes = vec![0u64; self.rows()];
-        let rows = (0..self.rows()).collect::<Vec<_>>();
+    /// A hash of each row's scored cells and free text, whatever the order of the columns.
+    pub fn row_hashes(&self) -> Vec<u64> {
+        let mut sums = vec![0u64; self.rows()];
         for (index, column) in self.columns.iter().enumerate() {
             let name = hash(folded(&column.name));
-            let mut add =
-                |row: usize, cell: u64| hashes[row] = hashes[row].wrapping_add(mix(name, cell));
-            self.values[index].each_hash(&rows, &mut add);
-            if with_text && column.role == Role::Text {
-                for (row, cell) in self.table.column(index).enumerate() {
-                    add(row, hash(folded(cell)));
-                }
-            }
-        }
-        hashes
-    }
-
-    fn note_unreadable_cells(&mut self) {
-        for (index, column) in self.columns.iter().enumerate() {
-            let gaps = self.values[index]
-                .numbers()
-                .iter()
-                .enumerate()
-                .filter(|(_, value)| value.is_nan());
-            let written = |&row: &usize| !self.table.cell(row, index).trim().is_empty();
-            let mut rows = gaps.map(|(row, _)| row).filter(written);
-            if let Some(first) = rows.next() {
-                self.notes.push(Note::new(
-                    Topic::Gaps(index),
-                    format!(
-                        "{}: {} read as missing, such as \"{}\" on line {}",
-                        clip(&column.name, 40),
-                        counted(rows.count() + 1, "cell"),
-                        clip(self.table.cell(first, index), 24),
-                        self.table.line(first)
-                    ),
-                ));
-            }
-        }
-    }
-
-    /// A fitted notation is kept so that a row reads the same in any batch; this warns when it looks wrong.
-    fn note_other_notations(&mut self) {
-        for (index, column) in self
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| column.is_feature())
-        {
-            let notation = &column.notation;
-            let (flag, is_other): (_, &dyn Fn(&str) -> bool) = match (column.kind, &notation.dates)
-            {
-                (Kind::Number, _) => ("--decimal", &|cell| {
-                    parse_number(cell, notation.decimal).is_none()
-                        && notation.number(cell).is_some()
-                }),
-                (Kind::Date, DateStyle::Written(_)) => ("--date-format", &|cell| {
-                    parse_date(cell, &notation.dates).is_none() && notation.date(cell).is_some()
-                }),
-                _ => continue,
+            let hashes = match column.role {
+                Role::Text => self
+                    .table
+                    .column(index)
+                    .map(|cell| hash(folded(cell)))
+                    .collect(),
+                _ => self.values[index].hashes(),
             };
-            if let Some(cell) = self
-                .table
-                .column(index)
-                .take(200)
-                .find(|cell| is_other(cell))
-            {
-                self.notes.push(Note::new(
-                    Topic::Notation(index),
-                    format!(
-                        "{}: {} is not written as it was in training; pass {flag}",
-                        clip(&column.name, 40),
-                        clip(cell, 24)
-                    ),
-                ));
+            for (sum, cell) in sums.iter_mut().zip(hashes) {
+                *sum = sum.wrapping_add(mix(name, cell));
             }
         }
+        sums
     }
 }
 
-fn read_column(
-    table: &Table,
-    index: usize,
-    survey: &Survey,
-    stated: Option<Role>,
-    notation: Notation,
-) -> (Column, Values) {
-    let name = table.names[index].clone();
-    let mut kind = match stated {
-        Some(Role::Number) => Kind::Number,
-        Some(Role::Category) => Kind::Category,
-        Some(Role::Date) => Kind::Date,
-        Some(role) => {
-            return (
-                Column {
-                    name,
-                    role,
-                    kind: survey.kind,
-                    notation,
-                },
-                Values::Unused,
-            );
-        }
-        None => survey.kind,
+/// The table's columns as `fitted` has them, matched by name, under any notation that the user states.
+fn matched_columns(table: &Table, fitted: &[Column], roles: &Roles) -> Result<Vec<Column>> {
+    let mut known: HashMap<String, &Column> = fitted
+        .iter()
+        .map(|column| (folded(&column.name), column))
+        .collect();
+    let stated_dates = roles.date_format.as_deref().map(date_style).transpose()?;
+    let unknown = Column {
+        name: String::new(),
+        role: Role::Ignored,
+        kind: Kind::Category,
+        notation: Notation::new(&[]),
     };
-    let mut values = Values::read(table, index, kind, &notation);
-    if stated.is_none()
-        && kind == Kind::Number
-        && (survey.holds_codes() || (infer::is_named_like_id(&name) && infer::all_whole(&values)))
-    {
-        kind = Kind::Category;
-        values = Values::read(table, index, kind, &notation);
-    }
-    let column = Column {
-        role: stated.unwrap_or_else(|| infer::role(&name, survey, kind, &values)),
-        name,
-        kind,
-        notation,
-    };
-    let values = if column.is_feature() {
-        values
-    } else {
-        Values::Unused
-    };
-    (column, values)
-}
-
-fn stated_roles(table: &Table, roles: &Roles) -> Result<Vec<Option<Role>>> {
-    let mut stated = vec![None; table.names.len()];
-    let lists: [(Role, &[String]); 6] = [
-        (Role::Number, &roles.number),
-        (Role::Category, &roles.category),
-        (Role::Date, &roles.date),
-        (Role::Ignored, &roles.ignore),
-        (Role::Id, roles.id.as_slice()),
-        (Role::Label, roles.label.as_slice()),
-    ];
-    for (role, list) in lists {
-        // A name may itself hold a comma, so a list is split only when it is not one.
-        let whole_or_parts = |entry: &'_ String| match table.named(entry) {
-            Some(column) => vec![Ok(column)],
-            None => entry
-                .split(',')
-                .filter(|part| !part.trim().is_empty())
-                .map(|part| table.find(part))
-                .collect(),
+    let mut columns = Vec::new();
+    for name in &table.names {
+        let mut column = Column {
+            name: name.clone(),
+            ..known.remove(&folded(name)).unwrap_or(&unknown).clone()
         };
-        for column in list.iter().flat_map(whole_or_parts) {
-            let column = column?;
-            if let Some(other) = stated[column]
-                .replace(role)
-                .filter(|&other| other != role && other != Role::Ignored)
-            {
-                bail_usage!(
-                    "{} cannot be both {} and {}; give it one role",
-                    clip(&table.names[column], 40),
-                    other.name(),
-                    role.name()
-                );
-            }
+        column.notation.add_gaps(&roles.missing);
+        column.notation.decimal = roles.decimal.unwrap_or(column.notation.decimal);
+        if let Some(dates) = &stated_dates {
+            column.notation.dates = dates.clone();
+        }
+        columns.push(column);
+    }
+    if let Some(lacking) = fitted
+        .iter()
+        .find(|column| column.is_feature() && known.contains_key(&folded(&column.name)))
+    {
+        bail!(
+            "the column {} was there in training but is not in this table; add it, or fit again with --ignore",
+            clip(&lacking.name, 60)
+        );
+    }
+    Ok(columns)
+}
+
+fn unscored_columns(columns: &[Column], stated: &[Option<Role>]) -> Vec<Note> {
+    let mut notes = Vec::new();
+    for (role, taken_for) in [(Role::Id, "ids"), (Role::Text, "free text")] {
+        let guessed = columns
+            .iter()
+            .zip(stated)
+            .filter(|(column, stated)| column.role == role && stated.is_none());
+        let names: Vec<&str> = guessed.map(|(column, _)| column.name.as_str()).collect();
+        if !names.is_empty() {
+            let names = listed(&names, 5);
+            notes.push(Note::general(format!(
+                "not scored, taken for {taken_for}: {names}; --number or --category overrides"
+            )));
         }
     }
-    for (role, _) in stated.iter_mut().zip(&table.names).filter(|(role, name)| {
-        is_export_column(name) && !matches!(role, Some(Role::Label | Role::Id))
-    }) {
-        *role = Some(Role::Ignored);
-    }
-    Ok(stated)
+    notes
+}
+
+fn unreadable_cells(table: &Table, column: usize, values: &Values) -> Option<Note> {
+    let numbers = values.numbers();
+    let mut rows = (0..numbers.len())
+        .filter(|&row| numbers[row].is_nan() && !table.cell(row, column).trim().is_empty());
+    let first = rows.next()?;
+    let text = format!(
+        "{}: {} read as missing, such as \"{}\" on line {}",
+        clip(&table.names[column], 40),
+        counted(rows.count() + 1, "cell"),
+        clip(table.cell(first, column), 24),
+        table.line(first)
+    );
+    Some(Note::new(Topic::Gaps(column), text))
+}
+
+/// A note about the first cell that only another notation than the column's can read.
+fn other_notation(table: &Table, index: usize, column: &Column) -> Option<Note> {
+    let notation = &column.notation;
+    let mut cells = table.column(index);
+    let (flag, cell) = match (column.kind, &notation.dates) {
+        _ if !column.is_feature() => return None,
+        (Kind::Number, _) => (
+            "--decimal",
+            cells.find(|cell| {
+                parse_number(cell, notation.decimal).is_none() && notation.number(cell).is_some()
+            })?,
+        ),
+        (Kind::Date, DateStyle::Written(_)) => (
+            "--date-format",
+            cells.find(|cell| {
+                parse_date(cell, &notation.dates).is_none() && notation.date(cell).is_some()
+            })?,
+        ),
+        _ => return None,
+    };
+    let text = format!(
+        "{}: {} is not written as it was in training; pass {flag}",
+        clip(&column.name, 40),
+        clip(cell, 24)
+    );
+    Some(Note::new(Topic::Notation(index), text))
 }

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, bail};
-use serde::{Deserialize, Serialize};
 
 use super::Frame;
 use crate::fault::bail_usage;
@@ -45,13 +44,14 @@ const ANOMALOUS: [&str; 16] = [
     "escalated",
 ];
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+/// The values that the user named as anomalous and as normal.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct LabelRule {
     pub positive: Vec<String>,
     pub normal: Vec<String>,
 }
 
+/// A label column, read.
 pub struct Labels {
     /// Whether each row is anomalous, where that is known.
     pub anomalous: Vec<Option<bool>>,
@@ -107,42 +107,29 @@ impl Labels {
                 "the label column {name} is blank in every row; fill some in, or leave out --label"
             );
         }
-        let named = |values: &[String], flag: &str| -> Result<Vec<String>> {
-            let parts = |value: &String| {
-                if counts.contains_key(folded(value).as_str()) {
-                    vec![class(value)]
-                } else {
-                    value.split(',').map(class).collect()
-                }
-            };
-            let wanted: Vec<String> = values.iter().flat_map(parts).collect();
-            // With one class in the file, `--positive` may rightly name the other.
-            let lone_class = flag == "--positive" && counts.len() == 1;
-            match wanted
+        // With one class in the file, `--positive` may rightly name the other.
+        let positive = named_classes(&rule.positive, &counts);
+        let normal = named_classes(&rule.normal, &counts);
+        for (flag, classes, may_be_absent) in [
+            ("--positive", &positive, counts.len() == 1),
+            ("--normal", &normal, false),
+        ] {
+            if let Some(absent) = classes
                 .iter()
-                .find(|value| !counts.contains_key(value.as_str()))
+                .find(|class| !may_be_absent && !counts.contains_key(class.as_str()))
             {
-                Some(absent) if !lone_class => {
-                    bail_usage!(
-                        "no row has {name} = {}; give {flag} one of {found}",
-                        clip(absent, 40)
-                    )
-                }
-                _ => Ok(wanted),
+                bail_usage!(
+                    "no row has {name} = {}; give {flag} one of {found}",
+                    clip(absent, 40)
+                );
             }
-        };
-        let positive = named(&rule.positive, "--positive")?;
-        let normal = named(&rule.normal, "--normal")?;
+        }
         if let Some(both) = positive.iter().find(|value| normal.contains(value)) {
             bail_usage!(
                 "{} is given to both --positive and --normal; choose one",
                 clip(both, 40)
             );
         }
-        let by_word = |class: &str| {
-            (ANOMALOUS.contains(&class) || NORMAL.contains(&class))
-                .then(|| ANOMALOUS.contains(&class))
-        };
         if positive.is_empty()
             && normal.is_empty()
             && counts.keys().any(|class| by_word(class).is_none())
@@ -151,15 +138,10 @@ impl Labels {
                 "cannot tell which values of {name} are anomalies: it holds {found}; name them with --positive, or the normal ones with --normal"
             );
         }
-        let judge = |class: &String| match (positive.is_empty(), normal.is_empty()) {
-            _ if class.is_empty() => None,
-            (true, true) => by_word(class),
-            (false, true) => Some(positive.contains(class)),
-            (true, false) => Some(!normal.contains(class)),
-            (false, false) => (positive.contains(class) || normal.contains(class))
-                .then(|| positive.contains(class)),
-        };
-        let anomalous: Vec<Option<bool>> = classes.iter().map(judge).collect();
+        let anomalous: Vec<Option<bool>> = classes
+            .iter()
+            .map(|class| judge(class, &positive, &normal))
+            .collect();
         if anomalous.iter().all(|label| *label == Some(true)) {
             bail_usage!(
                 "every row is labelled anomalous: {name} holds {found}; name the normal value with --normal"
@@ -170,5 +152,35 @@ impl Labels {
             classes,
             found,
         })
+    }
+}
+
+/// The classes that a flag names. A value is a list only if it is no class itself.
+fn named_classes(values: &[String], counts: &BTreeMap<&str, usize>) -> Vec<String> {
+    let mut classes = Vec::new();
+    for value in values {
+        if counts.contains_key(folded(value).as_str()) {
+            classes.push(class(value));
+        } else {
+            classes.extend(value.split(',').map(class));
+        }
+    }
+    classes
+}
+
+fn by_word(class: &str) -> Option<bool> {
+    (ANOMALOUS.contains(&class) || NORMAL.contains(&class)).then(|| ANOMALOUS.contains(&class))
+}
+
+/// Whether a class is anomalous, if that is known.
+fn judge(class: &String, positive: &[String], normal: &[String]) -> Option<bool> {
+    match (positive.is_empty(), normal.is_empty()) {
+        _ if class.is_empty() => None,
+        (true, true) => by_word(class),
+        (false, true) => Some(positive.contains(class)),
+        (true, false) => Some(!normal.contains(class)),
+        (false, false) => {
+            (positive.contains(class) || normal.contains(class)).then(|| positive.contains(class))
+        }
     }
 }

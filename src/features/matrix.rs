@@ -9,6 +9,7 @@ use crate::numeric::mix;
 /// The size of a perturbation, in a column's own spread. A larger one mostly penalises agents for scoring high.
 const NUDGE: f32 = 0.01;
 
+/// Encoded rows.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Matrix {
     pub features: Array2<f32>,

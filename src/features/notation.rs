@@ -1,7 +1,6 @@
 //! How a column writes its numbers, dates and gaps.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 
 use crate::fault::bail_usage;
 use crate::table::cell::{
@@ -9,12 +8,13 @@ use crate::table::cell::{
 };
 use crate::text::clip;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// How one column writes its numbers, dates and gaps.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Notation {
     pub decimal: Decimal,
     pub dates: DateStyle,
     /// The user's own words for a gap, each with its value if it is a number.
-    gaps: Vec<(String, Option<f64>)>,
+    pub gaps: Vec<(String, Option<f64>)>,
 }
 
 pub fn date_style(format: &str) -> Result<DateStyle> {
@@ -41,20 +41,10 @@ impl Notation {
     }
 
     pub fn add_gaps(&mut self, missing: &[String]) {
-        let value = |word: &str| {
-            parse_number(word, Decimal::Point).or_else(|| parse_number(word, Decimal::Comma))
-        };
-        self.gaps.extend(
-            missing
-                .iter()
-                .map(|word| (word.trim().to_owned(), value(word))),
-        );
-    }
-
-    pub fn without_gaps(&self) -> Self {
-        Self {
-            gaps: Vec::new(),
-            ..self.clone()
+        for word in missing {
+            let value =
+                parse_number(word, Decimal::Point).or_else(|| parse_number(word, Decimal::Comma));
+            self.gaps.push((word.trim().to_owned(), value));
         }
     }
 
@@ -77,16 +67,15 @@ impl Notation {
     }
 
     pub fn date(&self, cell: &str) -> Option<Moment> {
-        let usual = |order| parse_date(cell, &DateStyle::Written(order));
         let moment = parse_date(cell, &self.dates)
-            .or_else(|| usual(DateOrder::DayFirst))
-            .or_else(|| usual(DateOrder::MonthFirst));
+            .or_else(|| parse_date(cell, &DateStyle::Written(DateOrder::DayFirst)))
+            .or_else(|| parse_date(cell, &DateStyle::Written(DateOrder::MonthFirst)));
         moment.filter(|_| self.gaps.is_empty() || !self.is_gap(cell))
     }
 }
 
 /// What a column's cells prove about a choice between two readings.
-pub struct Evidence<T> {
+pub struct Proof<T> {
     pub settled: Option<T>,
     /// A cell that the two readings disagree on.
     pub ambiguous: Option<String>,
@@ -97,7 +86,7 @@ pub fn weigh<'a, T: Copy, V: PartialEq>(
     cells: impl Iterator<Item = &'a str>,
     readings: [T; 2],
     read: impl Fn(&str, T) -> Option<V>,
-) -> Evidence<T> {
+) -> Proof<T> {
     const ENOUGH: usize = 200;
     let mut only = [0usize; 2];
     let mut ambiguous = None;
@@ -114,8 +103,17 @@ pub fn weigh<'a, T: Copy, V: PartialEq>(
             break;
         }
     }
-    Evidence {
+    Proof {
         settled: (only != [0, 0]).then(|| readings[usize::from(only[1] > only[0])]),
         ambiguous,
+    }
+}
+
+impl<T> Default for Proof<T> {
+    fn default() -> Self {
+        Self {
+            settled: None,
+            ambiguous: None,
+        }
     }
 }

@@ -1,7 +1,5 @@
 //! Numbers to a common scale, with heavy tails drawn in but kept in order.
 
-use serde::{Deserialize, Serialize};
-
 use crate::numeric::{mean, quantile, sorted, variance};
 
 /// Stands in for infinity, leaving room to subtract and divide.
@@ -9,14 +7,15 @@ const HUGE: f64 = 1e150;
 /// How far out a value lies when its column was constant in training.
 const DEPARTURE: f64 = 8.0;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct NumberCode {
+/// Standardises one column of numbers.
+#[derive(Clone, Debug)]
+pub struct NumberEncoder {
     /// Every whole percentile, from the least value to the greatest.
     pub percentiles: Vec<f64>,
     pub missing_share: f64,
     /// Zero for a constant column.
-    width: f64,
-    spread: f64,
+    pub width: f64,
+    pub spread: f64,
 }
 
 /// Linear up to `knee`, logarithmic beyond.
@@ -34,7 +33,7 @@ pub fn squash(x: f64) -> f64 {
     (size + (size * size + 1.0).sqrt()).ln().copysign(x)
 }
 
-impl NumberCode {
+impl NumberEncoder {
     pub fn fit(values: &[f64], missing_share: f64) -> Self {
         let values = sorted(
             values
@@ -43,27 +42,16 @@ impl NumberCode {
                 .map(|value| value.clamp(-HUGE, HUGE)),
         );
         let median = quantile(&values, 0.5);
-        let deviation = |trim: f64| {
-            let low = quantile(&values, trim);
-            let high = quantile(&values, 1.0 - trim);
-            mean(
-                values
-                    .iter()
-                    .map(|value| (value.clamp(low, high) - median).abs()),
-            )
-        };
+        let widest = deviation(&values, 0.0);
+        let middle = deviation(&values, 0.1);
+        let most = deviation(&values, 0.01);
         // Capped by the middle of the column, so that a few huge or infinite values do not flatten the rest.
-        let trimmed = if deviation(0.1) > 0.0 {
-            deviation(0.01).min(20.0 * deviation(0.1))
+        let trimmed = if middle > 0.0 {
+            most.min(20.0 * middle)
         } else {
-            deviation(0.01)
+            most
         };
-        let width = 2.5
-            * if trimmed > 0.0 {
-                trimmed
-            } else {
-                deviation(0.0)
-            };
+        let width = 2.5 * if trimmed > 0.0 { trimmed } else { widest };
         let squashed = values
             .iter()
             .map(|value| squash((value - median) / width).clamp(-10.0, 10.0));
@@ -110,4 +98,16 @@ impl NumberCode {
 /// How much a gap counts: more where gaps are rare, but never as much as a wild value.
 pub fn gap_size(missing_share: f64) -> f64 {
     (-0.5 * missing_share.ln()).clamp(1.0, 4.0)
+}
+
+/// The mean distance of sorted values from their median, with a share at each end drawn in.
+fn deviation(sorted: &[f64], trim: f64) -> f64 {
+    let median = quantile(sorted, 0.5);
+    let low = quantile(sorted, trim);
+    let high = quantile(sorted, 1.0 - trim);
+    mean(
+        sorted
+            .iter()
+            .map(|value| (value.clamp(low, high) - median).abs()),
+    )
 }

@@ -168,30 +168,24 @@ fn a_new_table_is_matched_by_name() {
         table("B,extra,a\n7,x,2\n"),
         &fitted.columns,
         &Roles::default(),
-        false,
     )
     .unwrap();
     let encoder = Encoder::fit(&fitted, &[0, 1, 2]);
     let encode = |frame: &Frame| encoder.encode_frame(frame, &encoder.align(frame).unwrap());
     assert_eq!(encode(&swapped).row(0), encode(&fitted).row(1));
     assert!(
-        Frame::conform(
-            table("a,c\n1,2\n"),
-            &fitted.columns,
-            &Roles::default(),
-            false
-        )
-        .err()
-        .unwrap()
-        .to_string()
-        .contains("column b ")
+        Frame::conform(table("a,c\n1,2\n"), &fitted.columns, &Roles::default())
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("column b ")
     );
 }
 
 #[test]
 fn one_wild_value_does_not_flatten_the_rest() {
     let values: Vec<f64> = (0..50).map(f64::from).chain([f64::INFINITY]).collect();
-    let code = NumberCode::fit(&values, 0.0);
+    let code = NumberEncoder::fit(&values, 0.0);
     assert!(code.standardise(49.0) - code.standardise(0.0) > 0.02);
     assert!(
         code.standardise(f64::INFINITY) > code.standardise(1e9)
@@ -203,7 +197,7 @@ fn one_wild_value_does_not_flatten_the_rest() {
 fn next_month_is_not_strange_but_a_mistyped_year_is() {
     let day = 86_400.0;
     let start = 1.77e9;
-    let code = DateCode::fit(
+    let code = DateEncoder::fit(
         (0..300)
             .map(|row| start + f64::from(row % 30) * day)
             .chain([start + 400.0 * day]),
@@ -211,4 +205,51 @@ fn next_month_is_not_strange_but_a_mistyped_year_is() {
     );
     assert_eq!(code.distance(start + 55.0 * day), 0.0);
     assert!(code.distance(start + 400.0 * day) > 5.0 && code.distance(start - 365.0 * day) < -5.0);
+}
+
+#[test]
+fn a_wide_table_of_categories_has_few_features_for_each() {
+    let mut text = (0..300)
+        .map(|column| format!("c{column}"))
+        .collect::<Vec<_>>()
+        .join(",");
+    for row in 0..100 {
+        let cells =
+            (0..300).map(|column| format!("kind {}", crate::numeric::mix(row, column) % 20));
+        text += &format!("\n{}", cells.collect::<Vec<_>>().join(","));
+    }
+    let read = frame(&text);
+    let encoder = Encoder::fit(&read, &(0..100).collect::<Vec<_>>());
+    assert_eq!(encoder.features.len(), 600);
+    let matrix = encoder.encode_frame(&read, &encoder.align(&read).unwrap());
+    let markers: foldhash::HashSet<u32> = matrix
+        .features
+        .column(1)
+        .iter()
+        .map(|marker| marker.to_bits())
+        .collect();
+    let levels: foldhash::HashSet<&u32> = matrix.levels.column(0).into_iter().collect();
+    assert_eq!(
+        markers.len(),
+        levels.len(),
+        "one marker still tells the values apart"
+    );
+}
+
+#[test]
+fn either_of_two_tables_settles_the_notation_of_both() {
+    let open = "paid,amount\n03/04/2026,\"1,250\"\n03/05/2026,\"2,500\"\n03/06/2026,\"3,750\"\n";
+    let proven = "paid,amount\n03/04/2026,\"1,250\"\n03/25/2026,\"2,5\"\n03/06/2026,\"3,75\"\n";
+    let roles = Roles::default();
+    for (training, scored) in [(open, proven), (proven, open)] {
+        let (training, scored) =
+            Frame::infer_pair(table(training), &roles, table(scored), &roles).unwrap();
+        for frame in [training, scored.unwrap()] {
+            let fourth_of_march = 1_772_582_400.0;
+            assert_eq!(
+                [0, 1].map(|column| frame.values[column].numbers()[0]),
+                [fourth_of_march, 1.25]
+            );
+        }
+    }
 }

@@ -1,19 +1,19 @@
 //! Conformal p-values, and which rows they flag.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::Flagging;
 
 /// Beyond this many, the lower calibration scores are thinned, which can only raise a p-value.
 const EXACT_SCORES: usize = 400_000;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// The scores that a row's score is compared with.
+#[derive(Clone, Debug, Default)]
 pub struct Calibration {
     /// From the highest down: all of the first `EXACT_SCORES`, then every `stride`th.
-    scores: Vec<f64>,
-    stride: usize,
-    count: usize,
+    pub scores: Vec<f64>,
+    pub stride: usize,
+    pub count: usize,
 }
 
 impl Calibration {
@@ -40,10 +40,6 @@ impl Calibration {
         }
     }
 
-    pub fn count(&self) -> usize {
-        self.count
-    }
-
     pub fn at_least(&self, score: f64) -> usize {
         let kept = self.scores.partition_point(|&other| other >= score);
         (kept.min(EXACT_SCORES) + kept.saturating_sub(EXACT_SCORES) * self.stride).min(self.count)
@@ -67,21 +63,17 @@ impl Calibration {
 
     /// The same p-value at each rank of a table whose scores have changed. Both lists run from the highest down.
     pub fn moved(&self, before: &[f64], after: &[f64]) -> Self {
-        let moved = |&score: &f64| {
-            after
-                .get(before.partition_point(|&other| other > score))
-                .map_or(-1.0, |&new| {
-                    if score >= before[0] {
-                        new.max(score)
-                    } else {
-                        new
-                    }
-                })
-        };
-        Self {
-            scores: self.scores.iter().map(moved).collect(),
-            ..*self
+        let mut scores = Vec::with_capacity(self.scores.len());
+        for &score in &self.scores {
+            scores.push(
+                match after.get(before.partition_point(|&other| other > score)) {
+                    None => -1.0,
+                    Some(&new) if score >= before[0] => new.max(score),
+                    Some(&new) => new,
+                },
+            );
         }
+        Self { scores, ..*self }
     }
 }
 
@@ -95,18 +87,9 @@ pub struct Flags {
 
 impl Flags {
     pub fn new(flagging: Flagging, scores: &[f64]) -> Self {
-        let cutoff = |top: usize| {
-            let mut scores = scores.to_vec();
-            // If every row ties there is nothing to single out.
-            if top == 0 || scores.iter().all(|&score| score == scores[0]) {
-                return f64::MAX;
-            }
-            let last = top.min(scores.len()) - 1;
-            *scores.select_nth_unstable_by(last, |a, b| b.total_cmp(a)).1
-        };
         Self {
             alpha: flagging.alpha,
-            cutoff: flagging.top.map(cutoff),
+            cutoff: flagging.top.map(|top| least_of_top(scores, top)),
         }
     }
 
@@ -120,4 +103,16 @@ impl Flags {
         self.cutoff
             .map_or_else(|| calibration.threshold(self.alpha), f64::next_down)
     }
+}
+
+fn least_of_top(scores: &[f64], top: usize) -> f64 {
+    // If every row ties there is nothing to single out.
+    if top == 0 || scores.iter().all(|&score| score == scores[0]) {
+        return f64::MAX;
+    }
+    let last = top.min(scores.len()) - 1;
+    *scores
+        .to_vec()
+        .select_nth_unstable_by(last, |a, b| b.total_cmp(a))
+        .1
 }

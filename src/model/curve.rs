@@ -1,16 +1,14 @@
 //! Monotone maps from a raw score into [0, 1].
 
-use serde::{Deserialize, Serialize};
-
 use crate::numeric::sigmoid;
 
 /// Straight lines between knots. Above the last it keeps rising toward 1, so that extreme scores keep their order.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Curve {
-    inputs: Vec<f64>,
-    outputs: Vec<f64>,
+    pub inputs: Vec<f64>,
+    pub outputs: Vec<f64>,
     /// The distance beyond the last knot at which half the remaining room is used.
-    reach: f64,
+    pub reach: f64,
 }
 
 impl Curve {
@@ -28,54 +26,43 @@ impl Curve {
     /// Maps each of the sorted `reference` scores to `output` of the share of them below it.
     pub fn by_rank(reference: &[f64], output: impl Fn(f64) -> f64) -> Self {
         let count = reference.len();
-        // Knots are single scores at the ends and spread out toward the middle.
-        let next = |&rank: &usize| {
-            Some(rank + 1 + (rank / 2).min((count - 1 - rank) / 12)).filter(|&next| next < count)
-        };
-        let knot = |rank: usize| {
-            (
-                reference[rank],
-                output(
-                    reference.partition_point(|&other| other < reference[rank]) as f64
-                        / (count + 1) as f64,
-                ),
-            )
-        };
-        Self::through(
-            std::iter::successors(Some(0), next).map(knot).collect(),
-            reference[count - 1] - reference[count / 2],
-        )
+        let mut knots = Vec::new();
+        let mut rank = 0;
+        while rank < count {
+            let below = reference.partition_point(|&other| other < reference[rank]);
+            knots.push((reference[rank], output(below as f64 / (count + 1) as f64)));
+            // Knots are single scores at the ends and spread out toward the middle.
+            rank += 1 + (rank / 2).min((count - 1 - rank) / 12);
+        }
+        Self::through(knots, reference[count - 1] - reference[count / 2])
     }
 
     pub fn line(from: f64, to: f64, top: f64) -> Self {
         Self::through(vec![(from, 0.0), (to, top)], to - from)
     }
 
-    /// Isotonic regression by pooling adjacent violators. Joining the pools' centres keeps it strictly rising.
+    /// Isotonic regression by pooling adjacent violators. Joining the runs' centres keeps it strictly rising.
     pub fn isotonic(samples: &[Sample]) -> Self {
         let mut samples = samples.to_vec();
         samples.sort_by(|a, b| a.score.total_cmp(&b.score));
         let low = samples[0].score;
         let high = samples[samples.len() - 1].score;
-        // Each pool is its weight, and the weighted sums of its scores and labels.
-        let mut pools: Vec<[f64; 3]> = Vec::new();
+        let mut runs: Vec<Run> = Vec::new();
         for tied in samples.chunk_by(|a, b| a.score == b.score) {
-            let sum = |term: fn(&Sample) -> f64| {
-                tied.iter().map(|sample| sample.weight * term(sample)).sum()
-            };
-            let mut pool = [
-                sum(|_| 1.0),
-                sum(|sample| sample.score),
-                sum(|sample| sample.label.into()),
-            ];
-            while let Some(last) = pools.pop_if(|last| last[2] / last[0] >= pool[2] / pool[0]) {
-                pool = std::array::from_fn(|part| pool[part] + last[part]);
+            let mut run = tied.iter().map(Run::of).fold(Run::default(), Run::joined);
+            while let Some(last) =
+                runs.pop_if(|last| last.labels / last.weight >= run.labels / run.weight)
+            {
+                run = run.joined(last);
             }
-            pools.push(pool);
+            runs.push(run);
         }
-        let centres = pools
-            .iter()
-            .map(|[weight, scores, labels]| (scores / weight, 0.0001 + 0.995 * labels / weight));
+        let centres = runs.iter().map(|run| {
+            (
+                run.scores / run.weight,
+                0.0001 + 0.995 * run.labels / run.weight,
+            )
+        });
         Self::through(
             [(low - 1e-6, 0.0)].into_iter().chain(centres).collect(),
             high - low,
@@ -104,11 +91,37 @@ pub struct Sample {
     pub weight: f64,
 }
 
+/// Neighbouring samples that isotonic regression has pooled: their weight, and their weighted sums.
+#[derive(Clone, Copy, Default)]
+struct Run {
+    weight: f64,
+    scores: f64,
+    labels: f64,
+}
+
+impl Run {
+    fn of(sample: &Sample) -> Self {
+        Self {
+            weight: sample.weight,
+            scores: sample.weight * sample.score,
+            labels: sample.weight * f64::from(sample.label),
+        }
+    }
+
+    fn joined(self, other: Self) -> Self {
+        Self {
+            weight: self.weight + other.weight,
+            scores: self.scores + other.scores,
+            labels: self.labels + other.labels,
+        }
+    }
+}
+
 /// A rising logistic curve (Platt, 1999).
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Platt {
-    slope: f64,
-    intercept: f64,
+    pub slope: f64,
+    pub intercept: f64,
 }
 
 impl Platt {
@@ -118,76 +131,69 @@ impl Platt {
 
     /// By Newton's method. linfa's own takes no weights, and fails rather than stop early on a flat likelihood.
     pub fn fit(samples: &[Sample]) -> Self {
-        let total = |label: bool| {
+        let [normals, anomalies] = [false, true].map(|class| {
             samples
                 .iter()
-                .filter(|sample| sample.label == label)
+                .filter(|sample| sample.label == class)
                 .map(|sample| sample.weight)
                 .sum::<f64>()
-        };
-        let anomalies = total(true);
-        let normals = total(false);
+        });
         // Platt's softened targets keep the slope finite when the classes separate.
-        let target = |sample: &Sample| {
-            if sample.label {
-                (anomalies + 1.0) / (anomalies + 2.0)
-            } else {
-                1.0 / (normals + 2.0)
-            }
-        };
-        let loss = |curve: Self| -> f64 {
-            let term = |sample: &Sample| {
-                let odds = curve.slope * sample.score + curve.intercept;
-                sample.weight
-                    * (odds.max(0.0) + (-odds.abs()).exp().ln_1p() - target(sample) * odds)
-            };
-            samples.iter().map(term).sum()
-        };
+        let targets = [1.0 / (normals + 2.0), (anomalies + 1.0) / (anomalies + 2.0)];
         // An agent that points the wrong way is flattened, never turned round.
-        let flat = Self {
-            slope: 1e-4,
-            intercept: ((anomalies + 1.0) / (normals + 1.0)).ln(),
-        };
-        let mut curve = flat;
-        let mut best = loss(flat);
+        let mut curve = Self::new(1e-4, ((anomalies + 1.0) / (normals + 1.0)).ln());
+        let mut best = curve.loss(samples, targets);
         for _ in 0..30 {
-            let mut by_slope = 0.0;
-            let mut by_intercept = 0.0;
-            let mut ss = 1e-9;
-            let mut si = 0.0;
-            let mut ii = 1e-9;
-            for sample in samples {
-                let chance = curve.at(sample.score);
-                let x = sample.score;
-                let error = sample.weight * (chance - target(sample));
-                let bend = sample.weight * chance * (1.0 - chance);
-                by_slope = by_slope + error * x;
-                by_intercept = by_intercept + error;
-                ss = ss + bend * x * x;
-                si = si + bend * x;
-                ii = ii + bend;
-            }
-            let determinant = ss * ii - si * si;
-            let step = (
-                (ii * by_slope - si * by_intercept) / determinant,
-                (ss * by_intercept - si * by_slope) / determinant,
-            );
-            let tries = (0..12)
+            let step = curve.newton_step(samples, targets);
+            let better = (0..12)
                 .map(|halvings| 0.5f64.powi(halvings))
-                .map(|size| Self {
-                    slope: curve.slope - size * step.0,
-                    intercept: curve.intercept - size * step.1,
-                });
-            match tries
+                .map(|size| {
+                    Self::new(
+                        curve.slope - size * step.slope,
+                        curve.intercept - size * step.intercept,
+                    )
+                })
                 .filter(|next| next.slope > 0.0)
-                .map(|next| (next, loss(next)))
-                .find(|(_, loss)| *loss < best - 1e-4)
-            {
-                Some(better) => (curve, best) = better,
-                None => break,
-            }
+                .map(|next| (next, next.loss(samples, targets)))
+                .find(|(_, loss)| *loss < best - 1e-4);
+            let Some(better) = better else { break };
+            (curve, best) = better;
         }
         curve
+    }
+
+    /// The cross-entropy, with a target for each class.
+    fn loss(self, samples: &[Sample], targets: [f64; 2]) -> f64 {
+        let mut loss = 0.0;
+        for sample in samples {
+            let odds = self.slope * sample.score + self.intercept;
+            let target = targets[usize::from(sample.label)];
+            loss += sample.weight * (odds.max(0.0) + (-odds.abs()).exp().ln_1p() - target * odds);
+        }
+        loss
+    }
+
+    /// The loss's gradient times the inverse of its curvature.
+    fn newton_step(self, samples: &[Sample], targets: [f64; 2]) -> Self {
+        let mut gradient = Self::new(0.0, 0.0);
+        let mut slope_bend = 1e-9;
+        let mut cross_bend = 0.0;
+        let mut intercept_bend = 1e-9;
+        for sample in samples {
+            let chance = self.at(sample.score);
+            let error = sample.weight * (chance - targets[usize::from(sample.label)]);
+            let bend = sample.weight * chance * (1.0 - chance);
+            gradient.slope += error * sample.score;
+            gradient.intercept += error;
+            slope_bend += bend * sample.score * sample.score;
+            cross_bend += bend * sample.score;
+            intercept_bend += bend;
+        }
+        let determinant = slope_bend * intercept_bend - cross_bend * cross_bend;
+        Self::new(
+            (intercept_bend * gradient.slope - cross_bend * gradient.intercept) / determinant,
+            (slope_bend * gradient.intercept - cross_bend * gradient.slope) / determinant,
+        )
     }
 
     pub fn at(&self, score: f64) -> f64 {

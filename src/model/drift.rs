@@ -1,9 +1,10 @@
 //! Notices when new rows are flagged far more often than the calibration promises.
 
-use super::{Analysis, Model};
+use super::Analysis;
 use crate::numeric::descending;
 use crate::text::{listed, percent};
 
+/// A count of the rows that were flagged, and of what they were blamed on.
 #[derive(Default)]
 pub struct Drift {
     pub rows: usize,
@@ -14,24 +15,25 @@ pub struct Drift {
 
 impl Drift {
     pub fn observe(&mut self, analysis: &Analysis) {
-        self.blame.resize(analysis.model.encoder.names.len(), 0.0);
+        self.blame.resize(analysis.model().encoder.names.len(), 0.0);
         self.rows += analysis.rows();
-        for row in
-            (0..analysis.rows()).filter(|&row| analysis.judge(row, analysis.kept.scores[row]).1)
-        {
+        for row in analysis.flagged_rows() {
             self.flagged += 1;
-            for cause in analysis.kept.causes[row].iter() {
+            for cause in analysis.scores().causes[row].iter() {
                 self.blame[usize::from(cause.input)] += f64::from(cause.push).powi(2);
             }
         }
     }
 
-    pub fn warning(&self, model: &Model, alpha: f64) -> Option<String> {
+    pub fn warning(&self, analysis: &Analysis) -> Option<String> {
+        let model = analysis.model();
+        let alpha = analysis.state().flagging.alpha;
         // Labelled anomalies were flagged in training too, and new ones at that rate are no drift.
-        let tuning = &model.juries[0].tuning;
-        let (anomalies, per_normal) = &tuning.anomalies;
-        let caught = anomalies.at_least(tuning.calibration.threshold(alpha)) as f64
-            / anomalies.count().max(1) as f64;
+        let pool = model.main_pool();
+        let anomalies = &pool.anomalies;
+        let per_normal = pool.anomalies_per_normal;
+        let caught = anomalies.at_least(pool.calibration.threshold(alpha)) as f64
+            / anomalies.count.max(1) as f64;
         let share = (alpha + per_normal * caught) / (1.0 + per_normal);
         let expected = share * self.rows as f64;
         if (self.flagged as f64) < 3.0 * expected + 3.0 * expected.sqrt() + 5.0 {

@@ -1,13 +1,10 @@
-//! Fits a pool, and rehearses it on held-out rows so that it can be calibrated.
+//! Fits a pool's agents, and again without each fold of the labelled rows, so that they can be calibrated.
 
 use anyhow::{Result, ensure};
-use clap::ValueEnum;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
-use super::statement::Seat;
-use super::voice::Reference;
-use super::{AgentFailure, Settings, Statement};
+use super::normaliser::Reference;
+use super::{AgentFailure, FittedAgent, RawMessages, Settings};
 use crate::agents::{NeedsLabels, Spec, Training};
 use crate::features::{Encoder, Matrix, class_sizes};
 use crate::note::{self, Note};
@@ -17,14 +14,17 @@ use crate::text::counted;
 
 /// Agents see at most this many rows of each class.
 const MOST_ROWS: usize = 20_000;
-/// Folds are rehearsed until this many rows have been held out.
+/// Folds are left out until this many rows have been held out.
 const ENOUGH_HELD_OUT: usize = 6000;
 pub const LEAST_ROWS: usize = 3;
 /// Supervised agents need this many labels of each class.
 pub const LEAST_LABELS: usize = 10;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "kebab-case")]
+/// The steps of progress that one [`CrossFit`] takes.
+pub const FITTING_STEPS: usize = 10_000;
+
+/// What the agents learn from.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum Protocol {
     /// No labels, or too few to learn from.
     Unsupervised,
@@ -36,13 +36,13 @@ pub enum Protocol {
 
 /// How labels are to be used.
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct LabelUse {
     pub protocol: Protocol,
     /// Reviewed rows are the strangest, not a sample, so a classifier also needs the unlabelled ones, taken as normal.
     unlabelled_are_normal: bool,
 }
 
-impl Plan {
+impl LabelUse {
     pub fn for_labels(labels: &[Option<bool>]) -> Self {
         let [normals, anomalies] = class_sizes(labels);
         let unknown = labels.len() - normals - anomalies;
@@ -65,24 +65,40 @@ impl Plan {
 #[derive(Clone, Copy)]
 pub struct HeldOut {
     pub row: usize,
-    /// As given, or normal where the plan presumes so.
+    /// As given, or normal where that is presumed.
     pub label: Option<bool>,
     pub weight: f64,
 }
 
-/// One agent, fitted on all the training rows and on all but each fold.
-pub struct Member {
-    pub seat: Seat,
-    pub reference: Reference,
-    /// By fold: the reference of the agent fitted without it, and what that agent said of it.
-    pub rehearsals: Vec<(Reference, Statement)>,
+/// The rows that a pool is fitted on.
+#[derive(Clone, Copy)]
+pub struct TrainingRows<'a> {
+    pub matrix: &'a Matrix,
+    pub encoder: &'a Encoder,
+    pub rows: &'a [usize],
+    /// For the whole matrix.
+    pub labels: Option<(&'a [Option<bool>], LabelUse)>,
 }
 
-pub struct Panel {
+/// One agent, fitted on all the training rows and on all but each fold.
+pub struct CrossFitted {
+    pub agent: FittedAgent,
+    pub reference: Reference,
+    pub folds: Vec<FoldAnswer>,
+}
+
+/// What an agent that was fitted without a fold makes of it.
+pub struct FoldAnswer {
+    pub reference: Reference,
+    pub answer: RawMessages,
+}
+
+/// A pool's agents before they are calibrated.
+pub struct CrossFit {
     pub protocol: Protocol,
-    pub members: Vec<Member>,
+    pub agents: Vec<CrossFitted>,
     /// None without labels.
-    pub folds: Vec<Vec<HeldOut>>,
+    folds: Vec<Vec<HeldOut>>,
     /// Who sits out, and why.
     pub notes: Vec<Note>,
 }
@@ -95,57 +111,84 @@ struct Split {
 
 impl Split {
     fn new(matrix: &Matrix, rows: &[HeldOut], protocol: Protocol) -> Self {
-        let pick = |keep: &dyn Fn(Option<bool>) -> bool| {
-            rows.iter()
-                .filter(|row| keep(row.label))
-                .map(|row| row.row)
-                .collect::<Vec<_>>()
-        };
         let labels: Vec<bool> = rows.iter().filter_map(|row| row.label).collect();
         let is_supervised =
             protocol == Protocol::Supervised && labels.contains(&true) && labels.contains(&false);
         Self {
-            normal: matrix.select(&pick(&|label| label != Some(true))),
+            normal: select(matrix, rows, |label| label != Some(true)),
             labelled: is_supervised
-                .then(|| (matrix.select(&pick(&|label| label.is_some())), labels)),
+                .then(|| (select(matrix, rows, |label| label.is_some()), labels)),
         }
     }
 }
 
-struct Job<'a> {
-    matrix: &'a Matrix,
-    encoder: &'a Encoder,
-    settings: &'a Settings,
+fn select(matrix: &Matrix, rows: &[HeldOut], keep: impl Fn(Option<bool>) -> bool) -> Matrix {
+    let kept: Vec<usize> = rows
+        .iter()
+        .filter(|held| keep(held.label))
+        .map(|held| held.row)
+        .collect();
+    matrix.select(&kept)
+}
+
+impl TrainingRows<'_> {
+    fn protocol(&self) -> Protocol {
+        self.labels
+            .map_or(Protocol::Unsupervised, |(_, usage)| usage.protocol)
+    }
+
+    /// As given, or normal where that is presumed.
+    fn label(&self, row: usize) -> Option<bool> {
+        let (labels, usage) = self.labels?;
+        let is_presumed = usage.unlabelled_are_normal && usage.protocol == Protocol::Supervised;
+        labels[row].or(is_presumed.then_some(false))
+    }
+
+    /// Each class, shuffled and cut to size.
+    fn draw(&self, seed: u64) -> Vec<HeldOut> {
+        let (anomalous, normal): (Vec<usize>, Vec<usize>) = self
+            .rows
+            .iter()
+            .partition(|&&row| self.label(row) == Some(true));
+        let mut drawn = Vec::new();
+        for class in [normal, anomalous] {
+            let rows = shuffled_by_key(&class, |row| self.matrix.keys[row], seed, MOST_ROWS);
+            let weight = class.len() as f64 / rows.len() as f64;
+            drawn.extend(rows.into_iter().map(|row| HeldOut {
+                row,
+                label: self.label(row),
+                weight,
+            }));
+        }
+        drawn
+    }
+}
+
+/// What every agent of one [`CrossFit`] is fitted on.
+struct Fitter<'a> {
+    training: TrainingRows<'a>,
+    whole: Split,
+    /// By fold: its rows, and all the others.
+    folds: Vec<Vec<HeldOut>>,
+    without_fold: Vec<Split>,
+    seed: u64,
     progress: &'a Progress,
 }
 
-impl Panel {
-    /// Fits on `rows` of the matrix. `labels` cover the whole matrix.
-    pub fn fit(
-        matrix: &Matrix,
-        encoder: &Encoder,
-        rows: &[usize],
-        labels: Option<(&[Option<bool>], Plan)>,
-        settings: &Settings,
-        progress: &Progress,
-    ) -> Result<Self> {
-        let job = Job {
-            matrix,
-            encoder,
-            settings,
-            progress,
-        };
-        let protocol = labels.map_or(Protocol::Unsupervised, |(_, plan)| plan.protocol);
-        let drawn = job.draw(rows, labels);
-        let whole = Split::new(matrix, &drawn, protocol);
-        let least = if labels.is_some() {
+impl<'a> Fitter<'a> {
+    fn new(training: TrainingRows<'a>, seed: u64, progress: &'a Progress) -> Result<Self> {
+        let protocol = training.protocol();
+        let drawn = training.draw(seed);
+        let whole = Split::new(training.matrix, &drawn, protocol);
+        let least = if training.labels.is_some() {
             LEAST_ROWS + 2
         } else {
             LEAST_ROWS
         };
         ensure!(
             whole.normal.rows() >= least,
-            "there is too little to learn what is normal from: {}; give at least {least}, or score these rows with --train or --model",
+            "there is too little to learn what is normal from: {}; give at least {least}, \
+             or score these rows with --train or --model",
             counted(whole.normal.rows(), "row")
         );
         let parts = if protocol == Protocol::Supervised {
@@ -153,64 +196,151 @@ impl Panel {
         } else {
             5
         };
-        let fold_count = if labels.is_some() {
+        let fold_count = training.labels.map_or(0, |_| {
             parts.min((ENOUGH_HELD_OUT * parts).div_ceil(drawn.len()))
-        } else {
-            0
-        };
-        let part = |fold: usize, inside: bool| {
-            drawn
+        });
+        let mut folds = Vec::new();
+        let mut without_fold = Vec::new();
+        for fold in 0..fold_count {
+            let others = drawn
                 .iter()
                 .enumerate()
-                .filter(|(index, _)| (index % parts == fold) == inside)
-                .map(|(_, row)| *row)
-                .collect::<Vec<_>>()
-        };
-        let folds: Vec<Vec<HeldOut>> = (0..fold_count).map(|fold| part(fold, true)).collect();
-        let splits: Vec<Split> = (0..fold_count)
-            .map(|fold| Split::new(matrix, &part(fold, false), protocol))
-            .collect();
-
-        let pool = settings.pool_for(
-            protocol,
-            encoder
-                .features
-                .iter()
-                .any(|feature| feature.kind == crate::features::FeatureKind::Marker),
-        )?;
-        progress.begin("Fitting the agents", pool.len() * (1 + fold_count))?;
-        let fitted: Vec<Result<Member>> = pool
-            .par_iter()
-            .map(|spec| job.member(spec, protocol, &whole, &splits, &folds))
-            .collect();
-        progress.advance(0)?;
-        let mut panel = Self {
-            protocol,
-            members: Vec::new(),
+                .filter(|(index, _)| index % parts != fold);
+            let others: Vec<HeldOut> = others.map(|(_, held)| *held).collect();
+            without_fold.push(Split::new(training.matrix, &others, protocol));
+            folds.push(drawn.iter().skip(fold).step_by(parts).copied().collect());
+        }
+        Ok(Self {
+            training,
+            whole,
             folds,
-            notes: Vec::new(),
+            without_fold,
+            seed,
+            progress,
+        })
+    }
+
+    fn fit_once(
+        &self,
+        spec: &Spec,
+        split: &Split,
+        steps: usize,
+    ) -> Result<(FittedAgent, Reference)> {
+        self.progress.advance(0)?;
+        let encoder = self.training.encoder;
+        let training = Training {
+            rows: &split.normal,
+            clean: self.training.protocol() != Protocol::Unsupervised,
+            labelled: split
+                .labelled
+                .as_ref()
+                .map(|(rows, labels)| (rows, labels.as_slice())),
+            features: &encoder.features,
+            names: &encoder.names,
+            categories: &encoder.categories(),
+            seed: self.seed,
         };
-        for (spec, member) in pool.iter().zip(fitted) {
-            match member {
-                Ok(member) => panel.members.push(member),
-                Err(error) => {
-                    let may_sit_out =
-                        spec.is_builtin() || settings.lenient || error.is::<NeedsLabels>();
-                    let reason = error
-                        .downcast::<AgentFailure>()
-                        .map_or_else(|error| format!("{error:#}"), |failure| failure.reason);
-                    let failure = AgentFailure {
-                        name: spec.name.clone(),
-                        reason,
-                    };
-                    ensure!(may_sit_out, failure);
-                    panel.notes.push(failure.excused());
-                }
+        let agent = FittedAgent::new(spec, spec.fit(&training)?);
+        let supervised = agent.detector.is_supervised();
+        let own: Vec<usize> = (0..if supervised { 0 } else { split.normal.rows() }).collect();
+        let scores = sorted(
+            agent
+                .raw_scores(&split.normal, &own)?
+                .into_iter()
+                .map(f64::from),
+        );
+        self.progress.advance(steps)?;
+        Ok((
+            agent,
+            Reference {
+                scores,
+                span: self.whole.normal.rows(),
+                supervised,
+            },
+        ))
+    }
+
+    fn answer_fold(&self, spec: &Spec, fold: usize, steps: usize) -> Result<FoldAnswer> {
+        let (agent, reference) = self.fit_once(spec, &self.without_fold[fold], steps)?;
+        let rows: Vec<usize> = self.folds[fold].iter().map(|held| held.row).collect();
+        Ok(FoldAnswer {
+            reference,
+            answer: agent.answer_all(self.training.matrix, &rows, self.training.encoder)?,
+        })
+    }
+
+    fn cross_fit(&self, spec: &Spec, steps: usize) -> Result<CrossFitted> {
+        let steps = steps / (1 + self.folds.len());
+        let mut folds: Vec<FoldAnswer> = (0..self.folds.len())
+            .into_par_iter()
+            .map(|fold| self.answer_fold(spec, fold, steps))
+            .collect::<Result<_>>()?;
+        // Last, so that an external agent can take over the interpreter of a fold's.
+        let (agent, mut reference) = self.fit_once(spec, &self.whole, steps)?;
+        if reference.supervised {
+            // A classifier knows its own training rows too well for them to be a reference.
+            let held_out = folds
+                .iter()
+                .flat_map(|fold| &fold.answer.scores)
+                .zip(self.folds.iter().flatten());
+            let normal = held_out.filter(|(_, held)| held.label != Some(true));
+            reference.scores = sorted(normal.map(|(&score, _)| score.into()));
+            for fold in &mut folds {
+                fold.reference = reference.clone();
             }
         }
-        ensure!(!panel.members.is_empty(), none_fitted(&panel.notes));
-        Ok(panel)
+        Ok(CrossFitted {
+            agent,
+            reference,
+            folds,
+        })
     }
+}
+
+impl CrossFit {
+    pub fn new(training: TrainingRows, settings: &Settings, progress: &Progress) -> Result<Self> {
+        let protocol = training.protocol();
+        let fitter = Fitter::new(training, settings.seed, progress)?;
+        let specs = settings.pool_for(protocol, training.encoder.has_markers())?;
+        let outcomes: Vec<Result<CrossFitted>> = specs
+            .par_iter()
+            .map(|spec| fitter.cross_fit(spec, FITTING_STEPS / specs.len()))
+            .collect();
+        progress.advance(0)?;
+        let mut agents = Vec::new();
+        let mut notes = Vec::new();
+        for (spec, outcome) in specs.iter().zip(outcomes) {
+            match outcome {
+                Ok(agent) => agents.push(agent),
+                Err(error) => notes.push(excuse(spec, error, settings.lenient)?),
+            }
+        }
+        ensure!(!agents.is_empty(), none_fitted(&notes));
+        Ok(Self {
+            protocol,
+            agents,
+            folds: fitter.folds,
+            notes,
+        })
+    }
+
+    pub fn held_out(&self) -> impl Iterator<Item = &HeldOut> {
+        self.folds.iter().flatten()
+    }
+}
+
+/// The note that an agent sits out, or the error if it may not.
+fn excuse(spec: &Spec, error: anyhow::Error, lenient: bool) -> Result<Note> {
+    let may_sit_out = spec.is_builtin() || lenient || error.is::<NeedsLabels>();
+    let reason = error
+        .downcast::<AgentFailure>()
+        .map_or_else(|error| format!("{error:#}"), |failure| failure.reason);
+    let failure = AgentFailure {
+        name: spec.name.clone(),
+        reason,
+    };
+    ensure!(may_sit_out, failure);
+    Ok(failure.excused())
 }
 
 pub fn none_fitted(reasons: &[Note]) -> String {
@@ -218,115 +348,4 @@ pub fn none_fitted(reasons: &[Note]) -> String {
         "no agent could be fitted; choose others with --agents\n{}",
         note::texts(reasons).join("\n")
     )
-}
-
-impl Job<'_> {
-    /// Each class, shuffled and cut to size.
-    fn draw(&self, rows: &[usize], labels: Option<(&[Option<bool>], Plan)>) -> Vec<HeldOut> {
-        let label = |row: usize| {
-            labels.and_then(|(labels, plan)| {
-                labels[row].or((plan.unlabelled_are_normal
-                    && plan.protocol == Protocol::Supervised)
-                    .then_some(false))
-            })
-        };
-        let class = |anomalous: bool| {
-            let all: Vec<usize> = rows
-                .iter()
-                .copied()
-                .filter(|&row| (label(row) == Some(true)) == anomalous)
-                .collect();
-            let drawn = shuffled_by_key(
-                &all,
-                |row| self.matrix.keys[row],
-                self.settings.seed,
-                MOST_ROWS,
-            );
-            let weight = all.len() as f64 / drawn.len() as f64;
-            drawn.into_iter().map(move |row| HeldOut {
-                row,
-                label: label(row),
-                weight,
-            })
-        };
-        class(false).chain(class(true)).collect()
-    }
-
-    fn member(
-        &self,
-        spec: &Spec,
-        protocol: Protocol,
-        whole: &Split,
-        splits: &[Split],
-        folds: &[Vec<HeldOut>],
-    ) -> Result<Member> {
-        let categories = self.encoder.categories();
-        let fit = |split: &Split| -> Result<(Seat, Reference)> {
-            self.progress.advance(0)?;
-            let training = Training {
-                rows: &split.normal,
-                clean: protocol != Protocol::Unsupervised,
-                labelled: split
-                    .labelled
-                    .as_ref()
-                    .map(|(rows, labels)| (rows, labels.as_slice())),
-                features: &self.encoder.features,
-                names: &self.encoder.names,
-                categories: &categories,
-                seed: self.settings.seed,
-            };
-            let seat = Seat::new(spec, spec.fit(&training)?);
-            let supervised = seat.detector.is_supervised();
-            let own: Vec<usize> = (0..if supervised { 0 } else { split.normal.rows() }).collect();
-            let scores = sorted(
-                seat.raw_scores(&split.normal, &own)?
-                    .into_iter()
-                    .map(f64::from),
-            );
-            self.progress.advance(1)?;
-            Ok((
-                seat,
-                Reference {
-                    scores,
-                    span: whole.normal.rows(),
-                    supervised,
-                },
-            ))
-        };
-        let rehearse = |(split, fold): (&Split, &Vec<HeldOut>)| {
-            let (seat, reference) = fit(split)?;
-            let rows: Vec<usize> = fold.iter().map(|held| held.row).collect();
-            Ok((
-                reference,
-                Statement::gather(&seat, self.matrix, &rows, self.encoder)?,
-            ))
-        };
-        let mut rehearsals: Vec<(Reference, Statement)> = splits
-            .par_iter()
-            .zip(folds)
-            .map(rehearse)
-            .collect::<Result<_>>()?;
-        // Last, so that an external agent can take over the interpreter of a rehearsal.
-        let (seat, mut reference) = fit(whole)?;
-        if reference.supervised {
-            // A classifier knows its own training rows too well for them to be a reference.
-            let held_out = rehearsals
-                .iter()
-                .zip(folds)
-                .flat_map(|((_, statement), fold)| statement.scores.iter().zip(fold));
-            reference.scores = sorted(
-                held_out
-                    .filter(|(_, held)| held.label != Some(true))
-                    .map(|(&score, _)| score.into()),
-            );
-            for rehearsal in rehearsals.iter_mut() {
-                rehearsal.0 = reference.clone();
-            }
-        }
-        Ok(Member {
-            seat,
-            reference,
-            rehearsals,
-        })
-    }
 }

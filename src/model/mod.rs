@@ -1,68 +1,121 @@
-//! A fitted pool with its normalisers, trust and calibration: scores a table, traces a row, saves and loads.
+//! A fitted pool with its normalisers, trust and calibration: scores a batch, and traces a row.
 
+mod agent;
 mod analysis;
 mod calibration;
-mod curve;
+pub mod curve;
 mod drift;
-mod file;
 mod fitting;
-mod jury;
-mod lessons;
-mod recipe;
+mod folds;
+mod job;
+mod learner;
+mod messages;
+pub mod normaliser;
+mod overlap;
+mod pool;
+mod scores;
 mod scoring;
 mod settings;
-mod statement;
+mod state;
 #[cfg(test)]
 mod tests;
 mod trace;
 mod training;
 mod trust;
-mod voice;
 
 use std::sync::Arc;
 
-use crate::agents::feedback::Yardstick;
+use crate::agents::feedback::LocalScale;
 use crate::debate::Params;
 use crate::features::{Column, Encoder};
-use crate::table::Reading;
-pub use analysis::Analysis;
+use crate::table::{Expected, Reading};
+pub use agent::{AgentFailure, FittedAgent, RawMessages};
+pub use analysis::{Analysis, Encoded};
 pub use calibration::{Calibration, Flags};
 pub use drift::Drift;
-pub use fitting::{LEAST_LABELS, Panel, Plan, Protocol};
-pub use jury::{Jury, Tuning};
-pub use lessons::{Examples, Lessons};
-pub use recipe::{Description, Recipe};
-pub use scoring::{Cause, Heard, Kept, Stance, causes, debate_all, standing};
-pub use settings::{Confidence, Flagging, Normaliser, Settings};
-pub use statement::{AgentFailure, Said, Statement};
+pub use fitting::{CrossFit, LEAST_LABELS, LabelUse, Protocol, TrainingRows};
+pub use folds::FoldAssignment;
+pub use job::{Basis, Description, Job};
+pub use learner::{Examples, Learned, Learner, doubt_after};
+pub use messages::{Messages, PoolMessages, debate_all};
+pub use pool::Pool;
+pub use scores::{Cause, Scores, causes};
+pub use scoring::Scorer;
+pub use settings::{Confidence, Flagging, NormaliserKind, Settings};
+pub use state::{ReviewerState, standing};
 pub use trace::{Trace, Verdict, disagreement};
-pub use training::Source;
 
+/// Everything that was fitted. It is shared behind an `Arc` and never changes; what a reviewer
+/// changes is a [`ReviewerState`].
 #[derive(Clone)]
 pub struct Model {
-    /// How the training table was read.
+    pub schema: Schema,
+    pub encoder: Arc<Encoder>,
+    /// One, unless labelled rows are being scored: then there is also one without each fold of them.
+    pub pools: Vec<Arc<Pool>>,
+    pub protocol: Protocol,
+    pub local_scale: LocalScale,
+    pub defaults: Defaults,
+    pub learned: Option<Learned>,
+    /// The sorted keys of some of the rows whose labels every pool has seen.
+    pub labelled_keys: Vec<u64>,
+}
+
+/// How the training table was written and read.
+#[derive(Clone)]
+pub struct Schema {
     pub reading: Reading,
     pub header: bool,
+    pub encoding: Option<String>,
     pub id: Option<String>,
     pub columns: Vec<Column>,
-    pub encoder: Arc<Encoder>,
-    /// One, unless rows with labels are being scored: then each is judged by a jury that never saw its label.
-    pub juries: Vec<Arc<Jury>>,
-    pub protocol: Protocol,
+}
+
+/// The settings that a model was calibrated with, and scores with unless told otherwise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Defaults {
     pub params: Params,
     pub carry: bool,
     pub alpha: f64,
-    pub yardstick: Yardstick,
-    /// The decisions that were learned from, and the calibration that goes with them.
-    pub learned: Option<(Examples, Calibration)>,
+}
+
+impl Schema {
+    pub fn expected(&self) -> Expected {
+        Expected {
+            names: self
+                .columns
+                .iter()
+                .map(|column| column.name.clone())
+                .collect(),
+            lacks_header: !self.header,
+            encoding: self.encoding.clone(),
+        }
+    }
 }
 
 impl Model {
+    /// The pool that stands for all in what is shown. All have the same agents.
+    pub fn main_pool(&self) -> &Pool {
+        &self.pools[0]
+    }
+
     pub fn agents(&self) -> Vec<&str> {
-        self.juries[0]
-            .seats
+        self.main_pool()
+            .agents
             .iter()
-            .map(|seat| seat.name.as_str())
+            .map(|agent| agent.name.as_str())
             .collect()
+    }
+
+    /// The same model with p-values that compare a row with these scores.
+    fn calibrated_on(&self, scores: &[f64]) -> Self {
+        let pool = Pool {
+            calibration: Calibration::new(scores.iter().copied()),
+            ..self.main_pool().clone()
+        };
+        Self {
+            pools: vec![Arc::new(pool)],
+            ..self.clone()
+        }
     }
 }

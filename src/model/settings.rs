@@ -3,13 +3,14 @@
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
-use super::Protocol;
+use super::{Defaults, Protocol};
 use crate::agents::Spec;
 use crate::debate::Params;
 
+/// How raw scores become 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
-pub enum Normaliser {
+pub enum NormaliserKind {
     Tail,
     Rank,
     MinMax,
@@ -18,6 +19,7 @@ pub enum Normaliser {
     Platt,
 }
 
+/// What an agent's confidence means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Confidence {
@@ -28,6 +30,7 @@ pub enum Confidence {
     Conformal,
 }
 
+/// Which rows are flagged.
 #[derive(Clone, Copy, Debug)]
 pub struct Flagging {
     pub alpha: f64,
@@ -55,11 +58,12 @@ impl Flagging {
     }
 }
 
-#[derive(Clone, Default)]
+/// Everything that the user can choose about a run, beside how the table is read.
+#[derive(Clone, Debug, Default)]
 pub struct Settings {
     /// `None` for the protocol's default, like the normaliser.
     pub pool: Option<Vec<Spec>>,
-    pub normaliser: Option<Normaliser>,
+    pub normaliser: Option<NormaliserKind>,
     pub confidence: Confidence,
     pub params: Params,
     pub carry: bool,
@@ -69,7 +73,7 @@ pub struct Settings {
     pub lenient: bool,
 }
 
-impl Normaliser {
+impl NormaliserKind {
     /// Whether it makes probabilities, for which it needs labels.
     pub fn is_calibrated(self) -> bool {
         matches!(self, Self::Isotonic | Self::Platt)
@@ -77,6 +81,35 @@ impl Normaliser {
 }
 
 impl Settings {
+    /// The part that a model keeps.
+    pub fn defaults(&self) -> Defaults {
+        Defaults {
+            params: self.params,
+            carry: self.carry,
+            alpha: self.flagging.alpha,
+        }
+    }
+
+    /// These settings, with a model's in place of that part.
+    pub fn under(
+        self,
+        Defaults {
+            params,
+            carry,
+            alpha,
+        }: Defaults,
+    ) -> Self {
+        Self {
+            params,
+            carry,
+            flagging: Flagging {
+                alpha,
+                ..self.flagging
+            },
+            ..self
+        }
+    }
+
     pub fn pool_for(&self, protocol: Protocol, has_categories: bool) -> anyhow::Result<Vec<Spec>> {
         let names: &[&str] = match protocol {
             Protocol::Unsupervised => &["isolation-forest", "knn", "mcd", "gmm"],
@@ -96,12 +129,12 @@ impl Settings {
         )
     }
 
-    pub fn normaliser_for(&self, protocol: Protocol) -> Normaliser {
+    pub fn normaliser_for(&self, protocol: Protocol) -> NormaliserKind {
         self.normaliser
             .unwrap_or(if protocol == Protocol::Supervised {
-                Normaliser::Platt
+                NormaliserKind::Platt
             } else {
-                Normaliser::Tail
+                NormaliserKind::Tail
             })
     }
 }

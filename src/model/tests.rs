@@ -4,9 +4,11 @@ use rand::seq::SliceRandom;
 
 use super::*;
 use crate::agents::{Agent, AgentError, Spec};
-use crate::explain::Case;
+use crate::explain::ExplainedTrace;
+use crate::features::Roles;
 use crate::numeric::{mean, rng};
 use crate::progress::Progress;
+use crate::saved::{read_model, write_model};
 use crate::testing::*;
 
 const QUICK: [&str; 3] = ["boosting", "logistic", "knn"];
@@ -14,14 +16,13 @@ const QUICK: [&str; 3] = ["boosting", "logistic", "knn"];
 fn trained(training: &[Vec<f64>], scored: &[Vec<f64>], settings: Settings) -> Analysis {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, csv(training)).unwrap();
-    let recipe = Recipe {
+    let job = Job {
         train: Some(file.path().into()),
         description: with_label("c3"),
         settings,
-        ..Recipe::default()
+        ..Job::default()
     };
-    recipe
-        .analyse(table(csv(scored)), &Progress::default())
+    job.analyse(table(csv(scored)), &Progress::default())
         .unwrap()
 }
 
@@ -35,17 +36,17 @@ fn scores_owe_nothing_to_the_order_of_rows_or_columns() {
         .collect();
     assert!(
         analyse(&csv(&rows))
-            .kept
-            .scores
+            .scores()
+            .debated
             .iter()
-            .eq(analyse(&csv(&turned)).kept.scores.iter().rev())
+            .eq(analyse(&csv(&turned)).scores().debated.iter().rev())
     );
 }
 
 #[test]
 fn a_trace_has_the_kept_score_under_every_option() {
     let text = csv(&labelled(200, 2));
-    let voices = Normaliser::value_variants()
+    let voices = NormaliserKind::value_variants()
         .iter()
         .zip(Confidence::value_variants().iter().cycle());
     for (index, (&normaliser, &confidence)) in voices.enumerate() {
@@ -60,14 +61,15 @@ fn a_trace_has_the_kept_score_under_every_option() {
             },
         );
         assert!(
-            roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.85,
+            roc_auc(&analysis.scores().debated, |row| row % 10 == 0) > 0.85,
             "{normaliser:?} with {confidence:?}"
         );
         for row in [0, 77, 199] {
-            let trace = Case::of_row(&analysis, row).unwrap().trace;
+            let trace = ExplainedTrace::of_row(&analysis, row).unwrap().trace;
             trace.input.check().unwrap();
             assert_eq!(
-                trace.outcome.score, analysis.kept.scores[row],
+                trace.outcome.score,
+                analysis.scores().debated[row],
                 "{normaliser:?} with {confidence:?}"
             );
         }
@@ -79,8 +81,9 @@ fn many_labels_leave_the_weaker_agents_a_voice() {
     // The anomalies are a band in the middle, which only the trees can see.
     let band = |row: Vec<f64>| vec![row[0], row[1], row[2], f64::from(row[0].abs() < 0.3)];
     let rows: Vec<Vec<f64>> = cloud(2000, 3, 9).into_iter().map(band).collect();
-    let trust = trained(&rows, &cloud(5, 3, 10), pool(&QUICK)).model.juries[0]
-        .tuning
+    let trust = trained(&rows, &cloud(5, 3, 10), pool(&QUICK))
+        .model()
+        .main_pool()
         .trust
         .clone();
     assert!(
@@ -91,7 +94,7 @@ fn many_labels_leave_the_weaker_agents_a_voice() {
 
 #[test]
 fn a_round_in_which_little_moves_says_why() {
-    let mut trace = Case::of_row(
+    let mut trace = ExplainedTrace::of_row(
         &analyse_with(
             &csv(&cloud(50, 2, 1)),
             Description::default(),
@@ -125,7 +128,12 @@ fn carry_starts_each_row_from_the_last_ones_weights() {
             ..Settings::default()
         },
     );
-    let [before, after] = [255, 256].map(|row| Case::of_row(&analysis, row).unwrap().trace.outcome);
+    let [before, after] = [255, 256].map(|row| {
+        ExplainedTrace::of_row(&analysis, row)
+            .unwrap()
+            .trace
+            .outcome
+    });
     assert!(
         before
             .weights
@@ -154,7 +162,7 @@ fn copies_share_a_score_and_do_not_get_their_neighbours_flagged() {
                 ..pool(agents)
             },
         );
-        let scores = &analysis.kept.scores;
+        let scores = &analysis.scores().debated;
         let flagged = flagged(&analysis);
         assert!(scores[..200].iter().all(|&score| score == scores[0]) && !flagged.contains(&200));
         assert!(
@@ -173,7 +181,7 @@ fn a_constant_or_small_table_flags_nothing_and_says_why() {
         let analysis = analyse(&csv(&rows));
         assert!(flagged(&analysis).is_empty() && analysis.why_no_flags().contains(why));
     }
-    let one_row = Recipe::default().analyse(table("a,b\n1,2\n"), &Progress::default());
+    let one_row = Job::default().analyse(table("a,b\n1,2\n"), &Progress::default());
     assert!(
         one_row
             .err()
@@ -248,7 +256,10 @@ fn a_counterfactual_holds_when_the_changed_row_is_scored() {
     let mut rows = cloud(800, 3, 8);
     rows[5] = vec![0.1, 40.0, -0.2];
     let analysis = analyse(&csv(&rows));
-    let found = Case::of_row(&analysis, 5).unwrap().counterfactual.unwrap();
+    let found = ExplainedTrace::of_row(&analysis, 5)
+        .unwrap()
+        .counterfactual
+        .unwrap();
     let changed = score_new(
         &analysis,
         &format!(
@@ -259,7 +270,7 @@ fn a_counterfactual_holds_when_the_changed_row_is_scored() {
     assert_eq!(
         (
             found.changes.len(),
-            changed.kept.scores[0],
+            changed.scores().debated[0],
             flagged(&changed)
         ),
         (1, found.score, vec![])
@@ -273,14 +284,14 @@ fn a_rows_own_label_never_reaches_its_score() {
     flipped[41][3] = 1.0;
     let own = |rows: &[Vec<f64>]| {
         analyse_with(&csv(rows), with_label("c3"), pool(&QUICK))
-            .kept
-            .scores
+            .scores()
+            .debated
             .clone()
     };
     let also_trained_on = |rows: &[Vec<f64>]| {
         trained(rows, &rows[..100], pool(&QUICK))
-            .kept
-            .scores
+            .scores()
+            .debated
             .clone()
     };
     for (before, after) in [
@@ -301,8 +312,8 @@ fn shuffled_labels_cannot_be_predicted() {
     }
     let area = roc_auc(
         &analyse_with(&csv(&rows), with_label("c3"), Settings::default())
-            .kept
-            .scores,
+            .scores()
+            .debated,
         |row| rows[row][3] == 1.0,
     );
     assert!((area - 0.5).abs() < 0.07, "{area}");
@@ -315,11 +326,12 @@ fn with_both_classes_scores_are_probabilities() {
         &labelled(2000, 12),
         Settings::default(),
     );
-    assert!(roc_auc(&analysis.kept.scores, |row| row % 10 == 0) > 0.96);
-    assert!((mean(analysis.kept.scores.iter().copied()) - 0.1).abs() < 0.015);
+    assert!(roc_auc(&analysis.scores().debated, |row| row % 10 == 0) > 0.96);
+    assert!((mean(analysis.scores().debated.iter().copied()) - 0.1).abs() < 0.015);
     assert!(
-        analysis.model.juries[0]
-            .tuning
+        analysis
+            .model()
+            .main_pool()
             .trust
             .iter()
             .all(|&trust| trust < 0.9),
@@ -359,7 +371,7 @@ fn drift_is_named_by_its_column() {
                 .map(|row| vec![row[0], row[1] + shift, row[2]])
                 .collect::<Vec<_>>()),
         ));
-        drift.warning(&fitted.model, 0.01)
+        drift.warning(&fitted)
     };
     assert_eq!(warning(0.0), None);
     assert!(warning(5.0).unwrap().contains("most in c1;"));
@@ -393,24 +405,138 @@ fn an_agent_that_fails_sits_out_visibly() {
             ..settings
         },
     );
-    assert_eq!(analysis.model.agents(), ["knn"]);
+    assert_eq!(analysis.model().agents(), ["knn"]);
+    let notes = analysis.notes();
     assert!(
-        analysis.notes[0].starts_with("agent boosting sits out: it needs label")
-            && analysis.notes[1].contains("NaN"),
-        "{:?}",
-        analysis.notes
+        notes[0].starts_with("agent boosting sits out: it needs label") && notes[1].contains("NaN"),
+        "{notes:?}"
     );
 }
 
 #[test]
 fn a_damaged_or_newer_model_is_refused() {
-    let bytes = analyse(&csv(&cloud(50, 2, 18))).model.to_bytes().unwrap();
-    let refusal = |bytes: &[u8]| Model::from_bytes(bytes, &[]).err().unwrap().to_string();
-    let changed = |at: usize| [&bytes[..at], &[bytes[at] ^ 2], &bytes[at + 1..]].concat();
-    assert!(
-        refusal(&changed(8)).contains("newer mad")
-            && refusal(&changed(900)).contains("damaged")
-            && refusal(&bytes[..14]).contains("damaged")
+    let bytes = write_model(analyse(&csv(&cloud(50, 2, 18))).model()).unwrap();
+    let [newer, flipped] =
+        [8, 900].map(|at| [&bytes[..at], &[bytes[at] ^ 1], &bytes[at + 1..]].concat());
+    for (bytes, cause) in [
+        (&newer[..], "newer mad"),
+        (&flipped, "damaged"),
+        (&bytes[..14], "damaged"),
+        (b"a,b\n", "not a model file"),
+    ] {
+        let message = read_model(bytes, &[]).err().unwrap().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+/// Three numbers, a label by a coin's flip, and a numbering from `first` in steps of `step`.
+fn coin_flips(rows: usize, first: usize, step: usize) -> Vec<Vec<f64>> {
+    let rng = &mut rng(19, 0);
+    let mut rows = cloud(rows, 3, 19);
+    for (index, row) in rows.iter_mut().enumerate() {
+        row.extend([f64::from(rng.gen_bool(0.3)), (first + step * index) as f64]);
+    }
+    rows
+}
+
+#[test]
+fn labels_do_not_leak_through_a_copy_of_the_table() {
+    let scored = coin_flips(500, 1, 1);
+    let mut shuffled = scored.clone();
+    shuffled.shuffle(&mut rng(20, 0));
+    for (index, row) in shuffled.iter_mut().enumerate() {
+        row[4] = (1 + index) as f64;
+    }
+    let copies = [
+        ("renumbered", coin_flips(500, 5001, 1)),
+        ("shuffled under the same numbers", shuffled.clone()),
+        (
+            "numbered by what looks like a quantity",
+            coin_flips(500, 70, 13),
+        ),
+        ("in part", shuffled[..300].to_vec()),
+        (
+            "twice over",
+            [coin_flips(500, 1001, 1), coin_flips(500, 1501, 1)].concat(),
+        ),
+    ];
+    for (how, training) in copies {
+        let analysis = trained(&training, &scored, pool(&["random-forest"]));
+        let area = roc_auc(&analysis.scores().debated, |row| scored[row][3] == 1.0);
+        assert!((area - 0.5).abs() < 0.1, "{how}: {area}");
+    }
+}
+
+#[test]
+fn many_equal_anomalies_are_learned_from_each_other() {
+    let mut rows: Vec<Vec<f64>> = cloud(400, 3, 21)
+        .into_iter()
+        .map(|row| [row, vec![0.0]].concat())
+        .collect();
+    rows[..20].fill(vec![0.1, -0.1, 0.2, 1.0]);
+    let settings = pool(&["random-forest"]);
+    for analysis in [
+        analyse_with(&csv(&rows), with_label("c3"), settings.clone()),
+        trained(&rows, &rows, settings),
+    ] {
+        assert!(roc_auc(&analysis.scores().debated, |row| row < 20) > 0.99);
+    }
+}
+
+#[test]
+fn a_model_says_when_it_has_seen_the_labels_of_the_rows_it_scores() {
+    let fitted = trained(&labelled(200, 22), &labelled(5, 23), pool(&["logistic"]));
+    let job = Job {
+        description: with_label("c3"),
+        settings: pool(&["logistic"]),
+        ..Job::default()
+    };
+    let frame =
+        crate::features::Frame::infer(table(csv(&labelled(200, 22))), &job.description.roles)
+            .unwrap();
+    let labels = job.description.labels_of(&frame).unwrap();
+    let model = Job::with_model(
+        job.fit(frame, labels.as_ref(), &Progress::default())
+            .unwrap()
+            .0
+            .into(),
     );
-    assert!(refusal(b"a,b\n").contains("not a model file"));
+    for (seed, is_flattered) in [(22, true), (23, false)] {
+        let analysis = model
+            .analyse(table(csv(&labelled(200, seed))), &Progress::default())
+            .unwrap();
+        assert_eq!(
+            analysis
+                .notes()
+                .iter()
+                .any(|note| note.contains("flatters")),
+            is_flattered
+        );
+    }
+    assert!(!fitted.notes().iter().any(|note| note.contains("flatters")));
+}
+
+#[test]
+fn the_values_of_a_label_are_remembered_for_that_label_alone() {
+    let mut earlier = with_label("passed");
+    earlier.labels.positive.push("0".into());
+    let ignoring = Description {
+        roles: Roles {
+            ignore: vec!["passed".into()],
+            ..Roles::default()
+        },
+        ..Description::default()
+    };
+    for (given, kept) in [
+        (Description::default(), 1),
+        (with_label("Passed"), 1),
+        (with_label("other"), 0),
+        (ignoring, 0),
+    ] {
+        assert_eq!(
+            given.over(&earlier).labels.positive.len(),
+            kept,
+            "{given:?}"
+        );
+    }
 }

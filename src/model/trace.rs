@@ -7,6 +7,7 @@ use crate::debate::{Input, Outcome};
 /// The variance of the agents' scores from which a person should look: a standard deviation of 0.15.
 const DISPUTED: f64 = 0.0225;
 
+/// What the agents made of a row, in a word.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
@@ -33,6 +34,7 @@ pub fn disagreement(scores: impl Iterator<Item = f64> + Clone) -> f64 {
     crate::numeric::variance(scores)
 }
 
+/// A row's messages, every round of their debate, and the outcome.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
     /// Counted from 1.

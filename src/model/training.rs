@@ -1,165 +1,201 @@
-//! From a table, and labels if there are any, to a model and the jury that judges each row.
+//! From a table, and labels if there are any, to a model.
 
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use foldhash::HashSet;
 
-use super::fitting::{LEAST_LABELS, none_fitted};
-use super::{Jury, Model, Panel, Plan, Protocol, Settings};
-use crate::agents::feedback::{YARDSTICK_ROWS, Yardstick};
-use crate::features::{Encoder, Frame, Labels, Matrix, class_sizes};
+use super::fitting::{FITTING_STEPS, LEAST_LABELS, none_fitted};
+use super::folds::FOLDS;
+use super::{
+    CrossFit, FoldAssignment, LabelUse, Model, Pool, Protocol, Schema, Settings, TrainingRows,
+};
+use crate::agents::feedback::{LocalScale, SCALE_ROWS};
+use crate::features::{Aligned, Encoder, Frame, Labels, Matrix, class_sizes};
 use crate::note::Note;
-use crate::numeric::{copy_numbers, mix, shuffled_by_key};
+use crate::numeric::shuffled_by_key;
 use crate::progress::Progress;
+use crate::table::Reading;
 use crate::text::counted;
 
-/// Labelled rows that are also scored are dealt into this many folds, by their content alone.
-const FOLDS: u8 = 4;
+/// How many labelled rows a model can recognise.
+const LABELLED_KEYS: usize = 2048;
 
-/// What a table is scored by.
-pub enum Source {
-    /// Agents fitted on the table itself.
-    Own(Option<Labels>),
-    /// Agents fitted on another table.
-    Train(Box<Frame>, Option<Labels>),
-    Model(Box<Model>),
-}
-
-pub struct Fitted {
-    pub model: Model,
-    /// The training rows, encoded.
-    pub matrix: Matrix,
-    pub notes: Vec<Note>,
-}
-
-/// Which juries to fit: one on all rows, one without each fold, or both.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Juries {
+/// Which pools a model gets.
+#[derive(Clone, Copy)]
+pub enum Pools<'a> {
     Whole,
-    Folds,
-    Both,
+    WithoutEachFold(&'a FoldAssignment),
+    WholeAndWithoutEachFold(&'a FoldAssignment),
 }
 
-impl Juries {
-    /// The jury for a row whose label was among those trained on.
-    pub fn route(self, key: u64) -> u8 {
-        (mix(key, 1) % u64::from(FOLDS)) as u8 + u8::from(self == Self::Both)
+/// A table that is encoded, and ready for pools to be fitted on it.
+pub struct TrainingTable<'a> {
+    frame: &'a Frame,
+    labels: Option<&'a Labels>,
+    usage: Option<LabelUse>,
+    /// The rows that the encoder was fitted on.
+    usual_rows: Vec<usize>,
+    encoder: Arc<Encoder>,
+    pub aligned: Aligned,
+    pub matrix: Matrix,
+}
+
+impl<'a> TrainingTable<'a> {
+    /// `is_also_scored` says that some of the labelled rows will be scored.
+    pub fn new(
+        frame: &'a Frame,
+        labels: Option<&'a Labels>,
+        is_also_scored: bool,
+        progress: &Progress,
+    ) -> Result<Self> {
+        frame.check_scorable()?;
+        progress.begin("Preparing the columns", 1)?;
+        let usage = labels.map(|labels| LabelUse::for_labels(&labels.anomalous));
+        // The encoder must not see labels where they could come back to their own rows, or mark the
+        // categories of one class as unseen.
+        let is_blind =
+            is_also_scored || usage.is_some_and(|usage| usage.protocol == Protocol::Supervised);
+        let usual_rows: Vec<usize> = (0..frame.rows())
+            .filter(|&row| {
+                is_blind || labels.is_none_or(|labels| labels.anomalous[row] != Some(true))
+            })
+            .collect();
+        let encoder = Arc::new(Encoder::fit(frame, &usual_rows));
+        let aligned = encoder.align(frame)?;
+        let matrix = encoder.encode_frame(frame, &aligned);
+        Ok(Self {
+            frame,
+            labels,
+            usage,
+            usual_rows,
+            encoder,
+            aligned,
+            matrix,
+        })
+    }
+
+    /// The model, and what there is to say about how it was fitted.
+    pub fn fit(
+        &self,
+        pools: Pools,
+        reading: Reading,
+        settings: &Settings,
+        progress: &Progress,
+    ) -> Result<(Model, Vec<Note>)> {
+        let protocol = self
+            .usage
+            .map_or(Protocol::Unsupervised, |usage| usage.protocol);
+        let row_sets = pools.row_sets(self.frame.rows());
+        progress.begin("Fitting the agents", row_sets.len() * FITTING_STEPS)?;
+        let mut fits = Vec::new();
+        for rows in &row_sets {
+            let labels = self
+                .labels
+                .map(|labels| labels.anomalous.as_slice())
+                .zip(self.usage);
+            let training = TrainingRows {
+                matrix: &self.matrix,
+                encoder: &self.encoder,
+                rows,
+                labels,
+            };
+            fits.push(CrossFit::new(training, settings, progress)?);
+        }
+        let mut notes = Vec::from_iter(
+            self.labels
+                .map(|labels| Note::general(describe(labels, protocol))),
+        );
+        notes.extend(keep_common_agents(&mut fits)?);
+
+        progress.begin("Calibrating", 1)?;
+        let scale_rows = shuffled_by_key(
+            &self.usual_rows,
+            |row| self.matrix.keys[row],
+            settings.seed,
+            SCALE_ROWS,
+        );
+        let knows_labels = protocol == Protocol::Supervised && matches!(pools, Pools::Whole);
+        let model = Model {
+            schema: self.schema(reading),
+            encoder: self.encoder.clone(),
+            pools: fits
+                .iter()
+                .map(|fit| Ok(Arc::new(Pool::calibrate(fit, settings)?.0)))
+                .collect::<Result<_>>()?,
+            protocol,
+            local_scale: LocalScale::new(self.matrix.select(&scale_rows)),
+            defaults: settings.defaults(),
+            learned: None,
+            labelled_keys: if knows_labels {
+                self.labelled_keys()
+            } else {
+                Vec::new()
+            },
+        };
+        Ok((model, notes))
+    }
+
+    fn schema(&self, reading: Reading) -> Schema {
+        let table = &self.frame.table;
+        Schema {
+            reading,
+            header: table.dialect.header,
+            encoding: table.dialect.encoding.map(str::to_owned),
+            id: self.frame.id.map(|column| table.names[column].clone()),
+            columns: self.frame.columns.clone(),
+        }
+    }
+
+    /// The least keys of the labelled rows that are like no other.
+    fn labelled_keys(&self) -> Vec<u64> {
+        let labels = self.labels.iter().flat_map(|labels| &labels.anomalous);
+        let mut keys: Vec<u64> = self
+            .matrix
+            .keys
+            .iter()
+            .zip(labels)
+            .filter_map(|(&key, label)| label.map(|_| key))
+            .collect();
+        keys.sort_unstable();
+        let unique = keys.chunk_by(u64::eq).filter(|equal| equal.len() == 1);
+        unique.map(|equal| equal[0]).take(LABELLED_KEYS).collect()
     }
 }
 
-pub fn fit(
-    frame: &Frame,
-    labels: Option<&Labels>,
-    juries: Juries,
-    settings: &Settings,
-    progress: &Progress,
-) -> Result<Fitted> {
-    frame.check_scorable()?;
-    progress.begin("Preparing the columns", 1)?;
-    let planned = labels.map(|labels| {
-        (
-            labels.anomalous.as_slice(),
-            Plan::for_labels(&labels.anomalous),
-        )
-    });
-    let protocol = planned.map_or(Protocol::Unsupervised, |(_, plan)| plan.protocol);
-    let all: Vec<usize> = (0..frame.rows()).collect();
-    // The encoder must not see labels where they could come back to their own rows, or mark the categories of one class as unseen.
-    let blind = juries != Juries::Whole || protocol == Protocol::Supervised;
-    let normal: Vec<usize> = all
-        .iter()
-        .copied()
-        .filter(|&row| blind || labels.is_none_or(|labels| labels.anomalous[row] != Some(true)))
-        .collect();
-    let encoder = Encoder::fit(frame, &normal);
-    let matrix = encoder.encode_frame(frame, &encoder.align(frame)?);
-
-    let without = |jury: u8| {
-        all.iter()
-            .copied()
-            .filter(|&row| juries.route(matrix.keys[row]) != jury)
-            .collect::<Vec<usize>>()
-    };
-    let count = match juries {
-        Juries::Whole => 1,
-        Juries::Folds => FOLDS,
-        Juries::Both => FOLDS + 1,
-    };
-    let panel = |jury: u8| {
-        Panel::fit(
-            &matrix,
-            &encoder,
-            &if juries == Juries::Whole {
-                all.clone()
-            } else {
-                without(jury)
-            },
-            planned,
-            settings,
-            progress,
-        )
-    };
-    let mut panels = progress.repeat(count.into(), |jury| panel(jury as u8))?;
-    let mut notes: Vec<Note> = labels
-        .iter()
-        .map(|labels| Note::general(describe(labels, protocol)))
-        .collect();
-    notes.extend(keep_common_members(&mut panels)?);
-    progress.begin("Calibrating", 1)?;
-    let juries = panels
-        .into_iter()
-        .map(|panel| panel.into_jury(settings).map(Arc::new))
-        .collect::<Result<Vec<Arc<Jury>>>>()?;
-    let model = Model {
-        reading: Default::default(),
-        header: frame.table.dialect.header,
-        id: frame.id.map(|column| frame.table.names[column].clone()),
-        columns: frame.columns.clone(),
-        yardstick: Yardstick::new(matrix.select(&shuffled_by_key(
-            &normal,
-            |row| matrix.keys[row],
-            settings.seed,
-            YARDSTICK_ROWS,
-        ))),
-        encoder: Arc::new(encoder),
-        juries,
-        protocol,
-        params: settings.params,
-        carry: settings.carry,
-        alpha: settings.flagging.alpha,
-        learned: None,
-    };
-    Ok(Fitted {
-        model,
-        matrix,
-        notes,
-    })
+impl Pools<'_> {
+    fn row_sets(self, rows: usize) -> Vec<Vec<usize>> {
+        let mut sets = Vec::new();
+        if !matches!(self, Self::WithoutEachFold(_)) {
+            sets.push((0..rows).collect());
+        }
+        if let Self::WithoutEachFold(folds) | Self::WholeAndWithoutEachFold(folds) = self {
+            sets.extend((0..FOLDS).map(|fold| folds.rows_outside(fold)));
+        }
+        sets
+    }
 }
 
-/// An agent that sits out of one jury sits out of all. Returns the reasons.
-fn keep_common_members(panels: &mut [Panel]) -> Result<Vec<Note>> {
-    let names = |panel: &Panel| {
-        panel
-            .members
-            .iter()
-            .map(|member| member.seat.name.clone())
-            .collect::<HashSet<_>>()
-    };
-    let common = panels
+fn agent_names(fit: &CrossFit) -> HashSet<String> {
+    fit.agents
         .iter()
-        .map(names)
+        .map(|fitted| fitted.agent.name.clone())
+        .collect()
+}
+
+/// An agent that sits out of one pool sits out of all. Returns the reasons.
+fn keep_common_agents(fits: &mut [CrossFit]) -> Result<Vec<Note>> {
+    let common = fits
+        .iter()
+        .map(agent_names)
         .reduce(|a, b| &a & &b)
         .unwrap_or_default();
-    for panel in panels.iter_mut() {
-        panel
-            .members
-            .retain(|member| common.contains(&member.seat.name));
+    let mut notes = Vec::new();
+    for fit in fits {
+        fit.agents
+            .retain(|fitted| common.contains(&fitted.agent.name));
+        notes.append(&mut fit.notes);
     }
-    let mut notes: Vec<Note> = panels
-        .iter()
-        .flat_map(|panel| panel.notes.clone())
-        .collect();
     notes.sort();
     notes.dedup();
     ensure!(!common.is_empty(), none_fitted(&notes));
@@ -171,64 +207,15 @@ fn describe(labels: &Labels, protocol: Protocol) -> String {
     let found = &labels.found;
     match protocol {
         Protocol::Supervised => {
-            format!(
-                "labels {found}: learning from {}; scores are probabilities",
-                counted(anomalies, "anomalous row")
-            )
+            let anomalies = counted(anomalies, "anomalous row");
+            format!("labels {found}: learning from {anomalies}; scores are probabilities")
         }
         Protocol::Normals if anomalies == 0 => {
             format!("labels {found}: all normal, so the agents are fitted on normal rows")
         }
         _ => format!(
-            "labels {found}: too few for the supervised agents, which need {LEAST_LABELS} of each class, so they only move trust; check --positive or --normal"
+            "labels {found}: too few for the supervised agents, which need {LEAST_LABELS} of each \
+             class, so they only move trust; check --positive or --normal"
         ),
     }
-}
-
-/// The rows of `scored` that are themselves labelled rows of `training`: by their ids, or else because one table holds the other.
-pub fn overlap(scored: &Frame, training: &Frame, labels: &Labels) -> Vec<bool> {
-    let id = training
-        .naming_column()
-        .and_then(|column| Some((scored.table.named(&training.table.names[column])?, column)));
-    let hashes = |frame: &Frame, id: Option<usize>| {
-        let with_id = |(row, content)| {
-            id.map_or(content, |column| {
-                mix(
-                    content,
-                    crate::numeric::hash(frame.table.cell(row, column).trim()),
-                )
-            })
-        };
-        frame
-            .row_hashes(false)
-            .into_iter()
-            .enumerate()
-            .map(with_id)
-            .collect::<Vec<u64>>()
-    };
-    let ours = hashes(scored, id.map(|id| id.0));
-    let theirs = hashes(training, id.map(|id| id.1));
-    let copies = |hashes: &[u64]| {
-        hashes
-            .iter()
-            .copied()
-            .zip(copy_numbers(hashes))
-            .collect::<HashSet<_>>()
-    };
-    let is_same_data = id.is_some() || {
-        let shared = copies(&ours).intersection(&copies(&theirs)).count();
-        let smaller = ours.len().min(theirs.len());
-        let unique = theirs.iter().collect::<HashSet<_>>().len();
-        // Where rows hardly ever repeat by chance, a repeat is the same row.
-        shared * 100 >= smaller * 99 || unique * 100 >= theirs.len() * 99 && shared * 50 > smaller
-    };
-    let labelled: HashSet<u64> = theirs
-        .iter()
-        .zip(&labels.anomalous)
-        .filter(|(_, label)| label.is_some())
-        .map(|(&hash, _)| hash)
-        .collect();
-    ours.iter()
-        .map(|hash| is_same_data && labelled.contains(hash))
-        .collect()
 }

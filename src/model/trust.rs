@@ -1,6 +1,6 @@
 //! The agents' standing trust, moved by the debate's own exponential update.
 
-use super::Said;
+use super::Messages;
 use super::fitting::HeldOut;
 use crate::debate::reweight;
 use crate::numeric::{mean, rescale};
@@ -32,62 +32,63 @@ fn keep_floor(trust: &mut [f64], before: Vec<f64>) {
 }
 
 /// For scores that are not probabilities. The classes count alike, or the lowest scorer would always win.
-pub fn by_error(said: &[Said], rows: &[HeldOut]) -> Vec<f64> {
-    let class = |label: bool| (0..rows.len()).filter(move |&row| rows[row].label == Some(label));
-    let error = |agent: &Said, label: bool| {
-        mean(class(label).map(|row| (agent.claims[row].score - f64::from(label)).powi(2)))
-    };
-    let errors: Vec<f64> = said
-        .iter()
-        .map(|agent| error(agent, true).midpoint(error(agent, false)))
+pub fn by_error(agents: &[Messages], rows: &[HeldOut]) -> Vec<f64> {
+    let [normal, anomalous] = [false, true].map(|class| {
+        (0..rows.len())
+            .filter(|&row| rows[row].label == Some(class))
+            .collect::<Vec<usize>>()
+    });
+    let errors: Vec<f64> = (agents.iter())
+        .map(|messages| {
+            mean_square(messages, &anomalous, 1.0).midpoint(mean_square(messages, &normal, 0.0))
+        })
         .collect();
-    let mut trust = vec![1.0 / said.len() as f64; said.len()];
-    update(
-        &mut trust,
-        &errors,
-        2 * class(true).count().min(class(false).count()),
-    );
+    let mut trust = vec![1.0 / agents.len() as f64; agents.len()];
+    update(&mut trust, &errors, 2 * anomalous.len().min(normal.len()));
     trust
+}
+
+fn mean_square(messages: &Messages, rows: &[usize], truth: f64) -> f64 {
+    mean(
+        rows.iter()
+            .map(|&row| (messages.heads[row].score - truth).powi(2)),
+    )
+}
+
+fn likelihood(score: f64, label: bool) -> f64 {
+    1e-4 + if label { score } else { 1.0 - score }
 }
 
 /// For probabilities. An agent's loss is its slope in the cross-entropy of the whole pool (exponentiated gradient),
 /// so trust goes to agents that add something, not all to the best one.
-pub fn by_likelihood(said: &[Said], rows: &[HeldOut]) -> Vec<f64> {
-    let labelled = || {
+pub fn by_likelihood(agents: &[Messages], rows: &[HeldOut]) -> Vec<f64> {
+    let [normal, anomalous] = [false, true].map(|class| {
         rows.iter()
-            .enumerate()
-            .filter_map(|(row, held)| Some((row, held.label?, held.weight)))
-    };
-    let size = |class: bool| {
-        labelled()
-            .filter(|(_, label, _)| *label == class)
-            .map(|(_, _, weight)| weight)
+            .filter(|held| held.label == Some(class))
+            .map(|held| held.weight)
             .sum::<f64>()
-    };
-    let rarer = size(true).min(size(false)) + 20.0;
-    let mut trust = vec![1.0; said.len()];
+    });
+    let rarer = anomalous.min(normal) + 20.0;
+    let mut trust = vec![1.0; agents.len()];
     rescale(&mut trust);
     let even = trust.clone();
     for _ in 0..PASSES {
-        let mut losses = vec![0.0; said.len()];
-        for (row, label, weight) in labelled() {
-            let likelihood = |agent: &Said| {
-                1e-4 + if label {
-                    agent.claims[row].score
-                } else {
-                    1.0 - agent.claims[row].score
-                }
-            };
-            let pooled: f64 = said
+        let mut losses = vec![0.0; agents.len()];
+        for (row, held) in rows.iter().enumerate() {
+            let Some(label) = held.label else { continue };
+            let likelihoods = agents
                 .iter()
+                .map(|messages| likelihood(messages.heads[row].score, label));
+            let pooled: f64 = likelihoods
+                .clone()
                 .zip(&trust)
-                .map(|(agent, trust)| trust * likelihood(agent))
+                .map(|(likelihood, trust)| trust * likelihood)
                 .sum();
-            for (loss, agent) in losses.iter_mut().zip(said) {
-                *loss -= weight * (likelihood(agent) / pooled - 1.0) / rarer;
+            for (loss, likelihood) in losses.iter_mut().zip(likelihoods) {
+                *loss -= held.weight * (likelihood / pooled - 1.0) / rarer;
             }
         }
-        for loss in losses.iter_mut() {
+        for loss in &mut losses {
             *loss = loss.clamp(-1.0, 1.0);
         }
         reweight(&mut trust, &losses, 1.0);

@@ -1,86 +1,87 @@
 //! What is slow to work out about a file, kept for the next time it is opened. It holds no decisions,
 //! and any fault in it only means scoring again.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Identities, Opening};
+use super::Opening;
 use crate::features::{Frame, Matrix};
-use crate::model::{Analysis, Kept, Model, Settings};
+use crate::model::{
+    Analysis, Encoded, FoldAssignment, Job, Model, ReviewerState, Scorer, Scores, Settings,
+};
 use crate::note::Note;
 use crate::numeric::hash;
-use crate::output::private_folder;
+use crate::output::{Draft, folder_of, private_folder};
+use crate::saved;
 
 const MOST_FILES: usize = 8;
 /// Smaller tables are scored in the time that reading a cache would take.
 const LEAST_ROWS: usize = 200;
 
+/// The place of one store's cached scores.
 pub struct Cache {
     path: PathBuf,
     /// Of everything that the scores depend on.
     key: u64,
 }
 
+/// Only the program that wrote it reads it, so it holds live types.
 #[derive(Serialize, Deserialize)]
-struct Contents {
+struct Contents<'a> {
     model: Vec<u8>,
-    matrix: Arc<Matrix>,
-    routes: Arc<Vec<u8>>,
-    kept: Arc<Kept>,
-    identities: Arc<Identities>,
-    self_calibrated: bool,
+    matrix: Cow<'a, Matrix>,
+    folds: Cow<'a, FoldAssignment>,
+    scores: Cow<'a, Scores>,
+    is_self_calibrated: bool,
     notes: Vec<Note>,
 }
 
-pub struct Cached(Model, Contents);
+/// A cache that was read and found sound.
+pub struct Cached {
+    model: Model,
+    contents: Contents<'static>,
+}
 
 impl Cache {
     /// `None` with a model file, or with external agents, whose state is not ours to keep.
     pub fn new(opening: &Opening, store: &Path, content: &str) -> Option<Self> {
-        let recipe = &opening.recipe;
-        let Settings {
-            pool,
-            normaliser,
-            confidence,
-            params,
-            carry,
-            seed,
-            ..
-        } = &opening.recipe.settings;
-        if recipe.model.is_some() || pool.iter().flatten().any(|spec| !spec.is_builtin()) {
+        // Every field is named, so that a new one cannot be left out of the key.
+        let Job {
+            path: _,
+            description,
+            train,
+            model,
+            settings,
+        } = &opening.job;
+        if model.is_some()
+            || settings
+                .pool
+                .iter()
+                .flatten()
+                .any(|spec| !spec.is_builtin())
+        {
             return None;
         }
-        let training = match &recipe.train {
+        let training = match train {
             Some(path) if path.is_file() => Some(hash(std::fs::read(path).ok()?)),
             Some(_) => return None,
             None => None,
         };
         let program = std::env::current_exe()
             .and_then(|path| path.metadata())
-            .and_then(|file| Ok((file.len(), file.modified()?)))
             .ok()?;
-        let pool: Vec<_> = pool
-            .iter()
-            .flatten()
-            .map(|spec| spec.to_table().ok())
-            .collect();
+        let build = (program.len(), program.modified().ok()?);
+        // The console and `mad review` differ in this alone, and it only concerns external agents.
+        let settings = Settings {
+            lenient: false,
+            ..settings.clone()
+        };
         let key = hash(format!(
-            "{:?}",
-            (
-                program,
-                content,
-                training,
-                &recipe.description,
-                pool,
-                normaliser,
-                confidence,
-                params,
-                carry,
-                seed
-            )
+            "{build:?} {content} {training:?} {description:?} {settings:?}"
         ));
         let name = format!(
             "{:016x}.cache",
@@ -102,75 +103,79 @@ impl Cache {
         let (body, checksum) = bytes.split_last_chunk()?;
         (u64::from_le_bytes(*checksum) == hash(body) ^ self.key).then_some(())?;
         let contents: Contents = postcard::from_bytes(body).ok()?;
-        Some(Cached(
-            Model::from_bytes(&contents.model, &[]).ok()?,
+        Some(Cached {
+            model: saved::read_model(&contents.model, &[]).ok()?,
             contents,
-        ))
+        })
     }
 
-    pub fn save(&self, analysis: &Analysis, identities: &Arc<Identities>) {
-        if analysis.rows() >= LEAST_ROWS && !analysis.stance.enabled.contains(&false) {
-            self.write(analysis, identities).ok();
+    pub fn save(&self, analysis: &Analysis) {
+        if analysis.rows() >= LEAST_ROWS && analysis.state().sat_out.is_empty() {
+            self.write(analysis).ok();
         }
     }
 
-    fn write(&self, analysis: &Analysis, identities: &Arc<Identities>) -> Result<()> {
-        let Analysis {
-            matrix,
-            routes,
-            kept,
-            self_calibrated,
-            notes,
-            model,
-            ..
-        } = analysis.clone();
+    fn write(&self, analysis: &Analysis) -> Result<()> {
         let mut body = postcard::to_stdvec(&Contents {
-            model: model.to_bytes()?,
-            matrix,
-            routes,
-            kept,
-            identities: identities.clone(),
-            self_calibrated,
-            notes,
+            model: saved::write_model(analysis.model())?,
+            matrix: Cow::Borrowed(analysis.matrix()),
+            folds: Cow::Borrowed(&analysis.encoded().folds),
+            scores: Cow::Borrowed(analysis.scores()),
+            is_self_calibrated: analysis.scorer().is_self_calibrated,
+            notes: analysis.scorer().notes.clone(),
         })?;
         body.extend((hash(&body) ^ self.key).to_le_bytes());
-        let folder = self.path.parent().unwrap_or(Path::new("."));
+        let folder = folder_of(&self.path);
         private_folder(folder)?;
-        let mut draft = tempfile::Builder::new()
-            .suffix(".cache")
-            .tempfile_in(folder)?;
-        std::io::Write::write_all(&mut draft, &body)?;
-        draft.persist(&self.path)?;
-        let caches = folder.read_dir()?.flatten().filter(|file| {
-            file.path()
-                .extension()
-                .is_some_and(|ending| ending == "cache")
-        });
-        let mut caches: Vec<_> = caches
-            .filter_map(|file| Some((file.metadata().ok()?.modified().ok()?, file.path())))
-            .collect();
-        caches.sort();
-        Ok(caches
-            .iter()
-            .rev()
-            .skip(MOST_FILES)
-            .try_for_each(|(_, path)| std::fs::remove_file(path))?)
+        let mut draft = Draft::new(&self.path)?;
+        std::io::Write::write_all(&mut draft.file, &body)?;
+        draft.publish()?;
+        remove_oldest(folder)
     }
 }
 
+fn remove_oldest(folder: &Path) -> Result<()> {
+    let mut caches = Vec::new();
+    for file in folder.read_dir()?.flatten() {
+        if file
+            .path()
+            .extension()
+            .is_some_and(|ending| ending == "cache")
+        {
+            caches.push((file.metadata()?.modified()?, file.path()));
+        }
+    }
+    caches.sort();
+    for (_, path) in caches.iter().rev().skip(MOST_FILES) {
+        std::fs::remove_file(path)?;
+    }
+    Ok(())
+}
+
 impl Cached {
-    pub fn restore(self, frame: Frame, settings: &Settings) -> Result<(Analysis, Arc<Identities>)> {
-        let Self(model, contents) = self;
-        let mut analysis = Analysis::unscored(
+    pub fn restore(self, frame: Frame, settings: &Settings) -> Result<Analysis> {
+        let Contents {
+            matrix,
+            folds,
+            scores,
+            is_self_calibrated,
+            notes,
+            ..
+        } = self.contents;
+        let aligned = self.model.encoder.align(&frame)?;
+        let rows = Encoded {
             frame,
-            model,
-            Some(Arc::unwrap_or_clone(contents.matrix)),
-            settings,
-        )?;
-        analysis.routes = contents.routes;
-        analysis.self_calibrated = contents.self_calibrated;
-        analysis.notes = contents.notes;
-        analysis.keep(Arc::unwrap_or_clone(contents.kept));
-        Ok((analysis, contents.identities))
+            aligned,
+            matrix: matrix.into_owned(),
+            folds: folds.into_owned(),
+        };
+        let state = ReviewerState::new(&self.model, settings);
+        let scorer = Scorer {
+            model: Arc::new(self.model),
+            state,
+            is_self_calibrated,
+            notes,
+        };
+        Ok(Analysis::new(scorer, Arc::new(rows), scores.into_owned()))
     }
 }

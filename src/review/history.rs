@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
-use serde::Deserialize;
-
-use super::identity::{Identities, Identity};
-use crate::explain::Finding;
+use crate::explain::{ExplainedTrace, RowScore, row_list};
+use crate::model::Analysis;
 use crate::note::{Note, Topic};
+use crate::text::{clip, counted};
+use foldhash::{HashMap, HashSet};
 
+/// What an entry records.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     Escalate,
@@ -41,28 +41,53 @@ impl Action {
     }
 }
 
-/// The part of a stored case that is kept in memory.
+/// The part of a stored trace that is kept in memory.
 #[derive(Clone, Debug)]
 pub struct Seen {
-    pub finding: Finding,
-    pub messages: Vec<Spoken>,
+    pub row_score: RowScore,
+    /// Each agent's name and score.
+    agents: Vec<(String, f64)>,
 }
 
-#[derive(Clone, Debug, Deserialize)]
-pub struct Spoken {
-    pub agent: String,
-    pub score: f64,
+impl Seen {
+    pub fn of(explained: ExplainedTrace) -> Self {
+        let row_score = explained.row_score();
+        let messages = explained.trace.input.messages.into_iter();
+        Self {
+            row_score,
+            agents: messages
+                .map(|message| (message.agent, message.score))
+                .collect(),
+        }
+    }
+
+    pub fn score_of(&self, agent: &str) -> Option<f64> {
+        self.agents
+            .iter()
+            .find(|(name, _)| name == agent)
+            .map(|&(_, score)| score)
+    }
 }
 
+/// Why an entry is on no row of the present table.
+#[derive(Clone, Copy, Debug)]
+pub struct Aside {
+    /// Equal for entries about one row.
+    pub key: u64,
+    /// Whether some row may be it. Otherwise it is gone or has changed.
+    pub is_unsure: bool,
+}
+
+/// One line of the log.
 #[derive(Clone, Debug)]
 pub struct Entry {
     pub id: i64,
     /// The id of the first entry of the step that this is part of, or that it undoes or redoes.
     pub step: i64,
     pub action: Action,
-    pub identity: Option<Identity>,
-    /// Where that row is in the present table, if it still is.
+    /// Where its row is in the present table, or else why that is not known.
     pub row: Option<usize>,
+    pub aside: Option<Aside>,
     pub reason: String,
     pub note: String,
     pub reviewer: String,
@@ -70,42 +95,46 @@ pub struct Entry {
     pub seen: Option<Seen>,
 }
 
+/// Every entry, and which decisions stand.
 #[derive(Clone, Default)]
 pub struct History {
     pub entries: Vec<Arc<Entry>>,
     undone: HashSet<i64>,
-    /// By row, positions in `entries`.
-    decisions: HashMap<usize, usize>,
+    /// By row, positions in `entries`: each reviewer's latest decision, of which the last stands.
+    decisions: HashMap<usize, Vec<usize>>,
     notes: HashMap<usize, usize>,
 }
 
 impl History {
-    pub fn new(entries: Vec<Entry>, identities: &Identities) -> Self {
+    pub fn new(entries: Vec<Entry>) -> Self {
         let mut history = Self::default();
-        history.extend(entries, identities);
+        history.extend(entries);
         history
     }
 
-    pub fn extend(&mut self, mut entries: Vec<Entry>, identities: &Identities) {
-        identities.locate(&mut entries);
+    pub fn extend(&mut self, entries: Vec<Entry>) {
+        let mut first_unread = self.entries.len();
         for entry in &entries {
             match entry.action {
-                Action::Undo => drop(self.undone.insert(entry.step)),
-                Action::Redo => drop(self.undone.remove(&entry.step)),
-                _ => {}
-            }
+                Action::Undo => self.undone.insert(entry.step),
+                Action::Redo => self.undone.remove(&entry.step),
+                _ => continue,
+            };
+            first_unread = 0;
+        }
+        if first_unread == 0 {
+            self.decisions.clear();
+            self.notes.clear();
         }
         self.entries.extend(entries.into_iter().map(Arc::new));
-        (self.decisions, self.notes) = Default::default();
-        for (index, entry) in self
-            .entries
-            .iter()
-            .enumerate()
-            .filter(|(_, entry)| !self.undone.contains(&entry.step))
-        {
-            let Some(row) = entry.row else { continue };
+        for (index, entry) in self.entries.iter().enumerate().skip(first_unread) {
+            let Some(row) = entry.row.filter(|_| !self.undone.contains(&entry.step)) else {
+                continue;
+            };
             if entry.action.label().is_some() {
-                self.decisions.insert(row, index);
+                let latest = self.decisions.entry(row).or_default();
+                latest.retain(|&earlier| self.entries[earlier].reviewer != entry.reviewer);
+                latest.push(index);
             }
             if entry.action == Action::Note || !entry.note.is_empty() {
                 self.notes.insert(row, index);
@@ -130,9 +159,39 @@ impl History {
     }
 
     pub fn decision(&self, row: usize) -> Option<&Entry> {
+        self.latest_of_each(row).next_back()
+    }
+
+    /// Each reviewer's latest decision on a row, oldest first.
+    pub fn latest_of_each(&self, row: usize) -> impl DoubleEndedIterator<Item = &Entry> {
         self.decisions
             .get(&row)
+            .into_iter()
+            .flatten()
             .map(|&index| self.entries[index].as_ref())
+    }
+
+    /// Who decided what, if reviewers decided a row in opposite ways.
+    pub fn conflict(&self, row: usize) -> Option<String> {
+        let standing = self.decision(row)?.action;
+        self.latest_of_each(row)
+            .find(|entry| entry.action != standing)?;
+        let sides = self
+            .latest_of_each(row)
+            .map(|entry| format!("{} {}", clip(&entry.reviewer, 40), entry.action.past()));
+        Some(sides.collect::<Vec<_>>().join(", then "))
+    }
+
+    /// The rows that reviewers decided in opposite ways, in order.
+    pub fn conflicts(&self) -> Vec<usize> {
+        let shared = self
+            .decisions
+            .iter()
+            .filter(|(_, latest)| latest.len() > 1)
+            .map(|(&row, _)| row);
+        let mut rows: Vec<usize> = shared.filter(|&row| self.conflict(row).is_some()).collect();
+        rows.sort_unstable();
+        rows
     }
 
     pub fn label(&self, row: usize) -> Option<bool> {
@@ -147,19 +206,15 @@ impl History {
 
     /// Each decided row with the decision that stands, oldest first.
     pub fn standing(&self) -> impl DoubleEndedIterator<Item = (usize, &Entry)> {
-        let stands = |index: usize, row: &usize| self.decisions.get(row) == Some(&index);
-        self.entries
-            .iter()
-            .enumerate()
-            .filter_map(move |(index, entry)| {
-                Some((entry.row.filter(|row| stands(index, row))?, entry.as_ref()))
-            })
+        self.entries.iter().filter_map(|entry| {
+            let row = entry.row?;
+            (self.decision(row)?.id == entry.id).then_some((row, entry.as_ref()))
+        })
     }
 
     pub fn count(&self, action: Action) -> usize {
-        self.decisions
-            .values()
-            .filter(|&&index| self.entries[index].action == action)
+        self.standing()
+            .filter(|(_, entry)| entry.action == action)
             .count()
     }
 
@@ -183,22 +238,54 @@ impl History {
             .len()
     }
 
-    /// A note about decided rows that are no longer in the table.
-    pub fn orphans(&self) -> Option<Note> {
-        let gone = self.entries.iter().filter(|entry| {
-            entry.row.is_none() && entry.action.label().is_some() && !self.is_undone(entry)
-        });
-        let count = gone
-            .filter_map(|entry| entry.identity.as_ref())
-            .map(|identity| &identity.cells)
-            .collect::<HashSet<_>>()
-            .len();
-        let decisions = crate::text::counted(count, "decision");
-        (count > 0).then(|| {
-            Note::new(
-                Topic::Pressing,
-                format!("kept in the store, but for rows that are gone from this table or have changed: {decisions}"),
-            )
-        })
+    /// What there is to say about decisions that are on no row, or that contradict each other.
+    pub fn notes(&self) -> Vec<Note> {
+        let decisions = self
+            .entries
+            .iter()
+            .filter(|entry| entry.action.label().is_some() && !self.is_undone(entry));
+        let aside: HashMap<u64, bool> = decisions
+            .filter_map(|entry| entry.aside)
+            .map(|aside| (aside.key, aside.is_unsure))
+            .collect();
+        let unsure = aside.values().filter(|&&is_unsure| is_unsure).count();
+        let mut notes = Vec::new();
+        for (count, why) in [
+            (
+                aside.len() - unsure,
+                "but for rows that are gone from this table or have changed",
+            ),
+            (
+                unsure,
+                "but set aside, since it is not certain that any row here is the one that was decided",
+            ),
+        ] {
+            if count > 0 {
+                notes.push(format!(
+                    "kept in the store, {why}: {}",
+                    counted(count, "decision")
+                ));
+            }
+        }
+        let conflicts = self.conflicts();
+        if !conflicts.is_empty() {
+            notes.push(format!(
+                "reviewers' decisions conflict on {}; the later one stands",
+                row_list(&conflicts)
+            ));
+        }
+        notes
+            .into_iter()
+            .map(|text| Note::new(Topic::Pressing, text))
+            .collect()
+    }
+
+    /// A row's score: the one that it was decided on, or else the present one.
+    pub fn row_score(&self, analysis: &Analysis, row: usize) -> RowScore {
+        let seen = self.decision(row).and_then(|entry| entry.seen.as_ref());
+        seen.map_or_else(
+            || RowScore::new(analysis, row),
+            |seen| seen.row_score.clone(),
+        )
     }
 }

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use super::{Action, History, Ranking, Review};
 use crate::agents::{Block, feedback};
-use crate::explain::{Case, row_list};
+use crate::explain::{ExplainedTrace, row_list};
 use crate::model::Analysis;
 use crate::numeric::{descending, mean};
 use crate::text::counted;
 
 /// The likeness from which a decided row is named as resembling another.
-const RESEMBLES: f32 = 0.3;
+const RESEMBLES: f64 = 0.3;
 
 /// How one agent has done on the decisions so far.
 pub struct Record {
@@ -21,156 +21,140 @@ pub struct Record {
     pub mean_scores: [Option<f64>; 2],
 }
 
+/// The agents' trust and the ranking at one moment, to say later what has changed.
+pub struct Standing {
+    trust: Vec<f64>,
+    ranking: std::sync::Arc<Ranking>,
+}
+
 pub fn records(analysis: &Analysis, history: &History) -> Vec<Record> {
     const STEPS: usize = 60;
-    let names = analysis.model.agents();
-    let trust = &analysis.model.juries[0].tuning.trust;
+    let mut names = analysis.model().agents();
     let examples = analysis
-        .model
-        .learned
+        .state()
+        .learner
         .as_ref()
-        .map(|(examples, _)| examples);
+        .map(|learner| &learner.examples);
     let count = examples.map_or(0, |examples| examples.labels.len());
-    let after = |decisions: usize| {
-        crate::model::standing(
-            trust,
-            examples
-                .map(|examples| examples.tilt(names.len(), decisions))
-                .as_deref(),
-            &analysis.stance.enabled,
-        )
-    };
-    let steps: Vec<Vec<f64>> = (0..=count.min(STEPS))
-        .map(|step| after(step * count / count.clamp(1, STEPS)))
+    let mut steps = Vec::new();
+    for step in 0..=count.min(STEPS) {
+        let tilt = examples
+            .map(|examples| examples.tilt(names.len(), step * count / count.clamp(1, STEPS)));
+        steps.push(crate::model::standing(
+            &analysis.model().main_pool().trust,
+            tilt.as_deref(),
+            &analysis.state().enabled,
+        ));
+    }
+    names.extend((count > 0).then_some(feedback::NAME));
+    let records = names.into_iter().enumerate().map(|(agent, name)| Record {
+        name: name.to_owned(),
+        trust: steps
+            .iter()
+            .filter_map(|step| step.get(agent).copied())
+            .collect(),
+        mean_scores: [false, true].map(|label| mean_score(history, name, label)),
+    });
+    records.collect()
+}
+
+/// An agent's mean score on the rows that were given a label.
+fn mean_score(history: &History, agent: &str, label: bool) -> Option<f64> {
+    let entries = history
+        .standing()
+        .filter(|(_, entry)| entry.action.label() == Some(label));
+    let scores: Vec<f64> = entries
+        .filter_map(|(_, entry)| entry.seen.as_ref()?.score_of(agent))
         .collect();
-    let record = |(agent, name): (usize, &str)| {
-        let mean_score = |label: bool| {
-            let seen = history
-                .standing()
-                .filter(|(_, entry)| entry.action.label() == Some(label))
-                .filter_map(|(_, entry)| entry.seen.as_ref());
-            let scores: Vec<f64> = seen
-                .flat_map(|seen| &seen.messages)
-                .filter(|message| message.agent == name)
-                .map(|message| message.score)
-                .collect();
-            (!scores.is_empty()).then(|| mean(scores))
-        };
-        Record {
-            name: name.to_owned(),
-            trust: steps
-                .iter()
-                .filter_map(|step| step.get(agent).copied())
-                .collect(),
-            mean_scores: [false, true].map(mean_score),
+    (!scores.is_empty()).then(|| mean(scores))
+}
+
+/// A path as a shell takes it.
+fn quoted(path: &Path) -> String {
+    match path.to_string_lossy() {
+        plain
+            if plain
+                .chars()
+                .all(|c| c.is_alphanumeric() || "/._-".contains(c)) =>
+        {
+            plain.into_owned()
         }
-    };
-    names
-        .iter()
-        .copied()
-        .chain((count > 0).then_some(feedback::NAME))
-        .enumerate()
-        .map(record)
-        .collect()
+        other => format!("'{}'", other.replace('\'', "'\\''")),
+    }
 }
 
 impl Review {
     /// Has `feedback` name the decided rows that this one resembles.
-    pub(super) fn with_precedents(&self, mut case: Case) -> Case {
-        let (Some(lessons), Some((examples, _))) =
-            (&self.analysis.stance.lessons, &self.analysis.model.learned)
-        else {
-            return case;
+    pub(super) fn with_precedents(&self, mut explained: ExplainedTrace) -> ExplainedTrace {
+        let Some(learner) = &self.analysis.state().learner else {
+            return explained;
         };
-        let block = Block::new(self.analysis.matrix.select(&[case.trace.row - 1]));
-        let likeness = lessons.feedback.likeness(
-            0..examples.labels.len(),
-            &block,
-            &self.analysis.model.yardstick.scales(&block),
-        );
-        let alike = descending(
-            &likeness
-                .iter()
-                .map(|&likeness| likeness.into())
-                .collect::<Vec<f64>>(),
-        );
-        let alike: Vec<usize> = alike
+        let labels = &learner.examples.labels;
+        let block = Block::new(self.analysis.matrix().select(&[explained.trace.row - 1]));
+        let scales = self.analysis.model().local_scale.scales(&block);
+        let likeness: Vec<f64> = learner
+            .feedback
+            .likeness(0..labels.len(), &block, &scales)
+            .iter()
+            .map(|&part| part.into())
+            .collect();
+        let alike: Vec<usize> = descending(&likeness)
             .into_iter()
             .take(4)
-            .filter(|&example| likeness[(example, 0)] >= RESEMBLES)
+            .filter(|&example| likeness[example] >= RESEMBLES)
             .collect();
-        let of_class = |(label, word): (bool, &str)| {
-            let examples = alike
-                .iter()
-                .filter(|&&example| examples.labels[example] == label);
+        let mut classes = Vec::new();
+        for (label, word) in [(true, "escalated"), (false, "dismissed")] {
+            let examples = alike.iter().filter(|&&example| labels[example] == label);
             let rows: Vec<usize> = examples
                 .clone()
                 .filter_map(|&example| self.precedents[example])
                 .collect();
-            (examples.count() > 0).then(|| {
-                if rows.is_empty() {
-                    format!("rows {word} before the model was saved")
-                } else {
-                    format!("{word} {}", row_list(&rows))
-                }
-            })
-        };
-        let classes: Vec<String> = [(true, "escalated"), (false, "dismissed")]
-            .into_iter()
-            .filter_map(of_class)
-            .collect();
-        case.resembles =
-            (!classes.is_empty()).then(|| format!("It resembles {}.", classes.join(", and ")));
-        let rationale = if classes.is_empty() {
-            "it resembles no decided row".into()
-        } else {
-            format!("it resembles {}", classes.join(", and "))
-        };
-        for message in case
-            .trace
-            .input
-            .messages
-            .iter_mut()
-            .filter(|message| message.agent == feedback::NAME)
-        {
-            message.rationale = Some(rationale.clone());
+            if !rows.is_empty() {
+                classes.push(format!("{word} {}", row_list(&rows)));
+            } else if examples.count() > 0 {
+                classes.push(format!("rows {word} before the model was saved"));
+            }
         }
-        case
+        let resembled = (!classes.is_empty()).then(|| classes.join(", and "));
+        explained.resembles = resembled
+            .as_ref()
+            .map(|rows| format!("It resembles {rows}."));
+        if let Some(message) = explained.trace.input.messages.last_mut() {
+            message.rationale = Some(format!(
+                "it resembles {}",
+                resembled.as_deref().unwrap_or("no decided row")
+            ));
+        }
+        explained
+    }
+
+    pub fn standing(&self) -> Standing {
+        Standing {
+            trust: self.trust(),
+            ranking: self.ranking.clone(),
+        }
     }
 
     /// Each agent's standing trust.
-    pub fn trust(&self) -> Vec<f64> {
+    fn trust(&self) -> Vec<f64> {
         self.analysis
-            .stance
-            .standing(&self.analysis.model.juries[0].tuning.trust)
+            .state()
+            .standing(&self.analysis.model().main_pool().trust)
     }
 
     pub fn is_looking_elsewhere(&self) -> bool {
-        self.analysis
-            .stance
-            .lessons
-            .as_ref()
-            .is_some_and(|lessons| lessons.looking_elsewhere)
+        crate::model::doubt_after(self.history.streak(), 1) > 0.0
     }
 
     /// One line on what has been done, and the command that exports it.
     pub fn farewell(&self, file: &Path, store: Option<&Path>, demo: bool) -> String {
-        let quoted = |path: &Path| match path.to_string_lossy() {
-            plain
-                if plain
-                    .chars()
-                    .all(|c| c.is_alphanumeric() || "/._-".contains(c)) =>
-            {
-                plain.into_owned()
-            }
-            other => format!("'{}'", other.replace('\'', "'\\''")),
-        };
         let [escalated, dismissed] =
             [Action::Escalate, Action::Dismiss].map(|action| self.history.count(action));
         let now = self
             .history
             .standing()
-            .filter(|(_, entry)| self.own_steps.contains(&entry.step))
+            .filter(|(_, entry)| self.steps.taken.contains(&entry.step))
             .count();
         let file = if demo { "--demo".into() } else { quoted(file) };
         let store = store
@@ -185,7 +169,7 @@ impl Review {
     }
 
     /// One line on how trust and the queue differ from what they were.
-    pub fn changes_since(&self, trust: &[f64], ranking: &Ranking) -> String {
+    pub fn changes_since(&self, Standing { trust, ranking }: &Standing) -> String {
         let mut parts = Vec::new();
         if self.is_looking_elsewhere() {
             parts.push(format!(
@@ -193,20 +177,16 @@ impl Review {
                 self.history.streak()
             ));
         }
-        let moved = |now: bool| {
-            let flags = self
-                .ranking
-                .is_flagged
-                .iter()
-                .zip(&ranking.is_flagged)
-                .enumerate();
-            flags
-                .filter(|&(row, (&is, &was))| {
-                    is == now && was != now && self.history.decision(row).is_none()
-                })
-                .count()
-        };
-        match (moved(true), moved(false)) {
+        let flags = self
+            .ranking
+            .is_flagged
+            .iter()
+            .zip(&ranking.is_flagged)
+            .enumerate();
+        let moved =
+            flags.filter(|&(row, (is, was))| is != was && self.history.decision(row).is_none());
+        let raised = moved.clone().filter(|(_, (is, _))| **is).count();
+        match (raised, moved.count() - raised) {
             (0, 0) => {}
             (raised, sunk) => parts.push(format!(
                 "{} newly flagged, {sunk} no longer",
@@ -214,23 +194,19 @@ impl Review {
             )),
         }
         let now = self.trust();
-        let names = self.analysis.model.agents();
-        let order = descending(
-            &now.iter()
-                .zip(trust)
-                .map(|(now, then)| now - then)
-                .collect::<Vec<f64>>(),
-        );
+        let names = self.analysis.model().agents();
+        let points: Vec<f64> = now
+            .iter()
+            .zip(trust)
+            .map(|(now, then)| 100.0 * (now - then))
+            .collect();
+        let order = descending(&points);
         let up = order[0];
         let down = order[order.len() - 1];
-        let points = |agent: usize| 100.0 * (now[agent] - trust[agent]);
-        parts.push(if points(up) >= 0.05 {
+        parts.push(if points[up] >= 0.05 {
             format!(
                 "trust: {} {:+.1}%, {} {:+.1}%",
-                names[up],
-                points(up),
-                names[down],
-                points(down)
+                names[up], points[up], names[down], points[down]
             )
         } else {
             "trust unchanged".into()

@@ -28,26 +28,30 @@ pub fn stores_folder() -> Result<PathBuf> {
 
 /// Every file that a default store has seen, the latest first.
 fn visits() -> Vec<(PathBuf, Visit)> {
-    let stores = stores_folder()
+    let files = stores_folder()
         .ok()
         .and_then(|folder| folder.read_dir().ok())
         .into_iter()
         .flatten()
-        .flatten()
-        .map(|file| file.path());
-    let of_store = |store: PathBuf| {
-        Store::glance(&store)
-            .and_then(|open| open.visits())
-            .unwrap_or_default()
-            .into_iter()
-            .map(move |visit| (store.clone(), visit))
-    };
-    let mut visits: Vec<_> = stores
+        .flatten();
+    let mut visits = Vec::new();
+    for store in files
+        .map(|file| file.path())
         .filter(|path| path.extension().is_some_and(|ending| ending == "db"))
-        .flat_map(of_store)
-        .collect();
+    {
+        let seen = Store::glance(&store)
+            .and_then(|open| open.visits())
+            .unwrap_or_default();
+        visits.extend(seen.into_iter().map(|visit| (store.clone(), visit)));
+    }
     visits.sort_by(|a, b| b.1.at.cmp(&a.1.at));
     visits
+}
+
+/// Whether the visited file had this content, and is no longer where it was.
+fn has_moved(visit: &Visit, content: &str) -> bool {
+    visit.content == content
+        && !std::fs::read(&visit.path).is_ok_and(|bytes| fingerprint(&bytes) == content)
 }
 
 /// The store of this path, or of the file that had this content before it was renamed.
@@ -66,14 +70,10 @@ pub fn default_store(name: &str, content: &str) -> Result<PathBuf> {
         return Ok(own);
     }
     let visits = visits();
-    let has_moved = |visit: &Visit| {
-        visit.content == content
-            && !std::fs::read(&visit.path).is_ok_and(|bytes| fingerprint(&bytes) == content)
-    };
     let known = visits
         .iter()
         .find(|(_, visit)| visit.path == name)
-        .or_else(|| visits.iter().find(|(_, visit)| has_moved(visit)));
+        .or_else(|| visits.iter().find(|(_, visit)| has_moved(visit, content)));
     Ok(known.map_or(own, |(store, _)| store.clone()))
 }
 

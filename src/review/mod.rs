@@ -1,63 +1,78 @@
-//! The queue, learning from decisions, the store and export. The console and `mad review` are two faces of [`Review`].
+//! The queue, learning from decisions, and the store. The console and `mad review` are two faces of [`Review`].
 
 mod cache;
-pub mod export;
 mod history;
+mod hold;
 mod identity;
 mod insight;
 mod locate;
+mod log;
 mod open;
 mod query;
 mod ranking;
+mod recall;
 mod store;
 #[cfg(test)]
 mod tests;
 
-use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use foldhash::{HashMap, HashSet};
 
 use crate::debate::Params;
-use crate::explain::{Case, Finding};
-use crate::model::{Analysis, Calibration, Examples, Heard};
+use crate::explain::ExplainedTrace;
+use crate::model::{Analysis, Model, PoolMessages, ReviewerState, Trace};
+use crate::note::{Note, Topic};
 use crate::progress::Progress;
+use crate::text::grouped;
+use history::Seen;
 pub use history::{Action, Entry, History};
-use identity::Identities;
+use hold::Hold;
+pub use hold::Holder;
 pub use insight::{Record, records};
 pub use locate::recent_files;
-pub use open::{Opened, Opening, Sample};
+use log::Log;
+pub use open::{Fitting, Opened, Opening, Sample};
 pub use query::{Filter, Order};
 pub use ranking::Ranking;
-use store::{Draft, Store};
 
-/// How many rows' messages are kept, so that a decision does not ask the pool again.
+/// How many numbers of the agents' messages are kept, so that a decision does not ask the pool again.
 const REMEMBERED_CELLS: usize = 8_000_000;
 
+/// One reviewer at work on one table.
 pub struct Review {
-    /// Its kept numbers are always those from before any decision; its stance is the present one.
-    pub analysis: Analysis,
-    pub history: Arc<History>,
-    pub ranking: Arc<Ranking>,
-    pub reviewer: String,
-    store: Rc<Store>,
-    identities: Arc<Identities>,
-    /// What a `--model` had already learned.
-    inherited: Option<(Examples, Calibration)>,
+    /// Its scores are always those from before any decision; its state is the present one.
+    analysis: Analysis,
+    history: Arc<History>,
+    ranking: Arc<Ranking>,
+    reviewer: String,
+    log: Log,
+    /// `None` when no decision is to be made.
+    hold: Option<Hold>,
     /// The row behind each decision that `feedback` has learned from, if it is in this table.
     precedents: Vec<Option<usize>>,
     ranker: ranking::Ranker,
-    heard: HashMap<usize, Heard>,
-    /// The last entry from before this review began, and the steps taken in it.
+    messages: HashMap<usize, PoolMessages>,
+    steps: OwnSteps,
+    /// How many failed agents the reviewer has been told of.
+    failures_told: usize,
+    /// The entries that stood on rows in conflict when the reviewer was last told.
+    conflicts_told: HashSet<i64>,
+}
+
+/// What this review may undo and redo.
+#[derive(Default)]
+struct OwnSteps {
+    /// The last entry from before it began.
     opened_at: i64,
-    own_steps: HashSet<i64>,
+    taken: HashSet<i64>,
     redoable: Vec<i64>,
 }
 
 /// What a reviewer says of some rows.
 #[derive(Clone, Debug)]
-pub struct Ruling {
+pub struct Decision {
     pub action: Action,
     pub reason: String,
     pub note: String,
@@ -66,177 +81,246 @@ pub struct Ruling {
 impl Review {
     fn new(
         analysis: Analysis,
-        store: Rc<Store>,
-        identities: Arc<Identities>,
+        history: History,
+        log: Log,
+        hold: Option<Hold>,
         reviewer: String,
     ) -> Result<Self> {
-        let history = History::new(store.entries_after(0)?, &identities);
         let mut review = Self {
-            inherited: analysis.model.learned.clone(),
-            opened_at: history.last_id(),
+            steps: OwnSteps {
+                opened_at: history.last_id(),
+                ..OwnSteps::default()
+            },
+            failures_told: analysis.state().sat_out.len(),
+            conflicts_told: history
+                .conflicts()
+                .into_iter()
+                .filter_map(|row| Some(history.decision(row)?.id))
+                .collect(),
             history: Arc::new(history),
             ranking: Arc::default(),
             precedents: Vec::new(),
             ranker: ranking::Ranker::default(),
-            heard: HashMap::default(),
-            own_steps: HashSet::default(),
-            redoable: Vec::new(),
+            messages: HashMap::default(),
             analysis,
             reviewer,
-            store,
-            identities,
+            log,
+            hold,
         };
         review.rerank()?;
         Ok(review)
     }
 
+    pub fn analysis(&self) -> &Analysis {
+        &self.analysis
+    }
+
+    pub fn history(&self) -> &Arc<History> {
+        &self.history
+    }
+
+    pub fn ranking(&self) -> &Arc<Ranking> {
+        &self.ranking
+    }
+
+    /// Whatever was guessed, left out or could not be done.
+    pub fn notes(&self) -> Vec<Note> {
+        let no_flags = (self.ranking.flagged == 0)
+            .then(|| Note::new(Topic::Pressing, self.analysis.why_no_flags()));
+        self.analysis
+            .notes()
+            .into_iter()
+            .chain(no_flags)
+            .chain(self.history.notes())
+            .collect()
+    }
+
+    /// What the reviewer has not been told yet: agents that failed, and decisions opposite to their own.
+    pub fn take_news(&mut self) -> Vec<String> {
+        let failures = &self.analysis.state().sat_out;
+        let mut news = crate::note::texts(failures.get(self.failures_told..).unwrap_or_default());
+        self.failures_told = failures.len();
+        for row in self.history.conflicts() {
+            if self
+                .history
+                .latest_of_each(row)
+                .any(|entry| entry.reviewer == self.reviewer)
+                && let (Some(standing), Some(conflict)) =
+                    (self.history.decision(row), self.history.conflict(row))
+                && self.conflicts_told.insert(standing.id)
+            {
+                news.push(format!(
+                    "conflict on row {}: {conflict}; the later decision stands",
+                    grouped(row + 1)
+                ));
+            }
+        }
+        news
+    }
+
     /// Becomes `refitted`, a review of the same store, and keeps its own steps to undo and redo.
     pub fn continue_as(&mut self, refitted: Self) {
-        let opened_at = self.opened_at;
-        let own_steps = std::mem::take(&mut self.own_steps);
-        let redoable = std::mem::take(&mut self.redoable);
         *self = Self {
-            opened_at,
-            own_steps,
-            redoable,
+            steps: std::mem::take(&mut self.steps),
             ..refitted
         };
     }
 
-    /// The best open row that is not in `skipped`.
-    pub fn next_open(&self, skipped: &HashSet<usize>) -> Option<usize> {
-        self.ranking
-            .order
-            .iter()
-            .map(|&row| row as usize)
-            .find(|row| self.history.decision(*row).is_none() && !skipped.contains(row))
+    /// Keeps a row from being offered to anyone else, in place of the last one.
+    pub fn hold(&mut self, row: usize) -> Result<(), Holder> {
+        let key = self.log.identities.key_of(row);
+        self.hold.as_mut().map_or(Ok(()), |hold| hold.take(key))
     }
 
-    /// Makes sure that the pool's messages about `rows` are at hand. An agent that fails sits out if it may.
-    fn hear(&mut self, rows: &[usize]) -> Result<()> {
-        if (self.heard.len() + rows.len())
-            * self.analysis.kept.agents
-            * (self.analysis.model.encoder.names.len() + 30)
-            > REMEMBERED_CELLS
-        {
-            self.heard.clear();
+    /// Holds the first of `rows` that is open and before no one else.
+    pub fn hold_first(&mut self, rows: impl IntoIterator<Item = usize>) -> Option<usize> {
+        rows.into_iter()
+            .find(|&row| self.history.decision(row).is_none() && self.hold(row).is_ok())
+    }
+
+    /// Holds the best open row that is neither `skipped` nor before someone else.
+    pub fn offer(&mut self, skipped: &HashSet<usize>) -> Result<Option<usize>> {
+        loop {
+            let ranking = self.ranking.clone();
+            let rows = ranking
+                .order
+                .iter()
+                .map(|&row| row as usize)
+                .filter(|row| !skipped.contains(row));
+            let Some(row) = self.hold_first(rows) else {
+                return Ok(None);
+            };
+            // Whoever held it last may have just decided it.
+            self.refresh()?;
+            if self.history.decision(row).is_none() {
+                return Ok(Some(row));
+            }
+        }
+    }
+
+    /// Switches off the agent that caused `error`, if it may sit out.
+    fn excuse(&mut self, error: anyhow::Error) -> Result<()> {
+        let state = self
+            .analysis
+            .state()
+            .excusing(self.analysis.model(), error)?;
+        self.rescore(&state, &Progress::default())
+    }
+
+    /// Makes sure that the agents' messages about `rows` are at hand.
+    fn ask(&mut self, rows: &[usize]) -> Result<()> {
+        let cells_per_row =
+            self.analysis.scores().agents * (self.analysis.model().encoder.names.len() + 30);
+        if (self.messages.len() + rows.len()) * cells_per_row > REMEMBERED_CELLS {
+            self.messages.clear();
         }
         let new: Vec<usize> = rows
             .iter()
             .copied()
-            .filter(|row| !self.heard.contains_key(row))
+            .filter(|row| !self.messages.contains_key(row))
             .collect();
-        match self.analysis.hear(&new) {
-            Ok(heard) => self.heard.extend(new.into_iter().zip(heard)),
+        match self.analysis.ask(&new) {
+            Ok(messages) => self.messages.extend(new.into_iter().zip(messages)),
             Err(error) => {
-                self.analysis.excuse(error)?;
-                self.rescore(&Progress::default())?;
-                return self.hear(rows);
+                self.excuse(error)?;
+                return self.ask(rows);
             }
         }
         Ok(())
     }
 
     /// Full debates of `rows` as things stand.
-    pub fn traces(&mut self, rows: &[usize]) -> Result<Vec<crate::model::Trace>> {
-        self.hear(rows)?;
-        Ok(self.analysis.traces(
-            rows,
-            &rows.iter().map(|row| &self.heard[row]).collect::<Vec<_>>(),
-        ))
+    pub fn traces(&mut self, rows: &[usize]) -> Result<Vec<Trace>> {
+        self.ask(rows)?;
+        let messages: Vec<&PoolMessages> = rows.iter().map(|row| &self.messages[row]).collect();
+        Ok(self.analysis.traces(rows, &messages))
     }
 
-    /// A full debate of each open row. A decided row keeps the one it was decided on, which its own label never reached.
-    pub fn cases(&mut self, rows: &[usize]) -> Result<Vec<Case>> {
-        let case = |trace: crate::model::Trace, review: &Self| match review
-            .history
-            .decision(trace.row - 1)
-        {
-            Some(entry) => review.stored_case(entry).map(|stored| Case {
-                trace: crate::model::Trace {
-                    row: trace.row,
-                    ..stored.trace
-                },
-                ..stored
-            }),
-            None => Ok(review.with_precedents(Case::new(&review.analysis, trace))),
-        };
-        self.traces(rows)?
-            .into_iter()
-            .map(|trace| case(trace, self))
-            .collect()
-    }
-
-    /// One row's case, with a counterfactual if the row is open.
-    pub fn case(&mut self, row: usize) -> Result<Case> {
-        let case = self.cases(&[row])?.pop().context("the row has no debate")?;
-        if self.history.decision(row).is_some() {
-            return Ok(case);
+    /// A full debate of each open row. A decided row keeps the one it was decided on, which its own
+    /// label never reached.
+    pub fn explain_all(&mut self, rows: &[usize]) -> Result<Vec<ExplainedTrace>> {
+        let mut all = Vec::new();
+        for trace in self.traces(rows)? {
+            all.push(match self.history.decision(trace.row - 1) {
+                Some(entry) => {
+                    let mut stored = self.stored_trace(entry)?;
+                    stored.trace.row = trace.row;
+                    stored
+                }
+                None => self.with_precedents(ExplainedTrace::new(&self.analysis, trace)),
+            });
         }
-        case.with_counterfactual(&self.analysis).or_else(|error| {
-            self.analysis.excuse(error)?;
-            self.rescore(&Progress::default())?;
-            self.case(row)
-        })
+        Ok(all)
     }
 
-    pub fn stored_case(&self, entry: &Entry) -> Result<Case> {
-        self.store.case(entry.id)
+    /// One row's debate, with a counterfactual if the row is open.
+    pub fn explain(&mut self, row: usize) -> Result<ExplainedTrace> {
+        let explained = self
+            .explain_all(&[row])?
+            .pop()
+            .context("the row has no debate")?;
+        if self.history.decision(row).is_some() {
+            return Ok(explained);
+        }
+        explained
+            .with_counterfactual(&self.analysis)
+            .or_else(|error| {
+                self.excuse(error)?;
+                self.explain(row)
+            })
+    }
+
+    pub fn stored_trace(&self, entry: &Entry) -> Result<ExplainedTrace> {
+        self.log.store.trace(entry.id)
     }
 
     /// Writes one step to disk. It is not learned from until [`Review::refresh`].
-    pub fn record(&mut self, cases: &[Case], ruling: &Ruling) -> Result<()> {
-        let draft = |case| Draft {
-            case,
-            ruling,
-            identity: self.identities.of(&self.analysis.frame, case.trace.row - 1),
-        };
-        let step = self
-            .store
-            .append(&cases.iter().map(draft).collect::<Vec<_>>(), &self.reviewer)?;
-        self.own_steps.insert(step);
-        self.redoable.clear();
+    pub fn record(&mut self, traces: &[ExplainedTrace], decision: &Decision) -> Result<()> {
+        let step = self.log.append(decision, traces, &self.reviewer)?;
+        self.steps.taken.insert(step);
+        self.steps.redoable.clear();
         Ok(())
     }
 
-    /// Takes back this reviewer's latest step, and returns its rows. Steps taken elsewhere meanwhile are left alone.
+    /// Steps that were taken elsewhere meanwhile are left alone, under whatever name.
+    fn may_undo(&self, entry: &Entry) -> bool {
+        entry.reviewer == self.reviewer
+            && (entry.step <= self.steps.opened_at || self.steps.taken.contains(&entry.step))
+    }
+
+    /// Takes back this reviewer's latest step, and returns its rows.
     pub fn undo(&mut self) -> Result<Vec<usize>> {
         self.refresh()?;
-        let is_own = |entry: &&Entry| {
-            entry.reviewer == self.reviewer
-                && (entry.step <= self.opened_at || self.own_steps.contains(&entry.step))
-        };
-        let Some(step) = self
-            .history
-            .live()
-            .rev()
-            .find(is_own)
-            .map(|entry| entry.step)
-        else {
+        let latest = self.history.live().rev().find(|entry| self.may_undo(entry));
+        let Some(step) = latest.map(|entry| entry.step) else {
             return Ok(Vec::new());
         };
-        self.store.amend(Action::Undo, step, &self.reviewer)?;
-        self.redoable.push(step);
+        self.log.store.amend(Action::Undo, step, &self.reviewer)?;
+        self.steps.redoable.push(step);
         Ok(self.history.rows_of(step))
     }
 
     pub fn redo(&mut self) -> Result<Vec<usize>> {
-        let Some(&step) = self.redoable.last() else {
+        let Some(&step) = self.steps.redoable.last() else {
             return Ok(Vec::new());
         };
-        self.store.amend(Action::Redo, step, &self.reviewer)?;
-        self.redoable.pop();
+        self.log.store.amend(Action::Redo, step, &self.reviewer)?;
+        self.steps.redoable.pop();
         Ok(self.history.rows_of(step))
     }
 
     /// Learns from whatever has been written since the last call, by anyone. False if nothing has.
     pub fn refresh(&mut self) -> Result<bool> {
-        let new = self.store.entries_after(self.history.last_id())?;
+        let new = self
+            .log
+            .entries_after(self.history.last_id(), self.analysis.frame())?
+            .entries;
         if new.is_empty() {
             return Ok(false);
         }
-        Arc::make_mut(&mut self.history).extend(new, &self.identities);
-        self.rerank().map(|()| true)
+        Arc::make_mut(&mut self.history).extend(new);
+        self.rerank()?;
+        Ok(true)
     }
 
     /// Debates the table again with other settings or agents.
@@ -246,36 +330,26 @@ impl Review {
         enabled: Vec<bool>,
         progress: &Progress,
     ) -> Result<()> {
-        let before = self.analysis.clone();
-        self.analysis.stance.params = params;
-        self.analysis.stance.enabled = enabled;
-        self.rescore(progress)
-            .inspect_err(|_| self.analysis = before)
+        self.rescore(
+            &ReviewerState {
+                params,
+                enabled,
+                ..self.analysis.state().clone()
+            },
+            progress,
+        )
     }
 
-    fn rescore(&mut self, progress: &Progress) -> Result<()> {
-        self.analysis.stance.lessons = None;
-        self.analysis.rescore(&mut None, progress)?;
-        self.heard.clear();
+    fn rescore(&mut self, state: &ReviewerState, progress: &Progress) -> Result<()> {
+        self.analysis = self.analysis.rescored(state.unlearned(), progress)?;
+        self.messages.clear();
         self.ranker.forget_scores();
         self.rerank()
     }
 
-    /// The analysis with every row debated in full under what has been learned.
-    pub fn settled(&self, progress: &Progress) -> Result<Analysis> {
-        let mut analysis = self.analysis.clone();
-        if analysis.stance.lessons.is_some() {
-            analysis.rescore(&mut None, progress)?;
-            analysis.flags = self.analysis.flags;
-        }
-        Ok(analysis)
+    /// The model with what the decisions have taught, and nothing of where the queue is looking.
+    pub fn into_model(mut self) -> Result<Model> {
+        self.rerank_after(0)?;
+        Ok(self.analysis.to_model())
     }
-}
-
-/// A row's finding: the one it was decided on, or else the present one.
-pub fn finding(analysis: &Analysis, history: &History, row: usize) -> Finding {
-    history
-        .decision(row)
-        .and_then(|entry| entry.seen.as_ref())
-        .map_or_else(|| Finding::new(analysis, row), |seen| seen.finding.clone())
 }

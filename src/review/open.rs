@@ -7,15 +7,21 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::cache::Cache;
+use super::hold::Hold;
+use super::identity::Identities;
 use super::locate::{self, fingerprint};
-use super::{History, Identities, Review, Store};
+use super::log::{Log, Placed};
+use super::recall::recall;
+use super::store::{Remembered, Store};
+use super::{History, Review};
 use crate::fault::bail_usage;
 use crate::features::{Frame, Labels, class_sizes};
-use crate::model::{Analysis, Recipe, Source};
+use crate::model::{Analysis, Basis, Description, Job, LEAST_LABELS, Scorer};
 use crate::note::{Note, Topic};
 use crate::output::private_folder;
 use crate::progress::Progress;
 use crate::table::{Table, display_name, is_stdin, read_bytes};
+use crate::text::counted;
 
 /// The table that `--demo` opens.
 pub struct Sample;
@@ -25,9 +31,10 @@ impl Sample {
     pub const BYTES: &[u8] = include_bytes!("../../sample-data/expenses.csv");
 }
 
+/// What to open, and for whom.
 #[derive(Clone, Default)]
 pub struct Opening {
-    pub recipe: Recipe,
+    pub job: Job,
     pub demo: bool,
     pub store: Option<PathBuf>,
     pub reviewer: String,
@@ -52,7 +59,19 @@ pub struct Opened {
     /// Whether any flags came from the store.
     recalled: bool,
     store: Rc<Store>,
+    identities: Rc<Identities>,
     content: String,
+}
+
+/// What the agents of a review are fitted for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fitting {
+    /// To score this table.
+    Usual,
+    /// The same, with the decisions as labels.
+    OnDecisions,
+    /// To be saved for other tables, so they see every label.
+    ForSaving,
 }
 
 impl Opening {
@@ -60,7 +79,7 @@ impl Opening {
         if self.demo {
             Ok(Sample::BYTES.to_vec())
         } else {
-            read_bytes(&self.recipe.path)
+            read_bytes(&self.job.path)
         }
     }
 
@@ -68,12 +87,12 @@ impl Opening {
         if self.demo {
             "demo".into()
         } else {
-            locate::full_name(&self.recipe.path)
+            locate::full_name(&self.job.path)
         }
     }
 
     pub fn check_store(&self) -> Result<()> {
-        let path = &self.recipe.path;
+        let path = &self.job.path;
         let is_piped = is_stdin(path)
             || (!self.demo
                 && path
@@ -90,7 +109,6 @@ impl Opening {
         progress.begin("Reading the file", 1)?;
         let bytes = self.bytes()?;
         let content = fingerprint(&bytes);
-        let given = self.recipe.description.clone();
         let store_path = self
             .store
             .clone()
@@ -99,34 +117,46 @@ impl Opening {
             .exists()
             .then(|| Store::open(&store_path))
             .transpose()?;
-        if let (Some(store), false) = (&existing, self.forget) {
-            self.recipe.description = given.over(&store.remembered()?)?;
-        }
-        let recalled = self.recipe.description != given;
-        let table = self.recipe.table(bytes, progress)?;
-        let store = match existing {
-            Some(store) => store,
-            None if self.deciding => {
-                if self.store.is_none() {
-                    private_folder(&locate::stores_folder()?)
-                        .context("cannot create the folder for stores; give --store")?;
-                }
-                Store::open(&store_path)?
-            }
-            None => Store::empty()?,
+        let remembered = match &existing {
+            Some(store) if !self.forget => store.remembered()?,
+            _ => Remembered::default(),
         };
+
+        let given = self.job.description.clone();
+        self.job.description.reading = given.reading.over(&remembered.description.reading);
+        let table = self.job.read(bytes, progress)?;
+        let identities = Identities::new(&table);
+        // With a training file, positions are those of that file.
+        let has_training = self.job.train.is_some();
+        let given = if has_training {
+            given
+        } else {
+            Description {
+                roles: given.roles.by_name(&table),
+                ..given
+            }
+        };
+        let (earlier, lost_columns) = recall(&remembered, &table, &identities, has_training);
+        self.job.description = given.over(&earlier);
+        let recalled = self.job.description != given;
+
+        let store = existing.map_or_else(|| self.new_store(&store_path), Ok)?;
         let state = if store_path.exists() {
             "decisions are kept in"
         } else {
             "there are no decisions yet in"
         };
-        let whereabouts = Note::general(format!("{state} {}", display_name(&store_path)));
-        let reminder =
-            "using the flags that were last used with this store; --forget leaves them aside";
-        let notes = [whereabouts]
-            .into_iter()
-            .chain(recalled.then(|| Note::new(Topic::Pressing, reminder)))
-            .collect();
+        let mut notes = vec![Note::general(format!(
+            "{state} {}",
+            display_name(&store_path)
+        ))];
+        if recalled {
+            notes.push(Note::new(
+                Topic::Pressing,
+                "using the flags that were last used with this store; --forget leaves them aside",
+            ));
+        }
+        notes.extend(lost_columns);
         Ok(Opened {
             opening: self,
             store_path,
@@ -134,8 +164,20 @@ impl Opening {
             notes,
             recalled,
             store: Rc::new(store),
+            identities: Rc::new(identities),
             content,
         })
+    }
+
+    fn new_store(&self, path: &std::path::Path) -> Result<Store> {
+        if !self.deciding {
+            return Store::empty();
+        }
+        if self.store.is_none() {
+            private_folder(&locate::stores_folder()?)
+                .context("cannot create the folder for stores; give --store")?;
+        }
+        Store::open(path)
     }
 }
 
@@ -144,81 +186,122 @@ impl Opened {
         &self.notes[0]
     }
 
-    /// Once the flags are known to work. A store that cannot be written can still be read, so that is only noted.
-    fn remember(&mut self) {
+    /// Once the flags are known to work and the whole store has been read. A store that cannot be
+    /// written can still be read, so that is only noted.
+    fn remember(&mut self, placed: &Placed) {
         let opening = &self.opening;
-        let remembered = || {
-            self.store
-                .remember(&opening.recipe.description)
-                .and_then(|()| self.store.record_visit(&opening.full_name(), &self.content))
-        };
-        if opening.remembering && remembered().is_err() {
-            self.notes.push(Note::new(
-                Topic::Pressing,
-                "the store cannot be written to; decisions will be refused until it can",
-            ));
+        if placed.unverified > 0 {
+            let text = format!(
+                "placed by id alone, since the other cells have changed: {}",
+                counted(placed.unverified, "decision")
+            );
+            self.notes.push(Note::new(Topic::Pressing, text));
+        }
+        if opening.remembering
+            && let Err(error) = self.store.remember(
+                &opening.job.description,
+                &self.identities.record,
+                &opening.full_name(),
+                &self.content,
+                &placed.verified,
+            )
+        {
+            let text = format!(
+                "the store will refuse decisions while {}",
+                error.root_cause()
+            );
+            self.notes.push(Note::new(Topic::Pressing, text));
         }
     }
 
-    fn hinted<T>(&self, result: Result<T>) -> Result<T> {
-        result.map_err(|error| {
-            if self.recalled {
-                error.context("with the flags remembered in the store (--forget leaves them aside)")
-            } else {
-                error
-            }
-        })
+    fn prepare(&self) -> Result<(Frame, Basis)> {
+        let prepared = self.opening.job.prepare(self.table.clone());
+        if self.recalled {
+            return prepared
+                .context("with the flags remembered in the store (--forget leaves them aside)");
+        }
+        prepared
+    }
+
+    fn log(&self) -> Log {
+        let date_format = self.opening.job.description.roles.date_format.clone();
+        Log {
+            store: self.store.clone(),
+            identities: self.identities.clone(),
+            date_format,
+        }
     }
 
     /// The decisions alone, which needs no scoring.
     pub fn history(&mut self) -> Result<(Frame, History)> {
-        let frame = self
-            .hinted(self.opening.recipe.prepare(self.table.clone()))?
-            .0;
-        let history = History::new(self.store.entries_after(0)?, &Identities::new(&frame)?);
-        self.remember();
+        let (frame, _) = self.prepare()?;
+        let placed = self.log().all_entries(&frame)?;
+        self.remember(&placed);
+        let history = History::new(placed.entries);
         self.notes
-            .extend(frame.notes.iter().cloned().chain(history.orphans()));
+            .extend(frame.notes.iter().cloned().chain(history.notes()));
         Ok((frame, history))
     }
 
-    /// Scores the table. With `train_on_decisions`, they also count as labels for fitting the agents.
-    pub fn review(&mut self, train_on_decisions: bool, progress: &Progress) -> Result<Review> {
-        let recipe = &self.opening.recipe;
-        let (frame, mut source) = self.hinted(recipe.prepare(self.table.clone()))?;
-        let cache = Cache::new(&self.opening, &self.store_path, &self.content)
-            .filter(|_| !train_on_decisions);
-        let (analysis, identities) = match cache.as_ref().and_then(Cache::load) {
-            Some(cached) => cached.restore(frame, &recipe.settings)?,
-            None => {
-                let identities = Arc::new(Identities::new(&frame)?);
-                if train_on_decisions {
-                    source = with_decisions(
-                        source,
-                        &History::new(self.store.entries_after(0)?, &identities),
-                        frame.rows(),
-                    )?;
-                }
-                let mut analysis = Analysis::new(frame, source, &recipe.settings, progress)?;
-                analysis.model.reading = recipe.reading()?;
-                for cache in cache.iter() {
-                    cache.save(&analysis, &identities);
-                }
-                (analysis, identities)
+    /// Scores the table.
+    pub fn review(&mut self, fitting: Fitting, progress: &Progress) -> Result<Review> {
+        let (frame, basis) = self.prepare()?;
+        let placed = self.log().all_entries(&frame)?;
+        let history = History::new(placed.entries.clone());
+        let analysis = match (fitting, basis) {
+            (Fitting::OnDecisions, basis) => {
+                let basis = with_decisions(basis, &history, frame.rows())?;
+                self.score(frame, basis, progress)?
             }
+            (Fitting::ForSaving, Basis::Own(Some(labels))) => {
+                let (model, notes) =
+                    self.opening
+                        .job
+                        .fit(frame.clone(), Some(&labels), progress)?;
+                self.notes.extend(notes);
+                self.score(frame, Basis::Model(Arc::new(model)), progress)?
+            }
+            (Fitting::ForSaving, Basis::Train(training, labels)) => {
+                let (model, notes) = self.opening.job.fit(*training, labels.as_ref(), progress)?;
+                self.notes.extend(notes);
+                self.score(frame, Basis::Model(Arc::new(model)), progress)?
+            }
+            (_, basis) => self.score_or_recall(frame, basis, progress)?,
         };
-        self.remember();
-        Review::new(
-            analysis,
-            self.store.clone(),
-            identities,
-            self.opening.reviewer.clone(),
-        )
+        self.remember(&placed);
+        let reviewer = &self.opening.reviewer;
+        let hold = self
+            .opening
+            .deciding
+            .then(|| Hold::new(&self.store_path, reviewer));
+        Review::new(analysis, history, self.log(), hold, reviewer.clone())
+    }
+
+    /// A review keeps the scores from before any decision, those in a model included.
+    fn score(&self, frame: Frame, basis: Basis, progress: &Progress) -> Result<Analysis> {
+        let (scorer, rows) = self.opening.job.fit_for(frame, basis, progress)?;
+        Scorer {
+            state: scorer.state.unlearned(),
+            ..scorer
+        }
+        .score(Arc::new(rows), None, progress)
+    }
+
+    fn score_or_recall(&self, frame: Frame, basis: Basis, progress: &Progress) -> Result<Analysis> {
+        let cache = Cache::new(&self.opening, &self.store_path, &self.content);
+        if let Some(cached) = cache.as_ref().and_then(Cache::load) {
+            return cached.restore(frame, &self.opening.job.settings);
+        }
+        let analysis = self.score(frame, basis, progress)?;
+        if let Some(cache) = cache {
+            cache.save(&analysis);
+        }
+        Ok(analysis)
     }
 }
 
-fn with_decisions(source: Source, history: &History, rows: usize) -> Result<Source> {
-    let Source::Own(labels) = source else {
+fn with_decisions(basis: Basis, history: &History, rows: usize) -> Result<Basis> {
+    let Basis::Own(labels) = basis else {
         anyhow::bail!(
             "the agents come from --train or --model; export with --all and train on that instead"
         )
@@ -231,31 +314,14 @@ fn with_decisions(source: Source, history: &History, rows: usize) -> Result<Sour
         })
         .collect();
     let [dismissed, escalated] = class_sizes(&anomalous);
-    let least = crate::model::LEAST_LABELS;
+    let least = LEAST_LABELS;
     anyhow::ensure!(
         dismissed.min(escalated) >= least,
         "the supervised agents need {least} escalated and {least} dismissed rows; there are {escalated} and {dismissed}"
     );
-    Ok(Source::Own(Some(Labels {
+    Ok(Basis::Own(Some(Labels {
         anomalous,
         classes: Vec::new(),
         found: format!("escalated ({escalated}) and dismissed ({dismissed})"),
     })))
-}
-
-impl Review {
-    /// Whatever was guessed, left out or could not be done.
-    pub fn notes(&self) -> Vec<Note> {
-        let no_flags = (self.ranking.flagged == 0)
-            .then(|| Note::new(Topic::Pressing, self.analysis.why_no_flags()));
-        self.analysis
-            .frame
-            .notes
-            .iter()
-            .chain(&self.analysis.notes)
-            .cloned()
-            .chain(self.history.orphans())
-            .chain(no_flags)
-            .collect()
-    }
 }

@@ -7,10 +7,11 @@ use rayon::prelude::*;
 
 use super::Review;
 use crate::explain::Twins;
-use crate::features::{Frame, Kind};
+use crate::features::{Frame, Kind, Notation};
 use crate::model::Verdict;
 use crate::text::{clip, folded, listed};
 
+/// Which rows the queue shows.
 #[derive(Clone)]
 pub enum Filter {
     Open,
@@ -25,6 +26,7 @@ pub enum Filter {
     LookAlikes(Arc<Vec<bool>>),
 }
 
+/// What the queue is sorted by.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Order {
     Score,
@@ -112,14 +114,7 @@ impl Filter {
         let notation = &frame.columns[column].notation;
         let kind = frame.columns[column].kind;
         let wanted = folded(value);
-        let size = |cell: &str| {
-            if kind == Kind::Date {
-                notation.date(cell).map(|moment| moment.seconds)
-            } else {
-                notation.number(cell)
-            }
-        };
-        let bound = size(value);
+        let bound = size(value, kind, notation);
         if sign.starts_with(['<', '>']) {
             bound.with_context(|| {
                 format!(
@@ -131,12 +126,12 @@ impl Filter {
         }
         Ok(Self::of_rows(text.trim().to_owned(), frame, |row| {
             let cell = frame.table.cell(row, column);
-            let order = bound.and_then(|bound| size(cell)?.partial_cmp(&bound));
-            let is_equal = || order.map_or_else(|| folded(cell) == wanted, |order| order.is_eq());
+            let order = bound.and_then(|bound| size(cell, kind, notation)?.partial_cmp(&bound));
+            let is_equal = order.map_or_else(|| folded(cell) == wanted, |order| order.is_eq());
             match sign {
                 "~" => folded(cell).contains(&wanted),
-                "=" | "==" => is_equal(),
-                "!=" => !is_equal(),
+                "=" | "==" => is_equal,
+                "!=" => !is_equal,
                 _ => order.is_some_and(|order| {
                     (order.is_eq() && sign.ends_with('='))
                         || (order.is_gt() && sign.starts_with('>'))
@@ -147,25 +142,37 @@ impl Filter {
     }
 }
 
+/// A cell as a number or in seconds.
+fn size(cell: &str, kind: Kind, notation: &Notation) -> Option<f64> {
+    if kind == Kind::Date {
+        notation.date(cell).map(|moment| moment.seconds)
+    } else {
+        notation.number(cell)
+    }
+}
+
 impl Review {
-    pub fn queue(&self, filter: &Filter, order: Order, twins: &Twins) -> Vec<u32> {
-        let ranking = &self.ranking;
-        let keep = |row: usize| match filter {
+    fn passes(&self, filter: &Filter, row: usize, twins: &Twins) -> bool {
+        match filter {
             Filter::Open => self.history.decision(row).is_none(),
-            Filter::Flagged => ranking.is_flagged[row],
+            Filter::Flagged => self.ranking.is_flagged[row],
             Filter::Disputed => {
-                Verdict::new(false, ranking.disagreements[row]) == Verdict::Disputed
+                Verdict::new(false, self.ranking.disagreements[row]) == Verdict::Disputed
             }
             Filter::Decided => self.history.decision(row).is_some(),
             Filter::Duplicates => twins.has_twin(row),
             Filter::All => true,
             Filter::Rows(_, rows) | Filter::LookAlikes(rows) => rows[row],
-        };
+        }
+    }
+
+    pub fn queue(&self, filter: &Filter, order: Order, twins: &Twins) -> Vec<u32> {
+        let ranking = &self.ranking;
         let mut queue: Vec<u32> = ranking
             .order
             .iter()
             .copied()
-            .filter(|&row| keep(row as usize))
+            .filter(|&row| self.passes(filter, row as usize, twins))
             .collect();
         match order {
             Order::Score => {}

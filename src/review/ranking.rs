@@ -8,12 +8,13 @@ use rayon::prelude::*;
 
 use super::Review;
 use crate::agents::Block;
-use crate::model::{Analysis, Calibration, Examples, Flags, Lessons};
+use crate::model::{Analysis, Calibration, Examples, Learner, doubt_after};
 
 /// How many of the best open rows, by estimate, get a full debate.
 const SHORTLIST: usize = 256;
 const BLOCK_ROWS: usize = 256;
 
+/// The table's rows as the decisions so far rank them.
 #[derive(Default)]
 pub struct Ranking {
     /// Every row, from the highest score down. A decided row stays at the score it was decided on.
@@ -34,7 +35,19 @@ pub struct Ranker {
     before: Vec<f64>,
 }
 
-/// Sorts by score, and then by content so that the file's order has no say.
+/// By score, and then by content so that the file's order has no say.
+fn compare(scores: &[f64], keys: &[u64], a: usize, b: usize) -> std::cmp::Ordering {
+    scores[b]
+        .total_cmp(&scores[a])
+        .then(keys[a].cmp(&keys[b]))
+        .then(a.cmp(&b))
+}
+
+fn in_order(scores: &[f64], order: &[u32]) -> Vec<f64> {
+    order.iter().map(|&row| scores[row as usize]).collect()
+}
+
+/// The rows as [`compare`] sorts them.
 fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
     // One integer sorts much faster than a pair: the score's leading bits, then the row.
     let row_bits = usize::BITS - scores.len().leading_zeros();
@@ -47,18 +60,24 @@ fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
     let half = packed.len() / 2;
     let (upper, _, lower) = packed.select_nth_unstable(half);
     rayon::join(|| upper.sort_unstable(), || lower.sort_unstable());
-    let row = |packed: &u64| (packed & ((1 << row_bits) - 1)) as usize;
+    let row_mask = (1 << row_bits) - 1;
     for near in packed
         .chunk_by_mut(|a, b| a >> row_bits == b >> row_bits)
         .filter(|near| near.len() > 1)
     {
         near.sort_by(|a, b| {
-            scores[row(b)]
-                .total_cmp(&scores[row(a)])
-                .then(keys[row(a)].cmp(&keys[row(b)]))
+            compare(
+                scores,
+                keys,
+                (a & row_mask) as usize,
+                (b & row_mask) as usize,
+            )
         });
     }
-    packed.iter().map(|packed| row(packed) as u32).collect()
+    packed
+        .iter()
+        .map(|packed| (packed & row_mask) as u32)
+        .collect()
 }
 
 impl Ranker {
@@ -67,165 +86,170 @@ impl Ranker {
     }
 
     /// Each row's score and disagreement, taking the debate to move the old agents' weights as it did before.
-    fn estimate(&mut self, analysis: &Analysis, lessons: &Lessons) -> (Vec<f64>, Vec<f32>) {
+    fn estimate(&mut self, analysis: &Analysis, learner: &Learner) -> (Vec<f64>, Vec<f32>) {
         if self.blocks.is_empty() {
             let rows: Vec<usize> = (0..analysis.rows()).collect();
-            let with_scales = |block: Block| (analysis.model.yardstick.scales(&block), block);
-            self.blocks = rows
+            let blocks = rows
                 .par_chunks(BLOCK_ROWS)
-                .map(|rows| with_scales(Block::new(analysis.matrix.select(rows))))
+                .map(|rows| Block::new(analysis.matrix().select(rows)));
+            self.blocks = blocks
+                .map(|block| (analysis.model().local_scale.scales(&block), block))
                 .collect();
         }
-        let kept = &analysis.kept;
-        let stance = &analysis.stance;
-        let standings: Vec<Vec<f64>> = analysis
-            .model
-            .juries
-            .iter()
-            .map(|jury| stance.standing(&jury.tuning.trust))
-            .collect();
-        let share = 1.0 / (1 + stance.enabled.iter().filter(|&&enabled| enabled).count()) as f64;
+        let state = analysis.state();
+        let estimator = Estimator {
+            analysis,
+            learner,
+            standings: analysis
+                .model()
+                .pools
+                .iter()
+                .map(|pool| state.standing(&pool.trust))
+                .collect(),
+            share: 1.0 / (1 + state.enabled_agents().count()) as f64,
+        };
         let mut scores = vec![0.0; analysis.rows()];
         let mut disagreements = vec![0.0; analysis.rows()];
         let outputs = scores
             .par_chunks_mut(BLOCK_ROWS)
             .zip(disagreements.par_chunks_mut(BLOCK_ROWS));
-        for (index, ((scores, disagreements), (scales, block))) in
-            outputs.zip(&self.blocks).enumerate()
-        {
-            for (offset, correction) in lessons
-                .feedback
-                .corrections(block, scales)
-                .into_iter()
-                .enumerate()
-            {
-                let row = index * BLOCK_ROWS + offset;
-                let standing = &standings[usize::from(analysis.routes[row])];
-                let weights = &kept.weights[row * kept.agents..];
-                let mut pooled = 0.0;
-                let mut debated = 0.0;
-                let mut total = 1e-300;
-                let mut sum = 0.0;
-                let mut squares = 0.0;
-                for (((&said, &weight), trust), tilt) in kept
-                    .said(row)
-                    .iter()
-                    .zip(weights)
-                    .zip(standing)
-                    .zip(&lessons.tilt)
+        outputs.zip(&self.blocks).enumerate().for_each(
+            |(index, ((scores, disagreements), (scales, block)))| {
+                for (offset, correction) in learner
+                    .feedback
+                    .corrections(block, scales)
+                    .into_iter()
+                    .enumerate()
                 {
-                    let said = f64::from(said);
-                    let weight = f64::from(weight) * tilt;
-                    pooled = pooled + trust * said;
-                    debated = debated + weight * said;
-                    total = total + weight;
-                    sum = sum + said;
-                    squares = squares + said * said;
+                    (scores[offset], disagreements[offset]) =
+                        estimator.estimate(index * BLOCK_ROWS + offset, correction);
                 }
-                let feedback = lessons.score(pooled, correction);
-                scores[offset] = lessons.share * feedback + (1.0 - lessons.share) * debated / total;
-                disagreements[offset] = ((squares + feedback * feedback) * share
-                    - ((sum + feedback) * share).powi(2))
-                    as f32;
-            }
-        }
+            },
+        );
         (scores, disagreements)
+    }
+}
+
+/// Estimates a row's debate from its kept numbers.
+struct Estimator<'a> {
+    analysis: &'a Analysis,
+    learner: &'a Learner,
+    /// By pool.
+    standings: Vec<Vec<f64>>,
+    /// One over the number of those who debate.
+    share: f64,
+}
+
+impl Estimator<'_> {
+    fn estimate(&self, row: usize, correction: f32) -> (f64, f32) {
+        let kept = self.analysis.scores();
+        let standing = &self.standings[self.analysis.pool_of(row)];
+        let mut pooled = 0.0;
+        let mut debated = 0.0;
+        let mut total = 1e-300;
+        let mut sum = 0.0;
+        let mut squares = 0.0;
+        let agents = kept.of_agents(row).iter().zip(kept.weights_of(row));
+        for ((&score, &weight), (trust, tilt)) in
+            agents.zip(standing.iter().zip(&self.learner.tilt))
+        {
+            let score = f64::from(score);
+            let weight = f64::from(weight) * tilt;
+            pooled += trust * score;
+            debated += weight * score;
+            total += weight;
+            sum += score;
+            squares += score * score;
+        }
+        let feedback = self.learner.score(pooled, correction);
+        let score = self.learner.share * feedback + (1.0 - self.learner.share) * debated / total;
+        let variance =
+            (squares + feedback * feedback) * self.share - ((sum + feedback) * self.share).powi(2);
+        (score, variance as f32)
     }
 }
 
 impl Review {
     /// The standing decisions after any that a model brought along, with the table's row for each that has one.
-    pub(super) fn examples(&self) -> (Examples, Vec<Option<usize>>) {
+    fn examples(&self) -> (Examples, Vec<Option<usize>>) {
         let analysis = &self.analysis;
-        let agents = self.analysis.model.agents();
+        let agents = analysis.model().agents();
         let rows: Vec<usize> = self.history.standing().map(|(row, _)| row).collect();
         let mut examples = Examples {
-            rows: analysis.matrix.select(&rows),
-            streak: self.history.streak(),
+            rows: analysis.matrix().select(&rows),
             ..Examples::default()
         };
         for (row, entry) in self.history.standing() {
-            let then = |name: &&str| {
-                entry
-                    .seen
-                    .iter()
-                    .flat_map(|seen| &seen.messages)
-                    .find(|message| message.agent == *name)
-                    .map_or(f64::NAN, |message| message.score)
-            };
+            let then = agents
+                .iter()
+                .map(|agent| entry.seen.as_ref().and_then(|seen| seen.score_of(agent)));
             examples.labels.extend(entry.action.label());
-            examples.said_then.extend(agents.iter().map(then));
-            examples.said_now.extend(analysis.kept.said(row));
+            examples
+                .scores_then
+                .extend(then.map(|score| score.unwrap_or(f64::NAN)));
+            examples.scores_now.extend(analysis.scores().of_agents(row));
         }
-        let examples = self.inherited.iter().fold(examples, |own, (inherited, _)| {
-            inherited.followed_by(own, agents.len())
-        });
-        let places = std::iter::repeat_n(None, examples.labels.len() - rows.len())
-            .chain(rows.into_iter().map(Some))
-            .collect();
-        (examples, places)
+        if let Some(inherited) = &analysis.model().learned {
+            examples = inherited.examples.followed_by(examples, agents.len());
+        }
+        let inherited = std::iter::repeat_n(None, examples.labels.len() - rows.len());
+        (
+            examples,
+            inherited.chain(rows.into_iter().map(Some)).collect(),
+        )
     }
 
     pub(super) fn rerank(&mut self) -> Result<()> {
-        let examples;
-        (examples, self.precedents) = self.examples();
-        let lessons = Lessons::new(
-            &self.analysis.model,
-            &examples,
-            &self.analysis.stance.enabled,
+        self.rerank_after(self.history.streak())
+    }
+
+    /// Learns from the standing decisions, of which the last `streak` count as a run of dismissals.
+    pub(super) fn rerank_after(&mut self, streak: usize) -> Result<()> {
+        let (examples, precedents) = self.examples();
+        let model = self.analysis.model();
+        let doubt = match &model.learned {
+            Some(inherited) if self.history.standing().next().is_none() => inherited.doubt,
+            _ => doubt_after(streak, examples.labels.len()),
+        };
+        let learner = Learner::fit(
+            model,
+            Arc::new(examples),
+            &self.analysis.state().enabled,
+            doubt,
         )
         .map(Arc::new);
-        self.analysis.stance.lessons.clone_from(&lessons);
-        self.analysis.model.learned = None;
-        let (mut scores, mut disagreements) = match &lessons {
-            Some(lessons) => self.ranker.estimate(&self.analysis, lessons),
+        self.precedents = precedents;
+        self.analysis = self.analysis.with_learner(learner.clone());
+
+        let (mut scores, mut disagreements) = match &learner {
+            Some(learner) => self.estimate_and_debate(learner)?,
             None => (
-                self.analysis.kept.scores.clone(),
-                self.analysis.kept.disagreements.clone(),
+                self.analysis.scores().debated.clone(),
+                self.analysis.scores().disagreements.clone(),
             ),
         };
-        if lessons.is_some() {
-            let shortlist = self.shortlist(&scores);
-            for (trace, &row) in self.traces(&shortlist)?.iter().zip(&shortlist) {
-                scores[row] = trace.outcome.score;
-                disagreements[row] = trace.disagreement;
-            }
-        }
-        let decided: Vec<_> = self
-            .history
+        let history = self.history.clone();
+        let decided: Vec<_> = history
             .standing()
-            .filter_map(|(row, entry)| Some((row, &entry.seen.as_ref()?.finding)))
+            .filter_map(|(row, entry)| Some((row, &entry.seen.as_ref()?.row_score)))
             .collect();
-        for &(row, finding) in &decided {
-            scores[row] = finding.score.clamp(0.0, 1.0);
-            disagreements[row] = finding.disagreement;
+        for &(row, then) in &decided {
+            scores[row] = then.score.clamp(0.0, 1.0);
+            disagreements[row] = then.disagreement;
         }
-        let order = order_of(&scores, &self.analysis.matrix.keys);
-        if lessons.is_some() {
-            self.analysis.model.learned = Some((
-                examples,
-                recalibrate(
-                    &self.analysis,
-                    &self.history,
-                    &mut self.ranker,
-                    self.inherited.as_ref(),
-                    &order,
-                    &scores,
-                ),
-            ));
-        }
-        let analysis = &mut self.analysis;
-        analysis.flags = Flags::new(analysis.flagging, &scores);
-        let thresholds: Vec<f64> = (0..analysis.model.juries.len())
-            .map(|jury| analysis.flags.threshold(analysis.calibration_of(jury)))
+        let order = order_of(&scores, &self.analysis.matrix().keys);
+        let calibration = learner.map(|_| self.recalibrate(&order, &scores));
+        self.analysis = self.analysis.recalibrated(calibration, &scores);
+
+        let analysis = &self.analysis;
+        let thresholds: Vec<f64> = (0..analysis.model().pools.len())
+            .map(|pool| analysis.threshold(pool))
             .collect();
-        let mut is_flagged: Vec<bool> = scores
-            .iter()
-            .zip(analysis.routes.iter())
-            .map(|(&score, &jury)| score > thresholds[usize::from(jury)])
+        let mut is_flagged: Vec<bool> = (0..scores.len())
+            .map(|row| scores[row] > thresholds[analysis.pool_of(row)])
             .collect();
-        for &(row, finding) in decided.iter() {
-            is_flagged[row] = finding.flagged;
+        for &(row, then) in &decided {
+            is_flagged[row] = then.flagged;
         }
         let flagged = is_flagged.iter().filter(|&&flagged| flagged).count();
         self.ranking = Arc::new(Ranking {
@@ -238,14 +262,20 @@ impl Review {
         Ok(())
     }
 
+    /// Each row's score and disagreement: by a full debate for the best open rows, and else by estimate.
+    fn estimate_and_debate(&mut self, learner: &Learner) -> Result<(Vec<f64>, Vec<f32>)> {
+        let (mut scores, mut disagreements) = self.ranker.estimate(&self.analysis, learner);
+        let shortlist = self.shortlist(&scores);
+        for (trace, &row) in self.traces(&shortlist)?.iter().zip(&shortlist) {
+            scores[row] = trace.outcome.score;
+            disagreements[row] = trace.disagreement;
+        }
+        Ok((scores, disagreements))
+    }
+
     fn shortlist(&self, estimates: &[f64]) -> Vec<usize> {
         let room = SHORTLIST + self.precedents.len();
-        let better = |a: &usize, b: &usize| {
-            estimates[*b]
-                .total_cmp(&estimates[*a])
-                .then(self.analysis.matrix.keys[*a].cmp(&self.analysis.matrix.keys[*b]))
-                .then(a.cmp(b))
-        };
+        let keys = &self.analysis.matrix().keys;
         // One pass, keeping only rows that beat the worst of the best so far.
         let mut best = Vec::new();
         let mut bar = f64::MIN;
@@ -254,51 +284,49 @@ impl Review {
                 best.push(row);
             }
             if best.len() == 4 * room {
-                bar = estimates[*best.select_nth_unstable_by(room, better).1];
+                bar = estimates[*best
+                    .select_nth_unstable_by(room, |&a, &b| compare(estimates, keys, a, b))
+                    .1];
                 best.truncate(room);
             }
         }
-        best.sort_unstable_by(better);
+        best.sort_unstable_by(|&a, &b| compare(estimates, keys, a, b));
         best.into_iter()
             .filter(|&row| self.history.decision(row).is_none())
             .take(SHORTLIST)
             .collect()
     }
-}
 
-fn recalibrate(
-    analysis: &Analysis,
-    history: &super::History,
-    ranker: &mut Ranker,
-    inherited: Option<&(Examples, Calibration)>,
-    order: &[u32],
-    scores: &[f64],
-) -> Calibration {
-    let descending = |scores: &[f64], order: &[u32]| {
-        order
-            .iter()
-            .map(|&row| scores[row as usize])
-            .collect::<Vec<f64>>()
-    };
-    if analysis.self_calibrated {
-        let not_escalated = order
-            .iter()
-            .map(|&row| row as usize)
-            .filter(|&row| history.label(row) != Some(true));
-        return Calibration::of_descending(not_escalated.map(|row| scores[row]).collect());
+    fn recalibrate(&mut self, order: &[u32], scores: &[f64]) -> Arc<Calibration> {
+        let analysis = &self.analysis;
+        if analysis.scorer().is_self_calibrated {
+            let not_escalated = order
+                .iter()
+                .map(|&row| row as usize)
+                .filter(|&row| self.history.label(row) != Some(true));
+            return Arc::new(Calibration::of_descending(
+                not_escalated.map(|row| scores[row]).collect(),
+            ));
+        }
+        if let Some(inherited) = analysis
+            .model()
+            .learned
+            .as_ref()
+            .filter(|_| self.history.standing().next().is_none())
+        {
+            return inherited.calibration.clone();
+        }
+        // The held-out rows are gone, so each rank in this table keeps the p-value that they gave it.
+        if self.ranker.before.is_empty() {
+            let before = &analysis.scores().debated;
+            self.ranker.before = in_order(before, &order_of(before, &analysis.matrix().keys));
+        }
+        Arc::new(
+            analysis
+                .model()
+                .main_pool()
+                .calibration
+                .moved(&self.ranker.before, &in_order(scores, order)),
+        )
     }
-    if let Some((_, calibration)) = inherited.filter(|_| history.standing().next().is_none()) {
-        return calibration.clone();
-    }
-    // The held-out rows are gone, so each rank in this table keeps the p-value that they gave it.
-    if ranker.before.is_empty() {
-        ranker.before = descending(
-            &analysis.kept.scores,
-            &order_of(&analysis.kept.scores, &analysis.matrix.keys),
-        );
-    }
-    analysis.model.juries[0]
-        .tuning
-        .calibration
-        .moved(&ranker.before, &descending(scores, order))
 }

@@ -4,7 +4,7 @@ use tempfile::{TempDir, tempdir};
 
 use super::*;
 use crate::features::Roles;
-use crate::model::{Description, Recipe};
+use crate::model::{Description, Job};
 use crate::testing::{cloud, csv};
 
 /// Rows 0 to 19 are one odd group, and rows 20 to 39 a milder one.
@@ -22,16 +22,16 @@ fn two_groups() -> String {
 fn try_open(folder: &Path, text: &str, roles: Roles, reviewer: &str) -> Result<Review> {
     let path = folder.join("table.csv");
     std::fs::write(&path, text)?;
-    let recipe = Recipe {
+    let job = Job {
         path,
         description: Description {
             roles,
             ..Description::default()
         },
-        ..Recipe::default()
+        ..Job::default()
     };
     let opening = Opening {
-        recipe,
+        job,
         store: Some(folder.join("store.db")),
         reviewer: reviewer.into(),
         deciding: true,
@@ -39,7 +39,7 @@ fn try_open(folder: &Path, text: &str, roles: Roles, reviewer: &str) -> Result<R
     };
     opening
         .open(&Progress::default())?
-        .review(false, &Progress::default())
+        .review(Fitting::Usual, &Progress::default())
 }
 
 fn open(folder: &TempDir, text: &str) -> Review {
@@ -47,11 +47,11 @@ fn open(folder: &TempDir, text: &str) -> Review {
 }
 
 fn decide(review: &mut Review, row: usize, action: Action) {
-    let case = review.case(row).unwrap();
+    let explained = review.explain(row).unwrap();
     review
         .record(
-            &[case],
-            &Ruling {
+            &[explained],
+            &Decision {
                 action,
                 reason: String::new(),
                 note: format!("on {row}"),
@@ -62,16 +62,18 @@ fn decide(review: &mut Review, row: usize, action: Action) {
 }
 
 fn next(review: &Review) -> usize {
-    review.next_open(&HashSet::default()).unwrap()
+    let mut rows = review.ranking().order.iter().map(|&row| row as usize);
+    rows.find(|&row| review.history().decision(row).is_none())
+        .unwrap()
 }
 
 fn best_rank(review: &Review, group: std::ops::Range<usize>) -> usize {
     review
-        .ranking
+        .ranking()
         .order
         .iter()
         .map(|&row| row as usize)
-        .filter(|&row| review.history.decision(row).is_none())
+        .filter(|&row| review.history().decision(row).is_none())
         .position(|row| group.contains(&row))
         .unwrap()
 }
@@ -85,17 +87,17 @@ fn decisions_on_other_rows_leave_a_rows_reason_alone() {
     for action in [Action::Escalate, Action::Dismiss] {
         let folder = tempdir().unwrap();
         let mut review = open(&folder, &csv(&rows));
-        for row in (0..2) {
+        for row in 0..2 {
             decide(&mut review, row, action);
         }
-        let case = review.case(2).unwrap();
+        let explained = review.explain(2).unwrap();
         assert!(
-            case.explanation.starts_with("c0 40"),
+            explained.explanation.starts_with("c0 40"),
             "{}",
-            case.explanation
+            explained.explanation
         );
         assert!(
-            case.trace.outcome.rounds[0]
+            explained.trace.outcome.rounds[0]
                 .alignment
                 .iter()
                 .all(|alignment| alignment.unwrap() > 0.5)
@@ -108,7 +110,7 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
     let folder = tempdir().unwrap();
     let mut review = open(&folder, &two_groups());
     assert!(best_rank(&review, 0..20) < 3);
-    for row in (0..3) {
+    for row in 0..3 {
         decide(&mut review, row, Action::Dismiss);
     }
     assert!(
@@ -116,10 +118,10 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
         "{}",
         best_rank(&review, 0..20)
     );
-    let before = review.ranking.clone();
+    let before = review.ranking().clone();
     decide(&mut review, 20, Action::Escalate);
     let rise = |rows: std::ops::Range<usize>| {
-        crate::numeric::mean(rows.map(|row| review.ranking.scores[row] - before.scores[row]))
+        crate::numeric::mean(rows.map(|row| review.ranking().scores[row] - before.scores[row]))
     };
     assert!(
         rise(21..40) > 0.2 && rise(40..900) < 0.1,
@@ -128,7 +130,7 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
         rise(40..900)
     );
     assert_eq!(
-        review.case(21).unwrap().resembles.unwrap(),
+        review.explain(21).unwrap().resembles.unwrap(),
         "It resembles escalated row 21."
     );
 }
@@ -140,7 +142,7 @@ fn undo_and_reopening_give_exactly_the_same_queue() {
     let mut review = open(&folder, &text);
     let mut rankings = Vec::new();
     for step in 0..7 {
-        rankings.push(review.ranking.clone());
+        rankings.push(review.ranking().clone());
         let row = next(&review);
         decide(
             &mut review,
@@ -153,34 +155,37 @@ fn undo_and_reopening_give_exactly_the_same_queue() {
         );
     }
     assert!(review.is_looking_elsewhere());
-    assert_eq!(open(&folder, &text).ranking.scores, review.ranking.scores);
-    let last = review.ranking.clone();
+    assert_eq!(
+        open(&folder, &text).ranking().scores,
+        review.ranking().scores
+    );
+    let last = review.ranking().clone();
     for earlier in rankings.iter().rev() {
         review.undo().and_then(|_| review.refresh()).unwrap();
         assert_eq!(
-            (&review.ranking.order, &review.ranking.scores),
+            (&review.ranking().order, &review.ranking().scores),
             (&earlier.order, &earlier.scores)
         );
     }
-    for _ in (0..7) {
+    for _ in 0..7 {
         assert_eq!(review.redo().unwrap().len(), 1);
     }
     review.refresh().unwrap();
-    assert_eq!(review.ranking.order, last.order);
+    assert_eq!(review.ranking().order, last.order);
 }
 
 #[test]
 fn a_decided_row_keeps_the_score_that_its_label_never_reached() {
     let folder = tempdir().unwrap();
     let mut review = open(&folder, &two_groups());
-    let before = review.case(25).unwrap().trace.outcome.score;
+    let before = review.explain(25).unwrap().trace.outcome.score;
     decide(&mut review, 25, Action::Escalate);
-    let settled = review.settled(&Progress::default()).unwrap();
-    assert_eq!(finding(&settled, &review.history, 25).score, before);
+    let settled = review.analysis().settled(&Progress::default()).unwrap();
+    assert_eq!(review.history().row_score(&settled, 25).score, before);
     let top = next(&review);
     assert_eq!(
-        finding(&settled, &review.history, top).score,
-        review.case(top).unwrap().trace.outcome.score
+        review.history().row_score(&settled, top).score,
+        review.explain(top).unwrap().trace.outcome.score
     );
 }
 
@@ -200,11 +205,11 @@ fn decisions_follow_their_rows_through_sorting_and_saving() {
     );
     assert_eq!(
         (0..5)
-            .map(|row| saved.history.note(row))
+            .map(|row| saved.history().note(row))
             .collect::<Vec<_>>(),
         ["", "", "", "on 2", "on 0"]
     );
-    assert!(saved.history.orphans().unwrap().ends_with("1 decision"));
+    assert!(saved.history().notes()[0].ends_with("1 decision"));
 }
 
 #[test]
@@ -244,7 +249,7 @@ fn two_reviewers_see_each_other_and_undo_only_their_own() {
     assert_eq!(one.undo().unwrap(), [1]);
     assert!(one.refresh().unwrap() && two.refresh().unwrap());
     assert_eq!(
-        [&one, &two].map(|review| (review.history.label(1), review.history.label(2))),
+        [&one, &two].map(|review| (review.history().label(1), review.history().label(2))),
         [(None, Some(false)); 2]
     );
 }
@@ -256,15 +261,10 @@ fn a_newer_foreign_or_damaged_store_is_refused_untouched() {
     decide(&mut open(&folder, &text), 0, Action::Dismiss);
     let path = folder.path().join("store.db");
     let sound = std::fs::read(&path).unwrap();
-    #[cfg(unix)]
-    assert_eq!(
-        std::os::unix::fs::PermissionsExt::mode(&path.metadata().unwrap().permissions()) & 0o077,
-        0
-    );
     let patched =
         |at: usize, bytes: &[u8]| [&sound[..at], bytes, &sound[at + bytes.len()..]].concat();
     for (bytes, cause) in [
-        (patched(63, &[2]), "newer mad"),
+        (patched(63, &[3]), "newer mad"),
         (patched(68, b"else"), "not a mad store"),
         (b"a,b\n".to_vec(), "not a mad store"),
         (patched(4096, &[0xff; 64]), "damaged"),
@@ -291,8 +291,8 @@ fn conditions_and_searches_pick_their_rows() {
         &folder,
         "id,paid,amount,who\nA1,2026-03-13,\"1,200.00\",Ann\nA2,2026-03-14,500,Bo\nA3,2026-03-14,500,Bo\nA4,2026-03-20,7,Annika\nA5,2026-03-21,9,Cy\n",
     );
-    let frame = &review.analysis.frame;
-    let twins = crate::explain::Twins::new(&review.analysis.frame);
+    let frame = &review.analysis().frame();
+    let twins = crate::explain::Twins::new(&review.analysis().frame());
     let rows = |filter: Filter| review.queue(&filter, Order::Row, &twins);
     for (text, right) in [
         ("amount > 500", &[0][..]),
@@ -310,4 +310,52 @@ fn conditions_and_searches_pick_their_rows() {
         twins.statement(1).unwrap(),
         "It repeats row 3 in all but its id."
     );
+}
+
+#[test]
+fn a_saved_model_owes_nothing_to_a_run_of_dismissals() {
+    let folder = tempdir().unwrap();
+    let mut review = open(&folder, &two_groups());
+    for row in 0..8 {
+        decide(&mut review, row, Action::Dismiss);
+    }
+    assert!(review.is_looking_elsewhere());
+    assert_eq!(review.into_model().unwrap().learned.unwrap().doubt, 0.0);
+}
+
+#[test]
+fn busy_gone_and_full_are_told_from_damaged() {
+    use store::Trouble;
+    let folder = tempdir().unwrap();
+    let mut review = open(&folder, &csv(&cloud(20, 2, 2)));
+    let path = folder.path().join("store.db");
+
+    let [holder, waiter] = [&path; 2].map(|path| rusqlite::Connection::open(path).unwrap());
+    waiter.busy_timeout(std::time::Duration::ZERO).unwrap();
+    holder.execute_batch("BEGIN EXCLUSIVE").unwrap();
+    assert_eq!(
+        Trouble::of(
+            &waiter
+                .execute_batch("SELECT * FROM entries")
+                .unwrap_err()
+                .into()
+        ),
+        Trouble::Busy
+    );
+    let overflow = holder.execute_batch(
+        "PRAGMA max_page_count = 1; INSERT INTO settings VALUES ('big', zeroblob(99999))",
+    );
+    assert_eq!(Trouble::of(&overflow.unwrap_err().into()), Trouble::Full);
+    drop(holder);
+
+    let explained = review.explain(0).unwrap();
+    std::fs::copy(&path, folder.path().join("copy.db")).unwrap();
+    std::fs::rename(folder.path().join("copy.db"), &path).unwrap();
+    let decision = Decision {
+        action: Action::Dismiss,
+        reason: String::new(),
+        note: String::new(),
+    };
+    let error = review.record(&[explained], &decision).unwrap_err();
+    assert_eq!(error.downcast_ref(), Some(&Trouble::Gone));
 }

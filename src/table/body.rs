@@ -17,14 +17,21 @@ use crate::text::counted;
 
 /// Rows of one kind that were left out or mended: how many, and the line of the first.
 #[derive(Default)]
-struct Tally(usize, u64);
+struct Tally {
+    count: usize,
+    first_line: u64,
+}
 
 impl Tally {
     fn add(&mut self, line: u64) {
-        *self = Self(self.0 + 1, if self.0 == 0 { line } else { self.1 });
+        if self.count == 0 {
+            self.first_line = line;
+        }
+        self.count += 1;
     }
 }
 
+/// Rows that wait to be parsed, and counts of the lines that were no rows.
 pub struct Body {
     layout: Layout,
     separator: u8,
@@ -110,12 +117,10 @@ impl Body {
     pub fn push(&mut self, record: &Record) -> Result<()> {
         let width = self.layout.names.len();
         let line = record.line;
-        let cells = || {
-            record
-                .cells
-                .iter()
-                .map(|cell| cell.trim_start_matches('\u{feff}'))
-        };
+        let cells = record
+            .cells
+            .iter()
+            .map(|cell| cell.trim_start_matches('\u{feff}'));
         if line < self.layout.first_line {
             return Ok(());
         } else if record.filled() == 0 {
@@ -127,10 +132,16 @@ impl Body {
             self.comments.add(line);
         } else if self.layout.header
             && width > 1
-            && cells().eq(self.layout.names.iter().map(String::as_str))
+            && cells
+                .clone()
+                .eq(self.layout.names.iter().map(String::as_str))
         {
             self.headers.add(line);
-        } else if cells().skip(width).any(|cell| !cell.trim().is_empty()) {
+        } else if cells
+            .clone()
+            .skip(width)
+            .any(|cell| !cell.trim().is_empty())
+        {
             bail!(
                 "line {line} has {} cells but the table has {}; quote cells that hold the delimiter, or check --delimiter and --skip-rows",
                 record.cells.len(),
@@ -205,11 +216,10 @@ impl Body {
             counted(self.lines.len(), "row"),
             frame.height()
         );
-        let whole = |column: polars::prelude::Column| Ok(column.str()?.rechunk().into_owned());
         let columns = frame
             .into_columns()
             .into_par_iter()
-            .map(whole)
+            .map(|column| Ok(column.str()?.rechunk().into_owned()))
             .collect::<Result<Vec<StringChunked>>>()?;
         Ok(Table {
             names: self.layout.names.clone(),
@@ -232,7 +242,11 @@ impl Body {
             (&mut self.short, "filled with missing cells", "short row"),
         ];
         for (sort, (tally, verb, noun)) in tallies.into_iter().enumerate() {
-            if let Tally(count @ 1.., line) = std::mem::take(tally) {
+            if let Tally {
+                count: count @ 1..,
+                first_line: line,
+            } = std::mem::take(tally)
+            {
                 notes.push(Note::new(
                     Topic::OddLines(sort),
                     format!("{verb} {}, from line {line}", counted(count, noun)),

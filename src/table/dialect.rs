@@ -11,6 +11,7 @@ use super::records::{Record, Records};
 const SAMPLE_RECORDS: usize = 120;
 const SAMPLE_CELLS: usize = 40;
 
+/// What separates cells.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub enum Delimiter {
@@ -103,23 +104,19 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> 
         return start;
     }
     // If nothing splits well, a delimiter that runs into a limit is kept, so that the limit is what gets reported.
-    let with = |delimiter: &Delimiter| Records {
-        delimiter: *delimiter,
-        ..start.clone()
-    };
-    let mut best = (
-        0.0,
-        candidates
-            .iter()
-            .map(with)
-            .find(|records| records.clone().take(8).any(|record| record.is_err()))
-            .unwrap_or(start.clone()),
-    );
-    let count =
-        |quote: u8| memchr::memchr_iter(quote, &text.as_bytes()[..text.len().min(1 << 16)]).count();
+    let mut best_merit = 0.0;
+    let mut best = (candidates.iter())
+        .map(|&delimiter| Records {
+            delimiter,
+            ..start.clone()
+        })
+        .find(|records| records.clone().take(8).any(|record| record.is_err()))
+        .unwrap_or(start.clone());
+    let head = &text.as_bytes()[..text.len().min(1 << 16)];
+    let [singles, doubles] = [b'\'', b'"'].map(|quote| memchr::memchr_iter(quote, head).count());
     for quote in [b'"']
         .into_iter()
-        .chain((count(b'\'') > count(b'"')).then_some(b'\''))
+        .chain((singles > doubles).then_some(b'\''))
     {
         for &delimiter in &candidates {
             let records = Records {
@@ -128,12 +125,13 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> 
                 ..start.clone()
             };
             let merit = merit(records.clone());
-            if merit > best.0 + 1e-9 {
-                best = (merit, records);
+            if merit > best_merit + 1e-9 {
+                best_merit = merit;
+                best = records;
             }
         }
     }
-    best.1
+    best
 }
 
 /// A lone name above values such as `1,5` or `3 Jan 2026`, whose commas and spaces separate nothing.
@@ -149,6 +147,18 @@ fn is_one_typed_column(text: &str) -> bool {
         && lines.all(|line| is_typed(line) && !line.contains('\t'))
 }
 
+fn of_width<'a>(sample: &'a [Record<'a>], width: usize) -> impl Iterator<Item = &'a Record<'a>> {
+    sample
+        .iter()
+        .filter(move |record| record.cells.len() == width)
+}
+
+/// The share of a record's cells that are numbers or dates.
+fn typed_share(record: &Record) -> f64 {
+    let cells = record.cells.iter().take(SAMPLE_CELLS);
+    crate::numeric::mean(cells.map(|cell| f64::from(is_typed(cell))))
+}
+
 fn merit(records: Records) -> f64 {
     let delimiter = records.delimiter;
     let quote = records.quote;
@@ -160,35 +170,22 @@ fn merit(records: Records) -> f64 {
         .filter(|record| record.cells.len() > 1 || !record.is_comment())
         .take(SAMPLE_RECORDS)
         .collect();
-    let of_width = |width: usize| {
-        sample
-            .iter()
-            .filter(move |record| record.cells.len() == width)
-    };
     let widths = sample
         .iter()
         .map(|record| record.cells.len())
         .filter(|&width| width > 1);
-    let Some(width) = widths.max_by_key(|&width| (of_width(width).count(), width)) else {
+    let Some(width) = widths.max_by_key(|&width| (of_width(&sample, width).count(), width)) else {
         return 0.0;
     };
-    let regular = of_width(width).count() as f64 / sample.len() as f64;
+    let regular = of_width(&sample, width).count() as f64 / sample.len() as f64;
     let split = sample
         .iter()
         .filter(|record| record.cells.len() > 1)
         .count() as f64
         / sample.len() as f64;
-    let typed_share = |record: &Record| {
-        record
-            .cells
-            .iter()
-            .take(SAMPLE_CELLS)
-            .filter(|cell| is_typed(cell))
-            .count() as f64
-            / width.min(SAMPLE_CELLS) as f64
-    };
-    let typed = of_width(width).map(typed_share).sum::<f64>() / of_width(width).count() as f64;
-    let named = of_width(width)
+    let typed = of_width(&sample, width).map(typed_share).sum::<f64>()
+        / of_width(&sample, width).count() as f64;
+    let named = of_width(&sample, width)
         .next()
         .is_some_and(|first| typed_share(first) == 0.0);
     let from_the_top = sample[0].cells.len() > 1;

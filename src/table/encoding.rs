@@ -4,66 +4,104 @@ use anyhow::{Result, bail, ensure};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::formats::Request;
 use crate::fault::bail_usage;
+use crate::note::Note;
 use crate::text::clip;
 
 const HEAD_BYTES: usize = 8192;
 
-pub struct Decoded {
-    pub text: String,
-    pub encoding: &'static Encoding,
-    pub note: Option<String>,
+/// Decodes one source piece by piece, settling its encoding at the first byte that tells.
+pub struct Decoder {
+    /// `None` while nothing is stated and all has been ASCII.
+    encoding: Option<&'static Encoding>,
+    /// The code page of a model's training file, which is a better guess than a stream's first lines give.
+    trained_on: Option<&'static Encoding>,
+    is_guess: bool,
+    note: Option<Note>,
 }
 
-pub fn decode(bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
-    let stated = stated(&bytes, label)?;
-    let (mut text, encoding, note) = match stated {
-        Some(encoding) => (convert(&bytes, encoding)?, encoding, None),
-        None => {
-            refuse_binary(&bytes)?;
-            match String::from_utf8(bytes) {
-                Ok(text) => (text, UTF_8, None),
-                Err(error) => guess(error.as_bytes())?,
-            }
+impl Decoder {
+    pub fn new(start: &[u8], request: &Request) -> Result<Self> {
+        let encoding = stated(start, request.reading.encoding.as_deref())?;
+        if encoding.is_none() {
+            refuse_binary(start)?;
         }
-    };
-    let marks = text.len() - text.trim_start_matches('\u{feff}').len();
-    text.drain(..marks);
-    text.truncate(text.trim_end_matches(['\x1a', '\0']).len());
-    let head = &text.as_bytes()[..text.len().min(1 << 20)];
-    let count = |byte| memchr::memchr_iter(byte, head).count();
-    // Old Macs end lines with a bare return, and may still have line feeds inside cells.
-    if count(b'\r') > 0
-        && memchr::memmem::find(head, b"\r\n").is_none()
-        && count(b'\r') > count(b'\n')
-    {
-        text = text.replace('\r', "\n");
+        let trained_on = (request.expected.encoding.as_ref())
+            .and_then(|name| Encoding::for_label(name.as_bytes()))
+            .filter(|encoding| ![UTF_8, UTF_16BE, UTF_16LE].contains(encoding));
+        Ok(Self {
+            encoding,
+            trained_on,
+            is_guess: false,
+            note: None,
+        })
     }
-    Ok(Decoded {
-        text,
-        encoding,
-        note,
-    })
+
+    pub fn name(&self) -> &'static str {
+        self.encoding.unwrap_or(UTF_8).name()
+    }
+
+    pub fn take_note(&mut self) -> Option<Note> {
+        self.note.take()
+    }
+
+    /// How many of the bytes make whole lines.
+    pub fn end_of_last_line(&self, bytes: &[u8]) -> usize {
+        let line_feed = match self.encoding {
+            Some(encoding) if encoding == UTF_16LE => b"\n\0",
+            Some(encoding) if encoding == UTF_16BE => b"\0\n",
+            _ => return memchr::memrchr(b'\n', bytes).map_or(0, |at| at + 1),
+        };
+        let last = bytes.chunks_exact(2).rposition(|unit| unit == line_feed);
+        last.map_or(0, |unit| 2 * (unit + 1))
+    }
+
+    /// Decodes whole lines, of which the first has the number `line`.
+    pub fn decode(&mut self, bytes: Vec<u8>, line: u64, is_last: bool) -> Result<String> {
+        if let Some(legacy) = self.encoding.filter(|&encoding| encoding != UTF_8) {
+            ensure!(
+                !(self.is_guess && is_mostly_utf8(&bytes) && legacy.is_single_byte()),
+                "it is UTF-8 from about line {line}, but an earlier line is not; mend that line, \
+                 or name the encoding with --encoding"
+            );
+            return convert(&bytes, legacy, line);
+        }
+        let bytes = match String::from_utf8(bytes) {
+            Ok(text) if text.is_ascii() => return Ok(text),
+            Ok(text) => {
+                self.encoding = Some(UTF_8);
+                return Ok(text);
+            }
+            Err(error) => error.into_bytes(),
+        };
+        // Mostly sound UTF-8 with a stray byte is damaged, and a code page would garble all the rest.
+        if self.encoding.is_some() || is_mostly_utf8(&bytes) {
+            return convert(&bytes, UTF_8, line);
+        }
+        let guess = self
+            .trained_on
+            .filter(|_| !is_last)
+            .unwrap_or_else(|| legacy(&bytes));
+        self.encoding = Some(guess);
+        self.is_guess = true;
+        self.note = Some(Note::general(format!(
+            "read as {}, which is a guess; if letters look wrong, pass --encoding",
+            guess.name()
+        )));
+        convert(&bytes, guess, line)
+    }
 }
 
 /// The encoding that a byte-order mark, the user or the pattern of zero bytes gives away.
-pub fn stated(bytes: &[u8], label: Option<&str>) -> Result<Option<&'static Encoding>> {
+fn stated(bytes: &[u8], label: Option<&str>) -> Result<Option<&'static Encoding>> {
     ensure!(
         !bytes.starts_with(b"\xff\xfe\0\0") && !bytes.starts_with(b"\0\0\xfe\xff"),
         "it is UTF-32 text; save it as UTF-8"
     );
     let named = label.map(by_label).transpose()?;
     let head = &bytes[..bytes.len().min(HEAD_BYTES)];
-    let mostly_zero = |offset: usize| {
-        head.iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-            * 4
-            > head.len()
-    };
-    let unmarked = match (mostly_zero(0), mostly_zero(1)) {
+    let unmarked = match (is_mostly_zero(head, 0), is_mostly_zero(head, 1)) {
         (false, true) => Some(UTF_16LE),
         (true, false) => Some(UTF_16BE),
         _ => None,
@@ -96,14 +134,11 @@ fn by_label(label: &str) -> Result<&'static Encoding> {
     }
 }
 
-fn convert(bytes: &[u8], encoding: &'static Encoding) -> Result<String> {
-    let (text, malformed) = encoding.decode_with_bom_removal(bytes);
-    if malformed {
-        let line = text
-            .split('\u{fffd}')
-            .next()
-            .map_or(0, |before| before.matches('\n').count())
-            + 1;
+fn convert(bytes: &[u8], encoding: &'static Encoding, first_line: u64) -> Result<String> {
+    let (text, is_malformed) = encoding.decode_with_bom_removal(bytes);
+    if is_malformed {
+        let before = text.split('\u{fffd}').next().unwrap_or_default();
+        let line = first_line + before.matches('\n').count() as u64;
         bail!(
             "line {line} is not valid {}; name the right encoding with --encoding",
             encoding.name()
@@ -112,7 +147,7 @@ fn convert(bytes: &[u8], encoding: &'static Encoding) -> Result<String> {
     Ok(text.into_owned())
 }
 
-pub fn refuse_binary(bytes: &[u8]) -> Result<()> {
+fn refuse_binary(bytes: &[u8]) -> Result<()> {
     let packed: [(&[u8], &str); 4] = [
         (b"\x28\xb5\x2f\xfd", "zstd"),
         (b"\xfd7zXZ", "xz"),
@@ -136,38 +171,39 @@ pub fn refuse_binary(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn guess(bytes: &[u8]) -> Result<(String, &'static Encoding, Option<String>)> {
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
     let mut sound = 0;
     let mut broken = 0;
     for chunk in bytes.utf8_chunks() {
         sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         broken += usize::from(!chunk.invalid().is_empty());
     }
-    // Mostly sound UTF-8 with a stray byte is damaged, and another code page would garble all the rest.
-    let encoding = if sound > 3 * broken {
-        UTF_8
-    } else {
-        legacy(bytes)
-    };
-    let note = format!(
-        "read as {}, which is a guess; if letters look wrong, pass --encoding",
-        encoding.name()
-    );
-    Ok((convert(bytes, encoding)?, encoding, Some(note)))
+    sound > 3 * broken
 }
 
-pub fn legacy(bytes: &[u8]) -> &'static Encoding {
+/// Whether every other byte, from `offset`, is mostly zero, as in UTF-16.
+fn is_mostly_zero(head: &[u8], offset: usize) -> bool {
+    let zeros = head
+        .iter()
+        .skip(offset)
+        .step_by(2)
+        .filter(|&&byte| byte == 0);
+    zeros.count() * 4 > head.len()
+}
+
+/// Currency, degree and quotation signs alone say nothing of a language, and mislead the detector.
+fn is_ascii_or_sign(byte: &u8) -> bool {
+    byte.is_ascii()
+        || b"\x80\x91\x92\x93\x94\x96\x97\xa0\xa3\xa5\xa9\xae\xb0\xb2\xb5".contains(byte)
+}
+
+fn legacy(bytes: &[u8]) -> &'static Encoding {
     let telling: Vec<&[u8]> = bytes
         .split_inclusive(|&byte| byte == b'\n')
         .filter(|line| !line.is_ascii())
         .take(2000)
         .collect();
-    // Currency, degree and quotation signs alone say nothing of a language, and mislead the detector.
-    let sign = |byte: &u8| {
-        byte.is_ascii()
-            || b"\x80\x91\x92\x93\x94\x96\x97\xa0\xa3\xa5\xa9\xae\xb0\xb2\xb5".contains(byte)
-    };
-    if telling.iter().all(|line| line.iter().all(sign)) {
+    if telling.iter().all(|line| line.iter().all(is_ascii_or_sign)) {
         return WINDOWS_1252;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -8,6 +8,7 @@ use crate::text::{clip, counted};
 /// How many records [`find`] wants to see.
 pub const HEAD_RECORDS: usize = 100;
 
+/// Where a table's data starts, and what its columns are called.
 pub struct Layout {
     /// As written, or empty strings when there is no header.
     pub names: Vec<String>,
@@ -56,13 +57,7 @@ pub fn find(records: &[Record], header: Option<bool>) -> Layout {
             .map(|name| name.to_string())
             .collect()
     } else {
-        let widths = || records[top..].iter().map(|record| record.cells.len());
-        vec![
-            String::new();
-            widths()
-                .max_by_key(|&width| (widths().filter(|&other| other == width).count(), width))
-                .unwrap_or(1)
-        ]
+        vec![String::new(); commonest_width(&records[top..])]
     };
     if header.is_none() && !has_header {
         notes.push(Note::general(
@@ -89,16 +84,7 @@ impl<'a> Head<'a> {
             .map(|record| record.cells.len())
             .max()
             .unwrap_or(0);
-        let typed = (0..width).map(|column| {
-            let cells = || {
-                later
-                    .iter()
-                    .filter_map(|record| record.cells.get(column))
-                    .filter(|cell| !is_missing(cell))
-                    .take(20)
-            };
-            cells().filter(|cell| is_typed(cell)).count() * 10 > cells().count() * 6
-        });
+        let typed = (0..width).map(|column| is_mostly_typed(later, column));
         let mut filled: Vec<usize> = later.iter().map(Record::filled).collect();
         filled.sort_unstable();
         Self {
@@ -158,44 +144,42 @@ impl<'a> Head<'a> {
                 .map(|index| self.records[index].filled())
                 .max()
                 .unwrap_or(0);
-            let wide = |&index: &usize| {
-                self.is_full(index) && (self.records[index].filled() > 1 || fullest == 1)
-            };
             return (0..self.records.len())
-                .filter(wide)
+                .filter(|&index| {
+                    self.is_full(index) && (self.records[index].filled() > 1 || fullest == 1)
+                })
                 .find(|&index| !self.is_remark(index))
                 .unwrap_or(0);
         };
-        let could_name = |&index: &usize| self.is_full(index) && self.fit(index).1 > 0;
-        let before_a_gap =
-            |index: usize| self.records[index + 1].line > self.records[index].line + 1;
-        let rank = |&index: &usize| {
-            let record = &self.records[index];
-            let spans_table = record.filled().min(self.usual_filled);
-            (
-                spans_table,
-                !record.is_comment(),
-                !before_a_gap(index),
-                self.fit(index).0 == 0,
-                std::cmp::Reverse(index),
-            )
-        };
-        (0..first_data)
-            .filter(could_name)
-            .max_by_key(rank)
+        let could_name =
+            (0..first_data).filter(|&index| self.is_full(index) && self.fit(index).1 > 0);
+        could_name
+            .max_by_key(|&index| self.merit_as_header(index))
             .unwrap_or_else(|| {
                 // Without a header, sparse rows at the top are still rows.
-                let is_row = |&index: &usize| {
-                    matches!(self.fit(index), (_, 0))
-                        && self.records[index].filled() > 1
-                        && !self.is_remark(index)
-                };
                 (0..first_data)
                     .rev()
-                    .take_while(is_row)
+                    .take_while(|&index| self.is_sparse_row(index))
                     .last()
                     .unwrap_or(first_data)
             })
+    }
+
+    fn merit_as_header(&self, index: usize) -> impl Ord {
+        let record = &self.records[index];
+        let spans_table = record.filled().min(self.usual_filled);
+        let is_before_a_gap = self.records[index + 1].line > record.line + 1;
+        (
+            spans_table,
+            !record.is_comment(),
+            !is_before_a_gap,
+            self.fit(index).0 == 0,
+            std::cmp::Reverse(index),
+        )
+    }
+
+    fn is_sparse_row(&self, index: usize) -> bool {
+        self.fit(index).1 == 0 && self.records[index].filled() > 1 && !self.is_remark(index)
     }
 
     fn is_remark(&self, index: usize) -> bool {
@@ -207,29 +191,7 @@ impl<'a> Head<'a> {
 
     /// Years, or the `0,1,2` that pandas writes for unnamed columns.
     fn counts_up(&self, index: usize) -> bool {
-        let run = |record: &Record| {
-            let numbers: Vec<&str> = record
-                .cells
-                .iter()
-                .map(|cell| cell.trim())
-                .filter(|cell| is_typed(cell))
-                .collect();
-            let first = numbers
-                .first()?
-                .parse::<usize>()
-                .ok()
-                .filter(|&first| first < 2100)?;
-            let unbroken = numbers
-                .iter()
-                .zip(first..)
-                .all(|(cell, number)| *cell == number.to_string());
-            let from_zero = first == 0 && numbers.len() >= 3 && numbers.len() == record.filled();
-            (unbroken && (from_zero || (first >= 1900 && numbers.len() >= 2))).then_some(())
-        };
-        run(&self.records[index]).is_some()
-            && self.records[index + 1..]
-                .iter()
-                .all(|record| run(record).is_none())
+        is_run(&self.records[index]) && !self.records[index + 1..].iter().any(is_run)
     }
 
     fn repeats_below(&self, index: usize) -> bool {
@@ -258,8 +220,6 @@ impl<'a> Head<'a> {
             .filter(|(cell, typed)| **typed && !is_missing(cell))
             .collect();
         words.dedup();
-        let is_bracketed =
-            |cell: &str| cell.trim().starts_with(['(', '[']) && cell.trim().ends_with([')', ']']);
         let only_under_numbers = words.len()
             == record.cells.iter().filter(|cell| !is_missing(cell)).count()
             && self.typed.len() >= 3;
@@ -269,4 +229,52 @@ impl<'a> Head<'a> {
                 || only_under_numbers
                 || words.iter().all(|(cell, _)| is_bracketed(cell))))
     }
+}
+
+fn commonest_width(records: &[Record]) -> usize {
+    let widths = records.iter().map(|record| record.cells.len());
+    widths
+        .clone()
+        .max_by_key(|&width| {
+            (
+                widths.clone().filter(|&other| other == width).count(),
+                width,
+            )
+        })
+        .unwrap_or(1)
+}
+
+fn is_mostly_typed(records: &[Record], column: usize) -> bool {
+    let cells = records
+        .iter()
+        .filter_map(|record| record.cells.get(column))
+        .filter(|cell| !is_missing(cell))
+        .take(20);
+    cells.clone().filter(|cell| is_typed(cell)).count() * 10 > cells.count() * 6
+}
+
+/// Whether a record's numbers count up by one, from 0 or from a year.
+fn is_run(record: &Record) -> bool {
+    let numbers: Vec<&str> = record
+        .cells
+        .iter()
+        .map(|cell| cell.trim())
+        .filter(|cell| is_typed(cell))
+        .collect();
+    let Some(first @ ..2100) = numbers
+        .first()
+        .and_then(|first| first.parse::<usize>().ok())
+    else {
+        return false;
+    };
+    let is_unbroken = numbers
+        .iter()
+        .zip(first..)
+        .all(|(cell, number)| *cell == number.to_string());
+    let is_from_zero = first == 0 && numbers.len() >= 3 && numbers.len() == record.filled();
+    is_unbroken && (is_from_zero || (first >= 1900 && numbers.len() >= 2))
+}
+
+fn is_bracketed(cell: &str) -> bool {
+    cell.trim().starts_with(['(', '[']) && cell.trim().ends_with([')', ']'])
 }

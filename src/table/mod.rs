@@ -1,39 +1,37 @@
-//! Bytes to a table of cells as written, with the dialect that was detected.
+//! A source to batches of cells as written, with the dialect that was detected.
 
-mod arff;
+mod batches;
 mod body;
 pub mod cell;
-mod delimited;
 mod dialect;
 mod encoding;
-mod excel;
-mod json;
+mod footer;
+mod formats;
+mod header;
 mod layout;
 pub mod limits;
-mod parquet;
+mod lines;
 mod records;
 mod source;
-pub mod stream;
 #[cfg(test)]
 mod tests;
-mod tidy;
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
-use polars::prelude::{NewChunkedArray, StringChunked};
-use serde::{Deserialize, Serialize};
+use anyhow::{Context, Result};
+use polars::prelude::StringChunked;
+use serde::Serialize;
 
-use crate::fault::{bail_usage, contain};
+use crate::fault::bail_usage;
 use crate::note::Note;
 use crate::text::{clip, folded, suggest};
+pub use batches::Batches;
 pub use dialect::Delimiter;
-use source::Format;
-pub use source::{display_name, is_stdin, read_bytes};
+pub use formats::{Expected, Request};
+pub use source::{Source, display_name, is_stdin, read_bytes};
 
 /// What the user said about a file's layout. Whatever is left out is detected.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Reading {
     pub delimiter: Option<Delimiter>,
     pub encoding: Option<String>,
@@ -41,6 +39,20 @@ pub struct Reading {
     pub skip_rows: Option<usize>,
     pub sheet: Option<String>,
     pub max_unpacked_mib: Option<u64>,
+}
+
+impl Reading {
+    /// These choices, and `earlier` ones wherever none is made here.
+    pub fn over(&self, earlier: &Self) -> Self {
+        Self {
+            delimiter: self.delimiter.or(earlier.delimiter),
+            encoding: self.encoding.clone().or(earlier.encoding.clone()),
+            header: self.header.or(earlier.header),
+            skip_rows: self.skip_rows.or(earlier.skip_rows),
+            sheet: self.sheet.clone().or(earlier.sheet.clone()),
+            max_unpacked_mib: self.max_unpacked_mib.or(earlier.max_unpacked_mib),
+        }
+    }
 }
 
 /// How a file turned out to be written.
@@ -56,19 +68,20 @@ pub struct Dialect {
 impl std::fmt::Display for Dialect {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         out.write_str(self.format)?;
-        self.sheet
-            .iter()
-            .try_for_each(|sheet| write!(out, ", sheet {}", clip(sheet, 40)))?;
-        self.encoding
-            .iter()
-            .try_for_each(|encoding| write!(out, ", {encoding}"))?;
-        self.delimiter.iter().try_for_each(|delimiter| {
-            write!(out, ", delimiter \"{}\"", clip(&delimiter.to_string(), 8))
-        })?;
+        if let Some(sheet) = &self.sheet {
+            write!(out, ", sheet {}", clip(sheet, 40))?;
+        }
+        if let Some(encoding) = self.encoding {
+            write!(out, ", {encoding}")?;
+        }
+        if let Some(delimiter) = self.delimiter {
+            write!(out, ", delimiter \"{}\"", clip(&delimiter.to_string(), 8))?;
+        }
         out.write_str(if self.header { "" } else { ", no header" })
     }
 }
 
+/// Rows of cells exactly as they were written: a whole table, or one batch of it.
 #[derive(Clone, Default)]
 pub struct Table {
     pub names: Vec<String>,
@@ -82,64 +95,42 @@ pub struct Table {
 
 impl Table {
     pub fn read(path: &Path, reading: &Reading) -> Result<Self> {
-        Self::parse_named(read_bytes(path)?, path, reading)
-    }
-
-    pub fn parse_named(bytes: Vec<u8>, path: &Path, reading: &Reading) -> Result<Self> {
-        Self::parse(bytes, reading).with_context(|| format!("cannot read {}", display_name(path)))
+        Self::parse(read_bytes(path)?, reading).with_context(|| unreadable(path))
     }
 
     pub fn parse(bytes: Vec<u8>, reading: &Reading) -> Result<Self> {
-        let bytes = source::unpack(bytes, reading)?;
-        let mut table = match source::format(&bytes) {
-            Format::Parquet => contain(|| parquet::read(bytes, reading))?,
-            Format::Workbook => contain(|| excel::read(&bytes, reading))?,
-            Format::Text => Self::parse_text(bytes, reading)?,
+        let request = Request {
+            reading: reading.clone(),
+            ..Request::default()
         };
-        ensure!(
-            table.rows() > 0,
-            "it has a header but no rows; if that line is data, pass --no-header"
-        );
-        tidy::tidy(&mut table);
-        Ok(table)
+        Batches::open(Source::whole(bytes), &request)?.keep()
     }
 
-    fn parse_text(bytes: Vec<u8>, reading: &Reading) -> Result<Self> {
-        let decoded = encoding::decode(bytes, reading.encoding.as_deref())?;
-        let text = decoded.text;
-        ensure!(
-            !text.trim().is_empty(),
-            "it is empty; give a table with a header and some rows"
-        );
-        let mut table = if reading.delimiter.is_none() && json::recognises(&text) {
-            json::read(&text, reading)?
-        } else if arff::recognises(&text) {
-            arff::read(&text, reading)?
-        } else {
-            delimited::read(text, reading)?
-        };
-        table.dialect.encoding = Some(decoded.encoding.name());
-        table.notes.splice(0..0, decoded.note.map(Note::general));
-        Ok(table)
+    /// These rows and then those of a later batch, with the notes of both.
+    fn followed_by(mut self, mut later: Self) -> Result<Self> {
+        for (column, more) in self.columns.iter_mut().zip(&later.columns) {
+            column.append(more)?;
+            column.rechunk_mut();
+        }
+        self.lines.append(&mut later.lines);
+        self.notes.append(&mut later.notes);
+        Ok(Self {
+            dialect: later.dialect,
+            ..self
+        })
     }
 
-    /// A table of the given rows, each as long as `names`.
-    pub fn from_rows<S: AsRef<str>>(names: &[String], rows: &[Vec<S>]) -> Self {
-        let column = |index: usize| {
-            let cells = rows
-                .iter()
-                .map(|row| row.get(index).map_or("", AsRef::as_ref));
-            StringChunked::from_iter_values("".into(), cells)
-        };
+    /// Some of the rows, without the notes.
+    fn slice(&self, rows: std::ops::Range<usize>) -> Self {
         Self {
-            names: names.to_vec(),
-            columns: (0..names.len()).map(column).collect(),
-            lines: (1..=rows.len() as u64).collect(),
-            dialect: Dialect {
-                format: "memory",
-                header: true,
-                ..Dialect::default()
-            },
+            names: self.names.clone(),
+            columns: self
+                .columns
+                .iter()
+                .map(|column| column.slice(rows.start as i64, rows.len()))
+                .collect(),
+            lines: self.lines[rows].to_vec(),
+            dialect: self.dialect.clone(),
             notes: Vec::new(),
         }
     }
@@ -207,4 +198,9 @@ impl Table {
             ),
         }
     }
+}
+
+/// What an error in reading starts with.
+pub fn unreadable(path: &Path) -> String {
+    format!("cannot read {}", display_name(path))
 }

@@ -11,8 +11,10 @@ use super::{Delimiter, limits};
 #[error(
     "the quote opened on line {0} is never closed; close or remove it, or check that the file is complete"
 )]
-pub struct OpenQuote(u64);
+/// A quote that has no end yet. In a stream, it may come with the next lines.
+pub struct OpenQuote(pub u64);
 
+/// The cells of one row of text, and the line that it starts on.
 #[derive(Clone, Debug, Default)]
 pub struct Record<'a> {
     pub line: u64,
@@ -37,6 +39,7 @@ impl Record<'_> {
     }
 }
 
+/// A cursor over delimited text.
 #[derive(Clone)]
 pub struct Records<'a> {
     pub rest: &'a str,

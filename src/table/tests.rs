@@ -6,6 +6,7 @@ use rand::Rng as _;
 use rand::seq::SliceRandom;
 
 use super::*;
+use crate::fault::contain;
 use crate::testing::table;
 
 fn rows(table: &Table) -> Vec<Vec<&str>> {
@@ -187,7 +188,10 @@ fn each_limit_refuses_by_name() {
             "nests deeper",
         ),
         (gzip(&b"1,2\n".repeat(3 << 20)), "limit of 8 MiB"),
-        (many_keys.into_bytes(), "limit of 8 MiB"),
+        (
+            many_keys.into_bytes(),
+            "4,000 of its keys occur in hardly any row",
+        ),
     ] {
         assert!(
             refusal(&bytes).contains(limit),
@@ -252,25 +256,20 @@ fn a_long_parquet_file_comes_in_batches_that_the_limit_on_a_whole_one_does_not_s
             .contains("--max-unpacked")
     );
     let mut seen = 0;
-    stream::read(
-        file.path(),
-        &reading,
-        &stream::Expected {
-            names: &[],
-            header: true,
-        },
-        &mut |batch| {
-            for row in 0..batch.rows() {
-                assert_eq!(
-                    (batch.cell(row, 7), batch.line(row)),
-                    (cell(seen, 7).to_string().as_str(), seen as u64 + 1)
-                );
-                seen += 1;
-            }
-            Ok(())
-        },
-    )
-    .unwrap();
+    let request = Request {
+        reading,
+        ..Request::default()
+    };
+    let mut batches = Batches::open(Source::streamed(file.path()).unwrap(), &request).unwrap();
+    while let Some(batch) = batches.next().unwrap() {
+        for row in 0..batch.rows() {
+            assert_eq!(
+                (batch.cell(row, 7), batch.line(row)),
+                (cell(seen, 7).to_string().as_str(), seen as u64 + 1)
+            );
+            seen += 1;
+        }
+    }
     assert_eq!(seen, count);
 }
 
@@ -315,6 +314,76 @@ fn json_and_arff_keep_values_and_lines() {
         rows(&table(ARFF)),
         [["1.5", "y, z"], ["?", "x"], ["7", "x"]]
     );
+}
+
+/// Reads bytes that arrive a few at a time, for a model that knows the columns.
+fn trickled(bytes: &[u8], piece: usize, names: &[String]) -> anyhow::Result<Table> {
+    let expected = Expected {
+        names: names.to_vec(),
+        ..Expected::default()
+    };
+    Batches::open(
+        Source::trickling(bytes, piece),
+        &Request {
+            expected,
+            ..Request::default()
+        },
+    )?
+    .keep()
+}
+
+#[test]
+fn a_stream_is_read_as_the_whole_file_is() {
+    let payments: String = (1..=30)
+        .map(|row| format!("Zoë {row},\"two\nlines\",{row},\n"))
+        .collect();
+    let report = format!("Report\n\nwho,what,amount,\n{payments},,465,\n\nPrinted on 9 January\n");
+    let utf16: Vec<u8> = format!("\u{feff}{report}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    let nested = "{\"a\": 1, \"parts\": [{\"a\": 5}, {\"a\": 6}]}\n{\"parts\": [{\"a\": 7}], \"a\": 2}\n{\"a\":\n3}\n";
+    let inputs = [
+        (report.as_bytes(), 30),
+        (&gzip(report.as_bytes()), 30),
+        (&utf16, 30),
+        (b"who,amount\nTotal,1\nBo,2\nTotal,7\nCy,4\nTotal,9\n", 5),
+        (b"who,amount\rAnn,1\rBo,2\r", 2),
+        (nested.as_bytes(), 3),
+        (b"{\"data\": [{\"a\": 1}, {\"a\": 2}]}\n", 2),
+        (ARFF.as_bytes(), 3),
+    ];
+    for (index, (bytes, count)) in inputs.into_iter().enumerate() {
+        let whole = table(bytes);
+        assert_eq!(whole.rows(), count, "input {index}");
+        for piece in [1, 7, 50] {
+            let streamed = trickled(bytes, piece, &whole.names).unwrap();
+            assert_eq!(
+                (rows(&streamed), &streamed.lines),
+                (rows(&whole), &whole.lines),
+                "input {index} by {piece}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_stray_byte_stops_a_stream_rather_than_garble_it() {
+    let names = ["city".to_owned(), "n".to_owned()];
+    let late = [
+        "city,n\nZürich,1\n".as_bytes(),
+        b"Ba\xffsel,2\n",
+        "Malmö,3\n".as_bytes(),
+    ]
+    .concat();
+    let early = [b"city,n\nBa\xffsel,2\n", "Zürich,1\nMalmö,3\n".as_bytes()].concat();
+    for (bytes, cause) in [
+        (late, "line 3 is not valid UTF-8"),
+        (early, "an earlier line is not"),
+    ] {
+        let message = trickled(&bytes, 1, &names).err().unwrap().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
 }
 
 proptest! {

@@ -9,10 +9,10 @@ use super::keymap::Action;
 use super::picker::{Choice, Picker};
 use super::prompt::{Prompt, Purpose};
 use super::worker::Request;
-use crate::explain::{Case, row_list};
+use crate::explain::{ExplainedTrace, row_list};
 use crate::features::Role;
 use crate::output::{self, defused};
-use crate::review::{self, Filter, Ruling};
+use crate::review::{self, Decision, Filter};
 use crate::text::{clip, counted, grouped, inert};
 
 pub const SETTINGS: [&str; 4] = ["η  rate", "λ  dispute", "γ  evidence", "rounds"];
@@ -94,7 +94,7 @@ impl App {
             (_, Action::Back) => return Some(Effect::Quit),
             (Some(picker), Action::Open) if !is_loading => {
                 let opening = &mut self.setup.opening;
-                (opening.demo, opening.recipe.path) = match picker.choices[picker.cursor].clone() {
+                (opening.demo, opening.job.path) = match picker.choices[picker.cursor].clone() {
                     Choice::Demo => (true, PathBuf::new()),
                     Choice::Recent(path) | Choice::File(path) => (false, path),
                     Choice::Folder(path) => {
@@ -158,7 +158,7 @@ impl App {
         };
         let length = match self.view {
             View::Triage | View::Debate => snapshot.queue.len(),
-            View::Agents => snapshot.analysis.kept.agents + SETTINGS.len(),
+            View::Agents => snapshot.analysis.scores().agents + SETTINGS.len(),
             View::Table => snapshot.columns.len(),
             View::Log => snapshot.history.entries.len(),
         };
@@ -175,15 +175,14 @@ impl App {
         }
         let before = self.wanted.0;
         let params = &mut self.wanted.0;
-        let nudge = |value: &mut f64| *value = (*value + 0.25 * by as f64).max(0.0);
         match self.cursors[View::Agents as usize]
             .place
             .checked_sub(self.wanted.1.len())
         {
             None => return,
-            Some(0) => nudge(&mut params.eta),
-            Some(1) => nudge(&mut params.lambda),
-            Some(2) => nudge(&mut params.gamma),
+            Some(0) => nudge(&mut params.eta, by),
+            Some(1) => nudge(&mut params.lambda, by),
+            Some(2) => nudge(&mut params.gamma, by),
             Some(_) => {
                 params.rounds = params
                     .rounds
@@ -221,7 +220,7 @@ impl App {
             (View::Table, _) => {
                 let title = format!(
                     "Take {} for",
-                    clip(&snapshot.analysis.frame.table.names[place], 30)
+                    clip(&snapshot.analysis.frame().table.names[place], 30)
                 );
                 self.ask(
                     Purpose::Role(place),
@@ -242,10 +241,10 @@ impl App {
         }
     }
 
-    /// The case on screen, with any critique of it.
-    fn drawn_case(&self) -> Option<Case> {
+    /// The trace on screen, with any critique of it.
+    fn drawn_trace(&self) -> Option<ExplainedTrace> {
         let row = self.drawn.row?;
-        let mut case = if self.view == View::Log {
+        let mut explained = if self.view == View::Log {
             self.recalled
                 .as_ref()
                 .filter(|(entry, _)| Some(*entry) == self.entry())?
@@ -254,38 +253,38 @@ impl App {
         } else {
             self.shown()
                 .filter(|detail| detail.row() == row)?
-                .case
+                .explained
                 .clone()
         };
-        case.trace.row = row + 1;
-        case.critique = case
+        explained.trace.row = row + 1;
+        explained.critique = explained
             .critique
             .or_else(|| self.critiques.get(&row)?.clone().ok());
-        Some(case)
+        Some(explained)
     }
 
     fn decide(&mut self, action: review::Action, with_reason: bool, at: Instant) {
         let is_early = self.is_writing() || self.drawn.fresh_since.is_none_or(|since| at < since);
-        let case = match self.drawn_case() {
+        let explained = match self.drawn_trace() {
             None if matches!(self.view, View::Agents | View::Table)
                 || self.overlay == Some(Overlay::Help) =>
             {
                 return self.complain("no row is shown here; decide in the Triage view");
             }
-            Some(case) if !is_early => case,
+            Some(explained) if !is_early => explained,
             _ => {
                 return self
                     .complain("that key came before the row was shown, so nothing was decided");
             }
         };
         let rows: Vec<usize> = if self.selection.is_empty() || self.view == View::Log {
-            vec![case.trace.row - 1]
+            vec![explained.trace.row - 1]
         } else {
             self.selection.iter().copied().collect()
         };
         let unseen = rows
             .iter()
-            .filter(|&&row| row != case.trace.row - 1 && !self.drawn.listed.contains(&row))
+            .filter(|&&row| row != explained.trace.row - 1 && !self.drawn.listed.contains(&row))
             .count();
         if unseen > 0 {
             self.complain(format!(
@@ -305,7 +304,7 @@ impl App {
                 row_list(&rows)
             );
             self.ask(
-                Purpose::Reason(action, rows, Box::new(case)),
+                Purpose::Reason(action, rows, Box::new(explained)),
                 &title,
                 "",
                 reasons.clone(),
@@ -313,8 +312,8 @@ impl App {
         } else {
             self.send(Request::Decide(
                 rows,
-                Box::new(case),
-                Ruling {
+                Box::new(explained),
+                Decision {
                     action,
                     reason: String::new(),
                     note: String::new(),
@@ -324,12 +323,12 @@ impl App {
     }
 
     fn ask_for_note(&mut self) {
-        let (Some(case), Some(snapshot)) = (self.drawn_case(), self.snapshot.clone()) else {
+        let (Some(explained), Some(snapshot)) = (self.drawn_trace(), self.snapshot.clone()) else {
             return;
         };
-        let title = format!("Note on row {}", grouped(case.trace.row));
-        let note = snapshot.history.note(case.trace.row - 1);
-        self.ask(Purpose::Note(Box::new(case)), &title, note, []);
+        let title = format!("Note on row {}", grouped(explained.trace.row));
+        let note = snapshot.history.note(explained.trace.row - 1);
+        self.ask(Purpose::Note(Box::new(explained)), &title, note, []);
     }
 
     fn ask_where_to_export(&mut self, all: bool) {
@@ -338,7 +337,7 @@ impl App {
             review::Sample::NAME.into()
         } else {
             opening
-                .recipe
+                .job
                 .path
                 .file_name()
                 .unwrap_or_default()
@@ -366,45 +365,39 @@ impl App {
     }
 
     fn copy(&mut self) -> Option<Effect> {
-        let case = self.drawn_case()?;
+        let explained = self.drawn_trace()?;
         let snapshot = self.snapshot.clone()?;
-        let table = &snapshot.analysis.frame.table;
-        let line = |cells: &mut dyn Iterator<Item = &str>| {
-            cells
-                .map(|cell| defused(&inert(cell)).into_owned())
-                .collect::<Vec<_>>()
-                .join("\t")
-        };
-        let names = line(&mut table.names.iter().map(String::as_str));
-        let cells = line(&mut table.row(case.trace.row - 1));
+        let table = &snapshot.analysis.frame().table;
+        let names = tab_separated(table.names.iter().map(String::as_str));
+        let cells = tab_separated(table.row(explained.trace.row - 1));
         self.message = (
-            format!("Copied row {} and its reason", grouped(case.trace.row)),
+            format!("Copied row {} and its reason", grouped(explained.trace.row)),
             false,
         );
         Some(Effect::Copy(format!(
             "{names}\n{cells}\nRow {}, score {:.2}: {}",
-            case.trace.row,
-            case.trace.outcome.score,
-            inert(&case.explanation)
+            explained.trace.row,
+            explained.trace.outcome.score,
+            inert(&explained.explanation)
         )))
     }
 
     pub fn submit(&mut self, prompt: Prompt) {
         let text = prompt.input.value().trim().to_owned();
         let request = match prompt.purpose {
-            Purpose::Reason(action, rows, case) => Request::Decide(
+            Purpose::Reason(action, rows, explained) => Request::Decide(
                 rows,
-                case,
-                Ruling {
+                explained,
+                Decision {
                     action,
                     reason: text,
                     note: String::new(),
                 },
             ),
-            Purpose::Note(case) => Request::Decide(
-                vec![case.trace.row - 1],
-                case,
-                Ruling {
+            Purpose::Note(explained) => Request::Decide(
+                vec![explained.trace.row - 1],
+                explained,
+                Decision {
                     action: review::Action::Note,
                     reason: String::new(),
                     note: text,
@@ -483,11 +476,25 @@ fn moved(place: usize, action: Action, page: usize) -> usize {
 
 /// Whether a file exists that is not an earlier export.
 fn holds_something_else(path: &Path) -> bool {
-    let header = || {
-        BufReader::new(std::fs::File::open(path).ok()?.take(1 << 20))
-            .lines()
-            .next()?
-            .ok()
-    };
-    path.is_file() && !header().is_some_and(|header| header.ends_with("mad_explanation"))
+    path.is_file()
+        && !first_line(path)
+            .is_some_and(|header| header.contains(",mad_score,mad_p_value,mad_explanation"))
+}
+
+fn first_line(path: &Path) -> Option<String> {
+    BufReader::new(std::fs::File::open(path).ok()?.take(1 << 20))
+        .lines()
+        .next()?
+        .ok()
+}
+
+fn tab_separated<'a>(cells: impl Iterator<Item = &'a str>) -> String {
+    cells
+        .map(|cell| defused(&inert(cell)).into_owned())
+        .collect::<Vec<_>>()
+        .join("\t")
+}
+
+fn nudge(setting: &mut f64, steps: isize) {
+    *setting = (*setting + 0.25 * steps as f64).max(0.0);
 }

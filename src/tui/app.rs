@@ -18,15 +18,16 @@ use super::picker::Picker;
 use super::prompt::Prompt;
 use super::snapshot::{Detail, Snapshot};
 use super::theme::Theme;
-use super::worker::{self, Job, Reply, Request, Update};
+use super::worker::{self, Reply, Request, Task, Update};
 use super::{Event, Setup};
 use crate::debate::Params;
-use crate::explain::{Case, Critique};
+use crate::explain::{Critique, ExplainedTrace};
 use crate::progress::Progress;
 
 /// How long quitting waits for a decision that is still being written.
 const LAST_WRITE: Duration = Duration::from_secs(25);
 
+/// What the console's loop must do for the app.
 pub enum Effect {
     Quit,
     Fail(anyhow::Error),
@@ -34,6 +35,7 @@ pub enum Effect {
     Copy(String),
 }
 
+/// One of the screens that the digits switch between.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum View {
     Triage,
@@ -53,6 +55,7 @@ impl View {
     ];
 }
 
+/// What is drawn over the view.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Overlay {
     Help,
@@ -66,6 +69,7 @@ pub enum Pending {
     Long(Arc<Progress>),
 }
 
+/// A place in a list that scrolls.
 #[derive(Clone, Copy, Default)]
 pub struct Cursor {
     pub place: usize,
@@ -84,7 +88,7 @@ pub enum Target {
 /// What the last frame showed.
 #[derive(Default)]
 pub struct Drawn {
-    /// The row whose case is on screen.
+    /// The row whose trace is on screen.
     pub row: Option<usize>,
     /// Since when the row after the latest decision has been on screen.
     pub fresh_since: Option<Instant>,
@@ -94,14 +98,15 @@ pub struct Drawn {
     pub targets: Vec<(Rect, Target)>,
 }
 
+/// All the state of the screen.
 pub struct App {
     pub setup: Setup,
     pub theme: Theme,
     pub picker: Option<Picker>,
     pub snapshot: Option<Arc<Snapshot>>,
     pub detail: Option<Detail>,
-    /// A log entry's position, and its case.
-    pub recalled: Option<(usize, Case)>,
+    /// A log entry's position, and its trace.
+    pub recalled: Option<(usize, ExplainedTrace)>,
     pub view: View,
     pub overlay: Option<Overlay>,
     pub prompt: Option<Prompt>,
@@ -117,8 +122,8 @@ pub struct App {
     pub critiques: HashMap<usize, Result<Critique, String>>,
     pub drawn: Drawn,
     pub pending: VecDeque<Pending>,
-    jobs: Option<Sender<Job>>,
-    critic: Option<Sender<(Arc<Snapshot>, Case)>>,
+    tasks: Option<Sender<Task>>,
+    critic: Option<Sender<(Arc<Snapshot>, ExplainedTrace)>>,
     /// The row that the critic was last asked about, until it answers.
     pub asked: Option<usize>,
     farewell: Option<String>,
@@ -127,7 +132,7 @@ pub struct App {
 
 impl App {
     pub fn new(setup: Setup, events: Sender<Event>) -> Self {
-        let has_file = setup.opening.demo || !setup.opening.recipe.path.as_os_str().is_empty();
+        let has_file = setup.opening.demo || !setup.opening.job.path.as_os_str().is_empty();
         let mut app = Self {
             theme: Theme::new(setup.preferences.theme),
             picker: (!has_file).then(|| Picker::new(Path::new("."))),
@@ -150,7 +155,7 @@ impl App {
             critiques: HashMap::default(),
             drawn: Drawn::default(),
             pending: VecDeque::new(),
-            jobs: None,
+            tasks: None,
             asked: None,
             farewell: None,
             setup,
@@ -164,7 +169,7 @@ impl App {
 
     pub fn open(&mut self) {
         let progress = Arc::<Progress>::default();
-        self.jobs = Some(worker::spawn(
+        self.tasks = Some(worker::spawn(
             self.setup.opening.clone(),
             progress.clone(),
             self.events.clone(),
@@ -183,9 +188,9 @@ impl App {
             _ => Pending::Quick,
         });
         if self
-            .jobs
+            .tasks
             .as_ref()
-            .is_none_or(|jobs| jobs.send((request, progress)).is_err())
+            .is_none_or(|tasks| tasks.send((request, progress)).is_err())
         {
             self.pending.pop_back();
             self.complain("the worker has stopped; quit and open the file again");
@@ -259,21 +264,22 @@ impl App {
         {
             self.send(Request::Look(row));
         }
-        let has_case = |entry: &usize| {
-            self.snapshot
-                .as_ref()
-                .is_some_and(|snapshot| snapshot.history.entries[*entry].seen.is_some())
-        };
-        let is_new = |entry: &usize| {
-            self.view == View::Log
-                && self
-                    .recalled
-                    .as_ref()
-                    .is_none_or(|(known, _)| known != entry)
-        };
-        if let Some(entry) = self.entry().filter(has_case).filter(is_new) {
+        if let Some(entry) = self.entry().filter(|&entry| self.lacks_trace_of(entry)) {
             self.send(Request::Recall(entry));
         }
+    }
+
+    /// Whether the Log shows an entry whose stored trace has not been fetched.
+    fn lacks_trace_of(&self, entry: usize) -> bool {
+        self.view == View::Log
+            && self
+                .snapshot
+                .as_ref()
+                .is_some_and(|snapshot| snapshot.history.entries[entry].seen.is_some())
+            && self
+                .recalled
+                .as_ref()
+                .is_none_or(|(known, _)| *known != entry)
     }
 
     pub fn handle(&mut self, event: Event) -> Option<Effect> {
@@ -344,7 +350,8 @@ impl App {
                 self.detail = Some(*detail)
             }
             Reply::Detail(_) => {}
-            Reply::Recalled(entry, case) => self.recalled = Some((entry, *case)),
+            Reply::News(news) => self.message = (news, false),
+            Reply::Recalled(entry, explained) => self.recalled = Some((entry, *explained)),
             Reply::Done(outcome) => {
                 self.pending.pop_front();
                 match outcome {
@@ -354,8 +361,8 @@ impl App {
                 }
                 if let (None, Some(snapshot)) = (self.progress(), &self.snapshot) {
                     self.wanted = (
-                        snapshot.analysis.stance.params,
-                        snapshot.analysis.stance.enabled.clone(),
+                        snapshot.analysis.state().params,
+                        snapshot.analysis.state().enabled.clone(),
                     );
                 }
             }
@@ -384,8 +391,8 @@ impl App {
         } = update;
         let here = self.row();
         let moved = cursor
-            .filter(|(_, from)| from.is_none() || *from == here)
-            .map(|(row, _)| row);
+            .filter(|cursor| cursor.from.is_none() || cursor.from == here)
+            .map(|cursor| cursor.to);
         let place = snapshot
             .queue
             .iter()
@@ -403,16 +410,18 @@ impl App {
             } else {
                 0
             };
-            if before.analysis.stance.enabled != snapshot.analysis.stance.enabled
-                || !Arc::ptr_eq(&before.analysis.matrix, &snapshot.analysis.matrix)
+            if before.analysis.state().enabled != snapshot.analysis.state().enabled
+                || !Arc::ptr_eq(before.analysis.encoded(), snapshot.analysis.encoded())
             {
                 self.critiques.clear();
             }
         }
         self.cursors[View::Agents as usize].place = self.cursors[View::Agents as usize]
             .place
-            .min(snapshot.analysis.kept.agents + 3);
-        self.wanted.1.resize(snapshot.analysis.kept.agents, true);
+            .min(snapshot.analysis.scores().agents + 3);
+        self.wanted
+            .1
+            .resize(snapshot.analysis.scores().agents, true);
         self.snapshot = Some(snapshot);
         self.picker = None;
         self.farewell = Some(farewell);
@@ -434,11 +443,13 @@ impl App {
             return;
         };
         let row = detail.row();
-        if detail.case.critique.is_none()
+        if detail.explained.critique.is_none()
             && !self.critiques.contains_key(&row)
             && self.asked != Some(row)
         {
-            critic.send((snapshot.clone(), detail.case.clone())).ok();
+            critic
+                .send((snapshot.clone(), detail.explained.clone()))
+                .ok();
             self.asked = Some(row);
         }
     }

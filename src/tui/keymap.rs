@@ -84,6 +84,7 @@ const MODIFIERS: [(&str, KeyModifiers); 2] = [
     ("Alt-", KeyModifiers::ALT),
 ];
 
+/// A key with its modifiers, as the configuration names it.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Key(pub KeyCode, pub KeyModifiers);
@@ -165,22 +166,17 @@ impl TryFrom<Keys> for Bound {
     }
 }
 
+/// Which keys perform which action.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(try_from = "BTreeMap<Action, Bound>")]
 pub struct Keymap(BTreeMap<Action, Vec<Key>>);
 
 impl Default for Keymap {
     fn default() -> Self {
-        let keys = |names: &str| {
-            names
-                .split(' ')
-                .filter_map(|name| name.to_owned().try_into().ok())
-                .collect()
-        };
         Self(
             ACTIONS
                 .iter()
-                .map(|&(action, names, _)| (action, keys(names)))
+                .map(|&(action, names, _)| (action, parse_keys(names)))
                 .collect(),
         )
     }
@@ -238,4 +234,11 @@ impl Keymap {
             .map(Key::to_string)
             .unwrap_or_default()
     }
+}
+
+fn parse_keys(names: &str) -> Vec<Key> {
+    names
+        .split(' ')
+        .filter_map(|name| name.to_owned().try_into().ok())
+        .collect()
 }

@@ -2,7 +2,7 @@
 
 mod actions;
 mod app;
-mod desk;
+mod backend;
 mod draw;
 mod keymap;
 mod picker;
@@ -23,8 +23,8 @@ use anyhow::Result;
 use serde::Deserialize;
 
 use crate::explain::Critic;
+use crate::report::export::Style;
 use crate::review::Opening;
-use crate::review::export::Style;
 use app::{App, Effect};
 pub use keymap::Keymap;
 use terminal::Screen;
@@ -70,6 +70,7 @@ impl Default for Preferences {
     }
 }
 
+/// All that the console is started with.
 #[derive(Default)]
 pub struct Setup {
     /// Without a path or the demo, the picker opens.

@@ -7,6 +7,7 @@ const TABLE_ENDINGS: [&str; 16] = [
     "json", "jsonl", "ndjson", "arff",
 ];
 
+/// One line of the picker.
 #[derive(Clone)]
 pub enum Choice {
     Demo,
@@ -15,6 +16,7 @@ pub enum Choice {
     File(PathBuf),
 }
 
+/// The list to choose a table from.
 pub struct Picker {
     pub folder: PathBuf,
     pub choices: Vec<Choice>,
@@ -32,21 +34,19 @@ impl Picker {
             .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
         let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
         paths.sort();
-        let is_table = |path: &&PathBuf| {
-            path.is_file()
-                && path.extension().is_some_and(|ending| {
-                    TABLE_ENDINGS
-                        .iter()
-                        .any(|known| ending.eq_ignore_ascii_case(known))
-                })
-        };
         let mut choices = vec![Choice::Demo];
         choices.extend(
             crate::review::recent_files()
                 .into_iter()
                 .map(Choice::Recent),
         );
-        choices.extend(paths.iter().filter(is_table).cloned().map(Choice::File));
+        choices.extend(
+            paths
+                .iter()
+                .filter(|path| is_table(path))
+                .cloned()
+                .map(Choice::File),
+        );
         choices.extend(
             folder
                 .parent()
@@ -61,4 +61,12 @@ impl Picker {
             cursor: 0,
         }
     }
+}
+
+fn is_table(path: &Path) -> bool {
+    let ending = path.extension().unwrap_or_default();
+    path.is_file()
+        && TABLE_ENDINGS
+            .iter()
+            .any(|known| ending.eq_ignore_ascii_case(known))
 }

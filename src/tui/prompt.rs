@@ -4,16 +4,17 @@ use crossterm::event::{Event, KeyCode, KeyEvent};
 use tui_input::backend::crossterm::to_input_request;
 use tui_input::{Input, InputRequest};
 
-use crate::explain::Case;
+use crate::explain::ExplainedTrace;
 use crate::review::Action;
 use crate::text::inert;
 
 const MOST_CHARACTERS: usize = 4000;
 
+/// What a prompt's answer is for.
 pub enum Purpose {
     /// The cases are those on screen when the prompt opened.
-    Reason(Action, Vec<usize>, Box<Case>),
-    Note(Box<Case>),
+    Reason(Action, Vec<usize>, Box<ExplainedTrace>),
+    Note(Box<ExplainedTrace>),
     Search,
     Filter,
     GoTo,
@@ -25,6 +26,7 @@ pub enum Purpose {
     Role(usize),
 }
 
+/// A question at the foot of the screen.
 pub struct Prompt {
     pub purpose: Purpose,
     pub title: String,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use foldhash::HashMap;
 
-use crate::explain::{self, Case, CellView, Twins, column_summary};
+use crate::explain::{self, CellView, ExplainedTrace, Twins, column_summary};
 use crate::features::Frame;
 use crate::model::Analysis;
 use crate::numeric::mean;
@@ -17,6 +17,7 @@ const EVIDENCE_CELLS: usize = 24;
 /// Agents are compared on this many rows from the top of the queue, and the scatter plot adds as many from below.
 const TOP_ROWS: usize = 400;
 
+/// The review at one moment, as the screen needs it.
 pub struct Snapshot {
     pub version: u64,
     pub analysis: Analysis,
@@ -31,6 +32,7 @@ pub struct Snapshot {
     pub overview: Overview,
 }
 
+/// The figures behind the Agents and Table views.
 pub struct Overview {
     pub records: Vec<Record>,
     /// Agents by agents: the mean gap between their scores.
@@ -46,8 +48,10 @@ pub struct Overview {
 /// The row under the cursor, and the full-debate scores of those around it.
 pub struct Detail {
     pub version: u64,
-    pub case: Case,
+    pub explained: ExplainedTrace,
     pub repeats: Option<String>,
+    /// Another reviewer who has this row before them.
+    pub held_by: Option<String>,
     pub evidence: Vec<(CellView, f64)>,
     pub similar: Vec<usize>,
     pub scores: HashMap<usize, f64>,
@@ -61,18 +65,22 @@ pub fn column_facts(frame: &Frame) -> Vec<(usize, String)> {
         .collect()
 }
 
+/// How far apart two agents' scores are on some rows.
+fn mean_gap(analysis: &Analysis, rows: &[u32], first: usize, second: usize) -> f64 {
+    let scores = rows
+        .iter()
+        .map(|&row| analysis.scores().of_agents(row as usize));
+    mean(scores.map(|scores| (scores[first] - scores[second]).abs().into()))
+}
+
 impl Overview {
     pub fn new(review: &Review) -> Self {
-        let analysis = &review.analysis;
-        let ranking = &review.ranking;
-        let top = || {
-            ranking
-                .order
-                .iter()
-                .take(TOP_ROWS.min(ranking.flagged.max(20)))
-                .map(|&row| analysis.kept.said(row as usize))
-        };
-        let agents = 0..analysis.kept.agents;
+        let analysis = &review.analysis();
+        let ranking = &review.ranking();
+        let top = &ranking.order[..TOP_ROWS
+            .min(ranking.flagged.max(20))
+            .min(ranking.order.len())];
+        let agents = 0..analysis.scores().agents;
         let mut histogram = [0; HISTOGRAM_BINS];
         for score in ranking.scores.iter() {
             histogram[((score * HISTOGRAM_BINS as f64) as usize).min(HISTOGRAM_BINS - 1)] += 1;
@@ -84,23 +92,23 @@ impl Overview {
                 .skip(TOP_ROWS)
                 .step_by(ranking.order.len().div_ceil(TOP_ROWS)),
         );
-        let found = review.history.standing().scan(0, |found, (_, entry)| {
+        let found = review.history().standing().scan(0, |found, (_, entry)| {
             *found += usize::from(entry.action.label() == Some(true));
             Some(*found)
         });
         Self {
-            records: records(analysis, &review.history),
+            records: records(analysis, &review.history()),
             gaps: agents
                 .clone()
                 .map(|a| {
                     agents
                         .clone()
-                        .map(|b| mean(top().map(|said| (said[a] - said[b]).abs().into())))
+                        .map(|b| mean_gap(analysis, top, a, b))
                         .collect()
                 })
                 .collect(),
             histogram,
-            threshold: analysis.flags.threshold(analysis.calibration_of(0)),
+            threshold: analysis.threshold(0),
             scatter: plotted
                 .map(|&row| {
                     (
@@ -122,13 +130,14 @@ impl Detail {
         row: usize,
         around: &[usize],
     ) -> Result<Self> {
-        let case = review.case(row)?;
+        let explained = review.explain(row)?;
         // Before any decision the kept scores are those of full debates already.
         let open: Vec<usize> = around
             .iter()
             .copied()
             .filter(|&row| {
-                review.analysis.stance.lessons.is_some() && review.history.decision(row).is_none()
+                review.analysis().state().learner.is_some()
+                    && review.history().decision(row).is_none()
             })
             .collect();
         Ok(Self {
@@ -138,17 +147,18 @@ impl Detail {
                 .map(|trace| (trace.row - 1, trace.outcome.score))
                 .collect(),
             repeats: twins.statement(row),
-            evidence: explain::evidence(&review.analysis, &case.trace, EVIDENCE_CELLS),
-            similar: explain::nearest(&review.analysis.matrix, row, SIMILAR_ROWS)
+            held_by: None,
+            evidence: explain::evidence(&review.analysis(), &explained.trace, EVIDENCE_CELLS),
+            similar: explain::nearest(&review.analysis().matrix(), row, SIMILAR_ROWS)
                 .into_iter()
                 .map(|(row, _)| row)
                 .collect(),
             version,
-            case,
+            explained,
         })
     }
 
     pub fn row(&self) -> usize {
-        self.case.trace.row - 1
+        self.explained.trace.row - 1
     }
 }

@@ -31,16 +31,26 @@ fn blank_terminal() -> io::Result<Terminal<CrosstermBackend<BufWriter<Stdout>>>>
     )))
 }
 
+fn give_back() {
+    execute!(io::stdout(), DisableMouseCapture).ok();
+    execute!(io::stdout(), DisableBracketedPaste).ok();
+    execute!(io::stdout(), LeaveAlternateScreen, cursor::Show).ok();
+    disable_raw_mode().ok();
+}
+
 impl Screen {
     pub fn enter(mouse: bool) -> Result<Self> {
-        let open = || {
-            let screen = Self {
-                terminal: blank_terminal()?,
-                mouse,
-            };
-            screen.take_over().map(|()| screen)
+        crate::cleanup::set_terminal_restorer(give_back);
+        Self::open(mouse).context("cannot use the terminal; try mad score or mad review")
+    }
+
+    fn open(mouse: bool) -> io::Result<Self> {
+        let screen = Self {
+            terminal: blank_terminal()?,
+            mouse,
         };
-        open().context("cannot use the terminal; try mad score or mad review")
+        screen.take_over()?;
+        Ok(screen)
     }
 
     fn take_over(&self) -> io::Result<()> {
@@ -55,15 +65,6 @@ impl Screen {
         }
     }
 
-    fn give_back(&self) {
-        if self.mouse {
-            execute!(io::stdout(), DisableMouseCapture).ok();
-        }
-        execute!(io::stdout(), DisableBracketedPaste).ok();
-        execute!(io::stdout(), LeaveAlternateScreen, cursor::Show).ok();
-        disable_raw_mode().ok();
-    }
-
     pub fn draw(&mut self, draw: impl FnOnce(&mut Frame)) -> io::Result<()> {
         self.terminal.draw(draw).map(drop)
     }
@@ -74,7 +75,7 @@ impl Screen {
 
     /// Stops as Ctrl-Z would, and takes the terminal again when continued.
     pub fn suspend(&mut self) -> io::Result<()> {
-        self.give_back();
+        give_back();
         #[cfg(unix)]
         signal_hook::low_level::raise(signal_hook::consts::SIGSTOP)?;
         self.terminal = blank_terminal()?;
@@ -84,7 +85,7 @@ impl Screen {
 
 impl Drop for Screen {
     fn drop(&mut self) {
-        self.give_back();
+        give_back();
     }
 }
 

@@ -36,8 +36,8 @@ impl Console {
             deciding: true,
             ..Opening::default()
         };
-        opening.recipe.path = folder.path().join("table.csv");
-        std::fs::write(&opening.recipe.path, text.unwrap_or_default()).unwrap();
+        opening.job.path = folder.path().join("table.csv");
+        std::fs::write(&opening.job.path, text.unwrap_or_default()).unwrap();
         let app = App::new(
             Setup {
                 opening,

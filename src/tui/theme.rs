@@ -4,6 +4,7 @@ use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Style};
 use serde::Deserialize;
 
+/// The sets of colours to choose from.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum ThemeName {
@@ -13,6 +14,7 @@ pub enum ThemeName {
     Mono,
 }
 
+/// The style of each kind of thing on screen.
 #[derive(Clone, Copy)]
 pub struct Theme {
     pub accent: Style,

@@ -8,25 +8,26 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::Event;
-use super::desk::Desk;
+use super::backend::Backend;
 use super::snapshot::{Detail, Snapshot};
 use crate::debate::Params;
-use crate::explain::{Case, Critic, Critique};
+use crate::explain::{Critic, Critique, ExplainedTrace};
 use crate::fault::contain;
 use crate::features::Role;
 use crate::progress::Progress;
-use crate::review::export::Style;
-use crate::review::{Filter, Opening, Order, Ruling};
+use crate::report::export::Style;
+use crate::review::{Decision, Filter, Opening, Order};
 
 /// How often the store is asked for another reviewer's decisions.
 const POLL: Duration = Duration::from_secs(2);
 
+/// What the screen asks of the worker.
 pub enum Request {
     Look(usize),
-    /// A log entry's case, by its position.
+    /// A log entry's trace, by its position.
     Recall(usize),
-    /// The rows, and the case on screen.
-    Decide(Vec<usize>, Box<Case>, Ruling),
+    /// The rows, and the trace on screen.
+    Decide(Vec<usize>, Box<ExplainedTrace>, Decision),
     Undo,
     Redo,
     Filter(String),
@@ -45,26 +46,38 @@ pub enum Request {
     },
 }
 
+/// What the worker tells the screen.
 pub enum Reply {
     Changed(Box<Update>),
     Detail(Box<Detail>),
-    Recalled(usize, Box<Case>),
+    Recalled(usize, Box<ExplainedTrace>),
     /// A request has ended, with something to say or not. Every request gets exactly one.
     Done(Result<String>),
+    /// Something that another reviewer did, which this one should know.
+    News(String),
     Unopened(anyhow::Error),
     Critique(usize, Result<Critique>),
 }
 
+/// The review as it stands after a change.
 pub struct Update {
     pub snapshot: Arc<Snapshot>,
     pub detail: Option<Detail>,
-    /// The row to move to, and the row that the cursor must still be on for that.
-    pub cursor: Option<(usize, Option<usize>)>,
+    pub cursor: Option<Move>,
     pub selection: Option<Vec<usize>>,
     pub farewell: String,
 }
 
-pub type Job = (Request, Arc<Progress>);
+/// A request, with the progress that it reports to.
+pub type Task = (Request, Arc<Progress>);
+
+/// Where the cursor is to go.
+#[derive(Clone, Copy)]
+pub struct Move {
+    pub to: usize,
+    /// The row that it must still be on for that.
+    pub from: Option<usize>,
+}
 
 impl Request {
     /// Whether `later` makes this one pointless while it is still waiting.
@@ -78,29 +91,31 @@ impl Request {
     }
 }
 
-pub fn spawn(opening: Opening, progress: Arc<Progress>, events: Sender<Event>) -> Sender<Job> {
-    let (sender, jobs) = channel();
-    std::thread::spawn(
-        move || match contain(|| Desk::open(opening, &progress, events.clone())) {
-            Ok(desk) => serve(desk, &jobs),
+pub fn spawn(opening: Opening, progress: Arc<Progress>, events: Sender<Event>) -> Sender<Task> {
+    let (sender, tasks) = channel();
+    std::thread::spawn(move || {
+        match contain(|| Backend::open(opening, &progress, events.clone())) {
+            Ok(backend) => serve(backend, &tasks),
             Err(error) => drop(events.send(Event::Reply(Reply::Unopened(error)))),
-        },
-    );
+        }
+    });
     sender
 }
 
-fn serve(mut desk: Desk, jobs: &Receiver<Job>) {
+fn serve(mut backend: Backend, tasks: &Receiver<Task>) {
     let mut waiting = std::collections::VecDeque::new();
     loop {
-        waiting.extend(jobs.try_iter());
+        waiting.extend(tasks.try_iter());
         let (request, progress) = match waiting
             .pop_front()
-            .map_or_else(|| jobs.recv_timeout(POLL), Ok)
+            .map_or_else(|| tasks.recv_timeout(POLL), Ok)
         {
-            Ok(job) => job,
+            Ok(task) => task,
             Err(RecvTimeoutError::Timeout) => {
                 // A store that is busy or gone now is reported when a decision needs it.
-                contain(|| desk.poll()).ok();
+                for news in contain(|| backend.poll()).unwrap_or_default() {
+                    backend.reply(Reply::News(news));
+                }
                 continue;
             }
             Err(RecvTimeoutError::Disconnected) => return,
@@ -109,21 +124,27 @@ fn serve(mut desk: Desk, jobs: &Receiver<Job>) {
         let outcome = if is_stale {
             Ok(String::new())
         } else {
-            contain(|| desk.serve(request, &progress))
+            contain(|| backend.serve(request, &progress))
         };
-        desk.reply(Reply::Done(outcome));
+        backend.reply(Reply::Done(outcome));
     }
 }
 
-/// Asks about the newest case only: rows that were scrolled past are not sent.
-pub fn spawn_critic(critic: Critic, events: Sender<Event>) -> Sender<(Arc<Snapshot>, Case)> {
-    let (sender, cases) = channel::<(Arc<Snapshot>, Case)>();
+/// Asks about the newest trace only: rows that were scrolled past are not sent.
+pub fn spawn_critic(
+    critic: Critic,
+    events: Sender<Event>,
+) -> Sender<(Arc<Snapshot>, ExplainedTrace)> {
+    let (sender, traces) = channel::<(Arc<Snapshot>, ExplainedTrace)>();
     std::thread::spawn(move || {
-        while let Ok(first) = cases.recv() {
-            let (snapshot, case) = cases.try_iter().last().unwrap_or(first);
-            let critique = contain(|| critic.critique(&snapshot.analysis, &case));
+        while let Ok(first) = traces.recv() {
+            let (snapshot, explained) = traces.try_iter().last().unwrap_or(first);
+            let critique = contain(|| critic.critique(&snapshot.analysis, &explained));
             events
-                .send(Event::Reply(Reply::Critique(case.trace.row - 1, critique)))
+                .send(Event::Reply(Reply::Critique(
+                    explained.trace.row - 1,
+                    critique,
+                )))
                 .ok();
         }
     });

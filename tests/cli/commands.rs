@@ -313,7 +313,7 @@ fn the_reference_commands_print() {
         ("man", "MAD SCORE"),
         ("completions bash", "complete"),
         ("config", "[keys]"),
-        ("inspect t.csv", "category"),
+        ("inspect t.csv -q", "category"),
     ] {
         assert!(home.ok(words, "").contains(part), "{words}");
     }

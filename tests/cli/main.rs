@@ -8,6 +8,10 @@ mod durability;
 mod external;
 mod library;
 mod models;
+mod released;
+#[cfg(unix)]
+mod resources;
+mod team;
 #[cfg(unix)]
 mod terminal;
 

@@ -21,6 +21,7 @@ const MOST_SPARES: usize = 2;
 /// Interpreters whose models are no longer needed. Importing a library often takes longer than a fit.
 type Spares = Arc<Mutex<Vec<Arc<Mutex<Process>>>>>;
 
+/// An external agent as a pool file describes it.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Program {
@@ -34,6 +35,7 @@ pub struct Program {
     spares: Spares,
 }
 
+/// An external agent that has been started.
 pub struct Remote {
     process: Arc<Mutex<Process>>,
     /// Only for our own Python side: the protocol promises other programs one fit each.
@@ -98,14 +100,6 @@ impl Program {
     }
 
     pub fn resume(&self) -> Result<Remote> {
-        let python = || {
-            vec![
-                std::env::var("MAD_PYTHON").unwrap_or("python3".into()),
-                "-c".into(),
-                PYTHON_AGENT.into(),
-                PYTHON_ADAPTERS.into(),
-            ]
-        };
         let timeout = Duration::from_secs_f64(self.timeout.unwrap_or(TIMEOUT_SECONDS));
         let process = match self.spares.lock().ok().and_then(|mut spares| spares.pop()) {
             Some(spare) => spare,
@@ -265,4 +259,15 @@ impl Agent for Remote {
     fn load(&mut self, state: &[u8]) -> Result<(), AgentError> {
         self.ask(json!({"op": "load"}), state.to_vec()).map(drop)
     }
+}
+
+/// The command that starts our own Python side.
+fn python() -> Vec<String> {
+    let interpreter = std::env::var("MAD_PYTHON").unwrap_or("python3".into());
+    vec![
+        interpreter,
+        "-c".into(),
+        PYTHON_AGENT.into(),
+        PYTHON_ADAPTERS.into(),
+    ]
 }

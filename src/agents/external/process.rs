@@ -19,6 +19,7 @@ const STDERR_LINES: usize = 6;
 
 type Frame = (Value, Vec<u8>);
 
+/// A running agent, and the threads that serve its pipes.
 pub struct Process {
     child: Child,
     warden: Option<Child>,
@@ -172,8 +173,8 @@ impl Process {
 
     fn end(&mut self) {
         // Waiting closes the warden's pipe.
-        for warden in self.warden.iter_mut() {
-            drop(warden.wait());
+        if let Some(warden) = &mut self.warden {
+            warden.wait().ok();
         }
         self.child.kill().ok();
         self.child.wait().ok();

@@ -5,7 +5,6 @@ use linfa_linalg::cholesky::Cholesky;
 use linfa_linalg::triangular::{SolveTriangular, UPLO};
 use ndarray::{Array2, Axis};
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
 
 use super::Block;
 use super::lanes::{flat, flat_mut, product, sum_of_squares};
@@ -15,34 +14,26 @@ use crate::numeric::Rng;
 
 const GROUP_FEATURES: usize = 40;
 
-#[derive(Serialize, Deserialize)]
+/// A mean and a covariance, by groups of features.
 pub struct Ellipsoid {
-    parts: Vec<Part>,
+    pub parts: Vec<Part>,
     pub log_determinant: f32,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Part {
-    features: Vec<usize>,
-    centre: Vec<f32>,
+/// The mean and covariance of one group.
+pub struct Part {
+    pub features: Vec<usize>,
+    pub centre: Vec<f32>,
     /// The inverse of the covariance's Cholesky factor.
-    whitening: Array2<f32>,
+    pub whitening: Array2<f32>,
 }
 
 /// A random split of the quantities into groups, each feature with the least variance it is granted.
 pub fn groups(training: &Training, rng: &mut Rng) -> Vec<Vec<(usize, f64)>> {
-    // A surprise is zero in most rows, and without a floor every mild one would look like a wild number.
-    let floor = |feature: usize| {
-        if training.features[feature].kind == FeatureKind::Surprise {
-            0.4
-        } else {
-            0.01
-        }
-    };
     let mut features: Vec<(usize, f64)> = training
         .quantities()
         .into_iter()
-        .map(|feature| (feature, floor(feature)))
+        .map(|feature| (feature, least_variance(training.features[feature].kind)))
         .collect();
     features.shuffle(rng);
     let size = features
@@ -144,5 +135,14 @@ impl Part {
         }
         Array2::from_shape_vec((self.features.len(), rows), offsets)
             .expect("there is one offset per feature and row")
+    }
+}
+
+/// A surprise is zero in most rows, and without a floor every mild one would look like a wild number.
+fn least_variance(kind: FeatureKind) -> f64 {
+    if kind == FeatureKind::Surprise {
+        0.4
+    } else {
+        0.01
     }
 }

@@ -13,7 +13,7 @@ pub mod tree;
 
 use ndarray::Array2;
 
-use super::{Doubt, Opinion};
+use super::{RawScores, Uncertainty};
 use crate::features::Matrix;
 
 /// A batch of rows, laid out both ways.
@@ -45,6 +45,11 @@ impl Block {
         self.matrix.rows()
     }
 
+    /// One feature's value in each row.
+    pub fn column(&self, feature: usize) -> &[f32] {
+        &lanes::flat(&self.columns)[feature * self.rows()..][..self.rows()]
+    }
+
     /// Zeroed attributions, or none when they are not wanted.
     pub fn attributions(&self, evidence: bool) -> Option<Array2<f32>> {
         evidence.then(|| Array2::zeros(self.columns.dim()))
@@ -56,13 +61,13 @@ impl Block {
         members: impl IntoIterator<Item = M>,
         evidence: bool,
         mut score: impl FnMut(M, Option<&mut Array2<f32>>) -> Vec<f32>,
-    ) -> Opinion {
+    ) -> RawScores {
         let mut attributions = self.attributions(evidence);
         let mut tally = Tally::new(self.rows());
         for member in members {
             tally.add(&score(member, attributions.as_mut()));
         }
-        tally.opinion(attributions)
+        tally.raw(attributions)
     }
 }
 
@@ -92,16 +97,16 @@ impl Tally {
         }
     }
 
-    pub fn opinion(self, attributions: Option<Array2<f32>>) -> Opinion {
+    pub fn raw(self, attributions: Option<Array2<f32>>) -> RawScores {
         let pairs = (self.members * (self.members - 1.0)).max(1.0);
         let errors = self
             .squares
             .iter()
             .map(|squares| (squares.max(0.0) / pairs).sqrt())
             .collect();
-        Opinion {
+        RawScores {
             scores: self.means,
-            doubt: Doubt::Spread(errors),
+            uncertainty: Uncertainty::Spread(errors),
             attributions: attributions.unwrap_or_default(),
         }
     }

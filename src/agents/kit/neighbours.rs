@@ -2,7 +2,6 @@
 
 use ndarray::{Array2, s};
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
 
 use super::Block;
 use super::lanes::{Least, distances, flat, flat_mut};
@@ -12,13 +11,13 @@ use crate::features::Matrix;
 /// How many points are measured at a time, so that their distances stay in the cache.
 const TILE: usize = 32;
 
-#[derive(Serialize, Deserialize)]
+/// Several subsamples, one after another.
 pub struct Neighbours {
-    points: Array2<f32>,
-    norms: Vec<f32>,
-    per_member: usize,
+    pub points: Array2<f32>,
+    pub norms: Vec<f32>,
+    pub per_member: usize,
     /// By key, the slots that hold one copy of a row. It is left out when that row is scored.
-    own_slots: Vec<(u64, u32)>,
+    pub own_slots: Vec<(u64, u32)>,
 }
 
 impl Neighbours {
@@ -57,18 +56,20 @@ impl Neighbours {
 
     /// For each member, the distance to each row's nearest point, and that point's slot.
     pub fn nearest(&self, block: &Block) -> Vec<Least> {
-        let own = |(row, &key): (usize, &u64)| {
+        let mut skipped = Vec::new();
+        for (row, &key) in block.matrix.keys.iter().enumerate() {
             let slots = &self.own_slots[self.own_slots.partition_point(|own| own.0 < key)..];
-            slots
-                .iter()
-                .take_while(move |own| own.0 == key)
-                .map(move |own| (own.1 as usize, row))
-        };
-        let mut skipped: Vec<(usize, usize)> =
-            block.matrix.keys.iter().enumerate().flat_map(own).collect();
+            skipped.extend(
+                slots
+                    .iter()
+                    .take_while(|own| own.0 == key)
+                    .map(|own| (own.1 as usize, row)),
+            );
+        }
         skipped.sort_unstable();
         let mut skipped = skipped.into_iter().peekable();
-        let member = |first: usize| {
+        let mut members = Vec::new();
+        for first in (0..self.norms.len()).step_by(self.per_member) {
             let mut least = Least::new(block.rows());
             for start in (first..first + self.per_member).step_by(TILE) {
                 let end = (start + TILE).min(first + self.per_member);
@@ -86,12 +87,9 @@ impl Neighbours {
             for distance in least.values.iter_mut() {
                 *distance = distance.sqrt();
             }
-            least
-        };
-        (0..self.norms.len())
-            .step_by(self.per_member)
-            .map(member)
-            .collect()
+            members.push(least);
+        }
+        members
     }
 
     pub fn attribute(&self, block: &Block, nearest: &Least, attributions: &mut Array2<f32>) {

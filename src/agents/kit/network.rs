@@ -2,7 +2,6 @@
 
 use ndarray::{Array1, Array2, Axis, Zip};
 use rand::Rng as _;
-use serde::{Deserialize, Serialize};
 
 use super::lanes::product;
 use super::{Block, transposed};
@@ -13,38 +12,34 @@ const BATCH_ROWS: usize = 64;
 const RATE: f32 = 0.005;
 const WEIGHT_DECAY: f32 = 0.1;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+/// What the hidden layers apply to their sums.
+#[derive(Clone, Copy)]
 pub enum Activation {
     Relu,
     /// x / (1 + |x|). It is bounded, so the network cannot follow a row far from its training.
     Softsign,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-struct Layer {
-    weights: Array2<f32>,
-    biases: Array1<f32>,
+/// Weights are outputs by inputs.
+#[derive(Clone)]
+pub struct Layer {
+    pub weights: Array2<f32>,
+    pub biases: Array1<f32>,
 }
 
-#[derive(Serialize, Deserialize)]
+/// Layers from the input on. The last is linear.
 pub struct Network {
-    layers: Vec<Layer>,
-    activation: Activation,
+    pub layers: Vec<Layer>,
+    pub activation: Activation,
 }
 
 impl Network {
     pub fn new(sizes: &[usize], activation: Activation, rng: &mut Rng) -> Self {
-        let layer = |pair: &[usize]| {
-            let reach = (6.0 / (pair[0] + pair[1]) as f32).sqrt();
-            Layer {
-                weights: Array2::from_shape_simple_fn((pair[1], pair[0]), || {
-                    rng.gen_range(-reach..reach)
-                }),
-                biases: Array1::zeros(pair[1]),
-            }
-        };
         Self {
-            layers: sizes.windows(2).map(layer).collect(),
+            layers: sizes
+                .windows(2)
+                .map(|pair| Layer::random(pair[0], pair[1], rng))
+                .collect(),
             activation,
         }
     }
@@ -92,14 +87,10 @@ impl Network {
         rng: &mut Rng,
         error: impl Fn(&[usize], &Array2<f32>, &Array2<f32>) -> Array2<f32>,
     ) {
-        let zeros = |layer: &Layer| Layer {
-            weights: layer.weights.mapv(|_| 0.0),
-            biases: layer.biases.mapv(|_| 0.0),
-        };
         let mut moments: Vec<[Layer; 2]> = self
             .layers
             .iter()
-            .map(|layer| [zeros(layer), zeros(layer)])
+            .map(|layer| [layer.zeroed(), layer.zeroed()])
             .collect();
         for step in 1..=steps {
             let rows: Vec<usize> = (0..BATCH_ROWS)
@@ -112,12 +103,6 @@ impl Network {
             let rate = RATE * (1.0 - step as f32 / (steps + 1) as f32);
             let unbiased =
                 rate * (1.0 - 0.99f32.powi(step as i32)).sqrt() / (1.0 - 0.9f32.powi(step as i32));
-            let adam = |value: &mut f32, &slope: &f32, mean: &mut f32, square: &mut f32| {
-                // The tiny terms keep a dead unit's numbers from becoming subnormal, which is very slow.
-                *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
-                *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
-                *value -= unbiased * *mean / (square.sqrt() + 1e-8) + rate * WEIGHT_DECAY * *value;
-            };
             for index in (0..self.layers.len()).rev() {
                 let input = if index == 0 {
                     &batch.matrix.features
@@ -135,13 +120,51 @@ impl Network {
                     .and(&slopes)
                     .and(&mut means.weights)
                     .and(&mut squares.weights)
-                    .for_each(adam);
+                    .for_each(|value, &slope, mean, square| {
+                        adam(value, slope, mean, square, unbiased, rate)
+                    });
                 Zip::from(&mut layer.biases)
                     .and(&bias_slopes)
                     .and(&mut means.biases)
                     .and(&mut squares.biases)
-                    .for_each(adam);
+                    .for_each(|value, &slope, mean, square| {
+                        adam(value, slope, mean, square, unbiased, rate)
+                    });
             }
         }
     }
+}
+
+impl Layer {
+    fn random(inputs: usize, outputs: usize, rng: &mut Rng) -> Self {
+        let reach = (6.0 / (inputs + outputs) as f32).sqrt();
+        Self {
+            weights: Array2::from_shape_simple_fn((outputs, inputs), || {
+                rng.gen_range(-reach..reach)
+            }),
+            biases: Array1::zeros(outputs),
+        }
+    }
+
+    fn zeroed(&self) -> Self {
+        Self {
+            weights: Array2::zeros(self.weights.dim()),
+            biases: Array1::zeros(self.biases.len()),
+        }
+    }
+}
+
+/// One step for one weight, which also updates the running mean and square of its slope.
+fn adam(
+    value: &mut f32,
+    slope: f32,
+    mean: &mut f32,
+    square: &mut f32,
+    unbiased_rate: f32,
+    rate: f32,
+) {
+    // The tiny terms keep a dead unit's numbers from becoming subnormal, which is very slow.
+    *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
+    *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
+    *value -= unbiased_rate * *mean / (square.sqrt() + 1e-8) + rate * WEIGHT_DECAY * *value;
 }

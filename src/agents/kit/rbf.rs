@@ -1,19 +1,18 @@
 //! A weighted sum of Gaussian bumps: what a fitted support vector machine is.
 
 use ndarray::{Array2, Axis, s};
-use serde::{Deserialize, Serialize};
 
 use super::Block;
 use super::lanes::{Least, distances, flat, into_kernel, product};
 use crate::features::Matrix;
 
-#[derive(Serialize, Deserialize)]
+/// Support vectors with their weights.
 pub struct Bumps {
-    points: Array2<f32>,
-    norms: Vec<f32>,
+    pub points: Array2<f32>,
+    pub norms: Vec<f32>,
     /// A row of each point's weight, then a row per feature of weight × that feature.
-    moments: Array2<f32>,
-    gamma: f32,
+    pub moments: Array2<f32>,
+    pub gamma: f32,
 }
 
 /// The bumps at each row. To survive far from every point, `sums` and `pulls` are e^`exponents` times too large.
@@ -54,15 +53,14 @@ impl Bumps {
             .filter(|&row| weights[row].abs() > 1e-9)
             .collect();
         let points = Block::new(sample.select(&support));
-        let moment = |(row, point): (usize, usize)| {
+        let moments = Array2::from_shape_fn((1 + sample.width(), support.len()), |(row, point)| {
             weights[support[point]] as f32
                 * if row == 0 {
                     1.0
                 } else {
                     points.columns[(row - 1, point)]
                 }
-        };
-        let moments = Array2::from_shape_fn((1 + sample.width(), support.len()), moment);
+        });
         Self {
             points: points.matrix.features,
             norms: points.norms,

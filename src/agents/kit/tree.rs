@@ -1,32 +1,29 @@
 //! Flat binary trees that are walked without branching, many rows at a time.
 
 use ndarray::Array2;
-use serde::{Deserialize, Serialize};
 
 use super::Block;
 use super::lanes::{flat, flat_mut};
-use crate::agents::Opinion;
+use crate::agents::RawScores;
 
 #[cfg(target_arch = "x86_64")]
 const SWEPT_NODES: usize = 320;
 const MEMBERS: usize = 5;
 
 /// Rows above the threshold go to `left + 1`. A leaf leads back to itself.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Node {
-    feature: u32,
-    threshold: f32,
-    left: u32,
-    value: f32,
+#[derive(Clone, Copy)]
+pub struct Node {
+    pub feature: u32,
+    pub threshold: f32,
+    pub left: u32,
+    pub value: f32,
 }
 
-#[derive(Serialize, Deserialize)]
+/// A tree's nodes, breadth first.
 pub struct Tree {
-    nodes: Vec<Node>,
+    pub nodes: Vec<Node>,
     /// The forks from the root down, and then the leaves.
-    order: Vec<u32>,
-    /// Not needed to walk the tree, but part of the model format.
-    depth: usize,
+    pub order: Vec<u32>,
 }
 
 /// What to do with a node while a tree grows.
@@ -43,7 +40,6 @@ impl Tree {
         let mut tree = Self {
             nodes: Vec::new(),
             order: Vec::new(),
-            depth: 0,
         };
         let mut waiting = std::collections::VecDeque::from([(root, 0)]);
         while let Some((state, depth)) = waiting.pop_front() {
@@ -64,7 +60,6 @@ impl Tree {
                 waiting.extend(sides.map(|side| (side, depth + 1)));
             }
             tree.nodes.push(node);
-            tree.depth = depth;
         }
         tree.order = (0..tree.nodes.len() as u32).collect();
         tree.order
@@ -213,7 +208,7 @@ pub fn sum(trees: &[Tree], block: &Block, attributions: Option<&mut Array2<f32>>
 }
 
 /// The mean of independently grown trees, with groups of them as the members.
-pub fn poll(trees: &[Tree], block: &Block, evidence: bool) -> Opinion {
+pub fn poll(trees: &[Tree], block: &Block, evidence: bool) -> RawScores {
     let groups = (0..MEMBERS)
         .map(|member| &trees[member * trees.len() / MEMBERS..(member + 1) * trees.len() / MEMBERS]);
     block.poll(groups, evidence, |group, attributions| {
@@ -235,13 +230,16 @@ pub fn split_rows<'a>(rows: &'a mut [u32], values: &[f32], threshold: f32) -> [&
     rows.split_at_mut(low).into()
 }
 
+/// Floats in the order of these integers compare without regard to NaN, which lets a loop vectorise.
+fn flip(bits: i32) -> i32 {
+    bits ^ ((bits >> 31) & i32::MAX)
+}
+
 /// A uniform threshold with some of the values on each side, unless they are all equal.
 pub fn random_threshold(
     values: impl Iterator<Item = f32>,
     rng: &mut impl rand::Rng,
 ) -> Option<f32> {
-    // Floats in the order of these integers compare without regard to NaN, which lets the loop vectorise.
-    let flip = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
     let keys = values.map(|value| flip(value.to_bits() as i32));
     let (low, high) = keys.fold((i32::MAX, i32::MIN), |(low, high), key| {
         (low.min(key), high.max(key))

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::explain::{Case, view};
+use crate::explain::{ExplainedTrace, view};
 use crate::model::Analysis;
 use crate::numeric::descending;
 use crate::text::clip;
@@ -25,9 +25,9 @@ pub struct Brief {
 }
 
 impl Brief {
-    pub fn new(analysis: &Analysis, case: &Case) -> Self {
-        let trace = &case.trace;
-        let round = |number: f64| (number * 100.0).round() / 100.0;
+    pub fn new(analysis: &Analysis, explained: &ExplainedTrace) -> Self {
+        let trace = &explained.trace;
+
         let leads = trace
             .input
             .messages
@@ -43,32 +43,27 @@ impl Brief {
             .iter()
             .map(|&input| clip(&trace.columns[input], 60))
             .collect();
-        let cell = |(&input, name): (&usize, &String)| {
-            let seen = analysis
-                .model
+        let mut cells = Vec::new();
+        for (&input, name) in inputs.iter().zip(&columns) {
+            let scored = analysis
+                .model()
                 .encoder
                 .names
                 .iter()
-                .position(|known| *known == trace.columns[input])
-                .map(|input| view(analysis, trace.row - 1, input));
-            json!({"column": name, "value": seen.as_ref().map(|seen| &seen.value), "usual": seen.as_ref().map(|seen| &seen.usual)})
-        };
-        let agent = |message: &crate::debate::Message| {
-            let direction = message.direction();
-            let blamed = inputs
-                .iter()
-                .zip(&columns)
-                .filter(|(input, _)| direction[**input].abs() >= 0.2);
-            let blames: serde_json::Map<_, _> = blamed
-                .map(|(&input, name)| (name.clone(), json!(round(direction[input]))))
-                .collect();
-            json!({"agent": message.agent, "score": round(message.score), "confidence": round(message.confidence), "blames": blames})
-        };
-        let data = json!({
-            "score": round(trace.outcome.score),
-            "cells": inputs.iter().zip(&columns).map(cell).collect::<Vec<_>>(),
-            "agents": trace.input.messages.iter().map(agent).collect::<Vec<_>>(),
-        });
+                .position(|known| *known == trace.columns[input]);
+            let (value, usual) = scored
+                .map(|input| view(analysis, trace.row - 1, input))
+                .map(|seen| (seen.value, seen.usual))
+                .unzip();
+            cells.push(json!({"column": name, "value": value, "usual": usual}));
+        }
+        let agents: Vec<Value> = trace
+            .input
+            .messages
+            .iter()
+            .map(|message| summary(message, &inputs, &columns))
+            .collect();
+        let data = json!({"score": rounded(trace.outcome.score), "cells": cells, "agents": agents});
         Self {
             data,
             agents: trace
@@ -87,38 +82,76 @@ impl Brief {
 
     /// With `bounded`, it limits every text and list, so that even a model that rambles comes to an end.
     pub fn schema(&self, bounded: bool) -> Value {
-        let object = |properties: Value| {
-            let required: Vec<&String> = properties
-                .as_object()
-                .into_iter()
-                .flat_map(|map| map.keys())
-                .collect();
-            json!({"type": "object", "required": required, "additionalProperties": false, "properties": properties})
-        };
-        let limited = |mut schema: Value, bound: &str, most: usize| {
-            if bounded {
-                schema[bound] = most.into();
-            }
-            schema
-        };
-        let text = limited(json!({"type": "string"}), "maxLength", MOST_CHARACTERS);
-        let list =
-            |items, most| limited(json!({"type": "array", "items": items}), "maxItems", most);
-        // Servers turn these names into a grammar, and not all of them escape properly.
-        let one_of = |names: &[String]| match names.iter().any(|name| name.contains(['"', '\\'])) {
-            true => text.clone(),
-            false => json!({"type": "string", "enum": names}),
-        };
-        let agent = one_of(&self.agents);
-        let column = one_of(&self.columns);
-        let judgement = object(
-            json!({"agent": agent, "supported": {"type": "boolean"}, "column": column, "comment": text}),
-        );
+        let mut text = json!({"type": "string"});
+        if bounded {
+            text["maxLength"] = MOST_CHARACTERS.into();
+        }
+        let agent = one_of(&self.agents, &text);
+        let column = one_of(&self.columns, &text);
+        let judgement = object(json!({
+            "agent": agent,
+            "supported": {"type": "boolean"},
+            "column": column,
+            "comment": text,
+        }));
         let conflict = object(json!({"first": agent, "second": agent, "comment": text}));
         object(json!({
             "summary": text,
-            "agents": list(judgement, self.agents.len()),
-            "conflicts": list(conflict, MOST_CONFLICTS),
+            "agents": list(judgement, bounded.then_some(self.agents.len())),
+            "conflicts": list(conflict, bounded.then_some(MOST_CONFLICTS)),
         }))
+    }
+}
+
+fn rounded(number: f64) -> f64 {
+    (number * 100.0).round() / 100.0
+}
+
+/// A message with only the inputs that it blames much, under their `names`.
+fn summary(message: &crate::debate::Message, inputs: &[usize], names: &[String]) -> Value {
+    let direction = message.direction();
+    let blamed = inputs
+        .iter()
+        .zip(names)
+        .filter(|(input, _)| direction[**input].abs() >= 0.2);
+    let blames: serde_json::Map<_, _> = blamed
+        .map(|(&input, name)| (name.clone(), json!(rounded(direction[input]))))
+        .collect();
+    json!({
+        "agent": message.agent,
+        "score": rounded(message.score),
+        "confidence": rounded(message.confidence),
+        "blames": blames,
+    })
+}
+
+fn object(properties: Value) -> Value {
+    let required: Vec<&String> = properties
+        .as_object()
+        .into_iter()
+        .flat_map(|map| map.keys())
+        .collect();
+    json!({
+        "type": "object",
+        "required": required,
+        "additionalProperties": false,
+        "properties": properties,
+    })
+}
+
+fn list(items: Value, most: Option<usize>) -> Value {
+    let mut schema = json!({"type": "array", "items": items});
+    if let Some(most) = most {
+        schema["maxItems"] = most.into();
+    }
+    schema
+}
+
+/// Servers turn these names into a grammar, and not all of them escape properly.
+fn one_of(names: &[String], any_text: &Value) -> Value {
+    if names.iter().any(|name| name.contains(['"', '\\'])) {
+        any_text.clone()
+    } else {
+        json!({"type": "string", "enum": names})
     }
 }

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
-use super::Case;
+use super::ExplainedTrace;
 use crate::fault::bail_usage;
 use crate::model::Analysis;
 use crate::text::clip;
@@ -18,9 +18,11 @@ use server::Server;
 
 const KEY_VARIABLE: &str = "MAD_CRITIC_KEY";
 
+/// A language model that comments on debates.
 #[derive(Clone)]
 pub struct Critic(Server);
 
+/// What the critic made of one debate.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Critique {
     pub summary: String,
@@ -34,6 +36,7 @@ pub struct Critique {
     pub tokens: Option<u64>,
 }
 
+/// Whether the cells that one agent blames support its score.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Judgement {
     pub agent: String,
@@ -42,6 +45,7 @@ pub struct Judgement {
     pub comment: String,
 }
 
+/// Two agents whose evidence does not agree.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Conflict {
     pub first: String,
@@ -51,34 +55,37 @@ pub struct Conflict {
 
 impl Critique {
     pub fn lines(&self) -> Vec<String> {
-        let judgement = |one: &Judgement| {
-            format!(
-                "{}: {} ({}). {}",
-                one.agent,
-                if one.supported {
-                    "supported"
-                } else {
-                    "not supported"
-                },
-                one.column,
-                one.comment
-            )
-        };
-        let conflict =
-            |one: &Conflict| format!("{} against {}: {}", one.first, one.second, one.comment);
         let tokens = self
             .tokens
             .map(|tokens| format!(", {tokens} tokens"))
             .unwrap_or_default();
-        let heading = format!(
+        let mut lines = vec![format!(
             "Critic {} ({:.1} s{tokens}): {}",
             self.model, self.seconds, self.summary
-        );
-        [heading]
-            .into_iter()
-            .chain(self.agents.iter().map(judgement))
-            .chain(self.conflicts.iter().map(conflict))
-            .collect()
+        )];
+        for Judgement {
+            agent,
+            supported,
+            column,
+            comment,
+        } in &self.agents
+        {
+            let verdict = if *supported {
+                "supported"
+            } else {
+                "not supported"
+            };
+            lines.push(format!("{agent}: {verdict} ({column}). {comment}"));
+        }
+        for Conflict {
+            first,
+            second,
+            comment,
+        } in &self.conflicts
+        {
+            lines.push(format!("{first} against {second}: {comment}"));
+        }
+        lines
     }
 }
 
@@ -102,8 +109,8 @@ impl Critic {
         }))
     }
 
-    pub fn critique(&self, analysis: &Analysis, case: &Case) -> Result<Critique> {
-        self.ask(&Brief::new(analysis, case)).map_err(|error| {
+    pub fn critique(&self, analysis: &Analysis, explained: &ExplainedTrace) -> Result<Critique> {
+        self.ask(&Brief::new(analysis, explained)).map_err(|error| {
             anyhow!(
                 "the critic {} gave no critique: {}",
                 clip(&self.0.model, 40),

@@ -14,6 +14,7 @@ const ATTEMPTS: u32 = 4;
 const MOST_TOKENS: u32 = 2000;
 const REPLY_BYTES: u64 = 1 << 20;
 
+/// Where the critic is, and what it has refused so far.
 #[derive(Clone)]
 pub struct Server {
     pub url: String,
@@ -69,15 +70,16 @@ impl Concessions {
 
     /// Gives way on a field that the complaint names, if there is one left to give way on.
     fn after(mut self, complaint: &str) -> Option<Self> {
-        let names = |fields: &[&str]| fields.iter().any(|field| complaint.contains(field));
-        if !self.unbounded && names(&["maxLength", "maxItems"]) {
+        if !self.unbounded && mentions(complaint, &["maxLength", "maxItems"]) {
             self.unbounded = true;
-        } else if self.format != Format::Unstated && names(&["response_format", "json_schema"]) {
+        } else if self.format != Format::Unstated
+            && mentions(complaint, &["response_format", "json_schema"])
+        {
             self.format =
                 [Format::ObjectWithSchema, Format::Object, Format::Unstated][self.format as usize];
-        } else if !self.completion_tokens && names(&["max_tokens"]) {
+        } else if !self.completion_tokens && mentions(complaint, &["max_tokens"]) {
             self.completion_tokens = true;
-        } else if !self.own_temperature && names(&["temperature"]) {
+        } else if !self.own_temperature && mentions(complaint, &["temperature"]) {
             self.own_temperature = true;
         } else {
             return None;
@@ -107,7 +109,7 @@ impl Server {
     pub fn complete(&self, brief: &Brief) -> Result<Value> {
         let started = Instant::now();
         let mut attempt = 1;
-        let left = || self.timeout.saturating_sub(started.elapsed());
+
         let mut concessions = self
             .concessions
             .lock()
@@ -118,19 +120,24 @@ impl Server {
                 status,
                 retry_after,
                 text,
-            } = self.post(&concessions.request(&self.model, brief), left())?;
+            } = self.post(
+                &concessions.request(&self.model, brief),
+                self.time_left(started),
+            )?;
             let reply: Value = serde_json::from_str(&text).unwrap_or_default();
             let wait = retry_after.unwrap_or(Duration::from_millis(250 << attempt));
             // llama-cpp-python reports a field that it does not take as an error of its own.
             match (status, concessions.after(&text)) {
                 (200, _) => {
-                    for known in self.concessions.lock().iter_mut() {
-                        **known = concessions;
+                    if let Ok(mut known) = self.concessions.lock() {
+                        *known = concessions;
                     }
                     return Ok(reply);
                 }
                 (400 | 422 | 500, Some(further)) => concessions = further,
-                (408 | 409 | 429 | 500.., _) if attempt < ATTEMPTS && wait < left() => {
+                (408 | 409 | 429 | 500.., _)
+                    if attempt < ATTEMPTS && wait < self.time_left(started) =>
+                {
                     attempt += 1;
                     std::thread::sleep(wait);
                 }
@@ -152,6 +159,20 @@ impl Server {
         }
     }
 
+    fn time_left(&self, started: Instant) -> Duration {
+        self.timeout.saturating_sub(started.elapsed())
+    }
+
+    fn with_advice(&self, error: ureq::Error) -> anyhow::Error {
+        match error {
+            ureq::Error::Timeout(_) => anyhow!(
+                "no answer within {} s; --critic-timeout allows more",
+                self.timeout.as_secs_f64()
+            ),
+            other => anyhow!("{other}; check that the server is running at --critic"),
+        }
+    }
+
     fn post(&self, body: &Value, timeout: Duration) -> Result<Response> {
         // A redirect would send the row somewhere that the user did not name.
         let mut config = ureq::Agent::config_builder()
@@ -167,16 +188,9 @@ impl Server {
         if let Some(key) = &self.key {
             request = request.header("Authorization", format!("Bearer {key}"));
         }
-        let explained = |error| match error {
-            ureq::Error::Timeout(_) => {
-                anyhow!(
-                    "no answer within {} s; --critic-timeout allows more",
-                    self.timeout.as_secs_f64()
-                )
-            }
-            other => anyhow!("{other}; check that the server is running at --critic"),
-        };
-        let mut response = request.send(body.to_string()).map_err(explained)?;
+        let mut response = request
+            .send(body.to_string())
+            .map_err(|error| self.with_advice(error))?;
         let seconds = response
             .headers()
             .get("retry-after")
@@ -190,7 +204,11 @@ impl Server {
                 .limit(REPLY_BYTES)
                 .lossy_utf8(true)
                 .read_to_string())
-            .map_err(explained)?,
+            .map_err(|error| self.with_advice(error))?,
         })
     }
+}
+
+fn mentions(complaint: &str, fields: &[&str]) -> bool {
+    fields.iter().any(|field| complaint.contains(field))
 }

@@ -1,8 +1,7 @@
-//! Dates and times in their usual spellings. Zone offsets are ignored: the hour as written is the one a person checks.
+//! Dates and times in their usual spellings.
 
 use chrono::format::{Parsed, StrftimeItems};
 use chrono::{NaiveDate, NaiveTime, Timelike};
-use serde::{Deserialize, Serialize};
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -28,13 +27,15 @@ const WEEKDAYS: [&str; 7] = [
     "sunday",
 ];
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+/// Which comes first in `03/04/2026`.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum DateOrder {
     DayFirst,
     MonthFirst,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// How a column writes its dates.
+#[derive(Clone, Debug, PartialEq)]
 pub enum DateStyle {
     /// Any usual spelling; the order settles `03/04/2026`.
     Written(DateOrder),
@@ -42,11 +43,23 @@ pub enum DateStyle {
     Pattern(String),
 }
 
+/// A date, a time of day, or both.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Moment {
-    /// Since 1970, or since midnight for a time without a day.
+    /// Whole seconds on the clock as written: since 1970, or since midnight for a time without a day.
     pub seconds: f64,
     pub has_day: bool,
+    pub fraction: Option<f64>,
+    /// Seconds east of UTC.
+    pub offset: Option<i32>,
+}
+
+/// The time part of a cell.
+#[derive(Clone, Copy)]
+struct Clock {
+    time: NaiveTime,
+    fraction: Option<f64>,
+    offset: Option<i32>,
 }
 
 pub fn is_valid_pattern(pattern: &str) -> bool {
@@ -55,37 +68,48 @@ pub fn is_valid_pattern(pattern: &str) -> bool {
 
 pub fn parse_date(cell: &str, style: &DateStyle) -> Option<Moment> {
     let cell = cell.trim();
-    let (day, time) = match style {
+    let (day, clock) = match style {
         _ if cell.len() > 64 => return None,
         DateStyle::Written(order) => parse_written(cell, *order)?,
-        DateStyle::Pattern(pattern) => {
-            let mut parsed = Parsed::new();
-            chrono::format::parse(&mut parsed, cell, StrftimeItems::new(pattern)).ok()?;
-            match parsed.to_naive_datetime_with_offset(parsed.offset().unwrap_or(0)) {
-                Ok(at) => (Some(at.date()), Some(at.time())),
-                Err(_) => (parsed.to_naive_date().ok(), parsed.to_naive_time().ok()),
-            }
-        }
+        DateStyle::Pattern(pattern) => parse_by_pattern(cell, pattern)?,
     };
     let midnight = day.map_or(0, |day| day.and_time(NaiveTime::MIN).and_utc().timestamp());
-    let seconds =
-        midnight as f64 + time.map_or(0.0, |time| f64::from(time.num_seconds_from_midnight()));
-    (day.is_some() || time.is_some()).then_some(Moment {
-        seconds,
+    let since_midnight = clock.map_or(0, |clock| clock.time.num_seconds_from_midnight());
+    (day.is_some() || clock.is_some()).then(|| Moment {
+        seconds: midnight as f64 + f64::from(since_midnight),
         has_day: day.is_some(),
+        fraction: clock.and_then(|clock| clock.fraction),
+        offset: clock.and_then(|clock| clock.offset),
     })
 }
 
-fn parse_written(cell: &str, order: DateOrder) -> Option<(Option<NaiveDate>, Option<NaiveTime>)> {
+fn parse_by_pattern(cell: &str, pattern: &str) -> Option<(Option<NaiveDate>, Option<Clock>)> {
+    let mut parsed = Parsed::new();
+    chrono::format::parse(&mut parsed, cell, StrftimeItems::new(pattern)).ok()?;
+    let (day, time) = match parsed.to_naive_datetime_with_offset(parsed.offset().unwrap_or(0)) {
+        Ok(at) => (Some(at.date()), Some(at.time())),
+        Err(_) => (parsed.to_naive_date().ok(), parsed.to_naive_time().ok()),
+    };
+    let fraction = parsed.nanosecond().map(|nanos| f64::from(nanos) / 1e9);
+    Some((
+        day,
+        time.map(|time| Clock {
+            time,
+            fraction,
+            offset: parsed.offset(),
+        }),
+    ))
+}
+
+fn parse_written(cell: &str, order: DateOrder) -> Option<(Option<NaiveDate>, Option<Clock>)> {
     let Some(colon) = cell.find(':') else {
         return Some((Some(parse_day(cell, order)?), None));
     };
     // Web server logs put a colon between the year and the hour.
-    let is_year = |digits: &str| digits.len() == 4 && cell.contains('/');
     let hour_at = cell[..colon]
         .trim_end_matches(|c: char| c.is_ascii_digit())
         .len();
-    let (day, time) = if is_year(&cell[hour_at..colon]) {
+    let (day, time) = if colon - hour_at == 4 && cell.contains('/') {
         (&cell[..colon], &cell[colon + 1..])
     } else {
         cell.split_at(hour_at)
@@ -99,20 +123,24 @@ fn parse_written(cell: &str, order: DateOrder) -> Option<(Option<NaiveDate>, Opt
     Some((day, Some(parse_time(time)?)))
 }
 
-fn parse_time(text: &str) -> Option<NaiveTime> {
-    let (clock, rest) = text.split_at(
+fn parse_time(text: &str) -> Option<Clock> {
+    let (clock, mut rest) = text.split_at(
         text.find(|c: char| !c.is_ascii_digit() && c != ':')
             .unwrap_or(text.len()),
     );
-    let mut parts = clock
-        .split(':')
-        .map(|part| part.parse::<u32>().ok().filter(|_| part.len() <= 2));
+    let mut parts = clock.split(':').map(two_digits);
     let hour = parts.next()??;
     let minute = parts.next()??;
     let second = parts.next().unwrap_or(Some(0))?;
-    let rest = rest.strip_prefix(['.', ',']).map_or(rest, |fraction| {
-        fraction.trim_start_matches(|c: char| c.is_ascii_digit())
-    });
+    let mut fraction = None;
+    if let Some(decimals) = rest.strip_prefix(['.', ',']) {
+        rest = decimals.trim_start_matches(|c: char| c.is_ascii_digit());
+        let digits = &decimals[..decimals.len() - rest.len()];
+        fraction = digits
+            .parse::<f64>()
+            .ok()
+            .map(|whole| whole / 10f64.powi(digits.len() as i32));
+    }
     let rest = rest.trim_start();
     let (hour, zone) = match rest.split_at_checked(2) {
         Some((half, zone)) if half.eq_ignore_ascii_case("am") && hour <= 12 => (hour % 12, zone),
@@ -121,28 +149,46 @@ fn parse_time(text: &str) -> Option<NaiveTime> {
         }
         _ => (hour, rest),
     };
-    let offset = zone
-        .trim_start()
-        .trim_start_matches(|c: char| c.is_ascii_uppercase());
-    let is_zone = offset.is_empty()
-        || offset
-            .strip_prefix(['+', '-'])
-            .is_some_and(|size| size.chars().all(|c| c.is_ascii_digit() || c == ':'));
-    NaiveTime::from_hms_opt(hour, minute, second.min(59))
-        .filter(|_| is_zone && second <= 60 && parts.next().is_none())
+    let time = NaiveTime::from_hms_opt(hour, minute, second.min(59))
+        .filter(|_| second <= 60 && parts.next().is_none())?;
+    Some(Clock {
+        time,
+        fraction,
+        offset: parse_zone(zone.trim_start())?,
+    })
 }
 
+/// `None` if it is no zone, and `Some(None)` if its offset is not given.
+fn parse_zone(zone: &str) -> Option<Option<i32>> {
+    let offset = zone.trim_start_matches(|c: char| c.is_ascii_uppercase());
+    if offset.is_empty() {
+        return Some(["Z", "UTC", "GMT"].contains(&zone).then_some(0));
+    }
+    let size = offset
+        .strip_prefix(['+', '-'])
+        .filter(|size| size.chars().all(|c| c.is_ascii_digit() || c == ':'))?;
+    let (hours, minutes) = size
+        .split_once(':')
+        .unwrap_or_else(|| size.split_at(size.len().min(2)));
+    let sign = if offset.starts_with('-') { -1 } else { 1 };
+    Some(
+        two_digits(hours)
+            .map(|hours| sign * 60 * (60 * hours + two_digits(minutes).unwrap_or(0)) as i32),
+    )
+}
+
+fn two_digits(digits: &str) -> Option<u32> {
+    digits.parse().ok().filter(|_| digits.len() <= 2)
+}
+
+/// Which of the names a word of three letters or more begins, counted from 1.
 fn position_in(names: &[&str], word: &str) -> Option<u32> {
-    let abbreviates = |name: &&str| {
-        word.len() >= 3
-            && name
-                .get(..word.len())
-                .is_some_and(|start| start.eq_ignore_ascii_case(word))
-    };
-    names
+    let mut starts = names
         .iter()
-        .position(abbreviates)
-        .map(|index| index as u32 + 1)
+        .map(|name| name.get(..word.len()).filter(|_| word.len() >= 3));
+    let index =
+        starts.position(|start| start.is_some_and(|start| start.eq_ignore_ascii_case(word)))?;
+    Some(index as u32 + 1)
 }
 
 fn parse_day(text: &str, order: DateOrder) -> Option<NaiveDate> {
@@ -172,26 +218,27 @@ fn parse_day(text: &str, order: DateOrder) -> Option<NaiveDate> {
         }
         rest = after.trim_start_matches([' ', '-', '/', '.', ',', '年', '月', '日']);
     }
-    let small = |digits: &str| digits.parse::<u32>().ok().filter(|_| digits.len() <= 2);
     let (year, month, day) = match (named_month, &numbers[..]) {
         (Some(month), [year]) if year.len() == 4 => (year, month, 1),
-        (Some(month), [year, day]) if year.len() == 4 => (year, month, small(day)?),
-        (Some(month), [day, year]) => (year, month, small(day)?),
+        (Some(month), [year, day]) if year.len() == 4 => (year, month, two_digits(day)?),
+        (Some(month), [day, year]) => (year, month, two_digits(day)?),
         (None, [year, month])
             if year.len() == 4
                 && month.len() == 2
                 && text.contains(['-', '/'])
                 && (1900..2100).contains(&year.parse::<u32>().ok()?) =>
         {
-            (year, small(month)?, 1)
+            (year, two_digits(month)?, 1)
         }
         (None, _) if text.contains(',') && !text.starts_with(char::is_alphabetic) => return None,
-        (None, [year, month, day]) if year.len() == 4 => (year, small(month)?, small(day)?),
+        (None, [year, month, day]) if year.len() == 4 => {
+            (year, two_digits(month)?, two_digits(day)?)
+        }
         (None, [.., year]) if year.len() == 2 && text.contains(' ') => return None,
         (None, [day, month, year]) if order == DateOrder::DayFirst => {
-            (year, small(month)?, small(day)?)
+            (year, two_digits(month)?, two_digits(day)?)
         }
-        (None, [month, day, year]) => (year, small(month)?, small(day)?),
+        (None, [month, day, year]) => (year, two_digits(month)?, two_digits(day)?),
         _ => return None,
     };
     let year = match (year.len(), year.parse::<i32>().ok()?) {

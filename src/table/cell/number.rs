@@ -1,7 +1,5 @@
 //! Numbers as people write them.
 
-use serde::{Deserialize, Serialize};
-
 const CURRENCY_SIGNS: &str = "$£€¥₹₩₽₺₪₫฿¢￥円元";
 const CURRENCY_CODES: [&str; 28] = [
     "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "PLN",
@@ -9,8 +7,8 @@ const CURRENCY_CODES: [&str; 28] = [
     "Fr.",
 ];
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+/// A decimal mark.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Decimal {
     #[default]
     Point,
@@ -52,12 +50,40 @@ pub fn parse_number(cell: &str, decimal: Decimal) -> Option<f64> {
     (!value.is_nan()).then_some(value + 0.0)
 }
 
+/// The currency or percent sign that a number is written with, in one spelling.
+pub fn unit_of(cell: &str) -> Option<&str> {
+    let mut words =
+        cell.split(|c: char| c.is_ascii_digit() || c.is_whitespace() || "+-−–(),'’".contains(c));
+    let unit = words.find(|word| {
+        CURRENCY_CODES.contains(word) || word.contains(|c| c == '%' || is_currency(c))
+    })?;
+    Some(match unit.trim_start_matches('.') {
+        "€" => "EUR",
+        "£" => "GBP",
+        "US$" => "USD",
+        other => other,
+    })
+}
+
+fn is_wide(c: char) -> bool {
+    ('\u{ff01}'..='\u{ff5e}').contains(&c)
+}
+
+fn is_currency(c: char) -> bool {
+    CURRENCY_SIGNS.contains(c)
+}
+
+fn without_code(text: &str) -> Option<&str> {
+    CURRENCY_CODES
+        .iter()
+        .find_map(|code| text.strip_prefix(code).or_else(|| text.strip_suffix(code)))
+}
+
 fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
     if cell.len() > 80 {
         return None;
     }
     // East Asian keyboards give full-width digits and signs.
-    let is_wide = |c: char| ('\u{ff01}'..='\u{ff5e}').contains(&c);
     if cell.contains(is_wide) {
         return parse_dressed(
             &cell
@@ -100,12 +126,6 @@ fn undress(cell: &str) -> Option<(&str, bool)> {
     let mut signs = Vec::new();
     loop {
         text = text.trim();
-        let coded = || {
-            CURRENCY_CODES
-                .iter()
-                .find_map(|code| text.strip_prefix(code).or_else(|| text.strip_suffix(code)))
-        };
-        let is_currency = |c| CURRENCY_SIGNS.contains(c);
         let bracketed = text
             .strip_prefix('(')
             .and_then(|rest| rest.strip_suffix(')'));
@@ -122,7 +142,7 @@ fn undress(cell: &str) -> Option<(&str, bool)> {
             && text.ends_with(|c: char| c.is_ascii_digit())
         {
             break;
-        } else if let Some(rest) = coded()
+        } else if let Some(rest) = without_code(text)
             .or_else(|| text.strip_prefix(is_currency))
             .or_else(|| text.strip_suffix(|c| c == '%' || is_currency(c)))
         {

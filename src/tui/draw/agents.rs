@@ -78,12 +78,12 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
     let records = &snapshot.overview.records;
-    let stance = &snapshot.analysis.stance;
+    let stance = &snapshot.analysis.state();
     let inner = panel(frame, &theme, "Pool and settings", area);
     let name = fitting(records.iter().map(|record| record.name.as_str()), 12, 20);
     let agents = stance.enabled.len();
     let place = app.cursors[View::Agents as usize].place;
-    let share = stance.lessons.as_ref().map_or(0.0, |lessons| lessons.share);
+    let share = stance.learner.as_ref().map_or(0.0, |lessons| lessons.share);
     let room = usize::from(inner.width).saturating_sub(name + 42);
     let mark = |index: usize| if index == place { "›" } else { " " };
     let agent = |index: usize| {
@@ -93,14 +93,14 @@ fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         let [dismissed, escalated] = record
             .mean_scores
             .map(|score| score.map_or("-".into(), |score| format!("{score:.2}")));
-        let seat = snapshot.analysis.model.juries[0].seats.get(index);
-        let about = seat.map_or(
+        let agent = snapshot.analysis.model().main_pool().agents.get(index);
+        let about = agent.map_or(
             "learns from decisions; this is its share of the prior",
-            |seat| {
+            |agent| {
                 KINDS
                     .iter()
-                    .find(|kind| kind.name == seat.kind)
-                    .map_or(&seat.kind, |kind| kind.about)
+                    .find(|kind| kind.name == agent.kind)
+                    .map_or(&agent.kind, |kind| kind.about)
             },
         );
         let label = if index < agents {
@@ -193,7 +193,7 @@ fn disagreements(app: &App, snapshot: &Snapshot) -> Vec<Line<'static>> {
     let gaps = &snapshot.overview.gaps;
     let theme = &app.theme;
     let on: Vec<usize> = (0..gaps.len())
-        .filter(|&agent| snapshot.analysis.stance.enabled[agent])
+        .filter(|&agent| snapshot.analysis.state().enabled[agent])
         .collect();
     let widest = on
         .iter()

@@ -16,7 +16,7 @@ use crate::tui::snapshot::Snapshot;
 pub fn file_name(app: &App) -> String {
     match (
         app.setup.opening.demo,
-        app.setup.opening.recipe.path.file_name(),
+        app.setup.opening.job.path.file_name(),
     ) {
         (false, Some(name)) if name != "-" => name.to_string_lossy().into_owned(),
         (false, _) => "standard input".into(),
@@ -34,23 +34,11 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
         Action::TableView,
         Action::LogView,
     ];
-    let tab = |(view, key): (View, Action)| {
-        let key = app.setup.keymap.label(key);
-        let text = if area.width >= 110 || view == app.view {
-            format!(" {key} {view:?} ")
-        } else {
-            format!(" {key} ")
-        };
-        Span::styled(
-            text,
-            if view == app.view {
-                theme.accent.reversed().bold()
-            } else {
-                theme.muted
-            },
-        )
-    };
-    let tabs: Vec<Span> = View::ALL.into_iter().zip(keys).map(tab).collect();
+    let tabs: Vec<Span> = View::ALL
+        .into_iter()
+        .zip(keys)
+        .map(|view| tab(app, area, view))
+        .collect();
     let mut x = area
         .right()
         .saturating_sub(tabs.iter().map(Span::width).sum::<usize>() as u16);
@@ -136,7 +124,6 @@ pub fn status(frame: &mut Frame, app: &App, area: Rect) {
 
 pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
     use Action::*;
-    type Hint = (&'static [Action], &'static str);
     const DECIDE: [Hint; 3] = [
         (&[Escalate], "escalate"),
         (&[Dismiss], "dismiss"),
@@ -191,30 +178,55 @@ pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
             (&[Export], "export"),
         ],
     };
-    let spans = |(actions, what): &Hint| {
-        let keys: Vec<String> = actions
-            .iter()
-            .map(|&action| app.setup.keymap.label(action))
-            .collect();
-        let keys = keys.join(if keys.iter().all(|key| key.is_ascii()) {
-            " "
-        } else {
-            ""
-        });
-        [
-            Span::styled(format!(" {keys} "), app.theme.accent.bold()),
-            Span::styled(format!("{what} "), app.theme.muted),
-        ]
-    };
     let always: [Hint; 2] = [(&[Help], "help"), (&[Quit], "quit")];
     let always: Vec<Span> = always[usize::from(app.snapshot.is_none())..]
         .iter()
-        .flat_map(spans)
+        .flat_map(|hint| hint_spans(app, hint))
         .collect();
     let mut used: usize = always.iter().map(|span| span.content.width()).sum();
-    let fitting = own.iter().map(spans).take_while(|hint| {
-        used += hint.iter().map(Span::width).sum::<usize>();
-        used <= area.width.into()
-    });
+    let fitting = own
+        .iter()
+        .map(|hint| hint_spans(app, hint))
+        .take_while(|hint| {
+            used += hint.iter().map(Span::width).sum::<usize>();
+            used <= area.width.into()
+        });
     frame.render_widget(Line::from_iter(fitting.flatten().chain(always)), area);
 }
+
+fn tab(app: &App, area: Rect, (view, key): (View, Action)) -> Span<'static> {
+    let theme = &app.theme;
+    let key = app.setup.keymap.label(key);
+    let text = if area.width >= 110 || view == app.view {
+        format!(" {key} {view:?} ")
+    } else {
+        format!(" {key} ")
+    };
+    Span::styled(
+        text,
+        if view == app.view {
+            theme.accent.reversed().bold()
+        } else {
+            theme.muted
+        },
+    )
+}
+
+fn hint_spans(app: &App, (actions, what): &Hint) -> [Span<'static>; 2] {
+    let keys: Vec<String> = actions
+        .iter()
+        .map(|&action| app.setup.keymap.label(action))
+        .collect();
+    let keys = keys.join(if keys.iter().all(|key| key.is_ascii()) {
+        " "
+    } else {
+        ""
+    });
+    [
+        Span::styled(format!(" {keys} "), app.theme.accent.bold()),
+        Span::styled(format!("{what} "), app.theme.muted),
+    ]
+}
+
+/// Some keys, and what they do.
+type Hint = (&'static [Action], &'static str);

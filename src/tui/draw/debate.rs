@@ -19,15 +19,15 @@ const PARTS: [(&str, &str); 3] = [("█", "prediction"), ("▒", "λ·dispute"),
 
 pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     let theme = app.theme;
-    let (Some(case), Some(snapshot)) = (
-        app.shown().map(|detail| detail.case.clone()),
+    let (Some(explained), Some(snapshot)) = (
+        app.shown().map(|detail| detail.explained.clone()),
         app.snapshot.clone(),
     ) else {
         panel(frame, &theme, "Debating…", area);
         return;
     };
-    let trace = &case.trace;
-    let agents = case.trace.input.messages.len() as u16;
+    let trace = &explained.trace;
+    let agents = explained.trace.input.messages.len() as u16;
     let [top, bottom] = Layout::vertical([
         Length((agents + 3).max(area.height / 3).min(area.height / 2)),
         Fill(1),
@@ -58,7 +58,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     let inner = panel(
         frame,
         &theme,
-        &row::title(&snapshot, &case, area.width),
+        &row::title(&snapshot, &explained, area.width),
         bottom,
     );
     let gap = || (inner.height > 14).then(Line::default);
@@ -73,7 +73,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
             .chain(attribution_map(&theme, trace, app.round, inner.width))
             .chain(gap()),
     );
-    let criticism = row::criticism(app, &case, inner.width);
+    let criticism = row::criticism(app, &explained, inner.width);
     lines.extend(if criticism.is_empty() {
         vec![Line::styled(
             "The critic finds no conflict in the evidence.",
@@ -212,23 +212,10 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         })
         .collect();
     let cells = |direction: &[f64]| -> Vec<Span> {
-        let cell = |&(column, size): &(usize, usize)| {
-            let part = direction
-                .get(column)
-                .copied()
-                .filter(|part| part.abs() >= 0.005)
-                .unwrap_or(0.0);
-            let shade = ["··", "░░", "▒▒", "▓▓", "██"][((part.abs() * 4.0 + 0.6) as usize).min(4)];
-            let style = if part.abs() < 0.1 {
-                theme.muted
-            } else if part > 0.0 {
-                theme.alarm
-            } else {
-                theme.calm
-            };
-            Span::styled(format!("{:size$} ", format!("{shade}{part:>6.2}")), style)
-        };
-        columns.iter().map(cell).collect()
+        columns
+            .iter()
+            .map(|column| attribution_cell(theme, direction, column))
+            .collect()
     };
     let heading: String = columns
         .iter()
@@ -263,4 +250,25 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         .chain(cells(&consensus)),
     ));
     lines
+}
+
+fn attribution_cell(
+    theme: &Theme,
+    direction: &[f64],
+    &(column, size): &(usize, usize),
+) -> Span<'static> {
+    let part = direction
+        .get(column)
+        .copied()
+        .filter(|part| part.abs() >= 0.005)
+        .unwrap_or(0.0);
+    let shade = ["··", "░░", "▒▒", "▓▓", "██"][((part.abs() * 4.0 + 0.6) as usize).min(4)];
+    let style = if part.abs() < 0.1 {
+        theme.muted
+    } else if part > 0.0 {
+        theme.alarm
+    } else {
+        theme.calm
+    };
+    Span::styled(format!("{:size$} ", format!("{shade}{part:>6.2}")), style)
 }

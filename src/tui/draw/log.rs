@@ -17,19 +17,13 @@ use crate::tui::snapshot::Snapshot;
 
 /// What has become of an entry, and the reviewer's words.
 fn remark(history: &History, entry: &Entry) -> String {
-    let is_replaced = |row: usize| {
-        entry.action.label().is_some()
-            && history
-                .decision(row)
-                .is_some_and(|standing| standing.id != entry.id)
-    };
     let state = match entry.row {
         _ if matches!(entry.action, Action::Undo | Action::Redo) => {
             return format!("the step on {}", row_list(&history.rows_of(entry.step)));
         }
         _ if history.is_undone(entry) => "(undone)",
         None => "(row is gone)",
-        Some(row) if is_replaced(row) => "(changed since)",
+        Some(row) if is_replaced(history, entry, row) => "(changed since)",
         Some(_) => "",
     };
     let words = [entry.reason.as_str(), &entry.note]
@@ -54,12 +48,12 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             inner,
         );
     };
-    let case = app
+    let explained = app
         .recalled
         .as_ref()
         .filter(|(entry, _)| *entry == current)
-        .map(|(_, case)| case.clone());
-    let debaters = snapshot.analysis.kept.agents as u16 + 1;
+        .map(|(_, explained)| explained.clone());
+    let debaters = snapshot.analysis.scores().agents as u16 + 1;
     let roomy = area.height >= 32;
     let heights = [
         Fill(1),
@@ -134,11 +128,11 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         .targets
         .push((below_heading(inner), Target::List(places.start)));
 
-    let figures = case.as_ref().map(|case| {
+    let figures = explained.as_ref().map(|explained| {
         format!(
             " · score {:.2} · p {}",
-            case.trace.outcome.score,
-            p_value(case.trace.p_value)
+            explained.trace.outcome.score,
+            p_value(explained.trace.p_value)
         )
     });
     let inner = panel(
@@ -147,13 +141,13 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         &format!("As it stood then{}", figures.unwrap_or_default()),
         words,
     );
-    if let Some(case) = &case {
+    if let Some(explained) = &explained {
         let own = Some(remark(history, &history.entries[current]))
             .filter(|remark| !remark.trim().is_empty());
-        let paragraphs = [case.sentences(None).join(" ")]
+        let paragraphs = [explained.sentences(None).join(" ")]
             .into_iter()
             .chain(own)
-            .chain(case.criticism());
+            .chain(explained.criticism());
         scrolled(
             frame,
             app,
@@ -164,5 +158,17 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         );
         app.drawn.row = history.entries[current].row;
     }
-    rounds::draw(frame, app, case.as_ref().map(|case| &case.trace), debate);
+    rounds::draw(
+        frame,
+        app,
+        explained.as_ref().map(|explained| &explained.trace),
+        debate,
+    );
+}
+
+fn is_replaced(history: &History, entry: &Entry, row: usize) -> bool {
+    entry.action.label().is_some()
+        && history
+            .decision(row)
+            .is_some_and(|standing| standing.id != entry.id)
 }

@@ -29,26 +29,13 @@ pub fn help(frame: &mut Frame, app: &mut App, area: Rect) {
     let rows = ACTIONS
         .len()
         .div_ceil((usize::from(inner.width) / HELP_COLUMN).max(1));
-    let entry = |&(action, _, about): &(_, &str, &str)| {
-        let keys: Vec<String> = app
-            .setup
-            .keymap
-            .keys(action)
-            .iter()
-            .map(Key::to_string)
-            .collect();
-        [
-            Span::styled(pad(&keys.join(" "), 11), app.theme.accent.bold()),
-            Span::raw(pad(about, HELP_COLUMN - 11)),
-        ]
-    };
     let mut lines: Vec<Line> = (0..rows)
         .map(|row| {
             ACTIONS
                 .iter()
                 .skip(row)
                 .step_by(rows)
-                .flat_map(entry)
+                .flat_map(|action| help_entry(app, action))
                 .collect()
         })
         .collect();
@@ -64,13 +51,13 @@ pub fn help(frame: &mut Frame, app: &mut App, area: Rect) {
 
 pub fn cells(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
-    let table = &snapshot.analysis.frame.table;
+    let table = &snapshot.analysis.frame().table;
     let Some(detail) = app.shown() else { return };
     let row = detail.row();
     let inner = panel(
         frame,
         &theme,
-        &row::title(snapshot, &detail.case, area.width),
+        &row::title(snapshot, &detail.explained, area.width),
         area,
     );
     let width = usize::from(inner.width);
@@ -180,4 +167,21 @@ pub fn prompt(frame: &mut Frame, app: &App, body: Rect) {
         field.x + prompt.input.visual_cursor().saturating_sub(scroll) as u16,
         field.y,
     ));
+}
+
+fn help_entry(
+    app: &App,
+    &(action, _, about): &(super::super::keymap::Action, &str, &str),
+) -> [Span<'static>; 2] {
+    let keys: Vec<String> = app
+        .setup
+        .keymap
+        .keys(action)
+        .iter()
+        .map(Key::to_string)
+        .collect();
+    [
+        Span::styled(pad(&keys.join(" "), 11), app.theme.accent.bold()),
+        Span::raw(pad(about, HELP_COLUMN - 11)),
+    ]
 }

@@ -50,14 +50,14 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             .as_ref()
             .filter(|detail| detail.version == snapshot.version)
             .and_then(|detail| detail.scores.get(&row).copied());
-        let score = if analysis.stance.lessons.is_none() || label.is_some() {
+        let score = if analysis.state().learner.is_none() || label.is_some() {
             Some(snapshot.ranking.scores[row])
         } else {
             debated
         };
-        let cause = analysis.kept.causes[row][0];
+        let cause = analysis.scores().causes[row][0];
         let cause = if cause.push > 0.0 {
-            &analysis.model.encoder.names[usize::from(cause.input)]
+            &analysis.model().encoder.names[usize::from(cause.input)]
         } else {
             ""
         };

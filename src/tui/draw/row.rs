@@ -7,15 +7,15 @@ use ratatui::text::{Line, Span};
 
 use super::parts::{bar, fitting, panel, scrolled, spark, wrapped};
 use super::queue::decision_mark;
-use crate::explain::{Case, CellView};
+use crate::explain::{CellView, ExplainedTrace};
 use crate::text::{clip, grouped, p_value, pad};
 use crate::tui::app::App;
 use crate::tui::snapshot::{Detail, Snapshot};
 use crate::tui::theme::Theme;
 
-pub fn title(snapshot: &Snapshot, case: &Case, width: u16) -> String {
-    let trace = &case.trace;
-    let frame = &snapshot.analysis.frame;
+pub fn title(snapshot: &Snapshot, explained: &ExplainedTrace, width: u16) -> String {
+    let trace = &explained.trace;
+    let frame = &snapshot.analysis.frame();
     let id = frame
         .naming_column()
         .filter(|_| width >= 70)
@@ -48,13 +48,13 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let inner = panel(
         frame,
         &app.theme,
-        &title(snapshot, &detail.case, area.width),
+        &title(snapshot, &detail.explained, area.width),
         area,
     );
-    let gap = || (inner.height > 14).then(Line::default);
+    let gap = (inner.height > 14).then(Line::default);
     let mut lines = reasons(app, snapshot, detail, inner.width);
-    lines.extend(gap());
-    let criticism = criticism(app, &detail.case, inner.width);
+    lines.extend(gap.clone());
+    let criticism = criticism(app, &detail.explained, inner.width);
     let similar = similar_rows(&app.theme, snapshot, detail, inner.width);
     // Weak evidence gives way to the critic and the similar rows, as long as the main cells fit.
     let room =
@@ -73,7 +73,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         .into_iter()
         .filter(|section| !section.is_empty())
     {
-        lines.extend(gap().into_iter().chain(section));
+        lines.extend(gap.clone().into_iter().chain(section));
     }
     scrolled(frame, app, lines, inner);
     app.drawn.row = Some(row);
@@ -101,6 +101,17 @@ pub fn reasons(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> V
             mark.style,
         ));
     }
+    let conflict = snapshot
+        .history
+        .conflict(row)
+        .map(|sides| format!("Conflict: {sides}."));
+    let holder = detail
+        .held_by
+        .as_ref()
+        .map(|name| format!("{name} has this row before them too."));
+    for warning in conflict.iter().chain(&holder) {
+        lines.extend(wrapped(warning, width, theme.accent));
+    }
     if !snapshot.history.note(row).is_empty() {
         lines.extend(wrapped(
             &format!("✎ {}", snapshot.history.note(row)),
@@ -108,16 +119,16 @@ pub fn reasons(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> V
             theme.accent,
         ));
     }
-    let sentences = detail.case.sentences(detail.repeats.clone());
+    let sentences = detail.explained.sentences(detail.repeats.clone());
     lines.extend(wrapped(&sentences[0], width, Style::new().bold()));
     lines.extend(wrapped(&sentences[1..].join(" "), width, Style::new()));
     lines
 }
 
 /// The language model's words, or its state, and then the rule-based critic's.
-pub fn criticism(app: &App, case: &Case, width: u16) -> Vec<Line<'static>> {
-    let row = case.trace.row - 1;
-    let model = match (&case.critique, app.critiques.get(&row)) {
+pub fn criticism(app: &App, explained: &ExplainedTrace, width: u16) -> Vec<Line<'static>> {
+    let row = explained.trace.row - 1;
+    let model = match (&explained.critique, app.critiques.get(&row)) {
         (Some(critique), _) | (None, Some(Ok(critique))) => critique.lines(),
         (None, Some(Err(failure))) => vec![failure.clone()],
         (None, None) => {
@@ -129,7 +140,8 @@ pub fn criticism(app: &App, case: &Case, width: u16) -> Vec<Line<'static>> {
         .flat_map(|line| wrapped(line, width, app.theme.accent));
     model
         .chain(
-            case.remarks
+            explained
+                .remarks
                 .iter()
                 .flat_map(|remark| wrapped(&format!("! {remark}"), width, app.theme.caution)),
         )
@@ -227,11 +239,11 @@ fn similar_rows(
     width: u16,
 ) -> Vec<Line<'static>> {
     let analysis = &snapshot.analysis;
-    let table = &snapshot.analysis.frame.table;
+    let table = &snapshot.analysis.frame().table;
     let mut used = 14;
     let column = |(cell, _): &(CellView, f64)| {
         let input = analysis
-            .model
+            .model()
             .encoder
             .names
             .iter()
@@ -241,7 +253,7 @@ fn similar_rows(
             .iter()
             .map(|&row| crate::explain::view(analysis, row, input).value)
             .collect();
-        texts.insert(0, table.names[analysis.aligned.columns[input]].clone());
+        texts.insert(0, table.names[analysis.aligned().columns[input]].clone());
         let size = fitting(texts.iter().map(String::as_str), 1, 22);
         used += size + 2;
         (used <= usize::from(width) + 2).then(|| {

@@ -38,10 +38,6 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
         &format!("mad · open a table · {}", picker.folder.display()),
         area,
     );
-    let name = |path: &Path| {
-        path.file_name()
-            .map_or("..".into(), |name| name.to_string_lossy().into_owned())
-    };
     let line = |place: usize| {
         let (kind, text) = match &picker.choices[place] {
             Choice::Demo => (
@@ -52,12 +48,12 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
                 "recent",
                 format!(
                     "{}  in {}",
-                    name(path),
+                    last_part(path),
                     path.parent().unwrap_or(path).display()
                 ),
             ),
-            Choice::File(path) => ("file", name(path)),
-            Choice::Folder(path) => ("folder", name(path) + "/"),
+            Choice::File(path) => ("file", last_part(path)),
+            Choice::Folder(path) => ("folder", last_part(path) + "/"),
         };
         let mark = if place == picker.cursor { "›" } else { " " };
         let spans = vec![
@@ -78,4 +74,9 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     .collect();
     write(frame, lines, inner);
     app.drawn.page = inner.height.into();
+}
+
+fn last_part(path: &Path) -> String {
+    path.file_name()
+        .map_or("..".into(), |name| name.to_string_lossy().into_owned())
 }

@@ -117,7 +117,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 
 fn columns(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
-    let data = &snapshot.analysis.frame;
+    let data = &snapshot.analysis.frame();
     let inner = panel(
         frame,
         &theme,

@@ -1,0 +1,281 @@
+//! What a table's cells show of their kinds and notations, before any is read in full.
+
+use foldhash::HashSet;
+use rayon::prelude::*;
+
+use super::notation::{Proof, weigh};
+use super::{Kind, Notation, Roles, date_style};
+use crate::note::Note;
+use crate::table::cell::{DateOrder, DateStyle, Decimal, parse_date, parse_number};
+use crate::table::{Delimiter, Table};
+use crate::text::{clip, folded};
+
+const SAMPLE_CELLS: usize = 400;
+const COMPACT_DATES: [&str; 3] = ["%Y%m%d", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S"];
+const DOTTED_CLOCK: &str = "%H.%M.%S";
+
+/// A column's sample and what most of it can be read as.
+pub struct ColumnSurvey {
+    pub sample: Vec<String>,
+    pub kind: Kind,
+    name: String,
+    decimal: Proof<Decimal>,
+    order: Proof<DateOrder>,
+    pattern: Option<String>,
+}
+
+/// The surveys of one table's columns.
+pub struct Survey {
+    pub columns: Vec<ColumnSurvey>,
+    delimiter: Option<Delimiter>,
+    /// What the user stated, over the defaults.
+    fallback: Notation,
+    stated_decimal: Option<Decimal>,
+    has_stated_dates: bool,
+}
+
+impl Survey {
+    pub fn new(table: &Table, roles: &Roles) -> anyhow::Result<Self> {
+        let mut fallback = Notation::new(&roles.missing);
+        if let Some(format) = &roles.date_format {
+            fallback.dates = date_style(format)?;
+        }
+        let columns = (0..table.names.len()).into_par_iter();
+        Ok(Self {
+            columns: columns
+                .map(|column| ColumnSurvey::new(table, column, &fallback))
+                .collect(),
+            delimiter: table.dialect.delimiter,
+            fallback,
+            stated_decimal: roles.decimal,
+            has_stated_dates: roles.date_format.is_some(),
+        })
+    }
+
+    /// Settles each column's notation by its own cells, else by the other columns', else by those of the
+    /// `peer` that the table is read with, and else by default, with a note.
+    pub fn notations(&self, peer: Option<&Self>, notes: &mut Vec<Note>) -> Vec<Notation> {
+        let mut notations = Vec::new();
+        for column in &self.columns {
+            // A file in another dialect says nothing of this one's decimal mark.
+            let decimal = self.decimal_of(
+                column,
+                peer.filter(|peer| peer.delimiter == self.delimiter),
+                notes,
+            );
+            notations.push(Notation {
+                decimal,
+                dates: self.dates_of(column, peer, notes),
+                ..self.fallback.clone()
+            });
+        }
+        notations
+    }
+
+    /// What the column of this name proves, or else any other.
+    fn proven<T>(&self, name: &str, proof: impl Fn(&ColumnSurvey) -> Option<T>) -> Option<T> {
+        let mut proofs = self
+            .columns
+            .iter()
+            .filter_map(|column| Some((column, proof(column)?)));
+        let (first_column, first) = proofs.next()?;
+        if folded(&first_column.name) == folded(name) {
+            return Some(first);
+        }
+        Some(
+            proofs
+                .find(|(column, _)| folded(&column.name) == folded(name))
+                .map_or(first, |(_, own)| own),
+        )
+    }
+
+    fn decimal_of(
+        &self,
+        column: &ColumnSurvey,
+        peer: Option<&Self>,
+        notes: &mut Vec<Note>,
+    ) -> Decimal {
+        if let Some(known) = self.stated_decimal.or(column.decimal.settled) {
+            return known;
+        }
+        let example = column.decimal.ambiguous.as_deref();
+        let is_plain = example.is_some_and(|cell| cell.parse::<f64>().is_ok());
+        // Formats with real numbers in them always reach us with a point.
+        if is_plain && self.delimiter.is_none() {
+            return Decimal::Point;
+        }
+        if let Some(by_others) = self.columns.iter().find_map(|other| other.decimal.settled) {
+            return by_others;
+        }
+        let Some(cell) = example else {
+            return Decimal::Point;
+        };
+        if let Some(by_peer) =
+            peer.and_then(|peer| peer.proven(&column.name, |other| other.decimal.settled))
+        {
+            return by_peer;
+        }
+        let has_semicolons = self.delimiter == Some(Delimiter::Byte(b';'));
+        let decimal = if has_semicolons && cell.contains(',') {
+            Decimal::Comma
+        } else {
+            Decimal::Point
+        };
+        if has_semicolons || !is_plain {
+            let value = parse_number(cell, decimal).unwrap_or_default();
+            notes.push(Note::general(format!(
+                "{}: {} is read as {value}; pass --decimal if that is wrong",
+                clip(&column.name, 40),
+                clip(cell, 20)
+            )));
+        }
+        decimal
+    }
+
+    fn dates_of(
+        &self,
+        column: &ColumnSurvey,
+        peer: Option<&Self>,
+        notes: &mut Vec<Note>,
+    ) -> DateStyle {
+        if let Some(pattern) = &column.pattern {
+            return DateStyle::Pattern(pattern.clone());
+        }
+        if self.has_stated_dates {
+            return self.fallback.dates.clone();
+        }
+        let order = (column.order.settled)
+            .or_else(|| self.columns.iter().find_map(|other| other.order.settled))
+            .or_else(|| peer?.proven(&column.name, |other| other.order.settled));
+        if let (None, Some(cell)) = (order, &column.order.ambiguous) {
+            notes.push(Note::general(format!(
+                "{}: {} is read day first; pass --date-format mdy if the month comes first",
+                clip(&column.name, 40),
+                clip(cell, 24)
+            )));
+        }
+        DateStyle::Written(order.unwrap_or(DateOrder::DayFirst))
+    }
+}
+
+impl ColumnSurvey {
+    fn new(table: &Table, column: usize, notation: &Notation) -> Self {
+        let mut survey = Self {
+            sample: sample(table, column, notation),
+            kind: Kind::Category,
+            name: table.names[column].clone(),
+            decimal: Proof::default(),
+            order: Proof::default(),
+            pattern: None,
+        };
+        let numbers = survey.share(|cell| notation.number(cell).is_some());
+        if let Some(pattern) = survey.compact_or_stated_pattern(notation) {
+            survey.kind = Kind::Date;
+            survey.pattern = Some(pattern);
+        } else if numbers >= 0.8 || (numbers >= 0.4 && survey.has_one_word_for_gaps(notation)) {
+            survey.kind = Kind::Number;
+            survey.decimal = prove_decimal(table.column(column));
+        } else if survey.share(|cell| notation.date(cell).is_some()) >= 0.8 {
+            survey.kind = Kind::Date;
+            survey.order = prove_order(table.column(column));
+        } else if survey.fits_pattern(DOTTED_CLOCK) {
+            survey.kind = Kind::Date;
+            survey.pattern = Some(DOTTED_CLOCK.into());
+        }
+        survey
+    }
+
+    /// The share of the sample that passes a test.
+    pub fn share(&self, passes: impl Fn(&str) -> bool) -> f64 {
+        self.sample.iter().filter(|cell| passes(cell)).count() as f64
+            / self.sample.len().max(1) as f64
+    }
+
+    fn compact_or_stated_pattern(&self, notation: &Notation) -> Option<String> {
+        if let DateStyle::Pattern(stated) = &notation.dates
+            && self.share(|cell| parse_date(cell, &notation.dates).is_some()) >= 0.8
+        {
+            return Some(stated.clone());
+        }
+        COMPACT_DATES
+            .into_iter()
+            .find(|pattern| self.fits_pattern(pattern))
+            .map(str::to_owned)
+    }
+
+    fn fits_pattern(&self, pattern: &str) -> bool {
+        self.share(|cell| fits_strictly(cell, pattern)) >= 0.98
+    }
+
+    /// Many different numbers beside one or two words, such as `unknown`.
+    fn has_one_word_for_gaps(&self, notation: &Notation) -> bool {
+        let (numbers, words): (HashSet<&String>, HashSet<&String>) = self
+            .sample
+            .iter()
+            .partition(|cell| notation.number(cell).is_some());
+        words.len() <= 2 && numbers.len() >= 8
+    }
+
+    /// Digits that name something: zero-padded, or too long for a measurement.
+    pub fn holds_codes(&self) -> bool {
+        let cells = self.sample.iter().map(|cell| cell.trim());
+        let digits: Vec<&str> = cells
+            .filter(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()))
+            .collect();
+        let padded = digits
+            .iter()
+            .filter(|cell| cell.len() > 2 && cell.starts_with('0'))
+            .count();
+        let long = digits.iter().filter(|cell| cell.len() > 15).count();
+        let size = self.sample.len();
+        digits.len() * 10 >= size * 9 && (padded * 20 > size || long * 2 > size)
+    }
+
+    pub fn words_per_cell(&self) -> f64 {
+        crate::numeric::mean(
+            self.sample
+                .iter()
+                .map(|cell| cell.split_whitespace().count() as f64),
+        )
+    }
+}
+
+/// Filled cells from all over the column.
+fn sample(table: &Table, column: usize, notation: &Notation) -> Vec<String> {
+    let stride = table.rows().div_ceil(SAMPLE_CELLS).max(1);
+    let spread = (0..table.rows())
+        .step_by(stride)
+        .map(|row| table.cell(row, column));
+    let mut sample: Vec<&str> = spread.filter(|cell| !notation.is_gap(cell)).collect();
+    if stride > 1 && sample.len() < SAMPLE_CELLS / 8 {
+        sample = table
+            .column(column)
+            .filter(|cell| !notation.is_gap(cell))
+            .take(SAMPLE_CELLS)
+            .collect();
+    }
+    sample.into_iter().map(str::to_owned).collect()
+}
+
+fn prove_decimal<'a>(cells: impl Iterator<Item = &'a str>) -> Proof<Decimal> {
+    let marked = cells.filter(|cell| cell.bytes().any(|byte| byte == b'.' || byte == b','));
+    weigh(marked, [Decimal::Point, Decimal::Comma], parse_number)
+}
+
+fn prove_order<'a>(cells: impl Iterator<Item = &'a str>) -> Proof<DateOrder> {
+    let year_last = cells.filter(|cell| !cell.bytes().take(4).all(|byte| byte.is_ascii_digit()));
+    weigh(
+        year_last,
+        [DateOrder::DayFirst, DateOrder::MonthFirst],
+        |cell, order| parse_date(cell, &DateStyle::Written(order)),
+    )
+}
+
+fn fits_strictly(cell: &str, pattern: &str) -> bool {
+    let cell = cell.trim();
+    let has_year = pattern.starts_with("%Y");
+    let is_plausible = !has_year || cell.starts_with("19") || cell.starts_with("20");
+    cell.len() == pattern.len() + 2 * usize::from(has_year)
+        && is_plausible
+        && parse_date(cell, &DateStyle::Pattern(pattern.into())).is_some()
+}

@@ -1,0 +1,3 @@
+//! What a review hands over.
+
+pub mod export;

@@ -1,0 +1,104 @@
+//! Format version 1, which is only read: one postcard value.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+use super::mirror::Saved;
+use super::parts::{
+    Calibration, Column, DateEncoder, Defaults, Examples, GroupScale, LocalScale, NumberEncoder,
+    Protocol, Surprise,
+};
+use super::pool::Pool;
+use super::{DAMAGED, flags};
+use crate::agents::Spec;
+use crate::{features, model};
+
+/// Every category had room for this many markers.
+const MARKERS: usize = 26;
+
+#[derive(Deserialize)]
+struct Model {
+    reading: String,
+    header: bool,
+    id: Option<String>,
+    columns: Vec<Column>,
+    names: Vec<String>,
+    inputs: Vec<ColumnEncoder>,
+    /// Each feature's input and kind, which follow from the inputs.
+    _features: Vec<(usize, u32)>,
+    pools: Vec<Pool>,
+    protocol: Protocol,
+    defaults: Defaults,
+    local_scale: LocalScale,
+    learned: Option<Learned>,
+}
+
+#[derive(Deserialize)]
+enum ColumnEncoder {
+    Number(NumberEncoder, Option<GroupScale>),
+    Date(DateEncoder),
+    Category(Vec<String>, Surprise),
+}
+
+#[derive(Deserialize)]
+struct Learned {
+    examples: Examples,
+    /// How many of the latest decisions were dismissals.
+    streak: usize,
+    calibration: Calibration,
+}
+
+pub fn read(body: &[u8], external: &[Spec]) -> Result<model::Model> {
+    let saved: Model = postcard::from_bytes(body).ok().context(DAMAGED)?;
+    let inputs = saved
+        .inputs
+        .into_iter()
+        .map(ColumnEncoder::restore)
+        .collect::<Result<_>>()?;
+    Ok(model::Model {
+        schema: model::Schema {
+            reading: flags::read_reading(&saved.reading)?,
+            header: saved.header,
+            encoding: None,
+            id: saved.id,
+            columns: saved.columns.restore()?,
+        },
+        encoder: Arc::new(features::Encoder::new(saved.names, inputs)),
+        pools: saved
+            .pools
+            .into_iter()
+            .map(|pool| pool.restore(external).map(Arc::new))
+            .collect::<Result<_>>()?,
+        protocol: saved.protocol.restore()?,
+        local_scale: saved.local_scale.restore()?,
+        defaults: saved.defaults.restore()?,
+        learned: saved.learned.map(Learned::restore).transpose()?,
+        labelled_keys: Vec::new(),
+    })
+}
+
+impl ColumnEncoder {
+    fn restore(self) -> Result<features::ColumnEncoder> {
+        Ok(match self {
+            Self::Number(number, scale) => {
+                features::ColumnEncoder::Number(number.restore()?, scale.restore()?)
+            }
+            Self::Date(date) => features::ColumnEncoder::Date(date.restore()?),
+            Self::Category(names, surprise) => features::ColumnEncoder::Category(
+                features::CategoryEncoder::new(names, surprise.restore()?, MARKERS),
+            ),
+        })
+    }
+}
+
+impl Learned {
+    fn restore(self) -> Result<model::Learned> {
+        Ok(model::Learned {
+            doubt: model::doubt_after(self.streak, self.examples.labels.len()),
+            examples: Arc::new(self.examples.restore()?),
+            calibration: Arc::new(self.calibration.restore()?),
+        })
+    }
+}

@@ -1,0 +1,141 @@
+//! Weka's ARFF, dense and sparse.
+
+use anyhow::{Context, Result, ensure};
+
+use crate::table::body::Body;
+use crate::table::lines::Lines;
+use crate::table::records::OpenQuote;
+use crate::table::{Dialect, Reading, Table, limits};
+
+fn statements(text: &str) -> impl Iterator<Item = (&str, u64)> {
+    text.lines()
+        .map(str::trim)
+        .zip(1..)
+        .filter(|(line, _)| !line.is_empty() && !line.starts_with('%'))
+}
+
+fn after_keyword<'a>(line: &'a str, keyword: &str) -> Option<&'a str> {
+    let (start, rest) = line.split_at_checked(keyword.len())?;
+    (start.eq_ignore_ascii_case(keyword) && !rest.starts_with(|c: char| !c.is_whitespace()))
+        .then(|| rest.trim_start())
+}
+
+pub fn recognises(text: &str) -> bool {
+    statements(text)
+        .next()
+        .is_some_and(|(line, _)| after_keyword(line, "@relation").is_some())
+}
+
+pub fn read(mut lines: Lines, reading: &Reading) -> Result<Table> {
+    lines.read_to_end()?;
+    let table = parse(&lines.text, reading)?;
+    Ok(lines.stamp(table))
+}
+
+fn parse(text: &str, reading: &Reading) -> Result<Table> {
+    let mut statements = statements(text);
+    let mut names = Vec::new();
+    let mut omitted = Vec::new();
+    for (line, number) in statements
+        .by_ref()
+        .take_while(|(line, _)| after_keyword(line, "@data").is_none())
+    {
+        let Some(mut rest) = after_keyword(line, "@attribute") else {
+            continue;
+        };
+        names.push(token(&mut rest, &[' ', '\t', '{'], number)?);
+        limits::check_columns(names.len())?;
+        // What a sparse row leaves out is zero, or a nominal attribute's first value.
+        omitted.push(match rest.trim_start().strip_prefix('{') {
+            Some(mut values) => token(&mut values, &[',', '}'], number)?,
+            None => "0".to_owned(),
+        });
+    }
+    ensure!(
+        !names.is_empty(),
+        "its ARFF header has no @attribute lines; check that the file is complete"
+    );
+    let width = names.len();
+    let mut body = Body::named(names, reading);
+    let mut implied = 0;
+    for (line, number) in statements {
+        limits::check_line(line.len(), number)?;
+        let cells = match line.strip_prefix('{') {
+            Some(pairs) => {
+                implied += omitted
+                    .iter()
+                    .map(|cell| 1 + cell.len() as u64 / 16)
+                    .sum::<u64>();
+                limits::check_cells(implied, limits::unpacked_bytes(reading))?;
+                sparse(pairs, omitted.clone(), number)?
+            }
+            None => dense(line, width, number)?,
+        };
+        ensure!(
+            cells.len() == width,
+            "line {number} does not have one value for each of the {width} attributes; mend or remove it"
+        );
+        body.push_row(&cells, number)?;
+    }
+    body.take(Dialect {
+        format: "arff",
+        ..Dialect::default()
+    })
+}
+
+fn dense(mut rest: &str, width: usize, line: u64) -> Result<Vec<String>> {
+    let ends: &[char] = if rest.contains(',') || width == 1 {
+        &[',', '%']
+    } else {
+        &[' ', '\t', '%']
+    };
+    let mut cells = Vec::new();
+    loop {
+        cells.push(token(&mut rest, ends, line)?);
+        rest = rest.trim_start();
+        let more = rest.strip_prefix(',').unwrap_or(rest);
+        let instance_weight = cells.len() == width && more.trim_start().starts_with('{');
+        if rest.is_empty() || rest.starts_with('%') || instance_weight || cells.len() > width {
+            return Ok(cells);
+        }
+        rest = more;
+    }
+}
+
+fn sparse(mut rest: &str, mut cells: Vec<String>, line: u64) -> Result<Vec<String>> {
+    while !rest.trim_start().starts_with('}') {
+        let index = token(&mut rest, &[' ', '\t'], line)?.parse::<usize>().ok();
+        let cell = index.and_then(|index| cells.get_mut(index));
+        *cell.with_context(|| {
+            format!("line {line} names an attribute that does not exist; mend or remove it")
+        })? = token(&mut rest, &[',', '}'], line)?;
+        rest = rest.trim_start().trim_start_matches(',');
+    }
+    Ok(cells)
+}
+
+/// Takes one bare or quoted value off the front of `rest`.
+fn token(rest: &mut &str, ends: &[char], line: u64) -> Result<String> {
+    let text = rest.trim_start();
+    let Some(quote) = text.chars().next().filter(|c| matches!(c, '\'' | '"')) else {
+        let (value, after) = text.split_at(text.find(ends).unwrap_or(text.len()));
+        *rest = after;
+        return Ok(value.trim_end().to_owned());
+    };
+    let mut value = String::new();
+    let mut chars = text[1..].chars();
+    loop {
+        match chars.next().ok_or(OpenQuote(line))? {
+            c if c == quote => break,
+            '\\' => value.push(match chars.next().ok_or(OpenQuote(line))? {
+                'n' => '\n',
+                't' => '\t',
+                'r' => '\r',
+                other => other,
+            }),
+            c => value.push(c),
+        }
+    }
+    *rest = chars.as_str();
+    Ok(value)
+}

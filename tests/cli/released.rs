@@ -1,0 +1,127 @@
+//! Files that a release wrote must open whole in every later one.
+//! Add fixtures for a new version; never replace these, or what is expected of them.
+
+use super::*;
+
+/// A home with copies of the fixtures in one folder.
+fn home_with(folder: &str) -> Home {
+    let home = Home::new();
+    for file in PathBuf::from(FIXTURES)
+        .join(folder)
+        .read_dir()
+        .unwrap()
+        .flatten()
+    {
+        if file.path().is_file() {
+            std::fs::copy(file.path(), home.0.path().join(file.file_name())).unwrap();
+        }
+    }
+    home
+}
+
+/// Later releases may add columns.
+#[track_caller]
+fn assert_exports(home: &Home, words: &str, expected: &str) {
+    let mut now = records(&home.ok(words, ""));
+    let then = records(&home.read(expected));
+    for record in &mut now {
+        record.retain(|name, _| then[0].contains_key(name));
+    }
+    assert_eq!(now, then, "{words}");
+}
+
+#[test]
+fn the_first_store_and_model_open_whole() {
+    let home = home_with("");
+    assert_exports(
+        &home,
+        "export v1-table.csv --store v1-store.db",
+        "v1-export.csv",
+    );
+    let now = scores(&home.ok("score v1-table.csv --model v1.model", ""));
+    let then = scores(&home.read("v1-scores.csv"));
+    assert!(
+        now.len() == then.len()
+            && now
+                .iter()
+                .zip(then)
+                .all(|(now, then)| (now - then).abs() < 1e-4)
+    );
+}
+
+#[test]
+fn version_1_models_score_as_they_did() {
+    let home = home_with("v1");
+    for name in ["detectors", "classifiers", "platt", "carried", "reviewed"] {
+        let now = records(&home.ok(&format!("score ledger.csv --model {name}.model"), ""));
+        let then = records(&home.read(&format!("{name}-scores.csv")));
+        assert_eq!(now.len(), then.len());
+        for (now, then) in now.iter().zip(then) {
+            let [new_score, old_score] =
+                [now, &then].map(|record| record["score"].parse::<f64>().unwrap());
+            assert!(
+                (new_score - old_score).abs() < 1e-4 && now["flagged"] == then["flagged"],
+                "{name}: {now:?}"
+            );
+        }
+    }
+    let first = json(&home.ok("review ledger.csv --json --model reviewed.model", "quit\n"));
+    assert_eq!(first["looking_elsewhere"], false);
+}
+
+#[test]
+fn version_1_stores_open_whole_before_and_after_they_are_migrated() {
+    let home = home_with("v1");
+    let before = std::fs::read(home.path("ids.db")).unwrap();
+    home.ok("score ledger.csv --store ids.db", "");
+    assert_eq!(
+        std::fs::read(home.path("ids.db")).unwrap(),
+        before,
+        "reading changes nothing"
+    );
+    for _ in 0..2 {
+        assert_exports(&home, "export ledger.csv --store ids.db", "ids-export.csv");
+        assert_exports(
+            &home,
+            "export no-ids.csv --store no-ids.db",
+            "no-ids-export.csv",
+        );
+    }
+    let trace = json(&home.ok("trace ledger.csv --store ids.db --row 1 --json", ""));
+    assert!(
+        !trace["columns"]
+            .as_array()
+            .unwrap()
+            .contains(&"fraud".into()),
+        "--ignore 7 is remembered"
+    );
+    // Once migrated, its decisions are as robust as new ones.
+    home.write(
+        "no-ids.csv",
+        home.read("no-ids.csv").replacen("vendor", "supplier", 1),
+    );
+    assert_eq!(
+        records(&home.ok("export no-ids.csv --store no-ids.db", "")).len(),
+        4
+    );
+}
+
+#[test]
+fn version_1_decisions_survive_a_new_column_or_another_guess() {
+    let text = home_with("v1").read("no-ids.csv");
+    for edited in [
+        text.replace('\n', ";extra\n"),
+        text.clone() + "06/25/2026 10:00;Alder;20,00 EUR;40.0;bay 1\n",
+    ] {
+        let home = home_with("v1");
+        home.write("no-ids.csv", edited);
+        let exported = records(&home.ok("export no-ids.csv --store no-ids.db", ""));
+        assert_eq!(
+            exported
+                .iter()
+                .map(|record| &record["mad_row"])
+                .collect::<Vec<_>>(),
+            ["6", "10", "62", "100"]
+        );
+    }
+}
