@@ -118,7 +118,9 @@ def fit(table: DataFrame, model: Path, args: argparse.Namespace, flags: list[str
     with tempfile.TemporaryDirectory() as folder:
         sample = Path(folder) / "sample.csv"
         save_csv(sample, table.columns, table.sample(share, 0).toLocalIterator())
-        done = subprocess.run([args.mad, "fit", sample, "-o", model, *DIALECT, *flags], check=False)
+        # A partition holds only some of an entity's rows, so each row is judged alone.
+        command = [args.mad, "fit", sample, "-o", model, "--no-context", *DIALECT, *flags]
+        done = subprocess.run(command, check=False)
     if done.returncode:
         sys.exit(done.returncode)
 

@@ -167,6 +167,38 @@ fn anomalies(rng: &mut Generator) -> Vec<Payment> {
     planted
 }
 
+/// Rows that are ordinary alone. They have a generator of their own, and the last days of the ledger.
+fn cases_in_context(rng: &mut Generator) -> Vec<Payment> {
+    let friday = NaiveDate::from_ymd_opt(2026, 7, 3).expect("it is a real date");
+    let mut rows = Vec::new();
+    let mut add = |planted: &'static str, vendor: usize, days_before: u64, amount: Option<f64>| {
+        let row = payment(&VENDORS[vendor], rng);
+        let quantity = amount.map_or(row.quantity, |amount| {
+            (amount / VENDORS[vendor].2).round().max(1.0) as u32
+        });
+        rows.push(Payment {
+            planted,
+            day: friday - Days::new(days_before),
+            quantity,
+            amount: amount.unwrap_or(row.amount),
+            ..row
+        });
+    };
+    for days_before in [3, 0] {
+        add("paid twice", 14, days_before, Some(437.18));
+    }
+    for (days_before, amount) in [(1, 1490.0), (1, 1475.0), (0, 1495.0), (0, 1482.5)] {
+        add("split purchase", 17, days_before, Some(amount));
+    }
+    for _ in 0..16 {
+        add("burst", 16, 2, None);
+    }
+    for amount in [271.64, -271.64, 271.64] {
+        add("harmless: reversed and booked again", 5, 4, Some(amount));
+    }
+    rows
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let rng = &mut Generator::seed_from_u64(2026);
     let mut rows = anomalies(rng);
@@ -177,6 +209,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         ));
     }
     rows.shuffle(rng);
+    rows.extend(cases_in_context(&mut Generator::seed_from_u64(2027)));
     rows.sort_by_key(|row| {
         if row.planted == "mistyped year" {
             row.day + Days::new(364 * 10)

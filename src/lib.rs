@@ -17,6 +17,7 @@ mod agents;
 mod api;
 mod cleanup;
 mod cli;
+mod context;
 mod debate;
 mod eval;
 mod explain;

@@ -48,6 +48,57 @@ pub fn clip(text: &str, width: usize) -> String {
     kept.chain((width > 0).then_some("…")).collect()
 }
 
+/// Like [`clip`], but the middle goes, since names often differ only at their ends.
+pub fn clip_middle(text: &str, width: usize) -> String {
+    let text = inert(text.trim());
+    if text.width() <= width {
+        return text.into_owned();
+    }
+    let backwards: String = text.graphemes(true).rev().collect();
+    let end: String = clip(&backwards, width / 2 + 1)
+        .graphemes(true)
+        .rev()
+        .skip(1)
+        .collect();
+    clip(&text, width - end.width()) + &end
+}
+
+/// A length of time in its largest whole unit, rounded up: `9 minutes`, `3 days`.
+pub fn duration(seconds: f64) -> String {
+    let seconds = seconds.abs();
+    let (unit, size) = match seconds {
+        ..120.0 => ("second", 1.0),
+        ..7200.0 => ("minute", 60.0),
+        ..172_800.0 if seconds != 86_400.0 => ("hour", 3600.0),
+        _ => ("day", 86_400.0),
+    };
+    counted((seconds / size).ceil() as usize, unit)
+}
+
+/// An amount with its thousands grouped, and its cents if it has any.
+pub fn money(amount: f64) -> String {
+    let cents = (amount.abs() * 100.0).round() as usize;
+    let sign = if amount < 0.0 { "-" } else { "" };
+    match cents % 100 {
+        0 => format!("{sign}{}", grouped(cents / 100)),
+        rest => format!("{sign}{}.{rest:02}", grouped(cents / 100)),
+    }
+}
+
+/// `row 7`, `rows 7, 12 and 1,030`, for rows counted from 0.
+pub fn row_list(rows: &[usize]) -> String {
+    let numbers: Vec<String> = rows.iter().take(4).map(|row| grouped(row + 1)).collect();
+    match rows.len() {
+        1 => format!("row {}", numbers[0]),
+        2..=4 => format!("rows {}", listed(&numbers, 4)),
+        more => format!(
+            "rows {} and {} more",
+            numbers[..more.min(3)].join(", "),
+            grouped(more.saturating_sub(3))
+        ),
+    }
+}
+
 /// The text clipped or padded to exactly `width` terminal cells.
 pub fn pad(text: &str, width: usize) -> String {
     let clipped = clip(text, width);

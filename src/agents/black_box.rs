@@ -90,7 +90,8 @@ impl Occluder {
             typical.push(quantile(&values, 0.5) as f32);
         }
         let columns = (0..training.names.len())
-            .map(|input| training.first_feature(input)..training.first_feature(input + 1));
+            .map(|input| training.first_feature(input)..training.first_feature(input + 1))
+            .filter(|features| !features.is_empty());
         Self {
             typical,
             columns: columns.collect(),

@@ -1,4 +1,5 @@
-//! What every built-in agent must do.
+//! What every built-in agent that judges rows alone must do. The specialists need tables with a
+//! context, so their side of the contract is in their own tests.
 
 use super::*;
 use crate::features::{Encoder, Frame, Roles};
@@ -10,12 +11,24 @@ struct Fitted {
     detector: Box<dyn Detector>,
 }
 
+fn kinds() -> impl Iterator<Item = Kind> {
+    KINDS.into_iter().filter(|kind| kind.specialty.is_none())
+}
+
+fn encode(encoder: &Encoder, frame: &Frame) -> Matrix {
+    encoder.encode_frame(
+        frame,
+        &encoder.align(frame).unwrap(),
+        Array2::zeros((frame.rows(), 0)),
+    )
+}
+
 /// Supervised agents learn that the rows with `c0` above 4 are anomalous, or else every fifth row.
 fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
     let frame = frame(&csv(rows));
     let all = (0..rows.len()).collect::<Vec<_>>();
     let encoder = Encoder::fit(&frame, &all);
-    let matrix = encoder.encode_frame(&frame, &encoder.align(&frame).unwrap());
+    let matrix = encode(&encoder, &frame);
     let has_far_rows = rows.iter().filter(|row| row[0] > 4.0).count() > 5;
     let labels: Vec<bool> = all
         .iter()
@@ -33,6 +46,7 @@ fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
             .collect::<Vec<_>>(),
     );
     let training = Training {
+        signals: &[],
         rows: &normal,
         clean,
         labelled: Some((&matrix, &labels)),
@@ -54,12 +68,14 @@ fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
 
 impl Fitted {
     fn block(&self, rows: &[Vec<f64>]) -> Block {
-        let frame =
-            Frame::conform(table(csv(rows)), &self.frame.columns, &Roles::default()).unwrap();
-        Block::new(
-            self.encoder
-                .encode_frame(&frame, &self.encoder.align(&frame).unwrap()),
+        let frame = Frame::conform(
+            table(csv(rows)),
+            &self.frame.columns,
+            &self.frame.subject,
+            &Roles::default(),
         )
+        .unwrap();
+        Block::new(encode(&self.encoder, &frame))
     }
 
     fn scores(&self, rows: &[Vec<f64>]) -> Vec<f32> {
@@ -80,7 +96,7 @@ fn training_rows() -> Vec<Vec<f64>> {
 
 #[test]
 fn an_outlier_scores_high_and_its_column_gets_the_blame() {
-    for (kind, clean) in KINDS.iter().flat_map(|kind| [(kind, false), (kind, true)]) {
+    for (kind, clean) in kinds().flat_map(|kind| [(kind, false), (kind, true)]) {
         let fitted = fit(kind.name, &training_rows(), clean);
         let mut rows = cloud(100, 5, 2);
         rows[0] = vec![7.0, 0.3, -0.2, 0.1, 0.0];
@@ -118,7 +134,7 @@ fn an_outlier_scores_high_and_its_column_gets_the_blame() {
 
 #[test]
 fn resampled_members_differ_where_the_answer_is_unclear() {
-    for kind in KINDS {
+    for kind in kinds() {
         let fitted = fit(kind.name, &cloud(200, 5, 9), false);
         let Uncertainty::Spread(errors) = fitted
             .detector
@@ -139,7 +155,7 @@ fn resampled_members_differ_where_the_answer_is_unclear() {
 #[test]
 fn a_score_depends_on_the_row_alone_and_survives_saving() {
     let rows = cloud(70, 5, 3);
-    for kind in KINDS {
+    for kind in kinds() {
         let fitted = fit(kind.name, &training_rows(), false);
         let together = fitted.detector.score(&fitted.block(&rows), true).unwrap();
         assert_eq!(
@@ -181,7 +197,7 @@ fn a_score_depends_on_the_row_alone_and_survives_saving() {
 #[test]
 fn a_wilder_value_never_scores_lower() {
     let rows = [10.0, 100.0, 1e6, 1e30, f64::INFINITY].map(|value| vec![0.0, value, 0.0, 0.0, 0.0]);
-    for kind in KINDS.iter().filter(|kind| !kind.supervised) {
+    for kind in kinds().filter(|kind| !kind.supervised) {
         let scores = fit(kind.name, &cloud(300, 5, 4), false).scores(&rows);
         assert!(
             scores.is_sorted_by(|milder, wilder| milder < wilder && wilder.is_finite()),
@@ -246,8 +262,7 @@ fn awkward_tables_get_finite_answers() {
         ("wide", cloud(12, 90, 7)),
         ("tiny", cloud(3, 2, 8)),
     ];
-    for (kind, (shape, rows)) in KINDS
-        .iter()
+    for (kind, (shape, rows)) in kinds()
         .flat_map(|kind| tables.iter().map(move |table| (kind, table)))
         .filter(|(kind, (_, rows))| !kind.supervised || rows.len() > 10)
     {

@@ -25,6 +25,7 @@ pub mod random_forest;
 pub mod rarity;
 mod registry;
 mod spec;
+pub mod specialists;
 pub mod svm;
 
 use anyhow::Result;
@@ -32,14 +33,14 @@ use ndarray::Array2;
 use rand::seq::index;
 use std::any::Any;
 
-use crate::features::{Feature, FeatureKind, Matrix};
+use crate::features::{Feature, FeatureKind, Matrix, SignalColumn};
 use crate::numeric::{Rng, rng};
 pub use black_box::{Agent, AgentError, BlackBox, Occluder};
 pub use kit::Block;
-pub use registry::{Builtin, KINDS};
+pub use registry::{Builtin, KINDS, Kind};
 pub use spec::{Source, Spec};
 
-/// A fitted agent. What it says of a row depends on that row alone, never on the rest of the block.
+/// A fitted agent. What it says of a row depends on that row of the matrix, never on the rest of the block.
 pub trait Detector: Any + Send + Sync {
     /// Without `evidence`, only the scores are needed.
     fn score(&self, block: &Block, evidence: bool) -> Result<RawScores>;
@@ -105,6 +106,8 @@ pub struct Training<'a> {
     pub names: &'a [String],
     /// The input behind each column of [`Matrix::levels`].
     pub categories: &'a [usize],
+    /// The columns of [`Matrix::signals`].
+    pub signals: &'a [SignalColumn],
     pub seed: u64,
 }
 

@@ -5,9 +5,11 @@ use std::ops::RangeInclusive;
 
 use anyhow::Result;
 
+use super::specialists::{Question, Specialist};
 use super::*;
+use crate::context::Specialty;
 
-pub const KINDS: [Kind; 18] = [
+pub const KINDS: [Kind; 28] = [
     Kind::of::<isolation_forest::IsolationForest>(),
     Kind::of::<knn::Knn>(),
     Kind::of::<lof::Lof>(),
@@ -26,6 +28,16 @@ pub const KINDS: [Kind; 18] = [
     Kind::of::<svm::Svm>(),
     Kind::of::<logistic::Logistic>(),
     Kind::of::<mlp::Mlp>(),
+    Kind::specialist::<specialists::burst::Burst>(),
+    Kind::specialist::<specialists::shared::Shared>(),
+    Kind::specialist::<specialists::usual::Usual>(),
+    Kind::specialist::<specialists::shift::Shift>(),
+    Kind::specialist::<specialists::repeat::Repeat>(),
+    Kind::specialist::<specialists::split::Split>(),
+    Kind::specialist::<specialists::pairing::Pairing>(),
+    Kind::specialist::<specialists::gap::Gap>(),
+    Kind::specialist::<specialists::shape::Shape>(),
+    Kind::specialist::<specialists::text::Text>(),
 ];
 
 /// A detector that comes with `mad`.
@@ -57,6 +69,8 @@ pub struct Kind {
     pub about: &'static str,
     pub settings: &'static [Setting],
     pub supervised: bool,
+    /// Only a specialist has one.
+    pub specialty: Option<Specialty>,
     pub(super) fit: fn(&Training, &Settings) -> Result<Box<dyn Detector>>,
 }
 
@@ -67,8 +81,27 @@ impl Kind {
             about: T::ABOUT,
             settings: T::SETTINGS,
             supervised: T::SUPERVISED,
+            specialty: None,
             fit: |training, settings| Ok(Box::new(T::fit(training, settings)?)),
         }
+    }
+
+    const fn specialist<Q: Question>() -> Self {
+        Self {
+            name: Q::NAME,
+            about: Q::ABOUT,
+            settings: &[],
+            supervised: false,
+            specialty: Some(Specialty {
+                name: Q::NAME,
+                propose: Q::propose,
+            }),
+            fit: |training, _| Ok(Box::new(Specialist::fit(Q::NAME, training)?)),
+        }
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        KINDS.into_iter().find(|kind| kind.name == name)
     }
 }
 

@@ -32,10 +32,10 @@ pub enum Source {
 impl Spec {
     pub fn named(name: &str) -> Result<Self> {
         let wanted = name.trim().to_lowercase().replace('_', "-");
-        match KINDS.iter().find(|kind| kind.name == wanted) {
+        match Kind::named(&wanted) {
             Some(kind) => Ok(Self {
                 name: wanted,
-                source: Source::Builtin(*kind, BTreeMap::new()),
+                source: Source::Builtin(kind, BTreeMap::new()),
             }),
             None if wanted == feedback::NAME => {
                 bail_usage!(

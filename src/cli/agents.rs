@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 
 use crate::agents::{KINDS, feedback};
-use crate::model::{Protocol, Settings};
+use crate::model::Protocol;
 
 pub fn list(out: &mut dyn Write) -> Result<()> {
     writeln!(out, "{:18}a row is strange when...", "agent")?;
@@ -34,7 +34,9 @@ pub fn list(out: &mut dyn Write) -> Result<()> {
                 }
                 _ => format!("{} = {}", setting.name, setting.default),
             });
-        writeln!(out, "{:20}{}", "", defaults.collect::<Vec<_>>().join(", "))?;
+        if !kind.settings.is_empty() {
+            writeln!(out, "{:20}{}", "", defaults.collect::<Vec<_>>().join(", "))?;
+        }
     }
     writeln!(
         out,
@@ -43,14 +45,10 @@ pub fn list(out: &mut dyn Write) -> Result<()> {
     )?;
     writeln!(
         out,
-        "\nDefault pools (rarity only where there are categories):"
+        "\nDefault pools (the first two also have rarity where there are categories,\nand each specialist that the table gives something to ask):"
     )?;
     for &protocol in Protocol::value_variants() {
-        let names: Vec<String> = Settings::default()
-            .pool_for(protocol, true)?
-            .into_iter()
-            .map(|spec| spec.name)
-            .collect();
+        let names = protocol.usual_agents();
         writeln!(
             out,
             "  {:16}{}",

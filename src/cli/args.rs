@@ -58,6 +58,18 @@ pub struct ReadingArgs {
     /// Columns to take as dates
     #[arg(long, value_name = "COLS")]
     date: Vec<String>,
+    /// Columns that name someone or something that recurs, such as a card or a supplier
+    #[arg(long, value_name = "COLS", help_heading = "Context")]
+    entity: Vec<String>,
+    /// When each row happened: a date or a counter, a date and a clock, or a year, a month and a day
+    #[arg(long, value_name = "COLS", help_heading = "Context")]
+    time: Vec<String>,
+    /// The column with the money at stake
+    #[arg(long, value_name = "COL", help_heading = "Context")]
+    amount: Option<String>,
+    /// Judge each row alone
+    #[arg(long, help_heading = "Context", conflicts_with_all = ["entity", "time", "amount"])]
+    no_context: bool,
     /// The most that a compressed file may unpack to [default: 1024]
     #[arg(long, value_name = "MIB")]
     max_unpacked: Option<u64>,
@@ -97,6 +109,10 @@ impl From<ReadingArgs> for Description {
             category,
             number,
             date,
+            entity,
+            time,
+            amount,
+            no_context,
             label,
             positive,
             normal,
@@ -122,6 +138,10 @@ impl From<ReadingArgs> for Description {
                 category,
                 number,
                 date,
+                entity,
+                time,
+                amount,
+                no_context,
             },
             labels: LabelRule { positive, normal },
         }
@@ -197,7 +217,7 @@ pub struct PoolArgs {
     /// [default: one per core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
-    /// Flag rows with a p-value of at most this [default: 0.01]
+    /// Flag rows with a p-value of at most this [default: those that stand out; 0.01 with labels]
     #[arg(
         long,
         value_name = "P",

@@ -203,7 +203,7 @@ mod tests {
                 .unwrap(),
             Params::default()
         );
-        assert_eq!(sample.defaults.alpha, Some(Flagging::default().alpha));
+        assert_eq!(sample.defaults.alpha, None);
     }
 
     #[test]

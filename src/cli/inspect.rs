@@ -53,6 +53,9 @@ fn column_as_json(frame: &Frame, index: usize) -> Value {
     let column = &frame.columns[index];
     let mut facts =
         json!({"name": column.name, "role": column.role, "missing": frame.missing(index)});
+    if frame.subject.is_entity(&column.name) {
+        facts["entity"] = json!(true);
+    }
     if column.role == Role::Number {
         let (min, max) = frame.range(index).unzip();
         facts["min"] = json!(min);
@@ -68,6 +71,8 @@ fn as_json(frame: &Frame) -> Value {
     json!({
         "rows": frame.rows(),
         "columns": columns,
+        "time": frame.subject.time,
+        "amount": frame.subject.amount,
         "dialect": frame.table.dialect,
         "notes": crate::note::texts(&frame.notes),
     })

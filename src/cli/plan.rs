@@ -159,7 +159,7 @@ impl Common {
         Ok(Defaults {
             params,
             carry,
-            alpha: self.pool.alpha.unwrap_or(own.alpha),
+            alpha: self.pool.alpha.or(own.alpha),
         })
     }
 

@@ -77,6 +77,7 @@ fn as_json(review: &Review, explained: &ExplainedTrace) -> serde_json::Value {
         "verdict": trace.verdict,
         "disagreement": trace.disagreement,
         "explanation": explained.explanation,
+        "findings": explained.findings,
         "resembles": explained.resembles,
         "looking_elsewhere": review.is_looking_elsewhere(),
         "critique": explained.critique,

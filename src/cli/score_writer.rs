@@ -24,6 +24,8 @@ const OWN_COLUMNS: [&str; 7] = [
     "disagreement",
     "explanation",
 ];
+/// It comes after all others, so that none of them moves.
+const FINDING_COLUMN: &str = "mad_finding";
 const CHUNK_ROWS: usize = 4096;
 
 /// The form that scores are written in.
@@ -182,6 +184,7 @@ impl<'a> Batch<'a> {
                 .map(Cow::from)
                 .into_iter()
                 .chain(added)
+                .chain([FINDING_COLUMN.into()])
                 .map(Cow::into_owned),
         )?;
         Ok(writer.into_inner()?)
@@ -207,7 +210,7 @@ impl<'a> Batch<'a> {
                         .map_or("", |score| digits.format(score)),
                 )
             })?;
-            writer.write_record(None::<&[u8]>)?;
+            writer.write_record([&row_score.mad_finding])?;
         }
         Ok(writer.into_inner()?)
     }
@@ -220,6 +223,7 @@ impl<'a> Batch<'a> {
             row_score: &'a RowScore,
             #[serde(flatten)]
             added: serde_json::Map<String, serde_json::Value>,
+            mad_finding: &'a str,
         }
         let mut text = Vec::new();
         for (row, row_score) in row_scores {
@@ -240,6 +244,7 @@ impl<'a> Batch<'a> {
                     row: self.first_row + row + 1,
                     row_score,
                     added,
+                    mad_finding: &row_score.mad_finding,
                 },
             )?;
             text.push(b'\n');
@@ -308,6 +313,10 @@ impl<'a> Batch<'a> {
                 each(row_scores, |row, _| self.agent_score(row, *agent)),
             )
         }));
+        columns.push(Column::new(
+            FINDING_COLUMN.into(),
+            each(row_scores, |_, row_score| row_score.mad_finding.as_str()),
+        ));
         Ok(DataFrame::new(row_scores.len(), columns)?)
     }
 }
@@ -316,6 +325,7 @@ impl<'a> Batch<'a> {
 fn free_name(names: &[String], column: usize, agents: &[(String, usize)]) -> String {
     let mut name = names[column].clone();
     while OWN_COLUMNS.contains(&name.as_str())
+        || name == FINDING_COLUMN
         || agents.iter().any(|(agent, _)| *agent == name)
         || (name != names[column] && names.contains(&name))
     {

@@ -117,7 +117,7 @@ pub fn write_reasons(
 }
 
 fn write_rounds(out: &mut dyn Write, explained: &ExplainedTrace) -> Result<()> {
-    let trace = &explained.trace;
+    let trace = &explained.trace.of_those_heard();
     let params = &explained.trace.input.params;
     let width = trace
         .input

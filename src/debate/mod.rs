@@ -70,6 +70,10 @@ impl Coordinator {
         &self.weights
     }
 
+    pub fn weights_mut(&mut self) -> &mut [f64] {
+        &mut self.weights
+    }
+
     /// Runs every round and returns the row's score. Each round is recorded in `rounds`, if given.
     pub fn debate(
         &mut self,

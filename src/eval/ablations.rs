@@ -7,13 +7,14 @@ use rand::Rng as _;
 use super::Results;
 use super::trial::{Trial, normalised};
 use crate::debate::{Bound, Evidence, Params};
-use crate::model::{Confidence, Messages, NormaliserKind, Protocol, Settings, debate_all};
+use crate::model::{Confidence, Messages, NormaliserKind, Protocol, Seat, Settings, debate_all};
 use crate::numeric::{descending, rng};
 use crate::text::value_name;
 
 pub const ROUNDS: &str = "rounds";
 pub const POOL_SIZE: &str = "pool size";
 pub const BY_DISAGREEMENT: &str = "rounds by disagreement";
+const SPECIALISTS: &str = "specialists";
 const ROUND_COUNTS: [usize; 6] = [0, 1, 2, 3, 5, 10];
 
 pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
@@ -128,6 +129,9 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             debate_all(&pool, &trust, &base, trial.settings.carry),
         );
     }
+    for (name, scores) in without_specialists(trial) {
+        record(SPECIALISTS, &name, None, scores);
+    }
     let by_rounds =
         ROUND_COUNTS.map(|rounds| (rounds, trial.debate(messages, Params { rounds, ..base })));
     for (rounds, scores) in by_rounds.iter() {
@@ -152,6 +156,44 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The scores with every specialist, without each, and without any.
+fn without_specialists(trial: &Trial) -> Vec<(String, Vec<f64>)> {
+    let messages = &trial.test.messages;
+    let specialists: Vec<usize> = (0..messages.len())
+        .filter(|&agent| messages[agent].seat == Seat::WhenSurprised)
+        .collect();
+    if specialists.is_empty() || specialists.len() == messages.len() {
+        return Vec::new();
+    }
+    let each = specialists.iter().map(|&agent| {
+        (
+            format!("without {}", trial.pool.agents[agent].name),
+            vec![agent],
+        )
+    });
+    let choices = [("all".to_owned(), Vec::new())]
+        .into_iter()
+        .chain(each)
+        .chain([("none".to_owned(), specialists.clone())]);
+    let mut outcomes = Vec::new();
+    for (name, switched_off) in choices {
+        let mut trust = trial.pool.trust.clone();
+        for agent in switched_off {
+            trust[agent] = 0.0;
+        }
+        outcomes.push((
+            name,
+            debate_all(
+                messages,
+                &trust,
+                &trial.settings.params,
+                trial.settings.carry,
+            ),
+        ));
+    }
+    outcomes
 }
 
 /// Moves each agent's largest attributions to columns at random.

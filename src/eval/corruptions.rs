@@ -40,6 +40,7 @@ fn spoil(
         {
             Some(value)
         }
+        (_, ColumnEncoder::Unscored) => None,
         ("missing cells", ColumnEncoder::Category(code)) => Some(code.level("").into()),
         ("missing cells", _) => Some(f64::NAN),
         ("swapped categories", ColumnEncoder::Category(_)) => {
@@ -71,9 +72,11 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
             if spoilt.iter().all(Option::is_none) {
                 break;
             }
-            let mut matrix = trial.encoder.encode(trial.test_rows.len(), |row, input| {
-                spoilt[input].as_ref().unwrap_or(&clean[input])[row]
-            });
+            let mut matrix = trial
+                .encoder
+                .encode(trial.test.matrix.signals.clone(), |row, input| {
+                    spoilt[input].as_ref().unwrap_or(&clean[input])[row]
+                });
             // A spoilt row is still the same row, and must not find its clean self among an agent's samples.
             matrix.keys.clone_from(&trial.test.matrix.keys);
             let messages = if strength == 0.0 {

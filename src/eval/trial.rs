@@ -8,10 +8,12 @@ use super::baselines::{Baselines, Sample};
 use super::metrics::{Metrics, Truth};
 use super::split::Task;
 use super::{Facts, METHODS, Measurement, Protocol, Results};
+use crate::context::Reach;
 use crate::debate::Params;
 use crate::features::{Aligned, Encoder, Frame, Matrix};
+use crate::model::seating::voices;
 use crate::model::{
-    CrossFit, LabelUse, Messages, Pool, RawMessages, Settings, TrainingRows, debate_all,
+    CrossFit, Encoding, LabelUse, Messages, Pool, RawMessages, Settings, TrainingRows, debate_all,
     disagreement,
 };
 use crate::numeric::{quantile, sorted};
@@ -24,7 +26,7 @@ pub struct Trial<'a> {
     pub frame: &'a Frame,
     task: &'a Task,
     pub settings: Settings,
-    pub encoder: Encoder,
+    pub encoder: std::sync::Arc<Encoder>,
     pub aligned: Aligned,
     pub fit: CrossFit,
     pub pool: Pool,
@@ -73,12 +75,19 @@ impl<'a> Trial<'a> {
             Protocol::Normals => (normals, anomalies),
             _ => (split.training, Vec::new()),
         };
-        let encoder = Encoder::fit(frame, &fitted);
-        let aligned = encoder.align(frame)?;
-        let matrix = encoder.encode_frame(frame, &aligned);
+
         let usage =
             LabelUse::for_labels(&fitted.iter().map(|&row| labels[row]).collect::<Vec<_>>());
         let known = (protocol != Protocol::Unsupervised).then_some((labels, usage));
+        let learns_by = known.map_or(crate::model::Protocol::Unsupervised, |(_, usage)| {
+            usage.protocol
+        });
+        let Encoding {
+            encoder,
+            aligned,
+            matrix,
+            ..
+        } = Encoding::fit(frame, &fitted, learns_by, Reach::WholeTable, &settings)?;
         let training = TrainingRows {
             matrix: &matrix,
             encoder: &encoder,
@@ -171,14 +180,7 @@ impl<'a> Trial<'a> {
 
     pub fn disagreements(&self) -> Vec<f64> {
         (0..self.test_rows.len())
-            .map(|row| {
-                disagreement(
-                    self.test
-                        .messages
-                        .iter()
-                        .map(|messages| messages.heads[row].score),
-                )
-            })
+            .map(|row| disagreement(voices(&self.test.messages, row)))
             .collect()
     }
 

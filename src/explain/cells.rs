@@ -7,7 +7,7 @@ use crate::features::{
     weekday_of,
 };
 use crate::model::Analysis;
-use crate::text::{clip, figure, grouped, percent};
+use crate::text::{clip, clip_middle, figure, grouped, percent};
 
 const WEEKDAYS: [&str; 7] = [
     "Monday",
@@ -34,11 +34,15 @@ pub struct CellView {
 
 pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
     let frame = &analysis.frame();
-    let column = analysis.aligned().columns[input];
+    let column = analysis.aligned().columns.get(input).copied();
+    let name = &analysis.model().encoder.names[input];
+    let column = column.or_else(|| frame.table.named(name));
     let value = analysis.aligned().value(frame, input, row);
-    let written = frame.table.cell(row, column).trim();
+    let written = column.map_or("", |column| frame.table.cell(row, column).trim());
     let mut view = CellView {
-        name: frame.table.names[column].clone(),
+        name: column
+            .map_or(name, |column| &frame.table.names[column])
+            .clone(),
         value: if written.is_empty() {
             "(blank)".into()
         } else {
@@ -64,7 +68,10 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
                 let group = format!(
                     "{} {}",
                     clip(&frame.table.names[column], 30),
-                    clip(frame.table.cell(row, column), 40)
+                    match frame.table.cell(row, column).trim() {
+                        "" => "(blank)".into(),
+                        cell => clip_middle(cell, 40),
+                    }
                 );
                 let comparison = ratio(value, median).unwrap_or_else(|| {
                     if value > median {
@@ -88,12 +95,20 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
         }
         ColumnEncoder::Date(code) => view.describe_date(code, value),
         ColumnEncoder::Category(code) => view.describe_category(code, value as usize),
+        ColumnEncoder::Unscored => {}
     }
     view
 }
 
-/// What a whole column holds, in a few words.
+/// What a whole column holds and is taken for, in a few words.
 pub fn column_summary(frame: &Frame, column: usize) -> String {
+    match frame.subject.part_of(&frame.columns[column].name) {
+        Some(part) => format!("{part}: {}", contents(frame, column)),
+        None => contents(frame, column),
+    }
+}
+
+fn contents(frame: &Frame, column: usize) -> String {
     let first = frame
         .table
         .column(column)

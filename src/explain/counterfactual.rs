@@ -53,7 +53,9 @@ struct Edit {
 
 /// Other values for one input, from the least change to the most typical value.
 fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> {
-    let value = values[input];
+    let Some(&value) = values.get(input) else {
+        return Vec::new();
+    };
     match &analysis.model().encoder.inputs[input] {
         ColumnEncoder::Number(code, context) => {
             let usual = context
@@ -81,6 +83,18 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
                 })
                 .collect()
         }
+        // Another party or another time would be another context, which no edit of one cell describes.
+        _ if !analysis.model().context.signals.is_empty()
+            && analysis
+                .frame()
+                .subject
+                .part_of(&analysis.model().encoder.names[input])
+                .is_some() =>
+        {
+            Vec::new()
+        }
+        ColumnEncoder::Unscored => Vec::new(),
+        ColumnEncoder::Category(code) if code.is_hashed => Vec::new(),
         ColumnEncoder::Category(code) => {
             let common = code
                 .names
@@ -130,6 +144,32 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
     }
 }
 
+/// The row's signals under each set of edits.
+fn signals_after(
+    analysis: &Analysis,
+    row: usize,
+    tries: &[Vec<Edit>],
+) -> Result<ndarray::Array2<f32>> {
+    let model = analysis.model();
+    let mut signals = Vec::new();
+    for edits in tries {
+        let named: Vec<(&str, f64)> = edits
+            .iter()
+            .map(|edit| (model.encoder.names[edit.input].as_str(), edit.value))
+            .collect();
+        signals.extend(model.context.surprises_if(
+            &analysis.encoded().scene,
+            analysis.frame(),
+            row,
+            &named,
+        ));
+    }
+    Ok(ndarray::Array2::from_shape_vec(
+        (tries.len(), model.context.signals.len()),
+        signals,
+    )?)
+}
+
 pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>> {
     if !trace.flagged {
         return Ok(None);
@@ -164,11 +204,13 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
     if tries.is_empty() {
         return Ok(None);
     }
-    let changed = encoder.encode(tries.len(), |index, input| {
+    let changed = encoder.encode(signals_after(analysis, row, &tries)?, |index, input| {
         tries[index]
             .iter()
             .find(|edit| edit.input == input)
-            .map_or(values[input], |edit| edit.value)
+            .map_or(values.get(input).copied().unwrap_or(f64::NAN), |edit| {
+                edit.value
+            })
     });
     let passed = analysis
         .trace_instead(row, &changed)?

@@ -4,21 +4,21 @@ mod cells;
 mod counterfactual;
 mod critic;
 mod llm;
+
+mod reason;
 mod similar;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Analysis, Cause, Trace, Verdict, causes};
-use crate::text::{clip, grouped, listed};
+use crate::context::Finding;
+use crate::model::{Analysis, Trace, Verdict};
 pub use cells::{CellView, column_summary, view};
 pub use counterfactual::Counterfactual;
 pub use critic::{agreement, round_story};
 pub use llm::{Critic, Critique};
+pub use reason::Reason;
 pub use similar::{Twins, look_alikes, nearest};
-
-/// A lesser cause is mentioned if it pushes at least this much of the main one.
-const WORTH_MENTIONING: f32 = 0.45;
 
 /// A row's trace with its words. It is what `mad trace --json` prints and the store keeps with a decision.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,6 +26,12 @@ pub struct ExplainedTrace {
     #[serde(flatten)]
     pub trace: Trace,
     pub explanation: String,
+    /// The kind of the main reason: a specialist's name, or `outlier`.
+    #[serde(default = "outlier")]
+    pub mad_finding: String,
+    /// Strongest first.
+    #[serde(default)]
+    pub findings: Vec<Finding>,
     pub counterfactual: Option<Counterfactual>,
     /// The decided rows that this one is like.
     pub resembles: Option<String>,
@@ -35,13 +41,19 @@ pub struct ExplainedTrace {
     pub critique: Option<Critique>,
 }
 
+fn outlier() -> String {
+    reason::OUTLIER.into()
+}
+
 impl ExplainedTrace {
     pub fn new(analysis: &Analysis, mut trace: Trace) -> Self {
         critic::add_rationales(&mut trace);
-        let explanation = reason(analysis, trace.row - 1, &causes(&trace.consensus()));
+        let reason = Reason::of_trace(analysis, &trace);
         Self {
-            remarks: critic::remarks(&trace),
-            explanation,
+            remarks: critic::remarks(&trace.of_those_heard()),
+            explanation: reason.text(),
+            mad_finding: reason.kind().into(),
+            findings: reason.findings,
             counterfactual: None,
             resembles: None,
             critique: None,
@@ -69,22 +81,24 @@ impl ExplainedTrace {
             verdict,
             disagreement,
             explanation: self.explanation.clone(),
+            mad_finding: self.mad_finding.clone(),
         }
     }
 
     /// The reasons, most important first.
     pub fn sentences(&self, repeats: Option<String>) -> Vec<String> {
         let counterfactual = self.counterfactual.as_ref().map(Counterfactual::sentence);
-        [
-            Some(self.explanation.clone()),
-            repeats,
-            counterfactual,
-            self.resembles.clone(),
-            Some(agreement(&self.trace)),
-        ]
-        .into_iter()
-        .flatten()
-        .collect()
+        let mut sentences = vec![self.explanation.clone()];
+        // The explanation has the first.
+        sentences.extend(self.findings.iter().skip(1).map(Finding::sentence));
+        let repeats = repeats.filter(|_| self.mad_finding != "repeat");
+        sentences.extend(
+            [repeats, counterfactual, self.resembles.clone()]
+                .into_iter()
+                .flatten(),
+        );
+        sentences.push(agreement(&self.trace.of_those_heard()));
+        sentences
     }
 
     /// What both critics say.
@@ -112,8 +126,10 @@ pub struct RowScore {
     pub flagged: bool,
     pub verdict: Verdict,
     pub disagreement: f32,
-    /// Empty for a normal row.
+    /// Empty for a normal row, like the kind of its main reason.
     pub explanation: String,
+    #[serde(skip)]
+    pub mad_finding: String,
 }
 
 impl RowScore {
@@ -122,62 +138,17 @@ impl RowScore {
         let disagreement = analysis.scores().disagreements[row];
         let (p_value, flagged) = analysis.judge(row, score);
         let verdict = Verdict::new(flagged, disagreement);
-        let explanation = if verdict == Verdict::Normal {
-            String::new()
-        } else {
-            reason(analysis, row, &analysis.scores().causes[row])
-        };
+        let reason = (verdict != Verdict::Normal).then(|| Reason::of_row(analysis, row));
         Self {
             score,
             p_value,
             flagged,
             verdict,
             disagreement,
-            explanation,
+            explanation: reason.as_ref().map(Reason::text).unwrap_or_default(),
+            mad_finding: reason.as_ref().map_or("", Reason::kind).into(),
         }
     }
-}
-
-/// Why a row scores as it does, in the user's columns and units.
-pub fn reason(analysis: &Analysis, row: usize, causes: &[Cause; 3]) -> String {
-    let worthy = causes
-        .iter()
-        .filter(|cause| cause.push > 0.0 && cause.push >= WORTH_MENTIONING * causes[0].push);
-    let views: Vec<CellView> = worthy
-        .map(|cause| view(analysis, row, cause.input.into()))
-        .collect();
-    let (odd, ordinary): (Vec<&CellView>, Vec<&CellView>) =
-        views.iter().partition(|view| view.oddity.is_some());
-    let mut sentences: Vec<String> = odd
-        .iter()
-        .filter_map(|view| {
-            Some(format!(
-                "{} {}.",
-                clip(&view.name, 40),
-                view.oddity.as_ref()?
-            ))
-        })
-        .collect();
-    let cells: Vec<String> = ordinary
-        .iter()
-        .map(|view| format!("{} {}", clip(&view.name, 40), clip(&view.value, 40)))
-        .collect();
-    match (
-        &cells[..],
-        views.first().is_some_and(|main| main.oddity.is_none()),
-    ) {
-        ([only], true) => sentences.insert(
-            0,
-            format!("{only} is not rare in itself, but stands out beside the row's other values."),
-        ),
-        ([first @ .., last], true) => sentences.insert(
-            0,
-            format!("{} and {last} stand out in combination.", first.join(", ")),
-        ),
-        _ if views.is_empty() => sentences.push("No column stands out.".into()),
-        _ => {}
-    }
-    sentences.join(" ")
 }
 
 /// The cells that push a row's score up most, each with its part of the consensus.
@@ -190,23 +161,13 @@ pub fn evidence(analysis: &Analysis, trace: &Trace, most: usize) -> Vec<(CellVie
         .take(most)
     {
         // A stored trace may name columns that are no longer scored.
-        if let Some(input) = names.iter().position(|name| *name == trace.columns[column]) {
+        let input = names.iter().position(|name| *name == trace.columns[column]);
+        // A column that only signals read is evidence only where one of them speaks.
+        if let Some(input) = input
+            .filter(|&input| input < analysis.aligned().columns.len() || consensus[column] > 0.0)
+        {
             cells.push((view(analysis, trace.row - 1, input), consensus[column]));
         }
     }
     cells
-}
-
-/// `row 7`, `rows 7, 12 and 1,030`, for rows counted from 0.
-pub fn row_list(rows: &[usize]) -> String {
-    let numbers: Vec<String> = rows.iter().take(64).map(|row| grouped(row + 1)).collect();
-    match rows.len() {
-        1 => format!("row {}", numbers[0]),
-        2..=4 => format!("rows {}", listed(&numbers, 4)),
-        more => format!(
-            "rows {} and {} more",
-            numbers[..more.min(3)].join(", "),
-            grouped(more.saturating_sub(3))
-        ),
-    }
 }

@@ -89,6 +89,9 @@ impl Twins {
         } else {
             "in every scored column"
         };
-        Some(format!("It repeats {} {extent}.", super::row_list(&twins)))
+        Some(format!(
+            "It repeats {} {extent}.",
+            crate::text::row_list(&twins)
+        ))
     }
 }

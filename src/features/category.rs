@@ -88,6 +88,8 @@ pub struct CategoryEncoder {
     pub surprise: Surprise,
     /// How many features mark which value a row has.
     pub markers: usize,
+    /// Whether `names` are hashes, as they are for an entity, so that a model file names nobody.
+    pub is_hashed: bool,
     levels: OnceLock<HashMap<String, u32>>,
 }
 
@@ -115,6 +117,7 @@ impl CategoryEncoder {
             names,
             surprise,
             markers,
+            is_hashed: false,
             levels: OnceLock::new(),
         }
     }
@@ -133,6 +136,22 @@ impl CategoryEncoder {
         )
     }
 
+    /// The same, for an entity.
+    pub fn hashed(self) -> Self {
+        let names = self.names.iter().map(|name| hashed(name)).collect();
+        Self {
+            names,
+            is_hashed: true,
+            levels: OnceLock::new(),
+            ..self
+        }
+    }
+
+    /// The same, whose names are already hashes.
+    pub fn with_hashed_names(self, is_hashed: bool) -> Self {
+        Self { is_hashed, ..self }
+    }
+
     pub fn level(&self, name: &str) -> u32 {
         let levels = self.levels.get_or_init(|| {
             self.names
@@ -141,7 +160,11 @@ impl CategoryEncoder {
                 .zip(0..)
                 .collect()
         });
-        let name = folded(name);
+        let name = if self.is_hashed {
+            hashed(name)
+        } else {
+            folded(name)
+        };
         levels
             .get(&name)
             .copied()
@@ -173,4 +196,8 @@ impl CategoryEncoder {
             *marker = if signs >> bit & 1 == 1 { size } else { -size };
         }
     }
+}
+
+fn hashed(name: &str) -> String {
+    format!("{:016x}", hash(folded(name)))
 }

@@ -31,6 +31,17 @@ pub enum FeatureKind {
     Surprise,
     /// One of several that together say which category a row has.
     Marker,
+    /// The surprise in one of the signals, for agents that learn from labels.
+    Signal(usize),
+}
+
+/// What the encoder knows of one signal.
+#[derive(Clone, Debug)]
+pub struct SignalColumn {
+    /// The name of its specialist.
+    pub kind: &'static str,
+    /// The inputs that it is about, the main one first.
+    pub inputs: Vec<usize>,
 }
 
 /// One column of the matrix.
@@ -47,6 +58,8 @@ pub enum ColumnEncoder {
     Number(NumberEncoder, Option<GroupScale>),
     Date(DateEncoder),
     Category(CategoryEncoder),
+    /// A column with no features, which only signals are about.
+    Unscored,
 }
 
 /// Inputs are the scored columns, ordered by their content so that neither their place nor their name
@@ -56,10 +69,12 @@ pub struct Encoder {
     pub names: Vec<String>,
     pub inputs: Vec<ColumnEncoder>,
     pub features: Vec<Feature>,
+    pub signals: Vec<SignalColumn>,
 }
 
 /// A frame's columns in the order of an encoder's inputs.
 pub struct Aligned {
+    /// It ends before the unscored inputs, which come last and which a table may lack.
     pub columns: Vec<usize>,
     /// For categories, the encoder's level for each of the frame's codes.
     levels: Vec<Vec<u32>>,
@@ -80,7 +95,10 @@ impl Aligned {
     }
 
     pub fn value(&self, frame: &Frame, input: usize, row: usize) -> f64 {
-        match &frame.values[self.columns[input]] {
+        let Some(&column) = self.columns.get(input) else {
+            return f64::NAN;
+        };
+        match &frame.values[column] {
             Values::Numbers(numbers) => numbers[row],
             Values::Levels { codes, .. } => self.levels[input][codes[row] as usize].into(),
             Values::Unused => f64::NAN,
@@ -189,7 +207,48 @@ impl Encoder {
             names,
             inputs,
             features,
+            signals: Vec::new(),
         }
+    }
+
+    /// Adds signals, each a kind with the names of its columns. They may also be features.
+    pub fn with_signals(
+        mut self,
+        signals: impl Iterator<Item = (&'static str, Vec<String>)>,
+        as_features: bool,
+    ) -> Self {
+        for (kind, columns) in signals {
+            let inputs: Vec<usize> = columns
+                .into_iter()
+                .map(|name| self.input_named(name))
+                .collect();
+            if as_features {
+                self.features.push(Feature {
+                    input: inputs[0],
+                    kind: FeatureKind::Signal(self.signals.len()),
+                });
+            }
+            self.signals.push(SignalColumn { kind, inputs });
+        }
+        self.features.sort_by_key(|feature| feature.input);
+        self
+    }
+
+    fn input_named(&mut self, name: String) -> usize {
+        self.names
+            .iter()
+            .position(|known| *known == name)
+            .unwrap_or_else(|| {
+                self.names.push(name);
+                self.inputs.push(ColumnEncoder::Unscored);
+                self.names.len() - 1
+            })
+    }
+
+    pub fn has_signal_features(&self) -> bool {
+        self.features
+            .iter()
+            .any(|feature| matches!(feature.kind, FeatureKind::Signal(_)))
     }
 
     pub fn align(&self, frame: &Frame) -> Result<Aligned> {
@@ -201,7 +260,10 @@ impl Encoder {
             .zip(0..)
             .collect();
         let mut columns = Vec::new();
-        for name in &self.names {
+        for (name, input) in self.names.iter().zip(&self.inputs) {
+            if matches!(input, ColumnEncoder::Unscored) {
+                break;
+            }
             let column = positions.get(&folded(name));
             columns.push(
                 *column.with_context(|| format!("the table has no column {}", clip(name, 60)))?,
@@ -223,12 +285,17 @@ impl Encoder {
             .any(|feature| feature.kind == FeatureKind::Marker)
     }
 
-    pub fn encode_frame(&self, frame: &Frame, aligned: &Aligned) -> Matrix {
-        self.encode(frame.rows(), |row, input| aligned.value(frame, input, row))
+    pub fn encode_frame(&self, frame: &Frame, aligned: &Aligned, signals: Array2<f32>) -> Matrix {
+        self.encode(signals, |row, input| aligned.value(frame, input, row))
     }
 
-    /// `value` gives a row's value of an input.
-    pub fn encode(&self, rows: usize, value: impl Fn(usize, usize) -> f64 + Sync) -> Matrix {
+    /// `signals` are rows by signals, and `value` gives a row's value of an input.
+    pub fn encode(
+        &self,
+        signals: Array2<f32>,
+        value: impl Fn(usize, usize) -> f64 + Sync,
+    ) -> Matrix {
+        let rows = signals.nrows();
         let width = self.features.len();
         let categories = self.categories();
         let mut features = vec![0.0; rows * width];
@@ -240,6 +307,14 @@ impl Encoder {
                 let mut cursor = Cursor { out, used: 0 };
                 for (input, encoder) in self.inputs.iter().enumerate() {
                     encoder.write(value(row, input), |other| value(row, other), &mut cursor);
+                    while let Some(&Feature {
+                        input: own,
+                        kind: FeatureKind::Signal(signal),
+                    }) = self.features.get(cursor.used)
+                        && own == input
+                    {
+                        cursor.push(f64::from(signals[(row, signal)]).sqrt());
+                    }
                 }
             });
         let keys = (features.par_chunks(width.max(1)).with_min_len(1024))
@@ -252,6 +327,7 @@ impl Encoder {
                 value(row, categories[index]) as u32
             }),
             keys,
+            signals,
         }
     }
 }
@@ -286,6 +362,15 @@ impl Cursor<'_> {
     }
 }
 
+/// Markers of an entity whose commonest values cover few rows would only make all rows equally far apart.
+fn for_entity(mut category: CategoryEncoder) -> CategoryEncoder {
+    let marked: u32 = category.surprise.counts.iter().take(category.markers).sum();
+    if (marked as usize) * 4 < category.surprise.total {
+        category.markers = 0;
+    }
+    category.hashed()
+}
+
 fn picked(numbers: &[f64], rows: &[usize]) -> Vec<f64> {
     rows.iter().map(|&row| numbers[row]).collect()
 }
@@ -299,11 +384,13 @@ impl ColumnEncoder {
         marker_room: usize,
     ) -> Self {
         if let Values::Levels { codes, names } = &frame.values[column] {
-            return Self::Category(CategoryEncoder::fit(
-                rows.iter().map(|&row| codes[row]),
-                names,
-                marker_room,
-            ));
+            let category =
+                CategoryEncoder::fit(rows.iter().map(|&row| codes[row]), names, marker_room);
+            return Self::Category(if frame.subject.is_entity(&frame.columns[column].name) {
+                for_entity(category)
+            } else {
+                category
+            });
         }
         let numbers = frame.values[column].numbers();
         let missing_share =
@@ -351,6 +438,7 @@ impl ColumnEncoder {
                 .into_iter()
                 .chain(repeat_n(Marker, category.markers))
                 .collect(),
+            Self::Unscored => Vec::new(),
         }
     }
 
@@ -384,6 +472,7 @@ impl ColumnEncoder {
                 cursor.push(category.surprise.size(value as usize).into());
                 category.mark(value as u32, cursor.take(category.markers));
             }
+            Self::Unscored => {}
         }
     }
 }

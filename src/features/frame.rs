@@ -4,8 +4,9 @@ use anyhow::{Result, bail, ensure};
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::subject::Clues;
 use super::survey::Survey;
-use super::{Column, Kind, Notation, Role, Roles, Values, date_style, infer};
+use super::{Column, Kind, Notation, Role, Roles, Subject, Values, date_style, infer};
 use crate::fault::bail_usage;
 use crate::note::{Note, Topic};
 use crate::numeric::{hash, mix};
@@ -22,6 +23,9 @@ pub struct Frame {
     /// The column named by `--id`.
     pub id: Option<usize>,
     pub label: Option<usize>,
+    pub subject: Subject,
+    /// Whether `--no-context` was given.
+    pub is_judged_alone: bool,
     /// The table's notes, and what was guessed about its columns.
     pub notes: Vec<Note>,
 }
@@ -55,19 +59,24 @@ impl Frame {
                     column.notation.dates = own.dates;
                 }
             }
-            Self::read_as(scored, columns, roles, notes)
+            Self::read_as(scored, columns, &training.subject, roles, notes)
         });
         Ok((training, scored))
     }
 
     /// Reads a new table as a fitted one was read. The fitted notation is kept, so that a row reads
     /// the same in any batch, with a note where it looks wrong.
-    pub fn conform(table: Table, fitted: &[Column], roles: &Roles) -> Result<Self> {
+    pub fn conform(
+        table: Table,
+        fitted: &[Column],
+        subject: &Subject,
+        roles: &Roles,
+    ) -> Result<Self> {
         let columns = matched_columns(&table, fitted, roles)?;
         let notes = (columns.iter().enumerate())
             .filter_map(|(index, column)| other_notation(&table, index, column))
             .collect();
-        Self::read_as(table, columns, roles, notes)
+        Self::read_as(table, columns, subject, roles, notes)
     }
 
     fn infer_beside(
@@ -76,21 +85,30 @@ impl Frame {
         survey: &Survey,
         peer: Option<&Survey>,
     ) -> Result<Self> {
-        let stated = roles.stated(&table)?;
+        let mut stated = roles.stated(&table)?;
+        // A time that is a count of seconds or days may lack a name that says so.
+        for column in super::roles::find_all(&table, &roles.time)? {
+            if stated[column].is_none()
+                && survey.columns[column].share(infer::could_count_time) > 0.9
+            {
+                stated[column] = Some(Role::Date);
+            }
+        }
         let mut notes = Vec::new();
-        let (columns, values): (Vec<Column>, Vec<Values>) = (survey.notations(peer, &mut notes))
-            .into_par_iter()
-            .enumerate()
-            .map(|(index, notation)| {
-                infer::read_column(
-                    &table,
-                    index,
-                    &survey.columns[index],
-                    stated[index],
-                    notation,
-                )
-            })
-            .unzip();
+        let (mut columns, mut values): (Vec<Column>, Vec<Values>) = (survey
+            .notations(peer, &mut notes))
+        .into_par_iter()
+        .enumerate()
+        .map(|(index, notation)| {
+            infer::read_column(
+                &table,
+                index,
+                &survey.columns[index],
+                stated[index],
+                notation,
+            )
+        })
+        .unzip();
         for ((column, values), stated) in columns.iter().zip(&values).zip(&stated) {
             if let Some(role @ (Role::Number | Role::Date)) = stated
                 && values.numbers().iter().all(|value| value.is_nan())
@@ -102,13 +120,29 @@ impl Frame {
                 );
             }
         }
+        let clues = Clues {
+            table: &table,
+            columns: &columns,
+            values: &values,
+            stated: &stated,
+        };
+        let subject = clues.subject(roles, &mut notes)?;
+        for counter in clues.counters_of_time(&subject) {
+            columns[counter].role = Role::Ignored;
+            values[counter] = Values::Unused;
+            let name = clip(&columns[counter].name, 40);
+            notes.push(Note::general(format!(
+                "not scored, since it only counts the time: {name}; --number overrides"
+            )));
+        }
         notes.extend(unscored_columns(&columns, &stated));
-        Self::new(table, columns, values, roles, notes)
+        Self::new(table, columns, values, subject, roles, notes)
     }
 
     fn read_as(
         table: Table,
         columns: Vec<Column>,
+        subject: &Subject,
         roles: &Roles,
         notes: Vec<Note>,
     ) -> Result<Self> {
@@ -118,13 +152,20 @@ impl Frame {
                 false => Values::Unused,
             })
             .collect();
-        Self::new(table, columns, values, roles, notes)
+        // The subject's columns, as this table spells their names.
+        let subject = Subject {
+            entities: own_names(&table, &subject.entities),
+            time: own_names(&table, &subject.time),
+            amount: own_names(&table, subject.amount.as_slice()).pop(),
+        };
+        Self::new(table, columns, values, subject, roles, notes)
     }
 
     fn new(
         table: Table,
         columns: Vec<Column>,
         values: Vec<Values>,
+        subject: Subject,
         roles: &Roles,
         guesses: Vec<Note>,
     ) -> Result<Self> {
@@ -149,6 +190,8 @@ impl Frame {
             table,
             columns,
             values,
+            subject,
+            is_judged_alone: roles.no_context,
         })
     }
 
@@ -254,9 +297,16 @@ fn matched_columns(table: &Table, fitted: &[Column], roles: &Roles) -> Result<Ve
     Ok(columns)
 }
 
+fn own_names(table: &Table, names: &[String]) -> Vec<String> {
+    names
+        .iter()
+        .filter_map(|name| Some(table.names[table.named(name)?].clone()))
+        .collect()
+}
+
 fn unscored_columns(columns: &[Column], stated: &[Option<Role>]) -> Vec<Note> {
     let mut notes = Vec::new();
-    for (role, taken_for) in [(Role::Id, "ids"), (Role::Text, "free text")] {
+    for (role, taken_for) in [(Role::Id, "ids, and not scored"), (Role::Text, "free text")] {
         let guessed = columns
             .iter()
             .zip(stated)
@@ -265,7 +315,7 @@ fn unscored_columns(columns: &[Column], stated: &[Option<Role>]) -> Vec<Note> {
         if !names.is_empty() {
             let names = listed(&names, 5);
             notes.push(Note::general(format!(
-                "not scored, taken for {taken_for}: {names}; --number or --category overrides"
+                "taken for {taken_for}: {names}; --number or --category overrides"
             )));
         }
     }

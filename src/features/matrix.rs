@@ -18,9 +18,40 @@ pub struct Matrix {
     /// A hash of each row's features. It seeds whatever is random about the row, and lets an agent
     /// recognise a row of its own sample, perturbed or not.
     pub keys: Vec<u64>,
+    /// Each row's surprise in each signal, which is what specialists read.
+    pub signals: Array2<f32>,
+}
+
+/// Some rows of an array that may have no columns.
+fn select<T: Clone>(array: &Array2<T>, rows: &[usize]) -> Array2<T> {
+    let width = array.ncols();
+    let all = array.as_slice().expect("matrices are built in row order");
+    let mut values = Vec::with_capacity(rows.len() * width);
+    for &row in rows.iter().filter(|_| width > 0) {
+        values.extend_from_slice(&all[row * width..][..width]);
+    }
+    Array2::from_shape_vec((rows.len(), width), values).expect("each row has the full width")
+}
+
+fn append<T: Clone>(array: &mut Array2<T>, later: &Array2<T>) {
+    array
+        .append(Axis(0), later.view())
+        .expect("both come from one encoder");
+    *array = array.as_standard_layout().into_owned();
 }
 
 impl Matrix {
+    /// For rows without categories or signals.
+    #[cfg(test)]
+    pub fn of_features(features: Array2<f32>) -> Self {
+        let rows = features.nrows();
+        Self {
+            features,
+            levels: Array2::zeros((rows, 0)),
+            keys: vec![0; rows],
+            signals: Array2::zeros((rows, 0)),
+        }
+    }
     pub fn rows(&self) -> usize {
         self.keys.len()
     }
@@ -41,30 +72,25 @@ impl Matrix {
     }
 
     pub fn select(&self, rows: &[usize]) -> Self {
-        let mut features = Vec::with_capacity(rows.len() * self.width());
-        for &row in rows.iter() {
-            features.extend_from_slice(self.row(row));
-        }
-        let no_levels = Array2::zeros((rows.len(), 0));
         Self {
-            features: Array2::from_shape_vec((rows.len(), self.width()), features)
-                .expect("each row has the full width"),
-            levels: if self.levels.ncols() == 0 {
-                no_levels
-            } else {
-                self.levels.select(Axis(0), rows)
-            },
+            features: select(&self.features, rows),
+            levels: select(&self.levels, rows),
             keys: rows.iter().map(|&row| self.keys[row]).collect(),
+            signals: select(&self.signals, rows),
+        }
+    }
+
+    pub fn without_signals(self) -> Self {
+        Self {
+            signals: Array2::zeros((self.rows(), 0)),
+            ..self
         }
     }
 
     pub fn followed_by(mut self, later: &Self) -> Self {
-        let appended = self
-            .features
-            .append(Axis(0), later.features.view())
-            .and(self.levels.append(Axis(0), later.levels.view()));
-        appended.expect("both come from one encoder");
-        self.features = self.features.as_standard_layout().into_owned();
+        append(&mut self.features, &later.features);
+        append(&mut self.levels, &later.levels);
+        append(&mut self.signals, &later.signals);
         self.keys.extend(&later.keys);
         self
     }

@@ -6,6 +6,8 @@ use crate::numeric::{mean, quantile, sorted, variance};
 const HUGE: f64 = 1e150;
 /// How far out a value lies when its column was constant in training.
 const DEPARTURE: f64 = 8.0;
+/// A column is nearly always one value if no more than this share of it is anything else.
+const MOSTLY_ONE_VALUE: f64 = 0.1;
 
 /// Standardises one column of numbers.
 #[derive(Clone, Debug)]
@@ -60,6 +62,7 @@ impl NumberEncoder {
         } else {
             1.0
         };
+        let (width, spread) = scale_of_mostly_one_value(&values).unwrap_or((width, spread));
         let percentiles = (0..=100)
             .map(|percent| quantile(&values, f64::from(percent) / 100.0))
             .collect();
@@ -110,4 +113,24 @@ fn deviation(sorted: &[f64], trim: f64) -> f64 {
             .iter()
             .map(|value| (value.clamp(low, high) - median).abs()),
     )
+}
+
+/// In a column that is nearly always one value, such as a fee, the rest would all lie very far out.
+/// This width and spread put a typical one only as far out as a normal value that is as rare.
+fn scale_of_mostly_one_value(sorted_values: &[f64]) -> Option<(f64, f64)> {
+    let median = quantile(sorted_values, 0.5);
+    let others = sorted(
+        sorted_values
+            .iter()
+            .map(|value| (value - median).abs())
+            .filter(|&offset| offset > 0.0),
+    );
+    let share = others.len() as f64 / sorted_values.len() as f64;
+    if others.len() < 3 || share > MOSTLY_ONE_VALUE {
+        return None;
+    }
+    Some((
+        quantile(&others, 0.5) / 2.0,
+        squash(2.0) / (-2.0 * share.ln()).sqrt(),
+    ))
 }

@@ -9,7 +9,7 @@ use crate::table::cell::Decimal;
 use crate::text::{clip, folded};
 
 /// The columns that `mad export` adds. They are never features.
-pub const EXPORT_COLUMNS: [&str; 12] = [
+pub const EXPORT_COLUMNS: [&str; 13] = [
     "mad_row",
     "mad_line",
     "mad_decision",
@@ -22,7 +22,10 @@ pub const EXPORT_COLUMNS: [&str; 12] = [
     "mad_p_value",
     "mad_explanation",
     "mad_conflict",
+    "mad_finding",
 ];
+/// In place of a column, says that the table has no entity, time or amount.
+pub const NONE: &str = "none";
 
 pub fn is_export_column(name: &str) -> bool {
     EXPORT_COLUMNS
@@ -64,6 +67,11 @@ pub struct Roles {
     pub category: Vec<String>,
     pub number: Vec<String>,
     pub date: Vec<String>,
+    pub entity: Vec<String>,
+    pub time: Vec<String>,
+    pub amount: Option<String>,
+    /// Judges each row alone.
+    pub no_context: bool,
 }
 
 /// The names or positions in one entry, which may be a list as in `--ignore a,b`.
@@ -79,23 +87,33 @@ fn parts(entry: &str, is_name: impl Fn(&str) -> bool) -> Vec<&str> {
 }
 
 impl Roles {
-    fn lists(&mut self) -> [&mut Vec<String>; 4] {
+    fn lists(&mut self) -> [&mut Vec<String>; 6] {
         [
             &mut self.number,
             &mut self.category,
             &mut self.date,
             &mut self.ignore,
+            &mut self.entity,
+            &mut self.time,
         ]
     }
 
     /// Every entry that names columns.
     pub fn mentions(&self) -> impl Iterator<Item = &String> {
-        let lists = [&self.number, &self.category, &self.date, &self.ignore];
+        let lists = [
+            &self.number,
+            &self.category,
+            &self.date,
+            &self.ignore,
+            &self.entity,
+            &self.time,
+        ];
         lists
             .into_iter()
             .flatten()
             .chain(&self.id)
             .chain(&self.label)
+            .chain(&self.amount)
     }
 
     /// The same roles with one column to an entry, each as `rename` gives it. `None` drops one.
@@ -114,6 +132,7 @@ impl Roles {
         }
         roles.id = self.id.as_deref().and_then(&mut rename);
         roles.label = self.label.as_deref().and_then(&mut rename);
+        roles.amount = self.amount.as_deref().and_then(&mut rename);
         roles
     }
 
@@ -140,6 +159,7 @@ impl Roles {
         }
         self.id.take_if(|name| folded(name) == column);
         self.label.take_if(|name| folded(name) == column);
+        self.amount.take_if(|name| folded(name) == column);
     }
 
     /// These roles, and `earlier` ones for every other column. Both must be [`Roles::by_name`].
@@ -158,13 +178,20 @@ impl Roles {
             category: given_or(&self.category, earlier.category),
             number: given_or(&self.number, earlier.number),
             date: given_or(&self.date, earlier.date),
+            entity: given_or(&self.entity, earlier.entity),
+            time: given_or(&self.time, earlier.time),
+            amount: self.amount.clone().or(earlier.amount),
+            no_context: self.no_context
+                || (earlier.no_context && self.entity.is_empty() && self.time.is_empty()),
         }
     }
 
     /// For each column of the table, the role that it was given.
     pub(super) fn stated(&self, table: &Table) -> Result<Vec<Option<Role>>> {
         let mut stated = vec![None; table.names.len()];
-        let lists: [(Role, &[String]); 6] = [
+        let lists: [(Role, &[String]); 8] = [
+            (Role::Category, &self.entity),
+            (Role::Number, self.amount.as_slice()),
             (Role::Number, &self.number),
             (Role::Category, &self.category),
             (Role::Date, &self.date),
@@ -201,7 +228,10 @@ pub(super) fn find_all(table: &Table, entries: &[String]) -> Result<Vec<usize>> 
     let wanted = entries
         .iter()
         .flat_map(|entry| parts(entry, |name| table.named(name).is_some()));
-    wanted.map(|wanted| table.find(wanted)).collect()
+    wanted
+        .filter(|&wanted| wanted != NONE || table.named(NONE).is_some())
+        .map(|wanted| table.find(wanted))
+        .collect()
 }
 
 fn given_or(given: &[String], earlier: Vec<String>) -> Vec<String> {

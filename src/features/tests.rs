@@ -71,7 +71,11 @@ fn day_and_month_are_settled_or_the_choice_is_named() {
     });
     assert_eq!(
         (
-            settled.notes.len(),
+            settled
+                .notes
+                .iter()
+                .filter(|note| note.contains("first"))
+                .count(),
             settled.values[0].numbers()[1] - settled.values[0].numbers()[0]
         ),
         (0, 86_400.0)
@@ -167,18 +171,30 @@ fn a_new_table_is_matched_by_name() {
     let swapped = Frame::conform(
         table("B,extra,a\n7,x,2\n"),
         &fitted.columns,
+        &fitted.subject,
         &Roles::default(),
     )
     .unwrap();
     let encoder = Encoder::fit(&fitted, &[0, 1, 2]);
-    let encode = |frame: &Frame| encoder.encode_frame(frame, &encoder.align(frame).unwrap());
+    let encode = |frame: &Frame| {
+        encoder.encode_frame(
+            frame,
+            &encoder.align(frame).unwrap(),
+            ndarray::Array2::zeros((frame.rows(), 0)),
+        )
+    };
     assert_eq!(encode(&swapped).row(0), encode(&fitted).row(1));
     assert!(
-        Frame::conform(table("a,c\n1,2\n"), &fitted.columns, &Roles::default())
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("column b ")
+        Frame::conform(
+            table("a,c\n1,2\n"),
+            &fitted.columns,
+            &fitted.subject,
+            &Roles::default()
+        )
+        .err()
+        .unwrap()
+        .to_string()
+        .contains("column b ")
     );
 }
 
@@ -218,10 +234,15 @@ fn a_wide_table_of_categories_has_few_features_for_each() {
             (0..300).map(|column| format!("kind {}", crate::numeric::mix(row, column) % 20));
         text += &format!("\n{}", cells.collect::<Vec<_>>().join(","));
     }
-    let read = frame(&text);
+    let mut read = frame(&text);
+    read.subject.entities.clear();
     let encoder = Encoder::fit(&read, &(0..100).collect::<Vec<_>>());
     assert_eq!(encoder.features.len(), 600);
-    let matrix = encoder.encode_frame(&read, &encoder.align(&read).unwrap());
+    let matrix = encoder.encode_frame(
+        &read,
+        &encoder.align(&read).unwrap(),
+        ndarray::Array2::zeros((read.rows(), 0)),
+    );
     let markers: foldhash::HashSet<u32> = matrix
         .features
         .column(1)

@@ -6,6 +6,8 @@ use anyhow::{Result, ensure};
 use ndarray::Array2;
 use rayon::prelude::*;
 
+use super::Seat;
+use crate::agents::specialists::Specialist;
 use crate::agents::{Block, Detector, RawScores, Spec, Uncertainty};
 use crate::fault::contain;
 use crate::features::{Encoder, Matrix};
@@ -45,6 +47,7 @@ pub struct FittedAgent {
 /// One agent's messages about some rows, before they are normalised.
 #[derive(Clone, Default)]
 pub struct RawMessages {
+    pub seat: Seat,
     pub scores: Vec<f32>,
     pub uncertainty: Uncertainty,
     /// The scores of [`Matrix::perturbed`].
@@ -85,6 +88,21 @@ pub fn by_input(attributions: &Array2<f32>, encoder: &Encoder) -> Vec<f32> {
     sums
 }
 
+/// The same for a specialist, whose attributions are signals by rows. A signal's main column gets the most.
+fn by_signal_input(attributions: &Array2<f32>, encoder: &Encoder) -> Vec<f32> {
+    let inputs = encoder.names.len();
+    let mut sums = vec![0.0; attributions.ncols() * inputs];
+    for ((signal, row), &credit) in attributions
+        .indexed_iter()
+        .filter(|(_, credit)| **credit > 0.0)
+    {
+        for (place, &input) in encoder.signals[signal].inputs.iter().enumerate() {
+            sums[row * inputs + input] += if place == 0 { credit } else { credit / 2.0 };
+        }
+    }
+    sums
+}
+
 /// Has no early exit, so that it vectorises.
 fn all_finite(numbers: &[f32]) -> bool {
     numbers
@@ -110,6 +128,15 @@ impl FittedAgent {
             kind: spec.identity(),
             is_builtin: spec.is_builtin(),
             detector: detector.into(),
+        }
+    }
+
+    pub fn seat(&self) -> Seat {
+        let detector: &dyn std::any::Any = self.detector.as_ref();
+        if detector.is::<Specialist>() {
+            Seat::WhenSurprised
+        } else {
+            Seat::Always
         }
     }
 
@@ -145,11 +172,16 @@ impl FittedAgent {
             uncertainty,
             attributions,
         } = self.score(&question.rows, true)?;
+        let seat = self.seat();
         Ok(RawMessages {
+            seat,
             scores,
             uncertainty,
             perturbed: self.score(&question.perturbed, false)?.scores,
-            attributions: by_input(&attributions, encoder),
+            attributions: match seat {
+                Seat::WhenSurprised => by_signal_input(&attributions, encoder),
+                _ => by_input(&attributions, encoder),
+            },
         })
     }
 
@@ -163,7 +195,10 @@ impl FittedAgent {
         let parts: Vec<RawMessages> = (rows.par_chunks(self.block_rows(matrix.width())))
             .map(|rows| self.answer(&Question::new(matrix, rows, encoder), encoder))
             .collect::<Result<_>>()?;
-        let mut all = RawMessages::default();
+        let mut all = RawMessages {
+            seat: self.seat(),
+            ..RawMessages::default()
+        };
         let mut other_way = Vec::new();
         for part in parts {
             let (first, second) = part.perturbed.split_at(part.scores.len());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::{
-    Calibration, Defaults, Flags, FoldAssignment, Learned, Learner, Model, PoolMessages,
+    Calibration, Defaults, Encoded, Flags, FoldAssignment, Learned, Learner, Model, PoolMessages,
     ReviewerState, Scorer, Scores, Trace, Verdict, disagreement,
 };
 use crate::debate::Input;
@@ -13,27 +13,6 @@ use crate::features::{Aligned, Frame, Matrix};
 use crate::note::Note;
 use crate::progress::Progress;
 use crate::text::grouped;
-
-/// A table as one model sees it.
-pub struct Encoded {
-    pub frame: Frame,
-    pub aligned: Aligned,
-    pub matrix: Matrix,
-    pub folds: FoldAssignment,
-}
-
-impl Encoded {
-    pub fn new(frame: Frame, model: &Model, folds: FoldAssignment) -> Result<Self> {
-        let aligned = model.encoder.align(&frame)?;
-        let matrix = model.encoder.encode_frame(&frame, &aligned);
-        Ok(Self {
-            frame,
-            aligned,
-            matrix,
-            folds,
-        })
-    }
-}
 
 /// A table or a batch with its scores. It never changes: another state gives another analysis.
 #[derive(Clone)]
@@ -48,7 +27,7 @@ impl Analysis {
     /// `scores` are those that the scorer gives the rows.
     pub fn new(scorer: Scorer, rows: Arc<Encoded>, scores: Scores) -> Self {
         Self {
-            flags: Flags::new(scorer.state.flagging, &scores.debated),
+            flags: Flags::new(&scorer, &scores, &scores.debated),
             scorer,
             rows,
             scores: Arc::new(scores),
@@ -57,7 +36,12 @@ impl Analysis {
 
     /// The analysis of the batch that follows this one.
     pub fn next_batch(&self, frame: Frame, progress: &Progress) -> Result<Self> {
-        let rows = Encoded::new(frame, self.model(), FoldAssignment::default())?;
+        let rows = Encoded::new(
+            frame,
+            self.model(),
+            FoldAssignment::default(),
+            Some(&self.rows.scene),
+        )?;
         let carried = self.scores.carried(self.rows()).map(<[f64]>::to_vec);
         self.scorer.clone().score(Arc::new(rows), carried, progress)
     }
@@ -82,7 +66,7 @@ impl Analysis {
 
     /// The same, with p-values and flags for the scores that its learner leads to.
     pub fn recalibrated(&self, calibration: Option<Arc<Calibration>>, scores: &[f64]) -> Self {
-        let flags = Flags::new(self.state().flagging, scores);
+        let flags = Flags::new(&self.scorer, &self.scores, scores);
         Self {
             flags,
             ..self.with_state(ReviewerState {
@@ -159,6 +143,7 @@ impl Analysis {
             self.frame().notes.as_slice(),
             &self.scorer.notes,
             &self.state().sat_out,
+            self.rows.scene.note().as_slice(),
         ]
         .concat()
     }
@@ -202,8 +187,9 @@ impl Analysis {
 
     /// The p-value of a score for this row, and whether it is flagged.
     pub fn judge(&self, row: usize, score: f64) -> (f64, bool) {
-        let p_value = self.calibration_of(self.pool_of(row)).p_value(score);
-        (p_value, self.flags.is_flagged(score, p_value))
+        let calibration = self.calibration_of(self.pool_of(row));
+        let p_value = calibration.p_value(score);
+        (p_value, self.flags.is_flagged(score, p_value, calibration))
     }
 
     pub fn flagged_rows(&self) -> impl Iterator<Item = usize> {
@@ -273,7 +259,7 @@ impl Analysis {
         let input: Input = self.scorer.input(messages, index, self.scores.carried(row));
         let outcome = input.run();
         let (p_value, flagged) = self.judge(row, outcome.score);
-        let disagreement = disagreement(input.messages.iter().map(|message| message.score)) as f32;
+        let disagreement = disagreement(super::seating::voices(&messages.agents, index)) as f32;
         Trace {
             row: row + 1,
             p_value,
@@ -289,7 +275,9 @@ impl Analysis {
     /// Why no row is flagged, for when none is.
     pub fn why_no_flags(&self) -> String {
         let flagging = self.state().flagging;
-        let alpha = flagging.alpha;
+        let alpha = flagging.alpha.unwrap_or(super::Flagging::USUAL_ALPHA);
+        let is_by_alpha =
+            flagging.top.is_none() && (flagging.alpha.is_some() || self.model().standout.is_none());
         let count = self.calibration_of(0).count;
         let is_own = self.scorer.is_self_calibrated;
         let needed = (f64::from(1 + u8::from(is_own)) / alpha).ceil() as usize - 1;
@@ -297,7 +285,7 @@ impl Analysis {
         if is_own && keys.iter().all(|&key| key == keys[0]) {
             "nothing is flagged: every scored column is constant, so no row differs from another"
                 .into()
-        } else if count < needed && flagging.top.is_none() {
+        } else if count < needed && is_by_alpha {
             format!(
                 "nothing can be flagged: p ≤ {alpha} takes {} rows to compare with, and there are {}; \
                  see the top rows, or pass --top 10",

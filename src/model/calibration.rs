@@ -1,8 +1,6 @@
-//! Conformal p-values, and which rows they flag.
+//! Conformal p-values.
 
 use rayon::prelude::*;
-
-use super::Flagging;
 
 /// Beyond this many, the lower calibration scores are thinned, which can only raise a p-value.
 const EXACT_SCORES: usize = 400_000;
@@ -75,44 +73,4 @@ impl Calibration {
         }
         Self { scores, ..*self }
     }
-}
-
-/// Decides which scores are flagged.
-#[derive(Clone, Copy, Debug)]
-pub struct Flags {
-    alpha: f64,
-    /// With `--top`, the least score that is flagged.
-    cutoff: Option<f64>,
-}
-
-impl Flags {
-    pub fn new(flagging: Flagging, scores: &[f64]) -> Self {
-        Self {
-            alpha: flagging.alpha,
-            cutoff: flagging.top.map(|top| least_of_top(scores, top)),
-        }
-    }
-
-    pub fn is_flagged(&self, score: f64, p_value: f64) -> bool {
-        self.cutoff
-            .map_or(p_value <= self.alpha, |cutoff| score >= cutoff)
-    }
-
-    /// Rows above this score are flagged.
-    pub fn threshold(&self, calibration: &Calibration) -> f64 {
-        self.cutoff
-            .map_or_else(|| calibration.threshold(self.alpha), f64::next_down)
-    }
-}
-
-fn least_of_top(scores: &[f64], top: usize) -> f64 {
-    // If every row ties there is nothing to single out.
-    if top == 0 || scores.iter().all(|&score| score == scores[0]) {
-        return f64::MAX;
-    }
-    let last = top.min(scores.len()) - 1;
-    *scores
-        .to_vec()
-        .select_nth_unstable_by(last, |a, b| b.total_cmp(a))
-        .1
 }

@@ -37,6 +37,14 @@ impl Curve {
         Self::through(knots, reference[count - 1] - reference[count / 2])
     }
 
+    /// From 0 toward 1, closing all but 1/e of what is left in each `scale`, and slower far out so that it never arrives.
+    pub fn saturating(scale: f64) -> Self {
+        let knots = (0..=16)
+            .map(|step| f64::from(step) / 4.0)
+            .map(|steps| (steps * scale, 1.0 - (-steps).exp()));
+        Self::through(knots.collect(), scale)
+    }
+
     pub fn line(from: f64, to: f64, top: f64) -> Self {
         Self::through(vec![(from, 0.0), (to, top)], to - from)
     }

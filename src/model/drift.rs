@@ -1,24 +1,35 @@
-//! Notices when new rows are flagged far more often than the calibration promises.
+//! Notices when new rows score high far more often than the calibration promises.
 
 use super::Analysis;
 use crate::numeric::descending;
 use crate::text::{listed, percent};
 
-/// A count of the rows that were flagged, and of what they were blamed on.
+/// A count of the rows with a low p-value, and of what they were blamed on.
 #[derive(Default)]
 pub struct Drift {
     pub rows: usize,
-    flagged: usize,
-    /// By input, how much of the blame for the flagged rows it has.
+    high: usize,
+    /// By input, how much of the blame for those rows it has.
     blame: Vec<f64>,
+}
+
+fn alpha(analysis: &Analysis) -> f64 {
+    analysis
+        .state()
+        .flagging
+        .alpha
+        .unwrap_or(super::Flagging::USUAL_ALPHA)
 }
 
 impl Drift {
     pub fn observe(&mut self, analysis: &Analysis) {
         self.blame.resize(analysis.model().encoder.names.len(), 0.0);
         self.rows += analysis.rows();
-        for row in analysis.flagged_rows() {
-            self.flagged += 1;
+        let scores = &analysis.scores().debated;
+        for row in
+            (0..scores.len()).filter(|&row| analysis.judge(row, scores[row]).0 <= alpha(analysis))
+        {
+            self.high += 1;
             for cause in analysis.scores().causes[row].iter() {
                 self.blame[usize::from(cause.input)] += f64::from(cause.push).powi(2);
             }
@@ -27,7 +38,7 @@ impl Drift {
 
     pub fn warning(&self, analysis: &Analysis) -> Option<String> {
         let model = analysis.model();
-        let alpha = analysis.state().flagging.alpha;
+        let alpha = alpha(analysis);
         // Labelled anomalies were flagged in training too, and new ones at that rate are no drift.
         let pool = model.main_pool();
         let anomalies = &pool.anomalies;
@@ -36,7 +47,7 @@ impl Drift {
             / anomalies.count.max(1) as f64;
         let share = (alpha + per_normal * caught) / (1.0 + per_normal);
         let expected = share * self.rows as f64;
-        if (self.flagged as f64) < 3.0 * expected + 3.0 * expected.sqrt() + 5.0 {
+        if (self.high as f64) < 3.0 * expected + 3.0 * expected.sqrt() + 5.0 {
             return None;
         }
         let order = descending(&self.blame);
@@ -46,8 +57,8 @@ impl Drift {
             .map(|&input| &model.encoder.names[input])
             .collect();
         Some(format!(
-            "{} of rows are flagged where about {} were expected: the data has drifted, most in {}; if the change is normal, fit again on recent rows",
-            percent(self.flagged as f64 / self.rows as f64),
+            "{} of rows score high where about {} were expected: the data has drifted, most in {}; if the change is normal, fit again on recent rows",
+            percent(self.high as f64 / self.rows as f64),
             percent(share),
             listed(&names, 5)
         ))

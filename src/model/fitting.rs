@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
 use super::normaliser::Reference;
-use super::{AgentFailure, FittedAgent, RawMessages, Settings};
+use super::{AgentFailure, FittedAgent, RawMessages, Seat, Settings};
 use crate::agents::{NeedsLabels, Spec, Training};
 use crate::features::{Encoder, Matrix, class_sizes};
 use crate::note::{self, Note};
@@ -238,6 +238,7 @@ impl<'a> Fitter<'a> {
             features: &encoder.features,
             names: &encoder.names,
             categories: &encoder.categories(),
+            signals: &encoder.signals,
             seed: self.seed,
         };
         let agent = FittedAgent::new(spec, spec.fit(&training)?);
@@ -250,9 +251,11 @@ impl<'a> Fitter<'a> {
                 .map(f64::from),
         );
         self.progress.advance(steps)?;
+        let is_surprise = agent.seat() == Seat::WhenSurprised;
         Ok((
             agent,
             Reference {
+                is_surprise,
                 scores,
                 span: self.whole.normal.rows(),
                 supervised,
@@ -301,7 +304,7 @@ impl CrossFit {
     pub fn new(training: TrainingRows, settings: &Settings, progress: &Progress) -> Result<Self> {
         let protocol = training.protocol();
         let fitter = Fitter::new(training, settings.seed, progress)?;
-        let specs = settings.pool_for(protocol, training.encoder.has_markers())?;
+        let specs = settings.pool_for(protocol, training.encoder)?;
         let outcomes: Vec<Result<CrossFitted>> = specs
             .par_iter()
             .map(|spec| fitter.cross_fit(spec, FITTING_STEPS / specs.len()))

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use super::overlap::Overlap;
 use super::training::{Pools, TrainingTable};
 use super::{Analysis, Encoded, FoldAssignment, Model, ReviewerState, Scorer, Settings};
+use crate::context::Reach;
 use crate::fault::bail_usage;
 use crate::features::{Frame, LabelRule, Labels, Roles};
 use crate::note::Note;
@@ -135,6 +136,11 @@ impl Job {
     pub fn prepare(&self, table: Table) -> Result<(Frame, Basis)> {
         let Description { reading, roles, .. } = &self.description;
         if let Some(model) = &self.model {
+            if roles.no_context && !model.context.signals.is_empty() {
+                bail_usage!(
+                    "the model judges rows in context; fit it with --no-context to judge each alone"
+                );
+            }
             let id = roles.id.clone().or(model
                 .schema
                 .id
@@ -143,6 +149,7 @@ impl Job {
             let frame = Frame::conform(
                 table,
                 &model.schema.columns,
+                &model.schema.subject,
                 &Roles {
                     id,
                     ..roles.clone()
@@ -192,7 +199,9 @@ impl Job {
         progress: &Progress,
     ) -> Result<(Scorer, Encoded)> {
         let (scorer, folds) = match basis {
-            Basis::Own(labels) => return self.fit_on_itself(frame, labels.as_ref(), progress),
+            Basis::Own(labels) => {
+                return self.fit_on_itself(frame, labels.as_ref(), Reach::WholeTable, progress);
+            }
             Basis::Model(model) => (self.scorer(model, Vec::new()), FoldAssignment::default()),
             Basis::Train(training, Some(labels)) => {
                 self.fit_apart_from(&frame, &training, &labels, progress)?
@@ -205,7 +214,7 @@ impl Job {
                 )
             }
         };
-        let rows = Encoded::new(frame, &scorer.model, folds)?;
+        let rows = Encoded::new(frame, &scorer.model, folds, None)?;
         Ok((scorer, rows))
     }
 
@@ -217,16 +226,18 @@ impl Job {
         progress: &Progress,
     ) -> Result<(Model, Vec<Note>)> {
         if labels.is_some() {
-            let training = TrainingTable::new(&frame, labels, false, progress)?;
-            return training.fit(
-                Pools::Whole,
-                self.request().reading,
+            let training = TrainingTable::new(
+                &frame,
+                labels,
+                false,
+                Reach::Earlier,
                 &self.settings,
                 progress,
-            );
+            )?;
+            return training.fit(Pools::Whole, self.request().reading, progress);
         }
         // Without labels, the calibration is the table's own scores.
-        let analysis = self.score(frame, Basis::Own(None), progress)?;
+        let analysis = self.score_looking_back(frame, progress)?;
         Ok((
             analysis.to_model(),
             [
@@ -235,6 +246,12 @@ impl Job {
             ]
             .concat(),
         ))
+    }
+
+    /// Fits on a table without labels and scores it, each row in the context that a saved model will give later rows.
+    pub fn score_looking_back(&self, frame: Frame, progress: &Progress) -> Result<Analysis> {
+        let (scorer, rows) = self.fit_on_itself(frame, None, Reach::Earlier, progress)?;
+        scorer.score(Arc::new(rows), None, progress)
     }
 
     fn scorer(&self, model: Arc<Model>, notes: Vec<Note>) -> Scorer {
@@ -250,28 +267,21 @@ impl Job {
         &self,
         frame: Frame,
         labels: Option<&Labels>,
+        reach: Reach,
         progress: &Progress,
     ) -> Result<(Scorer, Encoded)> {
-        let training = TrainingTable::new(&frame, labels, true, progress)?;
-        let folds = labels.map(|_| FoldAssignment::deal(&training.matrix.keys, true));
+        let training = TrainingTable::new(&frame, labels, true, reach, &self.settings, progress)?;
+        let folds = labels.map(|_| FoldAssignment::deal(&training.encoding.matrix.keys, true));
         let pools = folds.as_ref().map_or(Pools::Whole, Pools::WithoutEachFold);
-        let (model, notes) =
-            training.fit(pools, self.request().reading, &self.settings, progress)?;
+        let (model, notes) = training.fit(pools, self.request().reading, progress)?;
         let scorer = Scorer {
             is_self_calibrated: labels.is_none(),
             ..self.scorer(Arc::new(model), notes)
         };
-        let TrainingTable {
-            aligned, matrix, ..
-        } = training;
+        let encoding = training.encoding;
         Ok((
             scorer,
-            Encoded {
-                frame,
-                aligned,
-                matrix,
-                folds: folds.unwrap_or_default(),
-            },
+            encoding.into_encoded(frame, folds.unwrap_or_default()),
         ))
     }
 
@@ -285,9 +295,16 @@ impl Job {
     ) -> Result<(Scorer, FoldAssignment)> {
         let overlap = Overlap::find(scored, frame, labels);
         let shared = overlap.shared_rows();
-        let training = TrainingTable::new(frame, Some(labels), shared > 0, progress)?;
+        let training = TrainingTable::new(
+            frame,
+            Some(labels),
+            shared > 0,
+            Reach::Earlier,
+            &self.settings,
+            progress,
+        )?;
         let folds = FoldAssignment::deal(
-            &overlap.group_keys(&training.matrix.keys),
+            &overlap.group_keys(&training.encoding.matrix.keys),
             overlap.tells_copies_apart,
         );
         let pools = if shared > 0 {
@@ -295,8 +312,7 @@ impl Job {
         } else {
             Pools::Whole
         };
-        let (model, mut notes) =
-            training.fit(pools, self.request().reading, &self.settings, progress)?;
+        let (model, mut notes) = training.fit(pools, self.request().reading, progress)?;
         if shared > 0 {
             notes.push(Note::general(format!(
                 "{} also in the training file, and scored by agents that did not see them",

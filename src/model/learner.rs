@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::agent::{Question, by_input};
 use super::pool::of_enabled;
+use super::seating::{Seat, pooled, voices};
 use super::{Calibration, Messages, Model, standing, trust};
 use crate::agents::feedback::Feedback;
 use crate::debate::{Evidence, MessageHead, to_direction};
@@ -153,12 +154,12 @@ impl Learner {
             .chunks_exact(enabled.len())
             .zip(&examples.labels)
         {
-            let pooled: f32 = scores
-                .iter()
-                .zip(&trust)
-                .map(|(&score, trust)| score * *trust as f32)
-                .sum();
-            errors.push((f64::from(label) - doubted(pooled.into(), doubt)) as f32);
+            let seats = model.main_pool().agents.iter().map(|agent| agent.seat());
+            let pooled = pooled(
+                &mut trust.clone(),
+                seats.zip(scores.iter().map(|&score| score.into())),
+            );
+            errors.push((f64::from(label) - doubted(pooled, doubt)) as f32);
         }
         Some(Self {
             feedback: Feedback::fit(examples.rows.clone(), &model.local_scale, &errors),
@@ -174,12 +175,13 @@ impl Learner {
         squeeze(doubted(pooled, self.doubt) + f64::from(correction))
     }
 
-    /// `others` are the other agents' messages, each after its trust.
+    /// `others` are the other agents' messages, in the order of their `trust`.
     pub(super) fn messages(
         &self,
         model: &Model,
         question: &Question,
-        others: &[(f64, &Messages)],
+        others: &[Messages],
+        trust: &[f64],
     ) -> Messages {
         let rows = question.rows.rows();
         let scales = model.local_scale.scales(&question.rows);
@@ -193,12 +195,14 @@ impl Learner {
             .map(|part| part.max(0.0))
             .collect();
 
-        let mut messages = Messages::default();
+        let mut messages = Messages {
+            seat: Seat::Reserved,
+            ..Messages::default()
+        };
+        let mut weights = trust.to_vec();
         for (row, shared) in shared.chunks_exact(model.encoder.names.len()).enumerate() {
-            let pooled = others
-                .iter()
-                .map(|(trust, theirs)| trust * theirs.heads[row].score)
-                .sum();
+            weights.copy_from_slice(trust);
+            let pooled = pooled(&mut weights, voices(others, row));
             let score = self.score(pooled, corrections[row]);
             let [one_way, other_way] =
                 [row, rows + row].map(|copy| (self.score(pooled, nudged[copy]) - score).abs());
@@ -209,8 +213,9 @@ impl Learner {
             });
             // Its score is the others' plus a correction, and so is its evidence. By itself, what a row
             // shares with the decided rows is noise wherever none of them is near.
-            let theirs = others
+            let theirs = weights
                 .iter()
+                .zip(others)
                 .map(|(trust, theirs)| (trust * theirs.heads[row].score, theirs.attribution(row)));
             let own = (corrections[row].max(0.0).into(), shared);
             messages

@@ -2,11 +2,13 @@
 
 use rayon::prelude::*;
 
+use super::seating::{Seat, carry, seat, voices};
 use crate::debate::{Coordinator, Message, MessageHead, Params};
 
 /// One agent's messages about some rows.
 #[derive(Clone, Default)]
 pub struct Messages {
+    pub seat: Seat,
     pub heads: Vec<MessageHead>,
     /// Rows by inputs.
     pub attributions: Vec<f32>,
@@ -21,6 +23,7 @@ pub struct PoolMessages {
 
 impl Messages {
     pub fn extend(&mut self, more: &Self) {
+        self.seat = more.seat;
         self.heads.extend(&more.heads);
         self.attributions.extend(&more.attributions);
     }
@@ -54,6 +57,7 @@ impl Messages {
 
     fn about(&self, row: usize) -> Self {
         Self {
+            seat: self.seat,
             heads: vec![self.heads[row]],
             attributions: self.attribution(row).to_vec(),
         }
@@ -97,13 +101,19 @@ pub fn debate(
         let attribution = messages.attribution(row).iter().map(|&part| part.into());
         coordinator.hear(messages.heads[row], attribution, prior, params.evidence);
     }
+    seat(coordinator.weights_mut(), voices(agents, row));
     coordinator.debate(params, None, None)
 }
 
 /// Just the scores, for messages that are already in hand.
-pub fn debate_all(agents: &[Messages], prior: &[f64], params: &Params, carry: bool) -> Vec<f64> {
+pub fn debate_all(
+    agents: &[Messages],
+    prior: &[f64],
+    params: &Params,
+    is_carried: bool,
+) -> Vec<f64> {
     let rows = 0..agents[0].heads.len();
-    if !carry {
+    if !is_carried {
         return (rows.into_par_iter().with_min_len(512))
             .map_init(Coordinator::default, |coordinator, row| {
                 debate(coordinator, agents, row, prior, params)
@@ -115,7 +125,7 @@ pub fn debate_all(agents: &[Messages], prior: &[f64], params: &Params, carry: bo
     let mut scores = Vec::new();
     for row in rows {
         scores.push(debate(&mut coordinator, agents, row, &prior, params));
-        prior.copy_from_slice(coordinator.weights());
+        carry(&mut prior, coordinator.weights(), agents);
     }
     scores
 }

@@ -5,7 +5,9 @@ mod analysis;
 mod calibration;
 pub mod curve;
 mod drift;
+mod encoded;
 mod fitting;
+mod flags;
 mod folds;
 mod job;
 mod learner;
@@ -15,6 +17,7 @@ mod overlap;
 mod pool;
 mod scores;
 mod scoring;
+pub mod seating;
 mod settings;
 mod state;
 #[cfg(test)]
@@ -26,14 +29,17 @@ mod trust;
 use std::sync::Arc;
 
 use crate::agents::feedback::LocalScale;
+use crate::context::Context;
 use crate::debate::Params;
-use crate::features::{Column, Encoder};
+use crate::features::{Column, Encoder, Subject};
 use crate::table::{Expected, Reading};
 pub use agent::{AgentFailure, FittedAgent, RawMessages};
-pub use analysis::{Analysis, Encoded};
-pub use calibration::{Calibration, Flags};
+pub use analysis::Analysis;
+pub use calibration::Calibration;
 pub use drift::Drift;
+pub use encoded::{Encoded, Encoding};
 pub use fitting::{CrossFit, LEAST_LABELS, LabelUse, Protocol, TrainingRows};
+pub use flags::Flags;
 pub use folds::FoldAssignment;
 pub use job::{Basis, Description, Job};
 pub use learner::{Examples, Learned, Learner, doubt_after};
@@ -41,21 +47,25 @@ pub use messages::{Messages, PoolMessages, debate_all};
 pub use pool::Pool;
 pub use scores::{Cause, Scores, causes};
 pub use scoring::Scorer;
+pub use seating::{Seat, disagreement};
 pub use settings::{Confidence, Flagging, NormaliserKind, Settings};
 pub use state::{ReviewerState, standing};
-pub use trace::{Trace, Verdict, disagreement};
+pub use trace::{Trace, Verdict};
 
 /// Everything that was fitted. It is shared behind an `Arc` and never changes; what a reviewer
 /// changes is a [`ReviewerState`].
 #[derive(Clone)]
 pub struct Model {
     pub schema: Schema,
+    pub context: Arc<Context>,
     pub encoder: Arc<Encoder>,
     /// One, unless labelled rows are being scored: then there is also one without each fold of them.
     pub pools: Vec<Arc<Pool>>,
     pub protocol: Protocol,
     pub local_scale: LocalScale,
     pub defaults: Defaults,
+    /// Without labels, the score above which a row is flagged unless an alpha is given.
+    pub standout: Option<f64>,
     pub learned: Option<Learned>,
     /// The sorted keys of some of the rows whose labels every pool has seen.
     pub labelled_keys: Vec<u64>,
@@ -69,6 +79,7 @@ pub struct Schema {
     pub encoding: Option<String>,
     pub id: Option<String>,
     pub columns: Vec<Column>,
+    pub subject: Subject,
 }
 
 /// The settings that a model was calibrated with, and scores with unless told otherwise.
@@ -76,7 +87,7 @@ pub struct Schema {
 pub struct Defaults {
     pub params: Params,
     pub carry: bool,
-    pub alpha: f64,
+    pub alpha: Option<f64>,
 }
 
 impl Schema {

@@ -2,13 +2,15 @@
 
 use super::Messages;
 use super::curve::{Curve, Platt, Sample};
-use super::{Confidence, NormaliserKind, RawMessages};
+use super::{Confidence, NormaliserKind, RawMessages, Seat};
 use crate::agents::Uncertainty;
 use crate::debate::MessageHead;
 use crate::numeric::{mean, variance};
 
 /// Where the greatest reference score lands. The room above is for scores beyond it.
 const TAIL_TOP: f64 = 0.9;
+/// A surprise of ln n, which chance gives one row in n, closes 1 − e to the minus this of the way to 1.
+const SURPRISE_RATE: f64 = 1.7;
 const RANK_TOP: f64 = 0.999;
 /// The spread of a score over an agent's members at which its confidence is one half.
 const HALF_SURE_SPREAD: f64 = 0.05;
@@ -21,6 +23,8 @@ pub struct Reference {
     pub span: usize,
     /// Whether the scores are log-odds already.
     pub supervised: bool,
+    /// Whether they are surprises in nats already.
+    pub is_surprise: bool,
 }
 
 /// One step from a raw score toward a normalised one.
@@ -68,6 +72,9 @@ impl Normaliser {
         let scores = reference.scores.as_slice();
         let map = match kind {
             NormaliserKind::Platt | NormaliserKind::Isotonic if reference.supervised => None,
+            NormaliserKind::Tail if reference.is_surprise => Some(Map::Curve(Curve::saturating(
+                (reference.span as f64 + 1.0).ln() / SURPRISE_RATE,
+            ))),
             NormaliserKind::Tail | NormaliserKind::Platt | NormaliserKind::Isotonic => {
                 Some(Map::Curve(Curve::by_rank(scores, |rank| {
                     TAIL_TOP * (1.0 - rank).recip().ln() / (reference.span as f64 + 1.0).ln()
@@ -137,6 +144,9 @@ impl Normaliser {
 
     fn head(&self, answer: &RawMessages, row: usize) -> MessageHead {
         let raw = answer.scores[row];
+        if answer.seat == Seat::WhenSurprised && raw == 0.0 {
+            return MessageHead::default();
+        }
         let score = self.score(raw);
         let confidence = match (&self.confidence, &answer.uncertainty) {
             (ConfidenceRule::Bootstrap, Uncertainty::Spread(errors)) => {
@@ -164,6 +174,7 @@ impl Normaliser {
 
     pub fn messages(&self, answer: RawMessages) -> Messages {
         Messages {
+            seat: answer.seat,
             heads: (0..answer.scores.len())
                 .map(|row| self.head(&answer, row))
                 .collect(),

@@ -8,9 +8,8 @@ use rayon::prelude::*;
 
 use super::agent::Question;
 use super::messages::debate;
-use super::{
-    Analysis, Encoded, Messages, Model, PoolMessages, ReviewerState, Scores, causes, disagreement,
-};
+use super::seating::{carry, seat, voices};
+use super::{Analysis, Encoded, Model, PoolMessages, ReviewerState, Scores, causes, disagreement};
 use crate::debate::{Coordinator, Input};
 use crate::features::Matrix;
 use crate::note::Note;
@@ -99,14 +98,13 @@ impl Scorer {
     ) -> PoolMessages {
         if let Some(learner) = &self.state.learner {
             let standing = self.state.standing(&self.model.pools[messages.pool].trust);
-            let trusted: Vec<(f64, &Messages)> = self
+            let trust: Vec<f64> = self
                 .state
                 .enabled_agents()
                 .map(|agent| standing[agent])
-                .zip(&messages.agents)
                 .collect();
             let question = Question::new(matrix, rows, &self.model.encoder);
-            let own = learner.messages(&self.model, &question, &trusted);
+            let own = learner.messages(&self.model, &question, &messages.agents, &trust);
             messages.agents.push(own);
         }
         messages
@@ -115,15 +113,16 @@ impl Scorer {
     /// One row's debate, ready to run. `carried` replaces the pool's trust.
     pub fn input(&self, messages: &PoolMessages, row: usize, carried: Option<&[f64]>) -> Input {
         let debaters = messages.agents.iter().zip(self.state.debaters(&self.model));
+        let mut prior = self
+            .state
+            .prior(carried.unwrap_or(&self.model.pools[messages.pool].trust));
+        seat(&mut prior, voices(&messages.agents, row));
         Input {
             params: self.state.params,
             messages: debaters
                 .map(|(messages, name)| messages.message(row, name))
                 .collect(),
-            prior: Some(
-                self.state
-                    .prior(carried.unwrap_or(&self.model.pools[messages.pool].trust)),
-            ),
+            prior: Some(prior),
             label: None,
         }
     }
@@ -230,9 +229,9 @@ impl Scorer {
                 &priors[part],
                 &state.params,
             ));
-            scores.disagreements.push(disagreement(
-                agents.iter().map(|messages| messages.heads[index].score),
-            ) as f32);
+            scores
+                .disagreements
+                .push(disagreement(voices(agents, index)) as f32);
 
             let start = scores.by_agent.len();
             scores.by_agent.resize(start + scores.agents, 0.0);
@@ -244,7 +243,10 @@ impl Scorer {
             {
                 scores.by_agent[start + agent] = messages.heads[index].score as f32;
                 scores.weights[start + agent] = weight as f32;
-                if let Some(carried) = &mut carried {
+            }
+            if let Some(carried) = &mut carried {
+                carry(&mut priors[part], coordinator.weights(), agents);
+                for (agent, &weight) in state.enabled_agents().zip(&priors[part]) {
                     carried[agent] = weight;
                 }
             }

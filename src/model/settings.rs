@@ -4,8 +4,10 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use super::{Defaults, Protocol};
-use crate::agents::Spec;
+use crate::agents::{KINDS, Kind, Spec};
+use crate::context::Specialty;
 use crate::debate::Params;
+use crate::features::Encoder;
 
 /// How raw scores become 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
@@ -31,26 +33,19 @@ pub enum Confidence {
 }
 
 /// Which rows are flagged.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Flagging {
-    pub alpha: f64,
+    /// `None` flags the rows that stand out, or with labels those within [`Flagging::USUAL_ALPHA`].
+    pub alpha: Option<f64>,
     /// Flags this many rows instead, and any tied with the last.
     pub top: Option<usize>,
 }
 
-impl Default for Flagging {
-    fn default() -> Self {
-        Self {
-            alpha: 0.01,
-            top: None,
-        }
-    }
-}
-
 impl Flagging {
+    pub const USUAL_ALPHA: f64 = 0.01;
     pub fn new(alpha: Option<f64>, top: Option<usize>) -> anyhow::Result<Self> {
-        match alpha.unwrap_or(Self::default().alpha) {
-            alpha if alpha > 0.0 && alpha < 1.0 => Ok(Self { alpha, top }),
+        match alpha.unwrap_or(Self::USUAL_ALPHA) {
+            share if share > 0.0 && share < 1.0 => Ok(Self { alpha, top }),
             alpha => crate::fault::bail_usage!(
                 "alpha is {alpha}; give a share between 0 and 1, such as 0.01"
             ),
@@ -71,6 +66,17 @@ pub struct Settings {
     pub seed: u64,
     /// Lets an external agent that fails sit out, as a built-in one always may.
     pub lenient: bool,
+}
+
+impl Protocol {
+    /// The agents that its default pool has whatever the table.
+    pub fn usual_agents(self) -> &'static [&'static str] {
+        match self {
+            Self::Unsupervised => &["isolation-forest", "knn", "mcd", "gmm"],
+            Self::Normals => &["knn", "lof", "gmm"],
+            Self::Supervised => &["boosting", "random-forest", "svm", "logistic", "mlp", "gmm"],
+        }
+    }
 }
 
 impl NormaliserKind {
@@ -110,23 +116,31 @@ impl Settings {
         }
     }
 
-    pub fn pool_for(&self, protocol: Protocol, has_categories: bool) -> anyhow::Result<Vec<Spec>> {
-        let names: &[&str] = match protocol {
-            Protocol::Unsupervised => &["isolation-forest", "knn", "mcd", "gmm"],
-            Protocol::Normals => &["knn", "lof", "gmm"],
-            Protocol::Supervised => &["boosting", "random-forest", "svm", "logistic", "mlp", "gmm"],
+    /// The specialists whose signals are worked out: all, unless the user chose the pool.
+    pub fn specialties(&self) -> Vec<Specialty> {
+        let is_wanted = |kind: &&Kind| {
+            self.pool
+                .as_ref()
+                .is_none_or(|pool| pool.iter().any(|spec| spec.kind() == kind.name))
         };
-        let rarity = (has_categories && protocol != Protocol::Supervised).then_some(&"rarity");
-        self.pool.clone().map_or_else(
-            || {
-                names
-                    .iter()
-                    .chain(rarity)
-                    .map(|name| Spec::named(name))
-                    .collect()
-            },
-            Ok,
-        )
+        KINDS
+            .iter()
+            .filter(is_wanted)
+            .filter_map(|kind| kind.specialty)
+            .collect()
+    }
+
+    pub fn pool_for(&self, protocol: Protocol, encoder: &Encoder) -> anyhow::Result<Vec<Spec>> {
+        if let Some(pool) = &self.pool {
+            return Ok(pool.clone());
+        }
+        let mut names = protocol.usual_agents().to_vec();
+        if protocol != Protocol::Supervised {
+            names.extend(encoder.has_markers().then_some("rarity"));
+            names.extend(encoder.signals.iter().map(|signal| signal.kind));
+            names.dedup();
+        }
+        names.into_iter().map(Spec::named).collect()
     }
 
     pub fn normaliser_for(&self, protocol: Protocol) -> NormaliserKind {

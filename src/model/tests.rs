@@ -156,7 +156,7 @@ fn copies_share_a_score_and_do_not_get_their_neighbours_flagged() {
             Description::default(),
             Settings {
                 flagging: Flagging {
-                    alpha: 0.01,
+                    alpha: Some(0.01),
                     top: Some(3),
                 },
                 ..pool(agents)
@@ -176,7 +176,7 @@ fn copies_share_a_score_and_do_not_get_their_neighbours_flagged() {
 fn a_constant_or_small_table_flags_nothing_and_says_why() {
     for (rows, why) in [
         (vec![vec![1.0, 2.0]; 400], "constant"),
-        (cloud(50, 2, 5), "199 rows"),
+        (cloud(50, 2, 5), "no row stands out"),
     ] {
         let analysis = analyse(&csv(&rows));
         assert!(flagged(&analysis).is_empty() && analysis.why_no_flags().contains(why));
@@ -349,7 +349,7 @@ fn fresh_normal_rows_are_flagged_at_alpha() {
     };
     let settings = Settings {
         flagging: Flagging {
-            alpha: 0.05,
+            alpha: Some(0.05),
             top: None,
         },
         ..Settings::default()
@@ -357,6 +357,14 @@ fn fresh_normal_rows_are_flagged_at_alpha() {
     let share =
         flagged(&trained(&normals(3000, 13), &normals(5000, 14), settings)).len() as f64 / 5000.0;
     assert!((share - 0.05).abs() < 0.012, "{share}");
+}
+
+#[test]
+fn by_default_noise_has_no_flag_and_an_overwhelming_row_has_one() {
+    assert_eq!(flagged(&analyse(&csv(&cloud(2000, 3, 21)))), [0; 0]);
+    let mut short = cloud(30, 3, 22);
+    short[11][1] = 60.0;
+    assert_eq!(flagged(&analyse(&csv(&short))), [11]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::pool::of_enabled;
 use crate::debate::{Input, Outcome};
 
 /// The variance of the agents' scores from which a person should look: a standard deviation of 0.15.
@@ -30,10 +31,6 @@ impl Verdict {
     }
 }
 
-pub fn disagreement(scores: impl Iterator<Item = f64> + Clone) -> f64 {
-    crate::numeric::variance(scores)
-}
-
 /// A row's messages, every round of their debate, and the outcome.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Trace {
@@ -54,5 +51,30 @@ pub struct Trace {
 impl Trace {
     pub fn consensus(&self) -> Vec<f64> {
         self.input.consensus(&self.outcome.weights)
+    }
+
+    /// The same debate without those who had no weight in it, such as a specialist with nothing to say.
+    pub fn of_those_heard(&self) -> Self {
+        let Some(prior) = &self.input.prior else {
+            return self.clone();
+        };
+        let heard: Vec<bool> = prior.iter().map(|&weight| weight > 0.0).collect();
+        let mut trace = self.clone();
+        trace.input.messages = of_enabled(&self.input.messages, &heard);
+        trace.input.prior = Some(of_enabled(prior, &heard));
+        trace.outcome.weights = of_enabled(&self.outcome.weights, &heard);
+        for round in &mut trace.outcome.rounds {
+            round.alignment = of_enabled(&round.alignment, &heard);
+            for parts in [
+                &mut round.weights,
+                &mut round.prediction,
+                &mut round.dispute,
+                &mut round.evidence,
+                &mut round.loss,
+            ] {
+                *parts = of_enabled(parts, &heard);
+            }
+        }
+        trace
     }
 }

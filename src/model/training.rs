@@ -8,10 +8,12 @@ use foldhash::HashSet;
 use super::fitting::{FITTING_STEPS, LEAST_LABELS, none_fitted};
 use super::folds::FOLDS;
 use super::{
-    CrossFit, FoldAssignment, LabelUse, Model, Pool, Protocol, Schema, Settings, TrainingRows,
+    CrossFit, Encoding, FoldAssignment, LabelUse, Model, Pool, Protocol, Schema, Settings,
+    TrainingRows,
 };
 use crate::agents::feedback::{LocalScale, SCALE_ROWS};
-use crate::features::{Aligned, Encoder, Frame, Labels, Matrix, class_sizes};
+use crate::context::Reach;
+use crate::features::{Frame, Labels, class_sizes};
 use crate::note::Note;
 use crate::numeric::shuffled_by_key;
 use crate::progress::Progress;
@@ -36,9 +38,8 @@ pub struct TrainingTable<'a> {
     usage: Option<LabelUse>,
     /// The rows that the encoder was fitted on.
     usual_rows: Vec<usize>,
-    encoder: Arc<Encoder>,
-    pub aligned: Aligned,
-    pub matrix: Matrix,
+    settings: &'a Settings,
+    pub encoding: Encoding,
 }
 
 impl<'a> TrainingTable<'a> {
@@ -47,6 +48,8 @@ impl<'a> TrainingTable<'a> {
         frame: &'a Frame,
         labels: Option<&'a Labels>,
         is_also_scored: bool,
+        reach: Reach,
+        settings: &'a Settings,
         progress: &Progress,
     ) -> Result<Self> {
         frame.check_scorable()?;
@@ -54,24 +57,21 @@ impl<'a> TrainingTable<'a> {
         let usage = labels.map(|labels| LabelUse::for_labels(&labels.anomalous));
         // The encoder must not see labels where they could come back to their own rows, or mark the
         // categories of one class as unseen.
-        let is_blind =
-            is_also_scored || usage.is_some_and(|usage| usage.protocol == Protocol::Supervised);
+        let protocol = usage.map_or(Protocol::Unsupervised, |usage| usage.protocol);
+        let is_blind = is_also_scored || protocol == Protocol::Supervised;
         let usual_rows: Vec<usize> = (0..frame.rows())
             .filter(|&row| {
                 is_blind || labels.is_none_or(|labels| labels.anomalous[row] != Some(true))
             })
             .collect();
-        let encoder = Arc::new(Encoder::fit(frame, &usual_rows));
-        let aligned = encoder.align(frame)?;
-        let matrix = encoder.encode_frame(frame, &aligned);
+        let encoding = Encoding::fit(frame, &usual_rows, protocol, reach, settings)?;
         Ok(Self {
             frame,
             labels,
             usage,
             usual_rows,
-            encoder,
-            aligned,
-            matrix,
+            settings,
+            encoding,
         })
     }
 
@@ -80,9 +80,15 @@ impl<'a> TrainingTable<'a> {
         &self,
         pools: Pools,
         reading: Reading,
-        settings: &Settings,
         progress: &Progress,
     ) -> Result<(Model, Vec<Note>)> {
+        let Encoding {
+            context,
+            encoder,
+            matrix,
+            ..
+        } = &self.encoding;
+        let settings = self.settings;
         let protocol = self
             .usage
             .map_or(Protocol::Unsupervised, |usage| usage.protocol);
@@ -95,8 +101,8 @@ impl<'a> TrainingTable<'a> {
                 .map(|labels| labels.anomalous.as_slice())
                 .zip(self.usage);
             let training = TrainingRows {
-                matrix: &self.matrix,
-                encoder: &self.encoder,
+                matrix,
+                encoder,
                 rows,
                 labels,
             };
@@ -111,20 +117,26 @@ impl<'a> TrainingTable<'a> {
         progress.begin("Calibrating", 1)?;
         let scale_rows = shuffled_by_key(
             &self.usual_rows,
-            |row| self.matrix.keys[row],
+            |row| matrix.keys[row],
             settings.seed,
             SCALE_ROWS,
         );
         let knows_labels = protocol == Protocol::Supervised && matches!(pools, Pools::Whole);
+        let calibrated = fits
+            .iter()
+            .map(|fit| Ok(Arc::new(Pool::calibrate(fit, settings)?.0)));
+        let pools: Vec<Arc<Pool>> = calibrated.collect::<Result<_>>()?;
         let model = Model {
             schema: self.schema(reading),
-            encoder: self.encoder.clone(),
-            pools: fits
-                .iter()
-                .map(|fit| Ok(Arc::new(Pool::calibrate(fit, settings)?.0)))
-                .collect::<Result<_>>()?,
+            context: context.clone(),
+            encoder: encoder.clone(),
+            standout: self
+                .labels
+                .is_none()
+                .then(|| super::flags::standout(&fits[0], &pools[0])),
+            pools,
             protocol,
-            local_scale: LocalScale::new(self.matrix.select(&scale_rows)),
+            local_scale: LocalScale::new(matrix.select(&scale_rows)),
             defaults: settings.defaults(),
             learned: None,
             labelled_keys: if knows_labels {
@@ -144,6 +156,7 @@ impl<'a> TrainingTable<'a> {
             encoding: table.dialect.encoding.map(str::to_owned),
             id: self.frame.id.map(|column| table.names[column].clone()),
             columns: self.frame.columns.clone(),
+            subject: self.frame.subject.clone(),
         }
     }
 
@@ -151,6 +164,7 @@ impl<'a> TrainingTable<'a> {
     fn labelled_keys(&self) -> Vec<u64> {
         let labels = self.labels.iter().flat_map(|labels| &labels.anomalous);
         let mut keys: Vec<u64> = self
+            .encoding
             .matrix
             .keys
             .iter()

@@ -99,5 +99,6 @@ fn added_cells(
         score.p_value.to_string(),
         score.explanation,
         history.conflict(row).unwrap_or_default(),
+        score.mad_finding,
     ]
 }

@@ -164,6 +164,7 @@ impl Cached {
         } = self.contents;
         let aligned = self.model.encoder.align(&frame)?;
         let rows = Encoded {
+            scene: self.model.context.scene(&frame, None),
             frame,
             aligned,
             matrix: matrix.into_owned(),

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::explain::{ExplainedTrace, RowScore, row_list};
+use crate::explain::{ExplainedTrace, RowScore};
 use crate::model::Analysis;
 use crate::note::{Note, Topic};
+use crate::text::row_list;
 use crate::text::{clip, counted};
 use foldhash::{HashMap, HashSet};
 

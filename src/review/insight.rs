@@ -4,10 +4,11 @@ use std::path::Path;
 
 use super::{Action, History, Ranking, Review};
 use crate::agents::{Block, feedback};
-use crate::explain::{ExplainedTrace, row_list};
+use crate::explain::ExplainedTrace;
 use crate::model::Analysis;
 use crate::numeric::{descending, mean};
 use crate::text::counted;
+use crate::text::row_list;
 
 /// The likeness from which a decided row is named as resembling another.
 const RESEMBLES: f64 = 0.3;

@@ -261,6 +261,9 @@ impl Opened {
                 self.notes.extend(notes);
                 self.score(frame, Basis::Model(Arc::new(model)), progress)?
             }
+            (Fitting::ForSaving, Basis::Own(None)) => {
+                self.opening.job.score_looking_back(frame, progress)?
+            }
             (Fitting::ForSaving, Basis::Train(training, labels)) => {
                 let (model, notes) = self.opening.job.fit(*training, labels.as_ref(), progress)?;
                 self.notes.extend(notes);

@@ -8,7 +8,9 @@ use rayon::prelude::*;
 
 use super::Review;
 use crate::agents::Block;
-use crate::model::{Analysis, Calibration, Examples, Learner, doubt_after};
+use crate::model::{
+    Analysis, Calibration, Examples, Learner, Seat, disagreement, doubt_after, seating,
+};
 
 /// How many of the best open rows, by estimate, get a full debate.
 const SHORTLIST: usize = 256;
@@ -106,7 +108,13 @@ impl Ranker {
                 .iter()
                 .map(|pool| state.standing(&pool.trust))
                 .collect(),
-            share: 1.0 / (1 + state.enabled_agents().count()) as f64,
+            seats: analysis
+                .model()
+                .main_pool()
+                .agents
+                .iter()
+                .map(|agent| agent.seat())
+                .collect(),
         };
         let mut scores = vec![0.0; analysis.rows()];
         let mut disagreements = vec![0.0; analysis.rows()];
@@ -115,6 +123,7 @@ impl Ranker {
             .zip(disagreements.par_chunks_mut(BLOCK_ROWS));
         outputs.zip(&self.blocks).enumerate().for_each(
             |(index, ((scores, disagreements), (scales, block)))| {
+                let mut weights = vec![0.0; estimator.seats.len()];
                 for (offset, correction) in learner
                     .feedback
                     .corrections(block, scales)
@@ -122,7 +131,7 @@ impl Ranker {
                     .enumerate()
                 {
                     (scores[offset], disagreements[offset]) =
-                        estimator.estimate(index * BLOCK_ROWS + offset, correction);
+                        estimator.estimate(index * BLOCK_ROWS + offset, correction, &mut weights);
                 }
             },
         );
@@ -136,36 +145,34 @@ struct Estimator<'a> {
     learner: &'a Learner,
     /// By pool.
     standings: Vec<Vec<f64>>,
-    /// One over the number of those who debate.
-    share: f64,
+    seats: Vec<Seat>,
 }
 
 impl Estimator<'_> {
-    fn estimate(&self, row: usize, correction: f32) -> (f64, f32) {
+    /// `weights` is room to work in.
+    fn estimate(&self, row: usize, correction: f32, weights: &mut [f64]) -> (f64, f32) {
         let kept = self.analysis.scores();
-        let standing = &self.standings[self.analysis.pool_of(row)];
-        let mut pooled = 0.0;
+        let scores = kept.of_agents(row).iter().map(|&score| f64::from(score));
+        let voices = self.seats.iter().copied().zip(scores.clone());
+        weights.copy_from_slice(&self.standings[self.analysis.pool_of(row)]);
+        let feedback = self
+            .learner
+            .score(seating::pooled(weights, voices.clone()), correction);
+
         let mut debated = 0.0;
         let mut total = 1e-300;
-        let mut sum = 0.0;
-        let mut squares = 0.0;
-        let agents = kept.of_agents(row).iter().zip(kept.weights_of(row));
-        for ((&score, &weight), (trust, tilt)) in
-            agents.zip(standing.iter().zip(&self.learner.tilt))
-        {
-            let score = f64::from(score);
-            let weight = f64::from(weight) * tilt;
-            pooled += trust * score;
-            debated += weight * score;
-            total += weight;
-            sum += score;
-            squares += score * score;
+        for ((score, &weight), tilt) in scores.zip(kept.weights_of(row)).zip(&self.learner.tilt) {
+            debated += f64::from(weight) * tilt * score;
+            total += f64::from(weight) * tilt;
         }
-        let feedback = self.learner.score(pooled, correction);
         let score = self.learner.share * feedback + (1.0 - self.learner.share) * debated / total;
-        let variance =
-            (squares + feedback * feedback) * self.share - ((sum + feedback) * self.share).powi(2);
-        (score, variance as f32)
+        let enabled = voices
+            .zip(&self.analysis.state().enabled)
+            .filter_map(|(voice, &is_on)| is_on.then_some(voice));
+        (
+            score,
+            disagreement(enabled.chain([(Seat::Reserved, feedback)])) as f32,
+        )
     }
 }
 
@@ -173,16 +180,18 @@ impl Review {
     /// The standing decisions after any that a model brought along, with the table's row for each that has one.
     fn examples(&self) -> (Examples, Vec<Option<usize>>) {
         let analysis = &self.analysis;
-        let agents = analysis.model().agents();
+        let agents = &analysis.model().main_pool().agents;
         let rows: Vec<usize> = self.history.standing().map(|(row, _)| row).collect();
         let mut examples = Examples {
-            rows: analysis.matrix().select(&rows),
+            rows: analysis.matrix().select(&rows).without_signals(),
             ..Examples::default()
         };
         for (row, entry) in self.history.standing() {
-            let then = agents
-                .iter()
-                .map(|agent| entry.seen.as_ref().and_then(|seen| seen.score_of(agent)));
+            let then = agents.iter().map(|agent| {
+                // A specialist that was silent was neither right nor wrong.
+                let score = entry.seen.as_ref()?.score_of(&agent.name)?;
+                (score > 0.0 || agent.seat() != Seat::WhenSurprised).then_some(score)
+            });
             examples.labels.extend(entry.action.label());
             examples
                 .scores_then

@@ -2,6 +2,7 @@
 
 use super::identity::Identities;
 use super::store::Remembered;
+use crate::features::NONE;
 use crate::model::Description;
 use crate::note::{Note, Topic};
 use crate::table::Table;
@@ -33,7 +34,7 @@ pub fn recall(
         |column| {
             let name = match earlier.contains(&folded(column)) {
                 true => present.get(&folded(column)).cloned(),
-                false if has_training => Some(column.to_owned()),
+                false if has_training || column == NONE => Some(column.to_owned()),
                 // Version 1 kept a position as it was given.
                 false => table
                     .find(column)

@@ -29,6 +29,13 @@ const FORMS: &[Form] = &[
     Form::of::<Mlp>(),
 ];
 
+/// All specialists share it: what each has learned is in its signals.
+const SPECIALIST: Form = Form {
+    kind: "specialist",
+    write: write::<Specialist>,
+    read: read::<Specialist>,
+};
+
 /// How one kind of detector is written and read.
 pub struct Form {
     kind: &'static str,
@@ -47,22 +54,28 @@ impl Form {
 
     /// `None` for an agent that is not built in.
     pub fn of_kind(kind: &str) -> Option<&'static Self> {
-        FORMS.iter().find(|form| form.kind == kind)
+        let is_specialist = live::Kind::named(kind).is_some_and(|kind| kind.specialty.is_some());
+        if is_specialist {
+            Some(&SPECIALIST)
+        } else {
+            FORMS.iter().find(|form| form.kind == kind)
+        }
     }
 }
 
-fn write<S: Saved<Live: Builtin>>(detector: &dyn Detector) -> Result<Vec<u8>> {
+fn write<S: Saved<Live: Detector>>(detector: &dyn Detector) -> Result<Vec<u8>> {
     let live = (detector as &dyn Any)
         .downcast_ref()
         .context("it is not of its kind")?;
     Ok(postcard::to_stdvec(&S::save(live))?)
 }
 
-fn read<S: Saved<Live: Builtin>>(bytes: &[u8]) -> Result<Box<dyn Detector>> {
+fn read<S: Saved<Live: Detector>>(bytes: &[u8]) -> Result<Box<dyn Detector>> {
     Ok(Box::new(postcard::from_bytes::<S>(bytes)?.restore()?))
 }
 
 saved_wrapper! {
+    Specialist(Vec<usize>) for live::specialists::Specialist;
     Knn(Neighbours) for live::knn::Knn;
     Mcd(Vec<Ellipsoid>) for live::mcd::Mcd;
     Gmm(Vec<Vec<Component>>) for live::gmm::Gmm;

@@ -38,6 +38,10 @@ saved_flags! {
         category: Vec<String>,
         number: Vec<String>,
         date: Vec<String>,
+        entity: Vec<String>,
+        time: Vec<String>,
+        amount: Option<String>,
+        no_context: bool,
     }
     LabelRule for features::LabelRule { positive: Vec<String>, normal: Vec<String> }
 }

@@ -113,6 +113,8 @@ saved_as_it_is!(
     usize,
     f32,
     f64,
+    [f64; 2],
+    [f64; 3],
     String,
     std::ops::Range<usize>
 );

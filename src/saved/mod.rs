@@ -1,5 +1,6 @@
 //! The model file: a magic word, a format version, a checksum, and plain types for each version.
 
+mod context;
 mod detectors;
 mod flags;
 mod mirror;

@@ -1,4 +1,4 @@
-//! The saved types that versions 1 and 2 share. None of them may change.
+//! The saved types that versions 1 and 2 share. None of them may change, though an enum may gain a last variant.
 
 use super::mirror::{Grid, Saved, saved_enum, saved_struct};
 use crate::agents::feedback;
@@ -34,12 +34,10 @@ saved_struct! {
         stray_days: Vec<f64>,
     }
     Surprise for features::Surprise { counts: Vec<u32>, total: usize, sizes: Vec<f32>, unseen: f32 }
-    Matrix for features::Matrix { features: Grid<f32>, levels: Grid<u32>, keys: Vec<u64> }
     Normaliser for normaliser::Normaliser { maps: Vec<Map>, confidence: ConfidenceRule }
     Curve for curve::Curve { inputs: Vec<f64>, outputs: Vec<f64>, reach: f64 }
     Platt for curve::Platt { slope: f64, intercept: f64 }
     Calibration for model::Calibration { scores: Vec<f64>, stride: usize, count: usize }
-    Defaults for model::Defaults { params: Params, carry: bool, alpha: f64 }
     Params for debate::Params {
         eta: f64,
         lambda: f64,
@@ -61,7 +59,7 @@ saved_enum! {
     Role for features::Role { Number, Category, Date, Text, Id, Constant, Label, Ignored }
     Kind for features::Kind { Number, Date, Category }
     Decimal for cell::Decimal { Point, Comma }
-    DateStyle for cell::DateStyle { Written(order: DateOrder), Pattern(pattern: String) }
+    DateStyle for cell::DateStyle { Written(order: DateOrder), Pattern(pattern: String), Epoch(ticks: f64), Serial }
     DateOrder for cell::DateOrder { DayFirst, MonthFirst }
     Map for normaliser::Map { Curve(curve: Curve), Logistic(platt: Platt) }
     ConfidenceRule for normaliser::ConfidenceRule {
@@ -73,4 +71,33 @@ saved_enum! {
     Protocol for model::Protocol { Unsupervised, Normals, Supervised }
     Bound for debate::Bound { Clip, Sigmoid, Tanh }
     Evidence for debate::Evidence { L2, TopK, Sign, None }
+}
+
+/// Decided rows, whose signals are not kept.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Matrix {
+    features: Grid<f32>,
+    levels: Grid<u32>,
+    keys: Vec<u64>,
+}
+
+impl Saved for Matrix {
+    type Live = features::Matrix;
+
+    fn save(live: &Self::Live) -> Self {
+        Self {
+            features: Saved::save(&live.features),
+            levels: Saved::save(&live.levels),
+            keys: live.keys.clone(),
+        }
+    }
+
+    fn restore(self) -> anyhow::Result<Self::Live> {
+        Ok(Self::Live {
+            features: self.features.restore()?,
+            levels: self.levels.restore()?,
+            signals: ndarray::Array2::zeros((self.keys.len(), 0)),
+            keys: self.keys,
+        })
+    }
 }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::mirror::Saved;
 use super::parts::{
-    Calibration, Column, DateEncoder, Defaults, Examples, GroupScale, LocalScale, NumberEncoder,
+    Calibration, Column, DateEncoder, Examples, GroupScale, LocalScale, NumberEncoder, Params,
     Protocol, Surprise,
 };
 use super::pool::Pool;
@@ -33,6 +33,13 @@ struct Model {
     defaults: Defaults,
     local_scale: LocalScale,
     learned: Option<Learned>,
+}
+
+#[derive(Deserialize)]
+struct Defaults {
+    params: Params,
+    carry: bool,
+    alpha: f64,
 }
 
 #[derive(Deserialize)]
@@ -64,7 +71,9 @@ pub fn read(body: &[u8], external: &[Spec]) -> Result<model::Model> {
             encoding: None,
             id: saved.id,
             columns: saved.columns.restore()?,
+            subject: features::Subject::default(),
         },
+        context: Arc::default(),
         encoder: Arc::new(features::Encoder::new(saved.names, inputs)),
         pools: saved
             .pools
@@ -73,7 +82,12 @@ pub fn read(body: &[u8], external: &[Spec]) -> Result<model::Model> {
             .collect::<Result<_>>()?,
         protocol: saved.protocol.restore()?,
         local_scale: saved.local_scale.restore()?,
-        defaults: saved.defaults.restore()?,
+        defaults: model::Defaults {
+            params: saved.defaults.params.restore()?,
+            carry: saved.defaults.carry,
+            alpha: Some(saved.defaults.alpha),
+        },
+        standout: None,
         learned: saved.learned.map(Learned::restore).transpose()?,
         labelled_keys: Vec::new(),
     })

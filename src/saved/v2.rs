@@ -10,9 +10,9 @@ use anyhow::{Context, Result, bail};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::mirror::Saved;
+use super::mirror::{Saved, saved_struct};
 use super::parts::{
-    Calibration, Column, DateEncoder, Defaults, Examples, GroupScale, LocalScale, NumberEncoder,
+    Calibration, Column, DateEncoder, Examples, GroupScale, LocalScale, NumberEncoder, Params,
     Protocol, Surprise,
 };
 use super::pool::Pool;
@@ -31,12 +31,20 @@ struct Schema {
     encoding: Option<String>,
     id: Option<String>,
     columns: Vec<Column>,
+    subject: Subject,
+}
+
+saved_struct! {
+    Subject for features::Subject { entities: Vec<String>, time: Vec<String>, amount: Option<String> }
+    Defaults for model::Defaults { params: Params, carry: bool, alpha: Option<f64> }
 }
 
 #[derive(Serialize, Deserialize)]
 struct Encoder {
     names: Vec<String>,
     inputs: Vec<ColumnEncoder>,
+    /// Whether the context's signals are features too.
+    has_signal_features: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -47,13 +55,16 @@ enum ColumnEncoder {
         names: Vec<String>,
         surprise: Surprise,
         markers: usize,
+        is_hashed: bool,
     },
+    Unscored,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Scoring {
     protocol: Protocol,
     defaults: Defaults,
+    standout: Option<f64>,
     local_scale: LocalScale,
     labelled_keys: Vec<u64>,
 }
@@ -80,10 +91,14 @@ pub fn write(model: &model::Model) -> Result<Vec<u8>> {
     let scoring = Scoring {
         protocol: Saved::save(&model.protocol),
         defaults: Saved::save(&model.defaults),
+        standout: model.standout,
         local_scale: Saved::save(&model.local_scale),
         labelled_keys: model.labelled_keys.clone(),
     };
     sections.put("scoring", &scoring)?;
+    if !model.context.signals.is_empty() {
+        sections.put("context", &super::context::Context::save(&model.context)?)?;
+    }
     if let Some(learned) = &model.learned {
         sections.put("learned", &Learned::save(learned))?;
     }
@@ -97,15 +112,22 @@ pub fn read(body: &[u8], external: &[Spec]) -> Result<model::Model> {
     let pools: Vec<Pool> = sections.take("pools")?.context(DAMAGED)?;
     let scoring: Scoring = sections.take("scoring")?.context(DAMAGED)?;
     let learned: Option<Learned> = sections.take("learned")?;
+    let context: Option<super::context::Context> = sections.take("context")?;
     if let Some(unknown) = sections.0.keys().next() {
         bail!(
             "its section {} is from a newer mad; upgrade this one",
             clip(unknown, 40)
         );
     }
+    let context = context
+        .map(|context| context.restore())
+        .transpose()?
+        .unwrap_or_default();
     Ok(model::Model {
+        standout: scoring.standout,
         schema: schema.restore()?,
-        encoder: Arc::new(encoder.restore()?),
+        encoder: Arc::new(encoder.restore(&context)?),
+        context: Arc::new(context),
         pools: pools
             .into_iter()
             .map(|pool| pool.restore(external).map(Arc::new))
@@ -140,6 +162,7 @@ impl Schema {
             encoding: live.encoding.clone(),
             id: live.id.clone(),
             columns: Saved::save(&live.columns),
+            subject: Saved::save(&live.subject),
         })
     }
 
@@ -150,22 +173,23 @@ impl Schema {
             encoding: self.encoding,
             id: self.id,
             columns: self.columns.restore()?,
+            subject: self.subject.restore()?,
         })
     }
 }
 
-impl Saved for Encoder {
-    type Live = features::Encoder;
-
-    fn save(live: &Self::Live) -> Self {
+impl Encoder {
+    fn save(live: &features::Encoder) -> Self {
         Self {
             names: live.names.clone(),
             inputs: Saved::save(&live.inputs),
+            has_signal_features: live.has_signal_features(),
         }
     }
 
-    fn restore(self) -> Result<Self::Live> {
-        Ok(Self::Live::new(self.names, self.inputs.restore()?))
+    fn restore(self, context: &crate::context::Context) -> Result<features::Encoder> {
+        let encoder = features::Encoder::new(self.names, self.inputs.restore()?);
+        Ok(encoder.with_signals(context.columns(), self.has_signal_features))
     }
 }
 
@@ -182,7 +206,9 @@ impl Saved for ColumnEncoder {
                 names: category.names.clone(),
                 surprise: Saved::save(&category.surprise),
                 markers: category.markers,
+                is_hashed: category.is_hashed,
             },
+            Self::Live::Unscored => Self::Unscored,
         }
     }
 
@@ -194,11 +220,12 @@ impl Saved for ColumnEncoder {
                 names,
                 surprise,
                 markers,
-            } => Self::Live::Category(features::CategoryEncoder::new(
-                names,
-                surprise.restore()?,
-                markers,
-            )),
+                is_hashed,
+            } => Self::Live::Category(
+                features::CategoryEncoder::new(names, surprise.restore()?, markers)
+                    .with_hashed_names(is_hashed),
+            ),
+            Self::Unscored => Self::Live::Unscored,
         })
     }
 }

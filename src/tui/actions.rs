@@ -9,10 +9,11 @@ use super::keymap::Action;
 use super::picker::{Choice, Picker};
 use super::prompt::{Prompt, Purpose};
 use super::worker::Request;
-use crate::explain::{ExplainedTrace, row_list};
+use crate::explain::ExplainedTrace;
 use crate::features::Role;
 use crate::output::{self, defused};
 use crate::review::{self, Decision, Filter};
+use crate::text::row_list;
 use crate::text::{clip, counted, grouped, inert};
 
 pub const SETTINGS: [&str; 4] = ["η  rate", "λ  dispute", "γ  evidence", "rounds"];

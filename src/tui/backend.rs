@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use super::Event;
 use super::snapshot::{Detail, Overview, Snapshot, column_facts};
 use super::worker::{Move, Reply, Request, Update};
-use crate::explain::{ExplainedTrace, Twins, look_alikes, row_list};
+use crate::explain::{ExplainedTrace, Twins, look_alikes};
 use crate::features::Role;
 use crate::note::{self, Topic};
 use crate::output;
@@ -16,6 +16,7 @@ use crate::progress::Progress;
 use crate::report::export;
 use crate::review::{Action, Decision, Filter, Fitting, Holder, Opened, Opening, Order, Review};
 use crate::table::display_name;
+use crate::text::row_list;
 use crate::text::{clip, counted, grouped};
 
 /// Rows within this many places of the cursor get their scores checked by a full debate.

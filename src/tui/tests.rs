@@ -122,10 +122,10 @@ fn every_view_shows_its_parts_at_both_sizes() {
         assert_shows(
             &console.answer(":", "184"),
             &[
-                "6,065 rows",
+                "6,090 rows",
                 "Row 184",
-                "× the median",
-                "repeats row 209",
+                "it is usually",
+                "in row 209",
                 "pred+λ·disp+γ·evid=loss",
                 "isolation-forest",
                 "e escalate",
@@ -239,7 +239,8 @@ fn a_changed_decision_keeps_both_entries_and_exports_the_last() {
 #[test]
 fn settings_agents_and_roles_change_the_debate() {
     let mut console = Console::open(None, SIZES[0]);
-    assert_shows(&console.press("3 space G l"), &["○ off", "Debated again"]);
+    assert_shows(&console.press("3 space"), &["○ off"]);
+    assert_shows(&console.press("G l"), &["Debated again"]);
     let triage = console.press("1");
     assert!(
         triage.contains("of 4 ›") && !triage.contains("isolation-forest"),

@@ -56,7 +56,13 @@ fn decisions_are_remembered_exported_and_trained_on() {
     );
 
     let reviewed = home.ok("score renamed.csv --reviewed", "");
-    assert!(reviewed.lines().next().unwrap().ends_with(",expense_id"));
+    assert!(
+        reviewed
+            .lines()
+            .next()
+            .unwrap()
+            .ends_with(",expense_id,mad_finding")
+    );
     assert_eq!(
         scores(&reviewed)[shown[5]["row"].as_u64().unwrap() as usize - 1],
         shown[5]["score"].as_f64().unwrap()

@@ -32,7 +32,7 @@ fn the_library_agrees_with_the_binary() {
         .iter()
         .map(|row| row.score)
         .collect();
-    assert_eq!(own, scores(&home.ok("score t.csv", "")));
+    assert_eq!(own, scores(&home.ok("score t.csv --train t.csv", "")));
     assert_eq!(model.trace(&table, 3).unwrap().score(), own[2]);
 }
 

@@ -6,7 +6,7 @@ use super::*;
 fn a_model_gives_each_row_the_same_score_in_any_batch() {
     let home = Home::new();
     home.ok("fit t.csv -o m", "");
-    let whole = home.ok("score t.csv", "");
+    let whole = home.ok("score t.csv --train t.csv", "");
     let text = home.read("t.csv");
     assert_eq!(home.ok("score t.csv --model m", ""), whole);
     let mut child = home.command("score - --model m").spawn().unwrap();
@@ -26,12 +26,15 @@ fn a_model_gives_each_row_the_same_score_in_any_batch() {
 fn a_model_keeps_what_decisions_taught() {
     let home = Home::new();
     let next = json(
-        home.ok("review t.csv --json", "dismiss\nescalate\ndismiss\nquit\n")
-            .lines()
-            .last()
-            .unwrap(),
+        home.ok(
+            "review t.csv --json --no-context",
+            "dismiss\nescalate\ndismiss\nquit\n",
+        )
+        .lines()
+        .last()
+        .unwrap(),
     );
-    home.ok("fit t.csv --reviewed -o m", "");
+    home.ok("fit t.csv --reviewed --no-context -o m", "");
     assert_eq!(
         scores(&home.ok("score t.csv --model m", ""))[next["row"].as_u64().unwrap() as usize - 1],
         next["score"].as_f64().unwrap()

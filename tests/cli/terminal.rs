@@ -64,7 +64,7 @@ impl Terminal {
             })
         };
         let mut child = command.spawn().unwrap();
-        for mut stdin in child.stdin.take() {
+        if let Some(mut stdin) = child.stdin.take() {
             stdin.write_all(piped.unwrap().as_bytes()).unwrap();
         }
         let mut reader = keyboard.try_clone().unwrap();

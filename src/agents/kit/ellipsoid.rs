@@ -13,6 +13,8 @@ use crate::features::FeatureKind;
 use crate::numeric::Rng;
 
 const GROUP_FEATURES: usize = 40;
+/// A feature is mostly zero if under this share of it is anything else.
+const SELDOM: f64 = 0.1;
 
 /// A mean and a covariance, by groups of features.
 pub struct Ellipsoid {
@@ -33,7 +35,7 @@ pub fn groups(training: &Training, rng: &mut Rng) -> Vec<Vec<(usize, f64)>> {
     let mut features: Vec<(usize, f64)> = training
         .quantities()
         .into_iter()
-        .map(|feature| (feature, least_variance(training.features[feature].kind)))
+        .map(|feature| (feature, least_variance(training, feature)))
         .collect();
     features.shuffle(rng);
     let size = features
@@ -138,9 +140,16 @@ impl Part {
     }
 }
 
-/// A surprise is zero in most rows, and without a floor every mild one would look like a wild number.
-fn least_variance(kind: FeatureKind) -> f64 {
-    if kind == FeatureKind::Surprise {
+/// A surprise is zero in most rows, as is a fee. Without a floor, every mild one would look like a wild number.
+fn least_variance(training: &Training, feature: usize) -> f64 {
+    let values = training.rows.features.column(feature);
+    let is_mostly_zero = (values
+        .iter()
+        .take(2000)
+        .filter(|&&value| value != 0.0)
+        .count() as f64)
+        < SELDOM * values.len().min(2000) as f64;
+    if training.features[feature].kind == FeatureKind::Surprise || is_mostly_zero {
         0.4
     } else {
         0.01

@@ -98,11 +98,7 @@ mod tests {
         // Equal rows with opposite labels have no curvature between them.
         features.slice_mut(ndarray::s![..2, ..]).fill(0.5);
         labels[1] = !labels[0];
-        let sample = Matrix {
-            features,
-            levels: Array2::zeros((200, 0)),
-            keys: vec![0; 200],
-        };
+        let sample = Matrix::of_features(features);
         let width = rbf::width(&sample);
         let params = linfa_svm::Svm::<f64, bool>::params()
             .pos_neg_weights(3.0, 3.0)

@@ -258,11 +258,7 @@ mod tests {
         let features = Array2::from_shape_fn((150, 3), |(row, feature)| {
             ((row * 7 + feature * 13) as f32).sin()
         });
-        let block = Block::new(Matrix {
-            features,
-            levels: Array2::zeros((150, 0)),
-            keys: vec![0; 150],
-        });
+        let block = Block::new(Matrix::of_features(features));
         let grow = |id: usize, depth| Growth {
             value: (id as f32).cos(),
             split: (depth < 6 && id % 5 != 4)

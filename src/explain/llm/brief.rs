@@ -26,7 +26,7 @@ pub struct Brief {
 
 impl Brief {
     pub fn new(analysis: &Analysis, explained: &ExplainedTrace) -> Self {
-        let trace = &explained.trace;
+        let trace = &explained.trace.of_those_heard();
 
         let leads = trace
             .input
@@ -34,7 +34,11 @@ impl Brief {
             .iter()
             .filter_map(|message| descending(&message.attribution).first().copied());
         let mut inputs: Vec<usize> = Vec::new();
-        for input in leads.chain(descending(&trace.consensus())) {
+        let consensus = trace.consensus();
+        // An id is sent only if it is blamed.
+        let may_send =
+            |&input: &usize| input < analysis.aligned().columns.len() || consensus[input] > 0.0;
+        for input in leads.chain(descending(&consensus).into_iter().filter(may_send)) {
             if inputs.len() < COLUMNS_SENT && !inputs.contains(&input) {
                 inputs.push(input);
             }

@@ -17,6 +17,9 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
+const SERIAL_OF_1970: f64 = 25_569.0;
+/// The end of the year 9999.
+const LAST_SECOND: f64 = 253_402_300_800.0;
 const WEEKDAYS: [&str; 7] = [
     "monday",
     "tuesday",
@@ -41,6 +44,10 @@ pub enum DateStyle {
     Written(DateOrder),
     /// A strftime pattern.
     Pattern(String),
+    /// A count since 1970, with this many to a second.
+    Epoch(f64),
+    /// A count of days, as spreadsheets keep dates.
+    Serial,
 }
 
 /// A date, a time of day, or both.
@@ -52,6 +59,22 @@ pub struct Moment {
     pub fraction: Option<f64>,
     /// Seconds east of UTC.
     pub offset: Option<i32>,
+}
+
+impl Moment {
+    /// Seconds in UTC, where the offset is known.
+    pub fn instant(self) -> f64 {
+        self.seconds - f64::from(self.offset.unwrap_or(0))
+    }
+
+    /// Whether it is one of the days that systems write for "no date".
+    pub fn is_placeholder(self) -> bool {
+        // 0001-01-01, 1753-01-01, 1899-12-30 to 1900-01-01, 2099-12-31, 2999-12-31 and the year 9999.
+        let day = (self.seconds / 86_400.0).floor() as i64;
+        let is_start_of_1970 = self.has_day && self.seconds == 0.0;
+        is_start_of_1970
+            || matches!(day, -719_162 | -79_257 | -25_569..=-25_567 | 47_481 | 376_199 | 2_932_532..)
+    }
 }
 
 /// The time part of a cell.
@@ -72,6 +95,10 @@ pub fn parse_date(cell: &str, style: &DateStyle) -> Option<Moment> {
         _ if cell.len() > 64 => return None,
         DateStyle::Written(order) => parse_written(cell, *order)?,
         DateStyle::Pattern(pattern) => parse_by_pattern(cell, pattern)?,
+        DateStyle::Epoch(per_second) => return from_count(count(cell)? / per_second),
+        DateStyle::Serial => {
+            return from_count(((count(cell)? - SERIAL_OF_1970) * 86_400.0).round());
+        }
     };
     let midnight = day.map_or(0, |day| day.and_time(NaiveTime::MIN).and_utc().timestamp());
     let since_midnight = clock.map_or(0, |clock| clock.time.num_seconds_from_midnight());
@@ -80,6 +107,20 @@ pub fn parse_date(cell: &str, style: &DateStyle) -> Option<Moment> {
         has_day: day.is_some(),
         fraction: clock.and_then(|clock| clock.fraction),
         offset: clock.and_then(|clock| clock.offset),
+    })
+}
+
+fn count(cell: &str) -> Option<f64> {
+    cell.replacen(',', ".", 1).parse().ok()
+}
+
+fn from_count(seconds: f64) -> Option<Moment> {
+    let seconds = seconds.floor();
+    (seconds.abs() < LAST_SECOND).then_some(Moment {
+        seconds,
+        has_day: true,
+        fraction: None,
+        offset: None,
     })
 }
 

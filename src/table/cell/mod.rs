@@ -4,7 +4,7 @@ mod date;
 mod number;
 
 pub use date::{DateOrder, DateStyle, Moment, is_valid_pattern, parse_date};
-pub use number::{Decimal, parse_number, unit_of};
+pub use number::{Decimal, is_currency_name, parse_number, unit_of};
 
 const MISSING: [&str; 18] = [
     "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "<na>", "#n/a", "\\n",

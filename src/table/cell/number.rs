@@ -50,6 +50,13 @@ pub fn parse_number(cell: &str, decimal: Decimal) -> Option<f64> {
     (!value.is_nan()).then_some(value + 0.0)
 }
 
+pub fn is_currency_name(cell: &str) -> bool {
+    CURRENCY_CODES
+        .iter()
+        .any(|code| code.eq_ignore_ascii_case(cell))
+        || (cell.chars().count() == 1 && cell.contains(is_currency))
+}
+
 /// The currency or percent sign that a number is written with, in one spelling.
 pub fn unit_of(cell: &str) -> Option<&str> {
     let mut words =

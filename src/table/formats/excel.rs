@@ -196,6 +196,10 @@ fn records(workbook: &mut Workbook, sheet: &str, limit: u64) -> Result<Vec<Recor
 
 fn written(value: &Data) -> String {
     match value {
+        // A whole number is exact, and may be an id.
+        Data::Float(number) if number.fract() == 0.0 && number.abs() <= 2f64.powi(53) => {
+            number.to_string()
+        }
         // Excel itself keeps 15 digits; the rest is noise from binary fractions.
         Data::Float(number) => format!("{number:.14e}")
             .parse::<f64>()

@@ -116,7 +116,7 @@ fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         Line::from(vec![
             Span::styled(
                 format!(
-                    "{label:10}{} {}",
+                    "{label:11}{} {}",
                     pad(&record.name, name),
                     bar(trust, 8, '·')
                 ),
@@ -152,7 +152,7 @@ fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let line = |index: usize| match index.checked_sub(agents) {
         None => highlighted(agent(index), index == place),
         Some(other) if other < SETTINGS.len() => highlighted(setting(other), index == place),
-        Some(_) => agent(agents),
+        Some(_) => agent(index - SETTINGS.len()),
     };
     let mut cursor = app.cursors[View::Agents as usize];
     let places = window(
@@ -162,7 +162,7 @@ fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     );
     let heading = Line::styled(
         format!(
-            "{:10}{} trust         mean ▲  mean ▽",
+            "{:11}{} trust         mean ▲  mean ▽",
             "",
             pad("agent", name)
         ),

@@ -26,8 +26,8 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
         panel(frame, &theme, "Debating…", area);
         return;
     };
-    let trace = &explained.trace;
-    let agents = explained.trace.input.messages.len() as u16;
+    let trace = &explained.trace.of_those_heard();
+    let agents = trace.input.messages.len() as u16;
     let [top, bottom] = Layout::vertical([
         Length((agents + 3).max(area.height / 3).min(area.height / 2)),
         Fill(1),

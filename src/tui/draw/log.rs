@@ -9,8 +9,8 @@ use ratatui::text::{Line, Span};
 use super::parts::{below_heading, footer, highlighted, panel, scrolled, window, wrapped, write};
 use super::queue::decision_mark;
 use super::rounds;
-use crate::explain::row_list;
 use crate::review::{Action, Entry, History};
+use crate::text::row_list;
 use crate::text::{clip, grouped, p_value, pad};
 use crate::tui::app::{App, Target, View};
 use crate::tui::snapshot::Snapshot;
@@ -161,7 +161,10 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     rounds::draw(
         frame,
         app,
-        explained.as_ref().map(|explained| &explained.trace),
+        explained
+            .as_ref()
+            .map(|explained| explained.trace.of_those_heard())
+            .as_ref(),
         debate,
     );
 }

@@ -72,10 +72,9 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
 }
 
 fn triage(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let debaters = app
-        .detail
-        .as_ref()
-        .map_or(0, |detail| detail.explained.trace.input.messages.len()) as u16;
+    let debaters = app.detail.as_ref().map_or(0, |detail| {
+        detail.explained.trace.of_those_heard().input.messages.len()
+    }) as u16;
     let roomy = area.height >= 32;
     let debate = Length((debaters + if roomy { 6 } else { 3 }).min(area.height / 2));
     let (queue, row, rounds);
@@ -92,6 +91,8 @@ fn triage(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     }
     queue::draw(frame, app, snapshot, queue);
     row::draw(frame, app, snapshot, row);
-    let trace = app.shown().map(|detail| detail.explained.trace.clone());
+    let trace = app
+        .shown()
+        .map(|detail| detail.explained.trace.of_those_heard());
     rounds::draw(frame, app, trace.as_ref(), rounds);
 }

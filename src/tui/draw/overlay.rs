@@ -16,7 +16,7 @@ use crate::tui::snapshot::Snapshot;
 
 const GLOSSARY: [&str; 6] = [
     "score: 0 to 1, higher is stranger. It is the agents' scores, weighted by how the debate went.",
-    "p: about the share of ordinary rows that score as high. A row is flagged when p is at most 0.01, or --alpha.",
+    "p: about the share of ordinary rows that score as high. A row is flagged when it stands out, or when p is at most --alpha.",
     "disputed: the agents disagree enough that a person should look.",
     "conf: how sure an agent is. align: how well its evidence agrees with the others'.",
     "loss: what an agent pays for an unsteady score (pred), for straying from the pool (disp) and for stray evidence (evid). It costs weight.",

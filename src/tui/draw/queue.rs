@@ -55,12 +55,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         } else {
             debated
         };
-        let cause = analysis.scores().causes[row][0];
-        let cause = if cause.push > 0.0 {
-            &analysis.model().encoder.names[usize::from(cause.input)]
-        } else {
-            ""
-        };
+        let cause = crate::explain::Reason::of_row(analysis, row).headline();
         let note = if snapshot.history.note(row).is_empty() {
             ' '
         } else {
@@ -70,7 +65,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             "{:>digits$}  {}{note} {}",
             grouped(row + 1),
             score.map_or("   …".into(), |score| format!("{score:.2}")),
-            pad(cause, room)
+            pad(&cause, room)
         );
         let mark = if app.selection.contains(&row) {
             "●"

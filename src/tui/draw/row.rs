@@ -239,7 +239,6 @@ fn similar_rows(
     width: u16,
 ) -> Vec<Line<'static>> {
     let analysis = &snapshot.analysis;
-    let table = &snapshot.analysis.frame().table;
     let mut used = 14;
     let column = |(cell, _): &(CellView, f64)| {
         let input = analysis
@@ -253,7 +252,7 @@ fn similar_rows(
             .iter()
             .map(|&row| crate::explain::view(analysis, row, input).value)
             .collect();
-        texts.insert(0, table.names[analysis.aligned().columns[input]].clone());
+        texts.insert(0, cell.name.clone());
         let size = fitting(texts.iter().map(String::as_str), 1, 22);
         used += size + 2;
         (used <= usize::from(width) + 2).then(|| {

@@ -62,6 +62,8 @@ pub struct Found {
 struct Notation {
     decimal: Decimal,
     dates: DateStyle,
+    /// A workbook's numbers were cut to 15 digits.
+    is_rounded: bool,
 }
 
 impl Hashed {
@@ -246,6 +248,7 @@ struct Proof {
     order: Option<DateOrder>,
     has_ambiguous_dates: bool,
     pattern: Option<DateStyle>,
+    is_workbook: bool,
 }
 
 impl Proof {
@@ -258,6 +261,7 @@ impl Proof {
             order: None,
             has_ambiguous_dates: false,
             pattern: None,
+            is_workbook: table.dialect.format == "excel",
         };
         for cell in table.column(column) {
             let [point, comma] =
@@ -323,11 +327,27 @@ impl Proof {
         Notation {
             decimal: decimal.unwrap_or(Decimal::Point),
             dates: pattern.unwrap_or(DateStyle::Written(order)),
+            is_rounded: self.is_workbook && heeds_proof,
         }
     }
 }
 
+fn rounded(cell: &str) -> Option<String> {
+    let whole = cell
+        .parse::<i64>()
+        .ok()
+        .filter(|whole| whole.unsigned_abs() >= 10u64.pow(15))?;
+    Some(
+        format!("{:.14e}", whole as f64)
+            .parse::<f64>()
+            .ok()?
+            .to_string(),
+    )
+}
+
 fn cell_hash(cell: &str, notation: &Notation, seed: u64) -> u64 {
+    let rounded = notation.is_rounded.then(|| rounded(cell)).flatten();
+    let cell = rounded.as_deref().unwrap_or(cell);
     let number = parse_number(cell, notation.decimal)
         .or_else(|| parse_number(cell, notation.decimal.other()));
     let number = number.filter(|number| {

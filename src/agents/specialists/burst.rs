@@ -1,0 +1,119 @@
+//! More rows of one entity close together than its own pace explains.
+
+use super::{DAY, Question, boxed, chance, columns_of, parties};
+use crate::context::{
+    Account, Fields, Grouping, Peers, Precision, Rows, Scene, Signal, Standpoint,
+};
+use crate::features::Frame;
+use crate::text::{counted, duration, grouped};
+
+const WINDOWS: [f64; 4] = [600.0, 3600.0, DAY, 7.0 * DAY];
+/// From this many rows, an entity's own time in the table sets its pace, if that outlasts the window.
+const ESTABLISHED: usize = 20;
+const WINDOWS_IN_STEPS: [f64; 2] = [1.0, 10.0];
+
+/// How many rows an entity has within `window` of each.
+pub struct Burst {
+    pub entity: usize,
+    pub window: f64,
+}
+
+impl Question for Burst {
+    const NAME: &str = "burst";
+    const ABOUT: &str = "its entity has more rows close together than its pace explains";
+
+    fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
+        let Some(clock) = &scene.fields.clock else {
+            return Vec::new();
+        };
+        let has_times = scene.events.precisions.contains(&Precision::Exact);
+        let windows = if clock.is_counter {
+            &WINDOWS_IN_STEPS[..]
+        } else {
+            &WINDOWS
+        };
+        let span = scene.span();
+        let mut signals = Vec::new();
+        for entity in parties(&scene.fields) {
+            let fitting = windows
+                .iter()
+                .filter(|&&window| span >= 4.0 * window && (has_times || window >= DAY));
+            signals.extend(fitting.map(|&window| Self { entity, window }));
+        }
+        boxed(signals)
+    }
+}
+
+impl Burst {
+    fn near<'a>(&self, at: &Standpoint<'a>) -> Option<Peers<'a>> {
+        Some(at.peers(0)?.within(self.window)).filter(|near| near.len() > 1)
+    }
+
+    /// The entity's share of the table's own traffic in the window, so that a daily rush is expected.
+    fn expected(&self, at: &Standpoint) -> Option<f64> {
+        let own = at.peers(0)?;
+        let table = at.peers(1)?;
+        let is_established = own.len() >= ESTABLISHED && own.span() >= self.window;
+        let all = if is_established {
+            table.between(own.time(0), own.time(own.len() - 1)).len()
+        } else {
+            table.len()
+        };
+        let traffic = table.within(self.window).len() as f64 / all as f64;
+        Some((own.len() - 1) as f64 * traffic)
+    }
+}
+
+impl Signal for Burst {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        columns_of(fields, &[self.entity], fields.time_column())
+    }
+
+    fn groupings(&self, _: &Fields) -> Vec<Grouping> {
+        let rows = if self.window < DAY {
+            Rows::ExactOccasions
+        } else {
+            Rows::Occasions
+        };
+        vec![Grouping::by([self.entity], rows), Grouping::by([], rows)]
+    }
+
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        let Some(near) = self.near(at) else {
+            return 0.0;
+        };
+        // Two rows close together are a visit; a burst begins after that.
+        let others = near.len() - 1;
+        let surprise = self
+            .expected(at)
+            .map_or(0.0, |expected| chance::of_count(others, expected));
+        surprise * others as f64 / (others as f64 + 1.0)
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let near = self.near(at)?;
+        let is_bare = at.events().precisions[at.event] == Precision::Day;
+        let when = match near.span() {
+            steps if !at.fields().has_calendar() => {
+                format!("within {}", counted(steps.ceil() as usize, "step"))
+            }
+            0.0 if is_bare => "on one day".into(),
+            0.0 => "at the same time".into(),
+            span => format!("within {}", duration(span)),
+        };
+        let everywhere = at.scene.groups(&Grouping::by([self.entity], Rows::All));
+        let all = at.peers_in(&everywhere)?;
+        let own = all.between(near.time(0), near.time(near.len() - 1));
+        let text = format!(
+            "{} has {} {when}, of {} {}",
+            at.named_key(self.entity),
+            counted(own.len(), "row"),
+            grouped(all.len()),
+            if at.looks_back() { "so far" } else { "in all" }
+        );
+        Some(Account {
+            text,
+            events: own.to_vec(),
+        })
+    }
+}

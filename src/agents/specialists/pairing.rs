@@ -1,0 +1,209 @@
+//! A value that hardly goes with another that nearly always settles it.
+
+use rayon::prelude::*;
+
+use super::{Question, boxed, columns_of};
+use crate::context::{Account, Fields, Grouping, KeyKind, Lookup, Rows, Scene, Signal, Standpoint};
+use crate::features::Frame;
+use crate::numeric::mix;
+use crate::text::{clip, clip_middle, grouped};
+
+const LEAST_ROWS: usize = 3;
+const SAMPLE: usize = 6000;
+/// A key settles another if no more than this share of rows are exceptions.
+const MOST_EXCEPTIONS: f64 = 0.12;
+const KEYS_PER_SETTLED: usize = 2;
+const MOST_SIGNALS: usize = 16;
+/// Mistakes get copied, so another row with the same exception counts for this much.
+const COPIED: f64 = 0.3;
+/// Sets its surprise on a par with the other specialists'.
+const WEIGHT: f64 = 1.2;
+
+/// How rare a row's value of `settled` is among the rows that share its `key`.
+pub struct Pairing {
+    pub key: usize,
+    pub settled: usize,
+    /// The share of rows that are exceptions to their group.
+    pub exceptions: f64,
+    pub rules: Lookup<Rule>,
+    /// How many rows each exception has, by its group and its value.
+    pub counts: Lookup<u32>,
+}
+
+/// The value that most rows of one group have.
+pub struct Rule {
+    pub value: u64,
+    /// As written, where it may be kept.
+    pub name: Option<String>,
+    pub agreeing: usize,
+    pub rows: usize,
+}
+
+/// The commonest value among some events, and how many have it.
+fn commonest(values: &[u64], events: &[u32]) -> (u64, usize) {
+    let counts = Lookup::count(events.iter().map(|&event| values[event as usize]));
+    counts
+        .0
+        .into_iter()
+        .map(|(value, count)| (value, count as usize))
+        .max_by_key(|&(_, count)| count)
+        .unwrap_or_default()
+}
+
+/// The share of exceptions, if one key settles another far better than the other's commonest value does.
+fn exceptions(scene: &Scene, key: usize, settled: usize) -> Option<f64> {
+    let values = &scene.events.keys[settled];
+    let groups = scene.groups(&Grouping::by([key], Rows::All));
+    let sample = groups.sample(SAMPLE, 300);
+    let judged = sample.clone().filter(|group| group.len() >= LEAST_ROWS);
+    let events: Vec<u32> = judged.clone().flatten().copied().collect();
+    // A group's first row agrees with itself, which proves nothing.
+    let tests = events.len() - judged.clone().count();
+    let misses: usize = judged
+        .map(|group| group.len() - commonest(values, group).1)
+        .sum();
+    let share = (misses as f64 + 0.5) / (tests as f64 + 1.0);
+    let without_key = 1.0 - commonest(values, &events).1 as f64 / events.len() as f64;
+    let is_common = events.len() * 5 >= sample.map(<[u32]>::len).sum();
+    (is_common && share <= MOST_EXCEPTIONS && share < 0.3 * without_key).then_some(share)
+}
+
+impl Question for Pairing {
+    const NAME: &str = "pairing";
+    const ABOUT: &str = "a value hardly goes with another that nearly always settles it";
+
+    fn propose(scene: &Scene, frame: &Frame) -> Vec<Box<dyn Signal>> {
+        let keys: Vec<usize> = scene
+            .fields
+            .keys_of(&[KeyKind::Entity, KeyKind::Category, KeyKind::Currency])
+            .collect();
+        let mut pairs: Vec<(f64, usize, usize)> = (keys.par_iter())
+            .flat_map_iter(|&settled| {
+                let others = keys.iter().filter(|&&key| key != settled);
+                let mut best: Vec<_> = others
+                    .filter_map(|&key| Some((exceptions(scene, key, settled)?, key, settled)))
+                    .collect();
+                best.sort_by(|a, b| a.0.total_cmp(&b.0));
+                best.into_iter().take(KEYS_PER_SETTLED)
+            })
+            .collect();
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        pairs.truncate(MOST_SIGNALS);
+        let fitted = pairs
+            .into_par_iter()
+            .map(|(exceptions, key, settled)| Self::fit(scene, frame, key, settled, exceptions));
+        boxed(fitted.collect::<Vec<_>>())
+    }
+}
+
+impl Pairing {
+    fn fit(scene: &Scene, frame: &Frame, key: usize, settled: usize, exceptions: f64) -> Self {
+        let values = &scene.events.keys[settled];
+        let column = frame
+            .table
+            .named(&scene.fields.keys[settled].column)
+            .filter(|_| scene.may_name(settled));
+        let mut rules = Vec::new();
+        let mut odd = Vec::new();
+        for group in scene
+            .groups(&Grouping::by([key], Rows::All))
+            .iter()
+            .filter(|group| group.len() >= LEAST_ROWS)
+        {
+            let (value, agreeing) = commonest(values, group);
+            if agreeing * 5 < group.len() * 3 {
+                continue;
+            }
+            let own = scene.events.keys[key][group[0] as usize];
+            let example = group
+                .iter()
+                .find(|&&event| values[event as usize] == value)
+                .and_then(|&event| scene.row_of(event));
+            let name = example
+                .zip(column)
+                .map(|(row, column)| frame.table.cell(row, column).trim().to_owned());
+            rules.push((
+                own,
+                Rule {
+                    value,
+                    name,
+                    agreeing,
+                    rows: group.len(),
+                },
+            ));
+            odd.extend(
+                group
+                    .iter()
+                    .map(|&event| values[event as usize])
+                    .filter(|&other| other != value)
+                    .map(|other| mix(own, other)),
+            );
+        }
+        Self {
+            key,
+            settled,
+            exceptions,
+            rules: rules.into_iter().collect(),
+            counts: Lookup::count(odd.into_iter()),
+        }
+    }
+
+    fn broken_rule(&self, at: &Standpoint) -> Option<&Rule> {
+        self.rules
+            .get(at.key(self.key))
+            .filter(|rule| rule.value != at.key(self.settled))
+    }
+}
+
+fn quoted(cell: &str) -> String {
+    if cell.is_empty() {
+        "blank".into()
+    } else {
+        format!("\"{}\"", clip_middle(cell, 40))
+    }
+}
+
+impl Signal for Pairing {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        columns_of(fields, &[self.settled, self.key], [])
+    }
+
+    /// The chance of this exception: as often as the group's other rows have it, or else as any exception occurs.
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        let Some(rule) = self.broken_rule(at) else {
+            return 0.0;
+        };
+        let own = usize::from(at.is_training());
+        let alike = self
+            .counts
+            .count_of(mix(at.key(self.key), at.key(self.settled)))
+            .saturating_sub(own);
+        let unlike = rule.rows - rule.agreeing;
+        // A group with many exceptions makes one more no news.
+        let any = self.exceptions + unlike.saturating_sub(alike + own) as f64 / rule.rows as f64;
+        -((COPIED * alike as f64 + any) / (rule.rows + 1 - own) as f64).ln() * WEIGHT
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let rule = self.broken_rule(at)?;
+        let column = &at.fields().keys[self.settled].column;
+        let text = format!(
+            "{} is {}; in {} of the {} rows of {}{} it is {}",
+            clip(column, 30),
+            quoted(at.cell(column)),
+            grouped(rule.agreeing),
+            grouped(rule.rows),
+            at.named_key(self.key),
+            at.in_training(),
+            rule.name
+                .as_deref()
+                .map_or("one other value".into(), quoted)
+        );
+        let groups = at.scene.groups(&Grouping::by([self.key], Rows::All));
+        let near = at.peers_in(&groups)?.nearest(50).events.iter().copied();
+        let events = near
+            .filter(|&event| at.events().keys[self.settled][event as usize] == rule.value)
+            .collect();
+        Some(Account { text, events })
+    }
+}

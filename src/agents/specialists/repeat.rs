@@ -1,0 +1,298 @@
+//! The same thing twice: a party and an amount, an invoice but for its punctuation, or a whole row.
+
+use super::{DAY, Question, boxed, distinct, payees};
+use crate::context::{
+    Account, Events, Fields, Grouping, KeyKind, Precision, Rows, Scene, Signal, Standpoint,
+};
+use crate::features::Frame;
+use crate::numeric::mean;
+use crate::text::{clip, duration, row_list};
+
+/// Short of a month, so that a monthly bill is never a repeat.
+const WINDOW: f64 = 24.0 * DAY;
+/// How long after a payment a credit may still cancel it.
+const CANCELLED_WITHIN: f64 = 90.0 * DAY;
+const MOST_ROWS_READ: usize = 30;
+/// Where more rows than this have a twin, twins are how the table is.
+const MOST_TWINS: f64 = 0.1;
+/// Sets its surprise on a par with the other specialists'.
+const WEIGHT: f64 = 1.2;
+
+/// The specialist.
+pub struct Repeat;
+
+/// A party that has the same amount again within days.
+pub struct SameAmount {
+    pub party: usize,
+}
+
+/// A party's invoice number, written in two ways.
+pub struct SameDocument {
+    pub party: usize,
+    pub document: usize,
+    pub spelling: usize,
+}
+
+/// Rows that are equal in everything but their ids.
+pub struct Twins {
+    /// The share of rows that have one.
+    pub share: f64,
+}
+
+impl Question for Repeat {
+    const NAME: &str = "repeat";
+    const ABOUT: &str = "the same party and amount, invoice or whole row comes again";
+
+    fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
+        let fields = &scene.fields;
+        let mut signals = Vec::new();
+        if fields.has_amount && fields.has_calendar() {
+            signals.extend(boxed(
+                payees(fields).into_iter().map(|party| SameAmount { party }),
+            ));
+        }
+        let documents = fields
+            .keys_of(&[KeyKind::Document])
+            .zip(fields.keys_of(&[KeyKind::Spelling]));
+        signals.extend(boxed(documents.zip(payees(fields)).map(
+            |((document, spelling), party)| SameDocument {
+                party,
+                document,
+                spelling,
+            },
+        )));
+        if fields
+            .keys_of(&[KeyKind::Reference, KeyKind::Document])
+            .next()
+            .is_some()
+            && !fields.numbers.is_empty()
+        {
+            let groups = scene.groups(&Twins::grouping());
+            let rows = groups
+                .iter()
+                .flat_map(|group| group.iter().map(|_| f64::from(group.len() > 1)));
+            let share = mean(rows).max(1.0 / scene.events.len() as f64);
+            signals.extend(boxed((share < MOST_TWINS).then_some(Twins { share })));
+        }
+        signals
+    }
+}
+
+/// Where another row is: in the input, or else in training.
+fn whereabouts(at: &Standpoint, events: &[u32]) -> String {
+    let mut rows = at.rows_of(events);
+    rows.sort_unstable();
+    if rows.is_empty() {
+        "a training row".into()
+    } else {
+        row_list(&rows)
+    }
+}
+
+/// The chance that a fresh amount of about this size is this very one, which is high for a round one.
+fn chance_of_amount(amount: f64) -> f64 {
+    let cents = (amount * 100.0).round() as u64;
+    let zeros = (0..12)
+        .take_while(|&zeros| cents.is_multiple_of(10u64.pow(zeros + 1)))
+        .count();
+    (10f64.powi(zeros as i32) / cents.max(1) as f64).min(0.5)
+}
+
+/// Whether two events are lines of one document. An exact copy of a row is not another line.
+fn are_lines_of_one(at: &Standpoint, other: usize) -> bool {
+    let events = at.events();
+    let mut documents = at.fields().keys_of(&[KeyKind::Document]);
+    documents.any(|key| at.key(key) != 0 && events.keys[key][other] == at.key(key))
+        && events.times[other] == at.time()
+        && events.hashes[other] != events.hashes[at.event]
+}
+
+impl SameAmount {
+    /// The nearest other row of the party and amount, unless credits leave no more than one standing.
+    fn twin(&self, at: &Standpoint) -> Option<usize> {
+        let Events { times, numbers, .. } = at.events();
+        let same = at
+            .peers(0)
+            .filter(|same| same.len() > 1 && at.number(0) > 0.0)?
+            .nearest(MOST_ROWS_READ);
+        let standing: f64 = same
+            .within(CANCELLED_WITHIN)
+            .events
+            .iter()
+            .map(|&event| numbers[0][event as usize].signum())
+            .sum();
+        let twins = same.within(WINDOW).others().filter(|&other| {
+            standing > 1.0 && numbers[0][other] > 0.0 && !are_lines_of_one(at, other)
+        });
+        twins.min_by(|&a, &b| {
+            (times[a] - at.time())
+                .abs()
+                .total_cmp(&(times[b] - at.time()).abs())
+        })
+    }
+
+    /// How many of the party's rows would have this amount so near by chance.
+    fn expected(&self, at: &Standpoint, gap: f64) -> Option<f64> {
+        let party = at.peers(1)?;
+        let same = at.peers(0)?;
+        let everyone = at.peers(2)?;
+        // A third payment may belong to the same mistake; more are a habit.
+        let habit = same.len() - same.within(WINDOW).len().min(3);
+        let elsewhere = everyone.len() - same.len();
+        let chance = chance_of_amount(at.number(0))
+            + habit as f64 / party.len() as f64
+            + elsewhere as f64 / at.peers(3)?.len() as f64;
+        Some(chance * (party.within(gap.max(3.0 * DAY)).len() - 1) as f64)
+    }
+}
+
+impl Signal for SameAmount {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        distinct(
+            [
+                fields.numbers[0].clone(),
+                fields.keys[self.party].column.clone(),
+            ]
+            .into_iter()
+            .chain(fields.time_column()),
+        )
+    }
+
+    fn groupings(&self, fields: &Fields) -> Vec<Grouping> {
+        let party = Grouping::by(
+            [self.party].into_iter().chain(fields.currency()),
+            Rows::Dated,
+        );
+        let everyone = Grouping::by(fields.currency(), Rows::Dated);
+        vec![
+            Grouping {
+                by_amount: true,
+                ..party.clone()
+            },
+            party,
+            Grouping {
+                by_amount: true,
+                ..everyone.clone()
+            },
+            everyone,
+        ]
+    }
+
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        let Some(twin) = self.twin(at) else {
+            return 0.0;
+        };
+        let since = at.time() - at.events().times[twin];
+        let Some(expected) = self.expected(at, since.abs()) else {
+            return 0.0;
+        };
+        // The later of the two is the one that should not have been paid.
+        -(-(-expected).exp_m1()).ln() * if since < 0.0 { 0.9 } else { 1.0 } * WEIGHT
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let twin = self.twin(at)?;
+        let when = match at.time() - at.events().times[twin] {
+            0.0 if at.events().precisions[twin] == Precision::Day => "on the same day".into(),
+            0.0 => "at the same time".into(),
+            since => format!(
+                "{} {}",
+                duration(since),
+                if since > 0.0 { "earlier" } else { "later" }
+            ),
+        };
+        let events = vec![twin as u32];
+        let amount = at.named_cell(&at.fields().numbers[0]);
+        Some(Account {
+            text: format!(
+                "{} has {amount} {when} too, in {}",
+                at.named_key(self.party),
+                whereabouts(at, &events)
+            ),
+            events,
+        })
+    }
+}
+
+impl SameDocument {
+    fn other_spelling(&self, at: &Standpoint) -> Option<usize> {
+        let spellings = &at.events().keys[self.spelling];
+        at.peers(0)?
+            .nearest(MOST_ROWS_READ)
+            .others()
+            .find(|&other| spellings[other] != at.key(self.spelling))
+    }
+}
+
+impl Signal for SameDocument {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        super::columns_of(fields, &[self.document, self.party], [])
+    }
+
+    fn groupings(&self, _: &Fields) -> Vec<Grouping> {
+        vec![Grouping::by([self.party, self.document], Rows::All)]
+    }
+
+    /// One party's numbers do not meet by chance, so this is as surprising as anything in a table of its size.
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        self.other_spelling(at).map_or(0.0, |_| 12.0)
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let events = vec![self.other_spelling(at)? as u32];
+        let text = format!(
+            "{} of {} is in {} too, but for its punctuation or zeros",
+            at.named_key(self.document),
+            at.named_key(self.party),
+            whereabouts(at, &events)
+        );
+        Some(Account { text, events })
+    }
+}
+
+impl Twins {
+    fn grouping() -> Grouping {
+        Grouping {
+            by_cells: true,
+            ..Grouping::by([], Rows::All)
+        }
+    }
+}
+
+impl Signal for Twins {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        let id = fields
+            .keys_of(&[KeyKind::Reference, KeyKind::Document])
+            .take(1);
+        distinct(
+            [&fields.numbers[0]]
+                .into_iter()
+                .chain(id.map(|key| &fields.keys[key].column))
+                .cloned(),
+        )
+    }
+
+    fn groupings(&self, _: &Fields) -> Vec<Grouping> {
+        vec![Self::grouping()]
+    }
+
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        if at.peers(0).is_some_and(|twins| twins.len() > 1) {
+            -self.share.ln()
+        } else {
+            0.0
+        }
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let events = at.peers(0)?.nearest(MOST_ROWS_READ).events.to_vec();
+        let amount = &at.fields().numbers[0];
+        let text = format!(
+            "{} {} and every other scored cell are in {} too",
+            clip(amount, 30),
+            clip(at.cell(amount), 30),
+            whereabouts(at, &events)
+        );
+        Some(Account { text, events })
+    }
+}

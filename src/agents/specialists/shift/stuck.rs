@@ -1,0 +1,89 @@
+//! A series that keeps one value, though it seldom repeats itself otherwise.
+
+use super::Series;
+use crate::context::{Account, Fields, Grouping, Lookup, Scene, Signal, Standpoint};
+use crate::text::{clip, counted, percent};
+
+const LEAST_RUN: usize = 4;
+/// It is a finding where it begins, and no longer once it has lasted this many readings.
+const LONGEST_RUN: usize = 24;
+
+/// How many readings in a row have been the same.
+pub struct Stuck {
+    pub series: Series,
+    /// For each entity, the share of its readings that begin a repeat of the one before.
+    pub repeats: Lookup<f64>,
+}
+
+impl Stuck {
+    pub fn propose(scene: &Scene, series: Series) -> Option<Self> {
+        let values = &scene.events.numbers[series.number];
+        let grouping = series.grouping();
+        let mut repeats = Vec::new();
+        for group in scene.groups(&grouping).iter() {
+            let runs: Vec<usize> = group
+                .chunk_by(|&a, &b| values[a as usize] == values[b as usize])
+                .map(<[u32]>::len)
+                .collect();
+            let share = (runs.iter().filter(|&&run| run > 1).count() as f64 + 1.0)
+                / (runs.len() as f64 + 2.0);
+            if runs.len() >= super::LEAST_ROWS && share < 0.15 {
+                repeats.push((grouping.key_of(&scene.events, group[0] as usize)?, share));
+            }
+        }
+        (!repeats.is_empty()).then(|| Self {
+            series,
+            repeats: repeats.into_iter().collect(),
+        })
+    }
+
+    /// The readings just before this one that have its value, and how often a value repeats at all.
+    fn run<'a>(&self, at: &Standpoint<'a>) -> Option<(&'a [u32], f64)> {
+        let earlier = at.peers(0)?.earlier();
+        let values = &at.events().numbers[self.series.number];
+        let same = earlier
+            .iter()
+            .rev()
+            .take(LONGEST_RUN)
+            .take_while(|&&event| values[event as usize] == at.number(self.series.number));
+        let count =
+            Some(same.count()).filter(|count| (LEAST_RUN - 1..LONGEST_RUN).contains(count))?;
+        let share = *self
+            .repeats
+            .get(at.group_key(self.series.key.as_slice())?)?;
+        Some((&earlier[earlier.len() - count..], share))
+    }
+}
+
+impl Signal for Stuck {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        self.series.columns(fields)
+    }
+
+    fn groupings(&self, _: &Fields) -> Vec<Grouping> {
+        vec![self.series.grouping()]
+    }
+
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        // A value that has repeated once is likelier to repeat again, so each further one counts half.
+        self.run(at).map_or(0.0, |(same, share)| {
+            -share.ln() * (same.len() + 1) as f64 / 2.0
+        })
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let (same, share) = self.run(at)?;
+        let text = format!(
+            "{} has been {} for {} in a row; about {} of its values{} repeat at all",
+            self.series.named(at),
+            clip(at.cell(&at.fields().numbers[self.series.number]), 30),
+            counted(same.len() + 1, "reading"),
+            percent(share),
+            at.in_training()
+        );
+        Some(Account {
+            text,
+            events: same.to_vec(),
+        })
+    }
+}

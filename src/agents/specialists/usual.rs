@@ -1,0 +1,400 @@
+//! A number, or the ratio of two, far from what is usual for its own group.
+
+use rayon::prelude::*;
+
+use super::chance::{self, goes_by_ratio, scaled, unscaled};
+use super::{Question, boxed, distinct};
+use crate::context::{Account, Fields, Grouping, KeyKind, Lookup, Rows, Scene, Signal, Standpoint};
+use crate::features::Frame;
+use crate::numeric::{mean, quantile, sorted};
+use crate::text::{clip, counted, figure};
+
+const LEAST_ROWS: usize = 3;
+/// Candidates are judged on about this many rows, and on no more than `GROUP_SAMPLE` of one group.
+const SAMPLE: usize = 6000;
+const GROUP_SAMPLE: usize = 300;
+/// A key must leave no more than this share of a quantity's spread, and a second key of what the first left.
+const MOST_LEFT: f64 = 0.9;
+const MOST_LEFT_BY_SECOND: f64 = 0.75;
+const KEYS_PER_QUANTITY: usize = 2;
+const MOST_SIGNALS: usize = 12;
+/// A small group's spread leans on that of all groups, as if it had this many more rows.
+const BORROWED_ROWS: f64 = 8.0;
+/// By ratio, nothing is held more tightly than this, so that a penny off a fixed price is nothing.
+const LEAST_SPREAD: f64 = 0.02;
+/// An amount beyond all the others of its group is held to their range, but no more tightly than this.
+const LEAST_RANGE: f64 = 0.35;
+
+/// A number, or one number for each unit of another.
+#[derive(Clone, Copy)]
+pub struct Quantity {
+    pub number: usize,
+    pub per: Option<usize>,
+    pub by_ratio: bool,
+}
+
+/// What one group's rows are like, on the quantity's scale.
+pub struct Norm {
+    /// The median without a high row, the median, and the median without a low row.
+    pub middle: [f64; 3],
+    pub spread: f64,
+    /// The first and third quartiles.
+    pub low: f64,
+    pub high: f64,
+    /// The second greatest value and the greatest.
+    pub top: [f64; 2],
+    pub rows: usize,
+}
+
+/// How far a quantity lies from the median of the rows that share some keys.
+pub struct Usual {
+    pub quantity: Quantity,
+    pub keys: Vec<usize>,
+    pub norms: Lookup<Norm>,
+}
+
+/// How well some keys explain a quantity.
+struct Candidate {
+    quantity: Quantity,
+    keys: Vec<usize>,
+    /// The spread within groups, and its share of the spread of all rows.
+    spread: f64,
+    left: f64,
+}
+
+impl Quantity {
+    fn of(self, number: impl Fn(usize) -> f64) -> f64 {
+        number(self.number) / self.per.map_or(1.0, number)
+    }
+
+    fn is_amount(self, fields: &Fields) -> bool {
+        fields.has_amount && self.number == 0 && self.per.is_none()
+    }
+
+    fn values(self, scene: &Scene, events: &[u32]) -> Vec<f64> {
+        let values = events
+            .iter()
+            .map(|&event| self.of(|number| scene.events.numbers[number][event as usize]));
+        values
+            .map(|value| scaled(value, self.by_ratio))
+            .filter(|value| !value.is_nan())
+            .collect()
+    }
+}
+
+fn middle(sorted: &[f64]) -> [f64; 3] {
+    let half = sorted.len() / 2;
+    if sorted.len() % 2 == 0 {
+        [
+            sorted[half - 1],
+            sorted[half - 1].midpoint(sorted[half]),
+            sorted[half],
+        ]
+    } else {
+        [
+            sorted[half - 1].midpoint(sorted[half]),
+            sorted[half],
+            sorted[half].midpoint(sorted[half + 1]),
+        ]
+    }
+}
+
+/// How far one of a group's own values lies from the median of the others.
+fn residual(value: f64, [without_high, median, without_low]: [f64; 3]) -> f64 {
+    value
+        - if value > median {
+            without_high
+        } else if value < median {
+            without_low
+        } else {
+            median
+        }
+}
+
+fn residuals(values: &[f64]) -> impl Iterator<Item = f64> + Clone {
+    let middle = middle(&sorted(values.iter().copied()));
+    values.iter().map(move |&value| residual(value, middle))
+}
+
+impl Candidate {
+    fn judge(scene: &Scene, quantity: Quantity, keys: Vec<usize>) -> Option<Self> {
+        let groups = scene.groups(&Grouping::by(keys.clone(), Rows::All));
+        let mut all = Vec::new();
+        let mut within = Vec::new();
+        let mut steps = Vec::new();
+        for group in groups.sample(SAMPLE, GROUP_SAMPLE) {
+            let values = quantity.values(scene, group);
+            if values.len() >= LEAST_ROWS {
+                within.extend(residuals(&values));
+                steps.extend(values.windows(2).map(|pair| pair[1] - pair[0]));
+            }
+            all.extend(values);
+        }
+        if groups.count() < 2 || within.len() < 10 || within.len() * 5 < all.len() {
+            return None;
+        }
+        let spread = chance::spread(within.iter().copied());
+        // A level that moves slowly with time has no one usual value, and is left to `shift`.
+        let is_series =
+            scene.fields.clock.is_some() && mean_size(&steps) < 0.75 * mean_size(&within);
+        let overall = chance::spread(residuals(&all));
+        (overall > 0.0 && !is_series).then_some(Self {
+            quantity,
+            keys,
+            spread,
+            left: spread / overall,
+        })
+    }
+
+    /// The keys that explain a quantity best, alone or in pairs.
+    fn best_for(scene: &Scene, quantity: Quantity) -> Vec<Self> {
+        let fields = &scene.fields;
+        // Amounts are compared within one currency.
+        let currency = fields.currency().filter(|_| {
+            fields.has_amount && [Some(quantity.number), quantity.per].contains(&Some(0))
+        });
+        let mut singles: Vec<Self> = (fields.keys_of(&[KeyKind::Entity, KeyKind::Category]))
+            .filter_map(|key| {
+                Self::judge(scene, quantity, [key].into_iter().chain(currency).collect())
+            })
+            .chain(currency.and_then(|key| Self::judge(scene, quantity, vec![key])))
+            .collect();
+        singles.sort_by(|a, b| a.left.total_cmp(&b.left));
+        let mut chosen = Vec::new();
+        if let Some(first) = singles.first() {
+            let seconds = singles[1..].iter().take(3).map(|other| other.keys[0]);
+            let seconds = seconds
+                .chain(fields.keys_of(&[KeyKind::Weekday, KeyKind::Hour]))
+                .filter(|key| !first.keys.contains(key));
+            let pairs = seconds.filter_map(|second| {
+                Self::judge(scene, quantity, [&first.keys[..], &[second]].concat())
+            });
+            chosen.extend(
+                pairs
+                    .filter(|pair| pair.spread < MOST_LEFT_BY_SECOND * first.spread)
+                    .min_by(|a, b| a.left.total_cmp(&b.left)),
+            );
+        } else {
+            let cycles = fields.keys_of(&[KeyKind::Weekday, KeyKind::Hour]);
+            singles.extend(cycles.filter_map(|key| {
+                Self::judge(scene, quantity, [key].into_iter().chain(currency).collect())
+            }));
+        }
+        // Beside a pair that explains more, its keys alone would take every weekend for a surprise.
+        let is_outdone = chosen.first().is_some_and(|pair| {
+            pair.keys
+                .iter()
+                .any(|&key| matches!(fields.keys[key].kind, KeyKind::Weekday | KeyKind::Hour))
+        });
+        let telling = singles
+            .into_iter()
+            .filter(|single| single.left < MOST_LEFT && !is_outdone);
+        chosen.extend(telling.take(KEYS_PER_QUANTITY));
+        // However little it explains of other amounts, what a payee usually gets is the first thing to ask.
+        let payees = super::payees(fields)
+            .into_iter()
+            .filter(|_| quantity.is_amount(fields) && !is_outdone);
+        for keys in payees
+            .take(2)
+            .map(|key| [key].into_iter().chain(currency).collect::<Vec<usize>>())
+        {
+            if !chosen.iter().any(|candidate| candidate.keys == keys) {
+                chosen.extend(Self::judge(scene, quantity, keys));
+            }
+        }
+        chosen
+    }
+
+    fn fit(self, scene: &Scene) -> Usual {
+        let grouping = Grouping::by(self.keys.clone(), Rows::All);
+        let floor = if self.quantity.by_ratio {
+            LEAST_SPREAD
+        } else {
+            0.0
+        };
+        let pooled = self.spread.max(floor);
+        let groups = scene.groups(&grouping);
+        let norms = groups
+            .iter()
+            .filter(|group| group.len() >= LEAST_ROWS)
+            .filter_map(|group| {
+                let values = sorted(self.quantity.values(scene, group));
+                let rows = Some(values.len()).filter(|&rows| rows >= LEAST_ROWS)?;
+                let weight = (rows as f64 - 2.0).min(40.0);
+                let own = chance::spread(residuals(&values));
+                let norm = Norm {
+                    middle: middle(&values),
+                    spread: ((weight * own + BORROWED_ROWS * pooled) / (weight + BORROWED_ROWS))
+                        .max(floor),
+                    low: quantile(&values, 0.25),
+                    high: quantile(&values, 0.75),
+                    top: [values[rows - 2], values[rows - 1]],
+                    rows,
+                };
+                Some((grouping.key_of(&scene.events, group[0] as usize)?, norm))
+                    .filter(|(_, norm)| norm.spread > 0.0)
+            });
+        Usual {
+            quantity: self.quantity,
+            norms: norms.collect(),
+            keys: self.keys,
+        }
+    }
+}
+
+fn mean_size(values: &[f64]) -> f64 {
+    mean(values.iter().map(|value| value.abs()))
+}
+
+/// Each number, and the ratios that vary less than one of their parts, as a unit price does.
+fn quantities(scene: &Scene) -> Vec<Quantity> {
+    let numbers = &scene.events.numbers;
+    let mut quantities: Vec<Quantity> = (0..numbers.len())
+        .map(|number| Quantity {
+            number,
+            per: None,
+            by_ratio: goes_by_ratio(&numbers[number]),
+        })
+        .collect();
+    let positive: Vec<Quantity> = quantities
+        .iter()
+        .copied()
+        .filter(|quantity| quantity.by_ratio)
+        .take(4)
+        .collect();
+    for (index, first) in positive.iter().enumerate() {
+        quantities.extend(positive[index + 1..].iter().map(|second| Quantity {
+            per: Some(second.number),
+            ..*first
+        }));
+    }
+    quantities
+}
+
+impl Question for Usual {
+    const NAME: &str = "usual";
+    const ABOUT: &str = "a number, or the ratio of two, is far from its own group's";
+
+    fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
+        let mut candidates: Vec<Candidate> = quantities(scene)
+            .into_par_iter()
+            .flat_map_iter(|quantity| Candidate::best_for(scene, quantity))
+            .collect();
+        // A ratio is worth asking about only if it is steadier than its parts, which it then replaces.
+        let steadiest: Vec<(Quantity, f64)> = candidates
+            .iter()
+            .map(|candidate| (candidate.quantity, candidate.spread))
+            .collect();
+        candidates.retain(|candidate| {
+            let Quantity { number, per, .. } = candidate.quantity;
+            let mut parts = steadiest.iter().filter(|(part, _)| {
+                part.per.is_none() && [Some(number), per].contains(&Some(part.number))
+            });
+            per.is_none() || parts.all(|(_, spread)| candidate.spread < *spread)
+        });
+        let is_about_amount = scene.fields.has_amount;
+        candidates.sort_by(|a, b| {
+            let [a_is_other, b_is_other] =
+                [a, b].map(|candidate| !is_about_amount || candidate.quantity.number != 0);
+            a_is_other.cmp(&b_is_other).then(a.left.total_cmp(&b.left))
+        });
+        candidates.truncate(MOST_SIGNALS);
+        boxed(
+            candidates
+                .into_par_iter()
+                .map(|candidate| candidate.fit(scene))
+                .collect::<Vec<_>>(),
+        )
+    }
+}
+
+impl Usual {
+    fn norm(&self, at: &Standpoint) -> Option<&Norm> {
+        self.norms.get(at.group_key(&self.keys)?)
+    }
+
+    fn value(&self, at: &Standpoint) -> f64 {
+        self.quantity.of(|number| at.number(number))
+    }
+}
+
+impl Signal for Usual {
+    fn columns(&self, fields: &Fields) -> Vec<String> {
+        let numbers = [self.quantity.number]
+            .into_iter()
+            .chain(self.quantity.per)
+            .map(|number| &fields.numbers[number]);
+        distinct(
+            numbers
+                .chain(self.keys.iter().map(|&key| &fields.keys[key].column))
+                .cloned(),
+        )
+    }
+
+    fn surprise(&self, at: &Standpoint) -> f64 {
+        let Some(norm) = self.norm(at) else {
+            return 0.0;
+        };
+        let value = scaled(self.value(at), self.quantity.by_ratio);
+        let distance = if at.is_training() {
+            residual(value, norm.middle)
+        } else {
+            value - norm.middle[1]
+        };
+        if !self.quantity.is_amount(at.fields()) {
+            return chance::of_distance(distance / norm.spread);
+        }
+        let greatest_other = norm.top[usize::from(!at.is_training())];
+        let spread = match distance {
+            // Little is at stake in an amount that is small for its group, and small ones trail far.
+            ..0.0 => 2.0 * norm.spread,
+            _ if self.quantity.by_ratio && value > greatest_other => {
+                let range = greatest_other - (value - distance);
+                norm.spread.min((range / 2.0).max(LEAST_RANGE))
+            }
+            _ => norm.spread,
+        };
+        chance::of_distance(distance / spread)
+    }
+
+    fn account(&self, at: &Standpoint) -> Option<Account> {
+        let norm = self.norm(at)?;
+        let Quantity {
+            number,
+            per,
+            by_ratio,
+        } = self.quantity;
+        let names = &at.fields().numbers;
+        let what = match per {
+            Some(per) => format!(
+                "{} per {} is {}",
+                clip(&names[number], 30),
+                clip(&names[per], 30),
+                figure(self.value(at))
+            ),
+            None => format!(
+                "{} is {}",
+                clip(&names[number], 30),
+                clip(at.cell(&names[number]), 30)
+            ),
+        };
+        let group: Vec<String> = self.keys.iter().map(|&key| at.named_key(key)).collect();
+        let [low, high] = [norm.low, norm.high].map(|bound| figure(unscaled(bound, by_ratio)));
+        let range = if low == high {
+            low
+        } else {
+            format!("{low} to {high}")
+        };
+        let rows = counted(norm.rows, "row");
+        let text = format!(
+            "{what}; for {} it is usually {range} ({rows}{})",
+            group.join(" and "),
+            at.in_training()
+        );
+        let groups = at.scene.groups(&Grouping::by(self.keys.clone(), Rows::All));
+        Some(Account {
+            text,
+            events: at.peers_in(&groups)?.nearest(50).events.to_vec(),
+        })
+    }
+}

@@ -1,0 +1,273 @@
+//! Rows among other rows: entities and time, and the indexes and history that signals read.
+//!
+//! A *signal* is one question asked of every row, such as "how many rows did this card have within
+//! the hour?". Its answer is a surprise in nats: minus the log of the chance of something so extreme.
+
+mod events;
+mod fields;
+mod groups;
+mod lookup;
+mod scene;
+
+use std::any::Any;
+use std::sync::Arc;
+
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use crate::features::Frame;
+use crate::numeric::quantile;
+pub use events::{Events, MOST_REMEMBERED, Precision};
+pub use fields::{Clock, Fields, Key, KeyKind};
+pub use groups::{Grouping, Groups, Rows};
+pub use lookup::Lookup;
+pub use scene::{Peers, Scene, Standpoint};
+
+/// A finding lists at most this many of the rows that it rests on.
+const MOST_ROWS_LISTED: usize = 50;
+/// A signal is scaled down if this share of rows lie over `MOST_EXCESS` times as far out as chance allows.
+const TAIL_SHARE: f64 = 0.15;
+const MOST_EXCESS: f64 = 2.0;
+/// A specialist's signals overlap, so trying n of them counts as n to this power chances to be lucky.
+const RIVALRY: f64 = 0.5;
+
+/// One question, fitted on a table.
+pub trait Signal: Any + Send + Sync {
+    /// The names of the columns that it is about, the main one first.
+    fn columns(&self, fields: &Fields) -> Vec<String>;
+
+    /// The groups of rows that it reads, which [`Standpoint::peers`] then gives in this order.
+    fn groupings(&self, _fields: &Fields) -> Vec<Grouping> {
+        Vec::new()
+    }
+
+    /// In nats; 0 is nothing to say.
+    fn surprise(&self, at: &Standpoint) -> f64;
+
+    /// Called only for a row whose surprise is above 0.
+    fn account(&self, at: &Standpoint) -> Option<Account>;
+}
+
+/// What a signal saw: a sentence whose figures are true of the table, and the events behind it.
+pub struct Account {
+    pub text: String,
+    pub events: Vec<u32>,
+}
+
+/// A kind of question, and the signals that it has for a table.
+#[derive(Clone, Copy)]
+pub struct Specialty {
+    pub name: &'static str,
+    pub propose: fn(&Scene, &Frame) -> Vec<Box<dyn Signal>>,
+}
+
+/// Which rows are a row's context.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Reach {
+    /// All the table's, earlier and later.
+    #[default]
+    WholeTable,
+    /// Those that came before it, in training or in the input.
+    Earlier,
+}
+
+/// A signal, with what it gives an ordinary row taken off.
+pub struct FittedSignal {
+    /// The name of its specialist.
+    pub kind: &'static str,
+    pub signal: Box<dyn Signal>,
+    pub typical: f64,
+    /// Below 1 for a signal that is surprised far more often than chance allows.
+    pub scale: f64,
+}
+
+/// The signals of a model, with what they read and what they remember of the training rows.
+#[derive(Default)]
+pub struct Context {
+    pub fields: Arc<Fields>,
+    pub reach: Reach,
+    pub signals: Vec<FittedSignal>,
+    pub memory: Arc<Events>,
+}
+
+/// One specialist's answer for one row, as it is told to a person.
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Finding {
+    pub kind: String,
+    pub columns: Vec<String>,
+    /// The other rows that it rests on, counted from 1.
+    pub rows: Vec<usize>,
+    pub text: String,
+}
+
+impl Finding {
+    pub fn sentence(&self) -> String {
+        format!("{}.", self.text)
+    }
+}
+
+impl FittedSignal {
+    /// `rivals` is how many signals its specialist tried, each of which could have been lucky.
+    fn fit(kind: &'static str, signal: Box<dyn Signal>, surprises: &[f32], rivals: usize) -> Self {
+        let mut sorted: Vec<f64> = surprises.iter().map(|&surprise| surprise.into()).collect();
+        sorted.par_sort_unstable_by(f64::total_cmp);
+        let median = quantile(&sorted, 0.5);
+        // By chance, a share p of the rows has a surprise above −ln p.
+        let share = TAIL_SHARE;
+        let allowed = MOST_EXCESS * (0.5 / share).ln();
+        let scale = (allowed / (quantile(&sorted, 1.0 - share) - median).max(1e-9)).min(1.0);
+        Self {
+            kind,
+            signal,
+            typical: median + RIVALRY * (rivals as f64).ln() / scale,
+            scale,
+        }
+    }
+
+    fn beyond_typical(&self, surprise: f32) -> f32 {
+        (self.scale * (f64::from(surprise) - self.typical)).max(0.0) as f32
+    }
+}
+
+impl Context {
+    /// Also gives the training rows' own scene and surprises.
+    pub fn fit(
+        frame: &Frame,
+        specialties: &[Specialty],
+        reach: Reach,
+    ) -> (Self, Scene, Array2<f32>) {
+        let fields = if specialties.is_empty() {
+            None
+        } else {
+            Fields::choose(frame)
+        };
+        let Some(fields) = fields.map(Arc::new) else {
+            return (
+                Self::default(),
+                Scene::default(),
+                Array2::zeros((frame.rows(), 0)),
+            );
+        };
+        let scene = Scene::of_training(fields.clone(), reach, frame);
+        let proposals: Vec<_> = specialties
+            .par_iter()
+            .map(|specialty| (specialty.propose)(&scene, frame))
+            .collect();
+        let mut signals = Vec::new();
+        let mut columns = Vec::new();
+        for (specialty, proposed) in specialties.iter().zip(proposals) {
+            let rivals = proposed.len();
+            for signal in proposed {
+                let surprises = scene.surprises(signal.as_ref(), frame);
+                let fitted = FittedSignal::fit(specialty.name, signal, &surprises, rivals);
+                columns.push(
+                    surprises
+                        .into_iter()
+                        .map(|surprise| fitted.beyond_typical(surprise))
+                        .collect(),
+                );
+                signals.push(fitted);
+            }
+        }
+        let remembers = reach == Reach::Earlier && !signals.is_empty();
+        let memory = Arc::new(if remembers {
+            scene.memory().of_training()
+        } else {
+            Events::default()
+        });
+        (
+            Self {
+                fields,
+                reach,
+                signals,
+                memory,
+            },
+            scene,
+            by_row(&columns, frame.rows()),
+        )
+    }
+
+    /// Each signal's kind and columns.
+    pub fn columns(&self) -> impl Iterator<Item = (&'static str, Vec<String>)> {
+        self.signals
+            .iter()
+            .map(|fitted| (fitted.kind, fitted.signal.columns(&self.fields)))
+    }
+
+    /// A table, or a batch that comes after the scene `before`, among the rows that it may see.
+    pub fn scene(&self, frame: &Frame, before: Option<&Scene>) -> Scene {
+        match (self.reach, before) {
+            _ if self.signals.is_empty() => Scene::default(),
+            (Reach::WholeTable, _) => Scene::of_training(self.fields.clone(), self.reach, frame),
+            (Reach::Earlier, None) => Scene::first(self.fields.clone(), &self.memory, frame),
+            (Reach::Earlier, Some(before)) => before.followed_by(frame),
+        }
+    }
+
+    /// Rows by signals.
+    pub fn surprises(&self, scene: &Scene, frame: &Frame) -> Array2<f32> {
+        let mut columns = Vec::new();
+        for fitted in &self.signals {
+            let surprises = scene.surprises(fitted.signal.as_ref(), frame);
+            columns.push(
+                surprises
+                    .into_iter()
+                    .map(|surprise| fitted.beyond_typical(surprise))
+                    .collect(),
+            );
+        }
+        by_row(&columns, frame.rows())
+    }
+
+    /// One row's surprises if some of its numbers, each after its column's name, were others.
+    pub fn surprises_if(
+        &self,
+        scene: &Scene,
+        frame: &Frame,
+        row: usize,
+        edits: &[(&str, f64)],
+    ) -> Vec<f32> {
+        let edits: Vec<(usize, f64)> = edits
+            .iter()
+            .filter_map(|&(name, value)| Some((self.fields.number_named(name)?, value)))
+            .collect();
+        let mut surprises = Vec::new();
+        for fitted in &self.signals {
+            let groups = scene.groups_of(fitted.signal.as_ref());
+            let at = Standpoint {
+                edits: &edits,
+                ..scene.standpoint(frame, &groups, row)
+            };
+            surprises.push(fitted.beyond_typical(fitted.signal.surprise(&at) as f32));
+        }
+        surprises
+    }
+
+    pub fn finding(
+        &self,
+        signal: usize,
+        scene: &Scene,
+        frame: &Frame,
+        row: usize,
+    ) -> Option<Finding> {
+        let FittedSignal { kind, signal, .. } = &self.signals[signal];
+        let groups = scene.groups_of(signal.as_ref());
+        let at = scene.standpoint(frame, &groups, row);
+        let Account { text, events } = signal.account(&at)?;
+        let mut rows = at.rows_of(&events);
+        rows.sort_by_key(|&other| other.abs_diff(at.row_in_input()));
+        rows.truncate(MOST_ROWS_LISTED);
+        rows.sort_unstable();
+        let rows = rows.into_iter().map(|row| row + 1).collect();
+        Some(Finding {
+            kind: (*kind).into(),
+            columns: signal.columns(&self.fields),
+            rows,
+            text,
+        })
+    }
+}
+
+fn by_row(columns: &[Vec<f32>], rows: usize) -> Array2<f32> {
+    Array2::from_shape_fn((rows, columns.len()), |(row, signal)| columns[signal][row])
+}

@@ -1,0 +1,124 @@
+//! What a column's name says of it, in the languages that ledgers and logs are most often kept in.
+
+/// Words that end the name of a code.
+const CODE: &str = "id uid udi uuid guid no nr num number ref reference key code cd zip zipcode postcode phone \
+    port status mcc sku plz nummer numero numéro codigo código codice cep account acct konto compte cuenta conto \
+    conta centre center kostenstelle gl ledger iban";
+/// Endings that make a code of a name written as one word, such as `userid` or `Kundennummer`.
+const CODE_ENDINGS: &str = "id no nr num nummer code konto";
+const MEASURE: &str = "amount amt value price cost total count quantity qty age size score x y of balance \
+    salary income bytes length weight duration population sum avg mean min max rate energy sales revenue";
+const ENTITY: &str = "card user customer client cust account acct vendor supplier merchant payee payer party \
+    beneficiary employee claimant member patient device host server node ip terminal machine sensor meter \
+    product prod item sku shop store branch site station job service bidder buyer seller driver vehicle email \
+    lieferant kreditor kunde kunden konto karte artikel fournisseur compte carte produit proveedor cliente \
+    cuenta tarjeta producto fornitore fornecedor leverancier klant 取引先 顧客 商品 供应商 客户";
+const DOCUMENT: &str = "invoice inv bill order voucher receipt document doc ref reference transaction txn tx \
+    tran payment po tender rechnung rechnungsnummer beleg belegnummer facture factura fattura factuur 請求書";
+const AMOUNT: &str =
+    "amount amt betrag montant importe importo valor monto bedrag belopp kwota сумма 金額 金额";
+/// Money, unless a better-named column is.
+const MONEY: &str = "total value val price cost spend paid payment gross net sum fare fee charge debit sales \
+    revenue summe preis prix precio prezzo";
+const TIME: &str = "time date datetime timestamp ts at on created updated modified posted epoch when day datum \
+    zeit fecha data hora heure tijd дата 日付 日期 時間 时间";
+/// Dates that are about a row, and not when it happened.
+const OTHER_TIME: &str =
+    "birth born dob due expiry expiration expires valid end signup joined opened registered";
+const TICK: &str = "step cycle tick time period timestep";
+
+/// A column's name as words in lower case: those of `invoiceNo`, `Invoice_no.` or `zip5`.
+pub struct Name(Vec<String>);
+
+fn is_among(word: &str, words: &str) -> bool {
+    words.split(' ').any(|known| known == word)
+}
+
+impl Name {
+    pub fn new(name: &str) -> Self {
+        let chars: Vec<char> = name.chars().collect();
+        let mut spaced = String::new();
+        for (index, &c) in chars.iter().enumerate() {
+            let follows_lower = index > 0 && chars[index - 1].is_lowercase();
+            let ends_capitals =
+                index > 1 && chars.get(index + 1).is_some_and(|next| next.is_lowercase());
+            if c.is_uppercase() && (follows_lower || ends_capitals) {
+                spaced.push(' ');
+            }
+            spaced.push(if c.is_alphabetic() { c } else { ' ' });
+        }
+        Self(spaced.split_whitespace().map(str::to_lowercase).collect())
+    }
+
+    /// Whether any word is among these, by itself or before the ending of a code.
+    fn has(&self, words: &str) -> bool {
+        self.0
+            .iter()
+            .any(|word| is_among(word, words) || stems(word).any(|stem| is_among(stem, words)))
+    }
+
+    fn ends_in(&self, words: &str) -> bool {
+        self.0.last().is_some_and(|last| is_among(last, words))
+    }
+
+    pub fn is(&self, words: &str) -> bool {
+        self.0.len() == 1 && self.ends_in(words)
+    }
+
+    pub fn suggests_code(&self) -> bool {
+        let Some(last) = self.0.last() else {
+            return false;
+        };
+        let is_compound = stems(last).any(|stem| {
+            [ENTITY, DOCUMENT, CODE]
+                .iter()
+                .any(|words| is_among(stem, words))
+        });
+        let is_id_first = self.0.len() == 2 && is_among(&self.0[0], "id cod codigo código");
+        is_among(last, CODE) || is_compound || last.ends_with("nummer") || is_id_first
+    }
+
+    pub fn suggests_measure(&self) -> bool {
+        self.0.iter().any(|word| is_among(word, MEASURE))
+            || (self.0.len() > 1 && is_among(&self.0[0], "n num"))
+    }
+
+    /// A supplier's number or name does, and its type or country does not.
+    pub fn suggests_entity(&self) -> bool {
+        let last = Self(self.0.iter().rev().take(1).cloned().collect());
+        last.has(ENTITY)
+            || (self.has(ENTITY) && (self.suggests_code() || self.ends_in("name nom nombre nome")))
+    }
+
+    pub fn suggests_document(&self) -> bool {
+        !self.suggests_entity()
+            && (self.ends_in(DOCUMENT) || (self.has(DOCUMENT) && self.suggests_code()))
+    }
+
+    /// 2 for an amount by name, 1 for other money, and else 0.
+    pub fn money_rank(&self) -> u8 {
+        if self.has(AMOUNT) {
+            2
+        } else {
+            u8::from(self.ends_in(MONEY))
+        }
+    }
+
+    pub fn suggests_time(&self) -> bool {
+        self.has(TIME) && !self.suggests_measure()
+    }
+
+    pub fn suggests_other_time(&self) -> bool {
+        self.has(OTHER_TIME)
+    }
+
+    pub fn suggests_tick(&self) -> bool {
+        self.is(TICK)
+    }
+}
+
+fn stems(word: &str) -> impl Iterator<Item = &str> {
+    CODE_ENDINGS
+        .split(' ')
+        .filter_map(|ending| word.strip_suffix(ending))
+}

@@ -1,0 +1,86 @@
+//! A table as a model sees it: its rows as features, and among their context.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::{FoldAssignment, Model, Protocol, Settings};
+use crate::context::{Context, Reach, Scene};
+use crate::features::{Aligned, Encoder, Frame, Matrix};
+
+/// A table as one model sees it.
+pub struct Encoded {
+    pub frame: Frame,
+    pub scene: Scene,
+    pub aligned: Aligned,
+    pub matrix: Matrix,
+    pub folds: FoldAssignment,
+}
+
+/// What turns rows into a matrix, fitted on one table, and what it makes of that table.
+pub struct Encoding {
+    pub context: Arc<Context>,
+    pub encoder: Arc<Encoder>,
+    pub scene: Scene,
+    pub aligned: Aligned,
+    pub matrix: Matrix,
+}
+
+impl Encoded {
+    /// `before` is the scene of the batch that this one follows.
+    pub fn new(
+        frame: Frame,
+        model: &Model,
+        folds: FoldAssignment,
+        before: Option<&Scene>,
+    ) -> Result<Self> {
+        let aligned = model.encoder.align(&frame)?;
+        let scene = model.context.scene(&frame, before);
+        let signals = model.context.surprises(&scene, &frame);
+        let matrix = model.encoder.encode_frame(&frame, &aligned, signals);
+        Ok(Self {
+            frame,
+            scene,
+            aligned,
+            matrix,
+            folds,
+        })
+    }
+}
+
+impl Encoding {
+    /// The encoder is fitted on `rows`. Signals read no label, so they are fitted on all.
+    pub fn fit(
+        frame: &Frame,
+        rows: &[usize],
+        protocol: Protocol,
+        reach: Reach,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let (encoder, (context, scene, signals)) = rayon::join(
+            || Encoder::fit(frame, rows),
+            || Context::fit(frame, &settings.specialties(), reach),
+        );
+        let encoder = encoder.with_signals(context.columns(), protocol == Protocol::Supervised);
+        let aligned = encoder.align(frame)?;
+        let matrix = encoder.encode_frame(frame, &aligned, signals);
+        Ok(Self {
+            context: Arc::new(context),
+            encoder: Arc::new(encoder),
+            scene,
+            aligned,
+            matrix,
+        })
+    }
+
+    /// `frame` is the table that this was fitted on.
+    pub fn into_encoded(self, frame: Frame, folds: FoldAssignment) -> Encoded {
+        Encoded {
+            frame,
+            scene: self.scene,
+            aligned: self.aligned,
+            matrix: self.matrix,
+            folds,
+        }
+    }
+}

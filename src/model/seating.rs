@@ -1,0 +1,134 @@
+//! Who takes part in one row's debate, and with what weight to begin with.
+//!
+//! An agent that judges rows alone cannot see what a specialist sees, so its calm is no evidence
+//! against a finding, and a specialist's silence is none against an outlier. A specialist therefore
+//! has no weight until it finds a row stranger than the others do, and then more the further it goes.
+
+use super::Messages;
+
+/// When an agent is heard.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Seat {
+    #[default]
+    Always,
+    WhenSurprised,
+    /// With a share of its own, whoever else is heard.
+    Reserved,
+}
+
+/// An agent's seat, and its score for the row.
+pub type Voice = (Seat, f64);
+
+pub fn voices(agents: &[Messages], row: usize) -> impl Iterator<Item = Voice> + Clone {
+    agents
+        .iter()
+        .map(move |messages| (messages.seat, messages.heads[row].score))
+}
+
+/// Turns standing weights into those that one row's debate begins with. Their sum stays the same.
+pub fn seat(weights: &mut [f64], voices: impl Iterator<Item = Voice> + Clone) {
+    let mut regulars = 0.0;
+    let mut regular_weight = 0.0;
+    let mut regular_score = 0.0;
+    let mut specialist_weight = 0.0;
+    for (&weight, (seat, score)) in weights.iter().zip(voices.clone()) {
+        match seat {
+            Seat::Always => {
+                regulars += 1.0;
+                regular_weight += weight;
+                regular_score += weight * score;
+            }
+            Seat::WhenSurprised => specialist_weight += weight,
+            Seat::Reserved => {}
+        }
+    }
+    if specialist_weight == 0.0 {
+        return;
+    }
+    let pooled = if regular_weight > 0.0 {
+        regular_score / regular_weight
+    } else {
+        0.0
+    };
+    let mut heard = regular_weight;
+
+    for (weight, (seat, score)) in weights.iter_mut().zip(voices.clone()) {
+        if seat == Seat::WhenSurprised {
+            let lead = (score - pooled).max(0.0) / (1.0 - score).max(1e-9);
+            // A pool of specialists alone needs weights even when all are silent.
+            *weight *= if regular_weight > 0.0 {
+                regulars * lead
+            } else {
+                lead + 1e-9
+            };
+            heard += *weight;
+        }
+    }
+    for (weight, (seat, _)) in weights.iter_mut().zip(voices) {
+        if seat != Seat::Reserved {
+            *weight *= (regular_weight + specialist_weight) / heard;
+        }
+    }
+}
+
+/// The agents' score before any debate.
+pub fn pooled(weights: &mut [f64], voices: impl Iterator<Item = Voice> + Clone) -> f64 {
+    seat(weights, voices.clone());
+    weights
+        .iter()
+        .zip(voices)
+        .map(|(weight, (_, score))| weight * score)
+        .sum()
+}
+
+/// With `--carry`, the standing weights after a row. What a specialist had in one row says nothing of the next.
+pub fn carry(standing: &mut [f64], ended_with: &[f64], agents: &[Messages]) {
+    let carried = (0..agents.len()).filter(|&agent| agents[agent].seat != Seat::WhenSurprised);
+    let before: f64 = carried.clone().map(|agent| standing[agent]).sum();
+    let after: f64 = carried.clone().map(|agent| ended_with[agent]).sum();
+    let scale = if carried.clone().count() == agents.len() {
+        1.0
+    } else {
+        before / after.max(1e-300)
+    };
+    for agent in carried {
+        standing[agent] = ended_with[agent] * scale;
+    }
+}
+
+/// The variance of the scores of those who judge the row alone. To stand apart is a specialist's job.
+pub fn disagreement(voices: impl Iterator<Item = Voice> + Clone) -> f64 {
+    crate::numeric::variance(
+        voices
+            .filter(|&(seat, _)| seat != Seat::WhenSurprised)
+            .map(|(_, score)| score),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn pooled_with(specialist: f64) -> f64 {
+        let voices = [
+            (Seat::Always, 0.2),
+            (Seat::Always, 0.4),
+            (Seat::WhenSurprised, specialist),
+        ];
+        pooled(&mut [1.0 / 3.0; 3], voices.into_iter())
+    }
+
+    #[test]
+    fn a_silent_specialist_changes_nothing_and_a_lone_one_is_heard() {
+        assert!((pooled_with(0.0) - 0.3).abs() < 1e-12);
+        assert!((pooled_with(0.25) - 0.3).abs() < 1e-12);
+        assert!(pooled_with(0.5) > 0.3);
+        assert!(pooled_with(0.97) > 0.9);
+    }
+
+    #[test]
+    fn specialists_alone_give_a_silent_row_zero() {
+        let silent = [(Seat::WhenSurprised, 0.0); 2];
+        assert_eq!(pooled(&mut [0.5; 2], silent.into_iter()), 0.0);
+    }
+}
