@@ -190,7 +190,7 @@ fn cases_in_context(rng: &mut Generator) -> Vec<Payment> {
     for (days_before, amount) in [(1, 1490.0), (1, 1475.0), (0, 1495.0), (0, 1482.5)] {
         add("split purchase", 17, days_before, Some(amount));
     }
-    for _ in 0..16 {
+    for _ in 0..24 {
         add("burst", 16, 2, None);
     }
     for amount in [271.64, -271.64, 271.64] {

@@ -102,7 +102,10 @@ pub fn score_new(fitted: &Analysis, text: &str) -> Analysis {
 }
 
 pub fn flagged(analysis: &Analysis) -> Vec<usize> {
-    analysis.flagged_rows().collect()
+    let scores = &analysis.scores().debated;
+    (0..scores.len())
+        .filter(|&row| analysis.judge(row, scores[row]).1)
+        .collect()
 }
 
 pub fn main_cause(analysis: &Analysis, row: usize) -> &str {

@@ -1,4 +1,4 @@
-//! The agent that learns from a reviewer: a kernel regression on what the other agents got wrong.
+//! How decided rows pull on those that are near them in every column at once.
 //!
 //! Its kernel widens where rows are sparse (Zelnik-Manor and Perona, 2004). Anomalies lie far from each other
 //! as well as from the rest, so with one width for all, a decision on one would teach nothing about the next.
@@ -71,38 +71,37 @@ pub struct Feedback {
     norms: Vec<f32>,
     scales: Vec<f32>,
     /// Each decision's pull: positive raises the rows that resemble it.
-    pulls: Vec<f32>,
+    pub pulls: Vec<f32>,
 }
 
 impl Feedback {
-    /// `errors` are each decided row's label minus the other agents' score.
-    pub fn fit(decided: Matrix, local_scale: &LocalScale, errors: &[f32]) -> Self {
+    /// With no pulls yet.
+    pub fn new(decided: Matrix, local_scale: &LocalScale) -> Self {
+        let block = Block::new(decided);
+        Self {
+            scales: local_scale.scales(&block),
+            pulls: vec![0.0; block.rows()],
+            norms: block.norms,
+            points: block.matrix.features,
+        }
+    }
+
+    /// Fits the pulls as a version 1 model does. `errors` are each decided row's label minus the other agents' score.
+    pub fn fit_alone(&mut self, decided: &Matrix, errors: &[f32]) {
         let rows: Vec<usize> = (0..decided.rows()).collect();
         let blocks: Vec<Block> = rows
             .chunks(256)
             .map(|rows| Block::new(decided.select(rows)))
             .collect();
-        let mut feedback = Self {
-            norms: blocks
-                .iter()
-                .flat_map(|block| block.norms.iter().copied())
-                .collect(),
-            scales: blocks
-                .iter()
-                .flat_map(|block| local_scale.scales(block))
-                .collect(),
-            points: decided.features,
-            pulls: vec![0.0; errors.len()],
-        };
         let panels: Vec<Array2<f32>> = blocks
             .par_iter()
-            .zip(feedback.scales.par_chunks(256))
-            .map(|(block, scales)| feedback.likeness(0..errors.len(), block, scales))
+            .zip(self.scales.par_chunks(256))
+            .map(|(block, scales)| self.likeness(0..errors.len(), block, scales))
             .collect();
         // Coordinate descent within bounds stays stable although this kernel need not be positive definite.
         let mut unexplained = errors.to_vec();
         for _ in 0..SWEEPS {
-            for (index, pull) in feedback.pulls.iter_mut().enumerate() {
+            for (index, pull) in self.pulls.iter_mut().enumerate() {
                 let step = ((unexplained[index] + *pull) / (1.0 + NOISE))
                     .clamp(-STRONGEST, STRONGEST)
                     - *pull;
@@ -117,7 +116,6 @@ impl Feedback {
                 }
             }
         }
-        feedback
     }
 
     pub fn decisions(&self) -> usize {

@@ -78,7 +78,7 @@ impl Counts {
                 *weight = 0.0;
             }
         }
-        let categories = sample.levels.ncols();
+        let categories = training.categories.len();
         let partners = (MOST_PAIRS / categories.max(1)).clamp(1, PARTNERS);
         let mut pairs = Vec::new();
         for first in 0..categories {
@@ -101,6 +101,7 @@ impl Counts {
                 .levels
                 .columns()
                 .into_iter()
+                .take(categories)
                 .map(|levels| Tally::of(levels.iter().map(|&level| level.into())))
                 .collect(),
             pairs,

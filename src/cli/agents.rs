@@ -40,7 +40,7 @@ pub fn list(out: &mut dyn Write) -> Result<()> {
     }
     writeln!(
         out,
-        "{:18}it resembles rows that you escalated (joins by itself after the first decision)",
+        "{:18}it resembles rows that you escalated (joins by itself after the first decision,\n{0:18.0}with feedback-reason and feedback-value)",
         feedback::NAME
     )?;
     writeln!(

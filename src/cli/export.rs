@@ -48,7 +48,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             export::write(
                 out,
                 &analysis.frame().table,
-                &review.history(),
+                review.history(),
                 Some(&analysis),
                 style,
             )

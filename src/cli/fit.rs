@@ -34,7 +34,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     common.check_output(&args.file, Some(&args.output))?;
     let opening = common.opening(&args.file, config)?;
     let model = if common.uses_decisions() {
-        common.review(opening, Fitting::ForSaving)?.into_model()?
+        common.review(opening, Fitting::ForSaving)?.into_model()
     } else {
         let (model, notes) = status.showing(|progress| fit(&opening, progress))?;
         status.notes(&notes);

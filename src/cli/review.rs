@@ -79,7 +79,8 @@ fn as_json(review: &Review, explained: &ExplainedTrace) -> serde_json::Value {
         "explanation": explained.explanation,
         "findings": explained.findings,
         "resembles": explained.resembles,
-        "looking_elsewhere": review.is_looking_elsewhere(),
+        "looking_elsewhere": review.ranking().curious == Some(trace.row - 1),
+        "lessons": explained.lessons,
         "critique": explained.critique,
         "id": frame.id.map(|column| frame.table.cell(trace.row - 1, column)),
         "cells": cells,
@@ -101,7 +102,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         ..opening
     };
     let mut review = args.common.review(opening, Fitting::Usual)?;
-    let twins = (!args.json).then(|| Twins::new(&review.analysis().frame()));
+    let twins = (!args.json).then(|| Twins::new(review.analysis().frame()));
     let mut out = output::stdout();
     let mut answers = io::stdin().lock().split(b'\n');
     let mut skipped = HashSet::default();
@@ -110,14 +111,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         tell_news(&mut review);
         explained.critique = critic.as_ref().and_then(|critic| {
             critic
-                .critique(&review.analysis(), &explained)
+                .critique(review.analysis(), &explained)
                 .inspect_err(|error| say(&error.to_string()))
                 .ok()
         });
         match &twins {
             None => writeln!(out, "{}", as_json(&review, &explained))?,
             Some(twins) => {
-                super::trace::write_reasons(&mut out, &review.analysis(), twins, &explained)
+                super::trace::write_reasons(&mut out, review.analysis(), twins, &explained)
                     .and_then(|()| Ok(write!(out, "{CHOICES}? ")?))?
             }
         }

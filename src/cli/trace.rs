@@ -61,7 +61,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
                 serde_json::to_string_pretty(&explained)?
             )?);
         }
-        write_reasons(out, &analysis, &Twins::new(&analysis.frame()), &explained)?;
+        write_reasons(out, &analysis, &Twins::new(analysis.frame()), &explained)?;
         write_rounds(out, &explained)
     })
 }

@@ -263,16 +263,19 @@ impl Scene {
         .collect()
     }
 
-    /// From the first event with a time to the last.
-    pub fn span(&self) -> f64 {
-        let mut known = (0..self.events.len())
-            .filter(|&event| self.events.precisions[event] != Precision::Unknown);
-        known
-            .next()
-            .zip(known.next_back())
-            .map_or(0.0, |(first, last)| {
-                self.events.times[last] - self.events.times[first]
-            })
+    /// The first and last times, without a few strays such as a mistyped year.
+    pub fn period(&self) -> (f64, f64) {
+        let timed = self.events.times.iter().zip(&self.events.precisions);
+        let times: Vec<f64> = timed
+            .filter(|(_, precision)| **precision != Precision::Unknown)
+            .map(|(&time, _)| time)
+            .collect();
+        let strays = times.len() / 100;
+        let kept = &times[strays..times.len() - strays];
+        kept.first()
+            .copied()
+            .zip(kept.last().copied())
+            .unwrap_or_default()
     }
 
     /// An event's row in the batch.

@@ -19,6 +19,7 @@ pub struct MessageHead {
     pub score: f64,
     pub confidence: f64,
     pub instability: f64,
+    pub record: Option<f64>,
 }
 
 /// Holds one row's debate. It is cleared and reused, so that a table costs no allocation per row.
@@ -167,7 +168,7 @@ impl Coordinator {
         let alignment = (has_consensus && self.has_evidence[agent])
             .then(|| evidence::dot(self.direction(agent), &self.consensus).clamp(-1.0, 1.0));
         let prediction = match label {
-            None => head.instability,
+            None => head.record.unwrap_or(head.instability),
             Some(true) => -head.score.max(EPSILON).ln(),
             Some(false) => -(1.0 - head.score).max(EPSILON).ln(),
         };

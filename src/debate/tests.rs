@@ -51,6 +51,7 @@ fn inputs() -> impl Strategy<Value = Input> {
         prop::collection::vec(part, 12),
     );
     let message = message.prop_map(|(score, confidence, instability, attribution)| Message {
+        record: None,
         agent: String::new(),
         score,
         confidence,

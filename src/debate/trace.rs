@@ -15,6 +15,9 @@ pub struct Message {
     pub confidence: f64,
     #[serde(default)]
     pub instability: f64,
+    /// Its squared error on the decided rows like this one. It takes the place of `instability` in the loss.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub record: Option<f64>,
     #[serde(default)]
     pub attribution: Vec<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -114,8 +117,8 @@ impl Input {
                 );
             }
             ensure!(
-                message.instability >= 0.0,
-                "{name} has a negative instability; give 0 or more"
+                message.instability >= 0.0 && message.record.is_none_or(|record| record >= 0.0),
+                "{name} has a negative instability or record; give 0 or more"
             );
             let own = message.attribution.len();
             let longest = self.columns();
@@ -153,6 +156,7 @@ impl Input {
                 score: message.score,
                 confidence: message.confidence,
                 instability: message.instability,
+                record: message.record,
             };
             let attribution = message
                 .attribution

@@ -277,7 +277,7 @@ fn quartile(present: &[f64], number: &f64) -> u64 {
     } else {
         [0.25, 0.5, 0.75]
             .iter()
-            .filter(|&&share| *number > quantile(&present, share))
+            .filter(|&&share| *number > quantile(present, share))
             .count() as u64
     }
 }

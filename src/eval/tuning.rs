@@ -38,8 +38,8 @@ impl Grid {
                 params,
                 false,
             ));
-            *pr_auc = *pr_auc + metrics.pr_auc;
-            *ece = *ece + metrics.ece;
+            *pr_auc += metrics.pr_auc;
+            *ece += metrics.ece;
         }
     }
 

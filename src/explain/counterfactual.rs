@@ -176,7 +176,7 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
     }
     let row = trace.row - 1;
     let encoder = &analysis.model().encoder;
-    let values = analysis.aligned().row(&analysis.frame(), row);
+    let values = analysis.aligned().row(analysis.frame(), row);
     let blamed = causes(&trace.consensus());
     let options = blamed
         .iter()

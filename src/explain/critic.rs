@@ -164,6 +164,9 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
         params.gamma * round.evidence[loser],
     ];
     let why = match (descending(&parts)[0], main_column(trace, message)) {
+        (0, _) if message.record.is_some() => {
+            "it was further off on decided rows like this one".to_owned()
+        }
         (0, _) => "its score shifts when the row is nudged".to_owned(),
         (1, _) => format!(
             "its {:.2} is far from the pool's {:.2}",

@@ -35,6 +35,9 @@ pub struct ExplainedTrace {
     pub counterfactual: Option<Counterfactual>,
     /// The decided rows that this one is like.
     pub resembles: Option<String>,
+    /// How rows with its reason or its values were decided.
+    #[serde(default)]
+    pub lessons: Vec<String>,
     /// What the rule-based critic points out.
     pub remarks: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -56,6 +59,7 @@ impl ExplainedTrace {
             findings: reason.findings,
             counterfactual: None,
             resembles: None,
+            lessons: Vec::new(),
             critique: None,
             trace,
         }
@@ -97,6 +101,7 @@ impl ExplainedTrace {
                 .into_iter()
                 .flatten(),
         );
+        sentences.extend(self.lessons.iter().cloned());
         sentences.push(agreement(&self.trace.of_those_heard()));
         sentences
     }

@@ -18,6 +18,8 @@ use crate::text::{clip, folded};
 
 /// Scales are estimated from at most this many rows.
 const SAMPLE_ROWS: usize = 20_000;
+/// The training rows' time is cut into this many periods, coarse and fine.
+pub const PERIODS: [f64; 2] = [32.0, 256.0];
 const MOST_GROUPINGS_TRIED: usize = 12;
 
 /// What one column of the matrix measures.
@@ -279,6 +281,28 @@ impl Encoder {
             .collect()
     }
 
+    /// In a table with a context, the date that the most signals are about, and the time that it usually spans.
+    pub fn calendar(&self) -> Option<(usize, f64)> {
+        let spans = self
+            .inputs
+            .iter()
+            .enumerate()
+            .filter_map(|(input, encoder)| match encoder {
+                ColumnEncoder::Date(date) if date.has_days && !self.signals.is_empty() => {
+                    Some((input, date.usual.1 - date.usual.0))
+                }
+                _ => None,
+            });
+        spans
+            .filter(|&(_, span)| span > 0.0)
+            .max_by_key(|(input, _)| {
+                self.signals
+                    .iter()
+                    .filter(|signal| signal.inputs.contains(input))
+                    .count()
+            })
+    }
+
     pub fn has_markers(&self) -> bool {
         self.features
             .iter()
@@ -298,6 +322,15 @@ impl Encoder {
         let rows = signals.nrows();
         let width = self.features.len();
         let categories = self.categories();
+        let calendar = self.calendar();
+        let level = |row: usize, index: usize| match (categories.get(index), calendar) {
+            (Some(&input), _) => value(row, input) as u32,
+            (None, Some((input, span))) => {
+                (value(row, input) / span * PERIODS[index - categories.len()]) as i64 as u32
+            }
+            (None, None) => 0,
+        };
+        let level_count = categories.len() + calendar.map_or(0, |_| PERIODS.len());
         let mut features = vec![0.0; rows * width];
         features
             .par_chunks_mut(width.max(1))
@@ -323,9 +356,7 @@ impl Encoder {
         Matrix {
             features: Array2::from_shape_vec((rows, width), features)
                 .expect("each row has the full width"),
-            levels: Array2::from_shape_fn((rows, categories.len()), |(row, index)| {
-                value(row, categories[index]) as u32
-            }),
+            levels: Array2::from_shape_fn((rows, level_count), |(row, index)| level(row, index)),
             keys,
             signals,
         }

@@ -13,7 +13,7 @@ const NUDGE: f32 = 0.01;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Matrix {
     pub features: Array2<f32>,
-    /// Each row's level in each category column.
+    /// Each row's level in each category column, and then any periods of time that it falls in.
     pub levels: Array2<u32>,
     /// A hash of each row's features. It seeds whatever is random about the row, and lets an agent
     /// recognise a row of its own sample, perturbed or not.
@@ -77,13 +77,6 @@ impl Matrix {
             levels: select(&self.levels, rows),
             keys: rows.iter().map(|&row| self.keys[row]).collect(),
             signals: select(&self.signals, rows),
-        }
-    }
-
-    pub fn without_signals(self) -> Self {
-        Self {
-            signals: Array2::zeros((self.rows(), 0)),
-            ..self
         }
     }
 

@@ -22,7 +22,7 @@ mod tests;
 pub use category::{CategoryEncoder, Surprise};
 pub use column::{Column, Kind, Values};
 pub use date::{DateEncoder, hour_of, weekday_of};
-pub use encoder::{Aligned, ColumnEncoder, Encoder, Feature, FeatureKind, SignalColumn};
+pub use encoder::{Aligned, ColumnEncoder, Encoder, Feature, FeatureKind, PERIODS, SignalColumn};
 pub use frame::Frame;
 pub use group::{Group, GroupScale};
 pub use labels::{LabelRule, Labels, class_sizes};

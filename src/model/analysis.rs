@@ -133,6 +133,20 @@ impl Analysis {
         self.rows.matrix.rows()
     }
 
+    /// Some rows as the learners see them.
+    pub fn traits(&self, rows: &[usize]) -> super::Traits {
+        let scores = rows.iter().flat_map(|&row| {
+            self.state()
+                .enabled_agents()
+                .map(move |agent| self.scores.of_agents(row)[agent])
+        });
+        super::Traits::new(
+            self.model(),
+            self.matrix().select(rows),
+            &scores.collect::<Vec<_>>(),
+        )
+    }
+
     pub fn pool_of(&self, row: usize) -> usize {
         self.rows.folds.pool_of(row)
     }
@@ -159,7 +173,7 @@ impl Analysis {
                 .map(|(learner, calibration)| Learned {
                     examples: Arc::new(learner.examples.only(&state.enabled)),
                     calibration,
-                    doubt: learner.doubt,
+                    method: learner.method,
                 });
         Model {
             pools: vec![Arc::new(self.model().main_pool().only(&state.enabled))],
@@ -190,10 +204,6 @@ impl Analysis {
         let calibration = self.calibration_of(self.pool_of(row));
         let p_value = calibration.p_value(score);
         (p_value, self.flags.is_flagged(score, p_value, calibration))
-    }
-
-    pub fn flagged_rows(&self) -> impl Iterator<Item = usize> {
-        (0..self.rows()).filter(|&row| self.judge(row, self.scores.debated[row]).1)
     }
 
     /// For each pool that scores any of `rows`, their positions in that list.

@@ -130,7 +130,7 @@ pub fn standout(fit: &CrossFit, pool: &Pool) -> f64 {
     if beyond_tail.is_empty() {
         return with_finding;
     }
-    quantile(&sorted(beyond_tail.into_iter()), 0.5).min(with_finding)
+    quantile(&sorted(beyond_tail), 0.5).min(with_finding)
 }
 
 /// Extends an exponential tail from the upper middle of an agent's scores, which anomalies hardly move.

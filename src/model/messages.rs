@@ -39,6 +39,7 @@ impl Messages {
             score,
             confidence,
             instability,
+            record,
         } = self.heads[row];
         let attribution = self
             .attribution(row)
@@ -50,6 +51,7 @@ impl Messages {
             score,
             confidence,
             instability,
+            record,
             attribution,
             rationale: None,
         }

@@ -169,6 +169,7 @@ impl Normaliser {
             score,
             confidence,
             instability: (one_way + other_way) / 2.0,
+            record: None,
         }
     }
 

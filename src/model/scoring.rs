@@ -89,7 +89,7 @@ impl Scorer {
         Ok(PoolMessages { pool, agents })
     }
 
-    /// Adds the learner's messages, if there is one.
+    /// Adds what decisions have taught, if there are any.
     pub fn with_learner(
         &self,
         mut messages: PoolMessages,
@@ -104,8 +104,7 @@ impl Scorer {
                 .map(|agent| standing[agent])
                 .collect();
             let question = Question::new(matrix, rows, &self.model.encoder);
-            let own = learner.messages(&self.model, &question, &messages.agents, &trust);
-            messages.agents.push(own);
+            learner.join(&self.model, &question, &mut messages.agents, &trust);
         }
         messages
     }

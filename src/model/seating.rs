@@ -96,13 +96,15 @@ pub fn carry(standing: &mut [f64], ended_with: &[f64], agents: &[Messages]) {
     }
 }
 
-/// The variance of the scores of those who judge the row alone. To stand apart is a specialist's job.
+/// The variance of the scores of those who judge the row alone. To stand apart is a specialist's job,
+/// and a learner starts from what the specialists say.
 pub fn disagreement(voices: impl Iterator<Item = Voice> + Clone) -> f64 {
-    crate::numeric::variance(
-        voices
-            .filter(|&(seat, _)| seat != Seat::WhenSurprised)
-            .map(|(_, score)| score),
-    )
+    let has_finding = voices
+        .clone()
+        .any(|(seat, score)| seat == Seat::WhenSurprised && score >= 0.5);
+    let counted = voices
+        .filter(move |&(seat, _)| seat == Seat::Always || (seat == Seat::Reserved && !has_finding));
+    crate::numeric::variance(counted.map(|(_, score)| score))
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::{AgentFailure, Calibration, Flagging, Learner, Model, Settings};
-use crate::agents::feedback;
+
 use crate::debate::Params;
 use crate::note::Note;
 use crate::numeric::rescale;
@@ -42,7 +42,7 @@ impl ReviewerState {
         let enabled = vec![true; model.agents().len()];
         let learned = model.learned.as_ref();
         let learner = learned.and_then(|learned| {
-            Learner::fit(model, learned.examples.clone(), &enabled, learned.doubt)
+            Learner::fit(model, learned.examples.clone(), &enabled, learned.method)
         });
         Self {
             params: settings.params,
@@ -93,22 +93,30 @@ impl ReviewerState {
         )
     }
 
-    /// The prior of those who debate: the enabled agents, then `feedback`.
+    /// The prior of those who debate: the enabled agents, then the learners.
     pub fn prior(&self, trust: &[f64]) -> Vec<f64> {
-        let share = self.learner.as_ref().map(|learner| learner.share);
+        let share = self.learner.as_ref().map_or(0.0, |learner| learner.share);
         let standing = self.standing(trust);
+        let learners = self
+            .learners()
+            .iter()
+            .map(|_| share / self.learners().len() as f64);
         self.enabled_agents()
-            .map(|agent| standing[agent] * (1.0 - share.unwrap_or(0.0)))
-            .chain(share)
+            .map(|agent| standing[agent] * (1.0 - share))
+            .chain(learners)
             .collect()
+    }
+
+    pub fn learners(&self) -> &'static [&'static str] {
+        self.learner.as_ref().map_or(&[], |learner| learner.names())
     }
 
     pub fn debaters<'a>(&self, model: &'a Model) -> Vec<&'a str> {
         let names = model.agents();
-        let learner = self.learner.as_ref().map(|_| feedback::NAME);
+
         self.enabled_agents()
             .map(|agent| names[agent])
-            .chain(learner)
+            .chain(self.learners().iter().copied())
             .collect()
     }
 }

@@ -227,18 +227,6 @@ impl History {
             .collect()
     }
 
-    /// How many of the latest steps were dismissals.
-    pub fn streak(&self) -> usize {
-        let dismissals = self
-            .standing()
-            .rev()
-            .take_while(|(_, entry)| entry.action == Action::Dismiss);
-        dismissals
-            .map(|(_, entry)| entry.step)
-            .collect::<HashSet<_>>()
-            .len()
-    }
-
     /// What there is to say about decisions that are on no row, or that contradict each other.
     pub fn notes(&self) -> Vec<Note> {
         let decisions = self

@@ -3,15 +3,10 @@
 use std::path::Path;
 
 use super::{Action, History, Ranking, Review};
-use crate::agents::{Block, feedback};
-use crate::explain::ExplainedTrace;
+
 use crate::model::Analysis;
 use crate::numeric::{descending, mean};
 use crate::text::counted;
-use crate::text::row_list;
-
-/// The likeness from which a decided row is named as resembling another.
-const RESEMBLES: f64 = 0.3;
 
 /// How one agent has done on the decisions so far.
 pub struct Record {
@@ -47,7 +42,7 @@ pub fn records(analysis: &Analysis, history: &History) -> Vec<Record> {
             &analysis.state().enabled,
         ));
     }
-    names.extend((count > 0).then_some(feedback::NAME));
+    names.extend(analysis.state().learners());
     let records = names.into_iter().enumerate().map(|(agent, name)| Record {
         name: name.to_owned(),
         trust: steps
@@ -85,51 +80,6 @@ fn quoted(path: &Path) -> String {
 }
 
 impl Review {
-    /// Has `feedback` name the decided rows that this one resembles.
-    pub(super) fn with_precedents(&self, mut explained: ExplainedTrace) -> ExplainedTrace {
-        let Some(learner) = &self.analysis.state().learner else {
-            return explained;
-        };
-        let labels = &learner.examples.labels;
-        let block = Block::new(self.analysis.matrix().select(&[explained.trace.row - 1]));
-        let scales = self.analysis.model().local_scale.scales(&block);
-        let likeness: Vec<f64> = learner
-            .feedback
-            .likeness(0..labels.len(), &block, &scales)
-            .iter()
-            .map(|&part| part.into())
-            .collect();
-        let alike: Vec<usize> = descending(&likeness)
-            .into_iter()
-            .take(4)
-            .filter(|&example| likeness[example] >= RESEMBLES)
-            .collect();
-        let mut classes = Vec::new();
-        for (label, word) in [(true, "escalated"), (false, "dismissed")] {
-            let examples = alike.iter().filter(|&&example| labels[example] == label);
-            let rows: Vec<usize> = examples
-                .clone()
-                .filter_map(|&example| self.precedents[example])
-                .collect();
-            if !rows.is_empty() {
-                classes.push(format!("{word} {}", row_list(&rows)));
-            } else if examples.count() > 0 {
-                classes.push(format!("rows {word} before the model was saved"));
-            }
-        }
-        let resembled = (!classes.is_empty()).then(|| classes.join(", and "));
-        explained.resembles = resembled
-            .as_ref()
-            .map(|rows| format!("It resembles {rows}."));
-        if let Some(message) = explained.trace.input.messages.last_mut() {
-            message.rationale = Some(format!(
-                "it resembles {}",
-                resembled.as_deref().unwrap_or("no decided row")
-            ));
-        }
-        explained
-    }
-
     pub fn standing(&self) -> Standing {
         Standing {
             trust: self.trust(),
@@ -142,10 +92,6 @@ impl Review {
         self.analysis
             .state()
             .standing(&self.analysis.model().main_pool().trust)
-    }
-
-    pub fn is_looking_elsewhere(&self) -> bool {
-        crate::model::doubt_after(self.history.streak(), 1) > 0.0
     }
 
     /// One line on what has been done, and the command that exports it.
@@ -172,10 +118,10 @@ impl Review {
     /// One line on how trust and the queue differ from what they were.
     pub fn changes_since(&self, Standing { trust, ranking }: &Standing) -> String {
         let mut parts = Vec::new();
-        if self.is_looking_elsewhere() {
+        if let Some(row) = self.ranking.curious {
             parts.push(format!(
-                "{} dismissals in a row, so the queue looks elsewhere",
-                self.history.streak()
+                "the queue looks elsewhere, at row {}",
+                crate::text::grouped(row + 1)
             ));
         }
         let flags = self

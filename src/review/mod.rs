@@ -1,10 +1,13 @@
 //! The queue, learning from decisions, and the store. The console and `mad review` are two faces of [`Review`].
 
 mod cache;
+mod curiosity;
+mod examples;
 mod history;
 mod hold;
 mod identity;
 mod insight;
+mod lessons;
 mod locate;
 mod log;
 mod open;
@@ -31,6 +34,7 @@ pub use history::{Action, Entry, History};
 use hold::Hold;
 pub use hold::Holder;
 pub use insight::{Record, records};
+pub use lessons::lessons;
 pub use locate::recent_files;
 use log::Log;
 pub use open::{Fitting, Opened, Opening, Sample};
@@ -50,7 +54,7 @@ pub struct Review {
     log: Log,
     /// `None` when no decision is to be made.
     hold: Option<Hold>,
-    /// The row behind each decision that `feedback` has learned from, if it is in this table.
+    /// The row behind each decision that is learned from, if it is in this table.
     precedents: Vec<Option<usize>>,
     ranker: ranking::Ranker,
     messages: HashMap<usize, PoolMessages>,
@@ -59,6 +63,8 @@ pub struct Review {
     failures_told: usize,
     /// The entries that stood on rows in conflict when the reviewer was last told.
     conflicts_told: HashSet<i64>,
+    /// The rows that the reviewer has been told are doubtful.
+    doubts_told: HashSet<usize>,
 }
 
 /// What this review may undo and redo.
@@ -97,6 +103,7 @@ impl Review {
                 .into_iter()
                 .filter_map(|row| Some(history.decision(row)?.id))
                 .collect(),
+            doubts_told: HashSet::default(),
             history: Arc::new(history),
             ranking: Arc::default(),
             precedents: Vec::new(),
@@ -108,6 +115,7 @@ impl Review {
             hold,
         };
         review.rerank()?;
+        review.doubts_told.extend(&review.ranking.doubtful);
         Ok(review)
     }
 
@@ -156,6 +164,20 @@ impl Review {
             }
         }
         news
+    }
+
+    /// The decisions that have become doubtful since the reviewer was last told.
+    pub fn take_doubts(&mut self) -> Option<String> {
+        let doubtful = self.ranking.doubtful.iter().copied();
+        let rows: Vec<usize> = doubtful
+            .filter(|&row| self.doubts_told.insert(row))
+            .collect();
+        (!rows.is_empty()).then(|| {
+            format!(
+                "rows most like {} were decided the other way; see the filter doubtful",
+                crate::text::row_list(&rows)
+            )
+        })
     }
 
     /// Becomes `refitted`, a review of the same store, and keeps its own steps to undo and redo.
@@ -247,7 +269,7 @@ impl Review {
                     stored.trace.row = trace.row;
                     stored
                 }
-                None => self.with_precedents(ExplainedTrace::new(&self.analysis, trace)),
+                None => self.with_lessons(ExplainedTrace::new(&self.analysis, trace)),
             });
         }
         Ok(all)
@@ -347,9 +369,8 @@ impl Review {
         self.rerank()
     }
 
-    /// The model with what the decisions have taught, and nothing of where the queue is looking.
-    pub fn into_model(mut self) -> Result<Model> {
-        self.rerank_after(0)?;
-        Ok(self.analysis.to_model())
+    /// The model with what the decisions have taught.
+    pub fn into_model(self) -> Model {
+        self.analysis.to_model()
     }
 }

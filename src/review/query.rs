@@ -18,6 +18,8 @@ pub enum Filter {
     Flagged,
     Disputed,
     Decided,
+    /// The decisions that those on like rows contradict.
+    Doubtful,
     Duplicates,
     All,
     /// The rows that a search or a condition picked, and its name.
@@ -45,11 +47,12 @@ impl Order {
 }
 
 impl Filter {
-    pub const NAMED: [Self; 6] = [
+    pub const NAMED: [Self; 7] = [
         Self::Open,
         Self::Flagged,
         Self::Disputed,
         Self::Decided,
+        Self::Doubtful,
         Self::Duplicates,
         Self::All,
     ];
@@ -60,6 +63,7 @@ impl Filter {
             Self::Flagged => "flagged",
             Self::Disputed => "disputed",
             Self::Decided => "decided",
+            Self::Doubtful => "doubtful",
             Self::Duplicates => "duplicates",
             Self::All => "all",
             Self::Rows(name, _) => name,
@@ -105,8 +109,11 @@ impl Filter {
         else {
             bail!(
                 "give {}, or a condition such as amount > 500",
-                listed(&Self::NAMED.map(|filter| filter.name().to_owned()), 6)
-                    .replace(" and ", ", ")
+                listed(
+                    &Self::NAMED.map(|filter| filter.name().to_owned()),
+                    Self::NAMED.len()
+                )
+                .replace(" and ", ", ")
             );
         };
         let column = frame.table.find(text[..at].trim())?;
@@ -152,10 +159,19 @@ fn size(cell: &str, kind: Kind, notation: &Notation) -> Option<f64> {
 }
 
 impl Review {
+    fn has_open_flags(&self) -> bool {
+        let mut flags = self.ranking.is_flagged.iter().enumerate();
+        flags.any(|(row, &is_flagged)| is_flagged && self.history.decision(row).is_none())
+    }
+
     fn passes(&self, filter: &Filter, row: usize, twins: &Twins) -> bool {
         match filter {
             Filter::Open => self.history.decision(row).is_none(),
-            Filter::Flagged => self.ranking.is_flagged[row],
+            Filter::Flagged => {
+                self.ranking.is_flagged[row]
+                    || (self.ranking.curious == Some(row) && self.has_open_flags())
+            }
+            Filter::Doubtful => self.ranking.doubtful.contains(&row),
             Filter::Disputed => {
                 Verdict::new(false, self.ranking.disagreements[row]) == Verdict::Disputed
             }

@@ -7,10 +7,8 @@ use anyhow::Result;
 use rayon::prelude::*;
 
 use super::Review;
-use crate::agents::Block;
-use crate::model::{
-    Analysis, Calibration, Examples, Learner, Seat, disagreement, doubt_after, seating,
-};
+
+use crate::model::{Analysis, Calibration, Learner, Method, Seat, Traits, disagreement, seating};
 
 /// How many of the best open rows, by estimate, get a full debate.
 const SHORTLIST: usize = 256;
@@ -19,20 +17,24 @@ const BLOCK_ROWS: usize = 256;
 /// The table's rows as the decisions so far rank them.
 #[derive(Default)]
 pub struct Ranking {
-    /// Every row, from the highest score down. A decided row stays at the score it was decided on.
+    /// Every row, from the highest score down but for `curious`. A decided row stays at the score it was decided on.
     pub order: Vec<u32>,
     /// Estimates, once there are decisions, for the open rows beyond the shortlist.
     pub scores: Vec<f64>,
     pub disagreements: Vec<f32>,
     pub is_flagged: Vec<bool>,
     pub flagged: usize,
+    /// The open row that curiosity has put ahead of others that score higher.
+    pub curious: Option<usize>,
+    pub doubtful: Vec<usize>,
 }
 
 /// What does not change from one decision to the next.
 #[derive(Default)]
 pub struct Ranker {
-    /// The table in blocks, each after its rows' kernel scales.
-    blocks: Vec<(Vec<f32>, Block)>,
+    blocks: Vec<Traits>,
+    /// Rows from all over the table, for curiosity to choose from.
+    pub sample: Vec<usize>,
     /// The scores before any decision, from the highest down.
     before: Vec<f64>,
 }
@@ -84,19 +86,18 @@ fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
 
 impl Ranker {
     pub fn forget_scores(&mut self) {
-        self.before.clear();
+        *self = Self::default();
     }
 
     /// Each row's score and disagreement, taking the debate to move the old agents' weights as it did before.
     fn estimate(&mut self, analysis: &Analysis, learner: &Learner) -> (Vec<f64>, Vec<f32>) {
         if self.blocks.is_empty() {
             let rows: Vec<usize> = (0..analysis.rows()).collect();
-            let blocks = rows
+            self.blocks = rows
                 .par_chunks(BLOCK_ROWS)
-                .map(|rows| Block::new(analysis.matrix().select(rows)));
-            self.blocks = blocks
-                .map(|block| (analysis.model().local_scale.scales(&block), block))
+                .map(|rows| analysis.traits(rows))
                 .collect();
+            self.sample = super::curiosity::sample(&analysis.matrix().keys);
         }
         let state = analysis.state();
         let estimator = Estimator {
@@ -122,14 +123,9 @@ impl Ranker {
             .par_chunks_mut(BLOCK_ROWS)
             .zip(disagreements.par_chunks_mut(BLOCK_ROWS));
         outputs.zip(&self.blocks).enumerate().for_each(
-            |(index, ((scores, disagreements), (scales, block)))| {
+            |(index, ((scores, disagreements), block))| {
                 let mut weights = vec![0.0; estimator.seats.len()];
-                for (offset, correction) in learner
-                    .feedback
-                    .corrections(block, scales)
-                    .into_iter()
-                    .enumerate()
-                {
+                for (offset, correction) in learner.corrections(block).into_iter().enumerate() {
                     (scores[offset], disagreements[offset]) =
                         estimator.estimate(index * BLOCK_ROWS + offset, correction, &mut weights);
                 }
@@ -171,60 +167,32 @@ impl Estimator<'_> {
             .filter_map(|(voice, &is_on)| is_on.then_some(voice));
         (
             score,
-            disagreement(enabled.chain([(Seat::Reserved, feedback)])) as f32,
+            disagreement(
+                enabled.chain(
+                    self.learner
+                        .names()
+                        .iter()
+                        .map(|_| (Seat::Reserved, feedback)),
+                ),
+            ) as f32,
         )
     }
 }
 
 impl Review {
-    /// The standing decisions after any that a model brought along, with the table's row for each that has one.
-    fn examples(&self) -> (Examples, Vec<Option<usize>>) {
-        let analysis = &self.analysis;
-        let agents = &analysis.model().main_pool().agents;
-        let rows: Vec<usize> = self.history.standing().map(|(row, _)| row).collect();
-        let mut examples = Examples {
-            rows: analysis.matrix().select(&rows).without_signals(),
-            ..Examples::default()
-        };
-        for (row, entry) in self.history.standing() {
-            let then = agents.iter().map(|agent| {
-                // A specialist that was silent was neither right nor wrong.
-                let score = entry.seen.as_ref()?.score_of(&agent.name)?;
-                (score > 0.0 || agent.seat() != Seat::WhenSurprised).then_some(score)
-            });
-            examples.labels.extend(entry.action.label());
-            examples
-                .scores_then
-                .extend(then.map(|score| score.unwrap_or(f64::NAN)));
-            examples.scores_now.extend(analysis.scores().of_agents(row));
-        }
-        if let Some(inherited) = &analysis.model().learned {
-            examples = inherited.examples.followed_by(examples, agents.len());
-        }
-        let inherited = std::iter::repeat_n(None, examples.labels.len() - rows.len());
-        (
-            examples,
-            inherited.chain(rows.into_iter().map(Some)).collect(),
-        )
-    }
-
+    /// Learns from the standing decisions.
     pub(super) fn rerank(&mut self) -> Result<()> {
-        self.rerank_after(self.history.streak())
-    }
-
-    /// Learns from the standing decisions, of which the last `streak` count as a run of dismissals.
-    pub(super) fn rerank_after(&mut self, streak: usize) -> Result<()> {
         let (examples, precedents) = self.examples();
         let model = self.analysis.model();
-        let doubt = match &model.learned {
-            Some(inherited) if self.history.standing().next().is_none() => inherited.doubt,
-            _ => doubt_after(streak, examples.labels.len()),
+        let method = match &model.learned {
+            Some(inherited) if self.history.standing().next().is_none() => inherited.method,
+            _ => Method::ThreeLearners,
         };
         let learner = Learner::fit(
             model,
             Arc::new(examples),
             &self.analysis.state().enabled,
-            doubt,
+            method,
         )
         .map(Arc::new);
         self.precedents = precedents;
@@ -246,8 +214,16 @@ impl Review {
             scores[row] = then.score.clamp(0.0, 1.0);
             disagreements[row] = then.disagreement;
         }
-        let order = order_of(&scores, &self.analysis.matrix().keys);
-        let calibration = learner.map(|_| self.recalibrate(&order, &scores));
+        let mut order = order_of(&scores, &self.analysis.matrix().keys);
+        let calibration = learner.as_ref().map(|_| self.recalibrate(&order, &scores));
+        let curious = learner
+            .as_ref()
+            .and_then(|learner| self.look_elsewhere(learner, &scores, &mut order));
+        let theories = learner.iter().flat_map(|learner| &learner.theories);
+        let doubtful = theories
+            .flat_map(|theories| &theories.doubtful)
+            .filter_map(|&example| self.precedents[example])
+            .collect();
         self.analysis = self.analysis.recalibrated(calibration, &scores);
 
         let analysis = &self.analysis;
@@ -267,6 +243,8 @@ impl Review {
             disagreements,
             is_flagged,
             flagged,
+            curious,
+            doubtful,
         });
         Ok(())
     }
@@ -283,27 +261,24 @@ impl Review {
     }
 
     fn shortlist(&self, estimates: &[f64]) -> Vec<usize> {
-        let room = SHORTLIST + self.precedents.len();
         let keys = &self.analysis.matrix().keys;
         // One pass, keeping only rows that beat the worst of the best so far.
         let mut best = Vec::new();
         let mut bar = f64::MIN;
         for (row, &estimate) in estimates.iter().enumerate() {
-            if estimate >= bar {
+            if estimate >= bar && self.history.decision(row).is_none() {
                 best.push(row);
             }
-            if best.len() == 4 * room {
+            if best.len() == 4 * SHORTLIST {
                 bar = estimates[*best
-                    .select_nth_unstable_by(room, |&a, &b| compare(estimates, keys, a, b))
+                    .select_nth_unstable_by(SHORTLIST, |&a, &b| compare(estimates, keys, a, b))
                     .1];
-                best.truncate(room);
+                best.truncate(SHORTLIST);
             }
         }
         best.sort_unstable_by(|&a, &b| compare(estimates, keys, a, b));
-        best.into_iter()
-            .filter(|&row| self.history.decision(row).is_none())
-            .take(SHORTLIST)
-            .collect()
+        best.truncate(SHORTLIST);
+        best
     }
 
     fn recalibrate(&mut self, order: &[u32], scores: &[f64]) -> Arc<Calibration> {

@@ -154,7 +154,6 @@ fn undo_and_reopening_give_exactly_the_same_queue() {
             },
         );
     }
-    assert!(review.is_looking_elsewhere());
     assert_eq!(
         open(&folder, &text).ranking().scores,
         review.ranking().scores
@@ -292,7 +291,7 @@ fn conditions_and_searches_pick_their_rows() {
         "id,paid,amount,who\nA1,2026-03-13,\"1,200.00\",Ann\nA2,2026-03-14,500,Bo\nA3,2026-03-14,500,Bo\nA4,2026-03-20,7,Annika\nA5,2026-03-21,9,Cy\n",
     );
     let frame = &review.analysis().frame();
-    let twins = crate::explain::Twins::new(&review.analysis().frame());
+    let twins = crate::explain::Twins::new(review.analysis().frame());
     let rows = |filter: Filter| review.queue(&filter, Order::Row, &twins);
     for (text, right) in [
         ("amount > 500", &[0][..]),
@@ -313,14 +312,115 @@ fn conditions_and_searches_pick_their_rows() {
 }
 
 #[test]
-fn a_saved_model_owes_nothing_to_a_run_of_dismissals() {
+fn curiosity_moves_one_row_and_no_score() {
     let folder = tempdir().unwrap();
     let mut review = open(&folder, &two_groups());
-    for row in 0..8 {
+    assert_eq!(review.ranking().curious, None);
+    let mut moved = 0;
+    for _ in 0..25 {
+        let row = next(&review);
+        if review.ranking().curious == Some(row) {
+            moved += 1;
+            let scores = &review.ranking().scores;
+            assert!(
+                (0..scores.len()).any(|other| scores[other] > scores[row]
+                    && review.history().decision(other).is_none())
+            );
+        }
         decide(&mut review, row, Action::Dismiss);
     }
-    assert!(review.is_looking_elsewhere());
-    assert_eq!(review.into_model().unwrap().learned.unwrap().doubt, 0.0);
+    assert!(moved > 0);
+    let row = next(&review);
+    let shown = review.explain(row).unwrap().trace.outcome.score;
+    let saved = Job::with_model(review.into_model().into());
+    let again = saved
+        .analyse(crate::testing::table(two_groups()), &Progress::default())
+        .unwrap();
+    assert!((again.scores().debated[row] - shown).abs() < 1e-5);
+}
+
+/// Eighty cards that are all alike in their numbers. Row `r` has card `r % 80`, counted from 100.
+fn cards() -> String {
+    let lines = cloud(960, 2, 3).into_iter().enumerate();
+    lines.fold("card,x,y\n".into(), |text, (row, cells)| {
+        text + &format!("C{},{},{}\n", 100 + row % 80, cells[0], cells[1])
+    })
+}
+
+#[test]
+fn escalations_of_one_card_raise_its_other_rows_and_are_told() {
+    let folder = tempdir().unwrap();
+    let mut review = open(&folder, &cards());
+    for row in 0..6 {
+        decide(&mut review, row, Action::Dismiss);
+    }
+    for row in [7, 87, 167] {
+        decide(&mut review, row, Action::Escalate);
+    }
+    let open_rows = review
+        .ranking()
+        .order
+        .iter()
+        .filter(|&&row| review.history().decision(row as usize).is_none());
+    assert!(open_rows.take(30).filter(|&&row| row % 80 == 7).count() >= 6);
+
+    let told = "3 of 3 decided rows with card C107 were escalated";
+    let explained = review.explain(247).unwrap();
+    assert!(
+        explained.lessons.contains(&format!("{told}.")),
+        "{:?}",
+        explained.lessons
+    );
+    assert!(lessons(review.analysis(), review.history()).contains(&told.to_owned()));
+
+    let trace = explained.trace;
+    let records: Vec<f64> = trace
+        .input
+        .messages
+        .iter()
+        .map(|message| message.record.unwrap())
+        .collect();
+    assert_eq!(trace.outcome.rounds[0].prediction, records);
+    let replayed: crate::debate::Input =
+        serde_json::from_str(&serde_json::to_string(&trace).unwrap()).unwrap();
+    assert_eq!(replayed.run(), trace.outcome);
+}
+
+#[test]
+fn a_slip_is_doubtful_and_does_not_sink_its_group() {
+    let folder = tempdir().unwrap();
+    let mut review = open(&folder, &two_groups());
+    for row in 20..27 {
+        decide(&mut review, row, Action::Escalate);
+    }
+    assert_eq!(review.take_doubts(), None);
+    decide(&mut review, 27, Action::Dismiss);
+    assert_eq!(review.ranking().doubtful, [27]);
+    assert!(review.take_doubts().unwrap().contains("row 28"));
+    assert!(best_rank(&review, 28..40) < 3);
+}
+
+#[test]
+fn the_decisions_that_are_learned_from_are_bounded_and_keep_the_latest() {
+    let folder = tempdir().unwrap();
+    let mut review = open(&folder, &two_groups());
+    decide(&mut review, 899, Action::Escalate);
+    let traces = review.explain_all(&(0..600).collect::<Vec<_>>()).unwrap();
+    let dismissal = Decision {
+        action: Action::Dismiss,
+        reason: String::new(),
+        note: String::new(),
+    };
+    review
+        .record(&traces, &dismissal)
+        .and_then(|()| review.refresh())
+        .unwrap();
+    assert!(review.precedents.len() < 400);
+    assert!(
+        [899, 599]
+            .iter()
+            .all(|&row| review.precedents.contains(&Some(row)))
+    );
 }
 
 #[test]

@@ -73,7 +73,7 @@ saved_enum! {
     Evidence for debate::Evidence { L2, TopK, Sign, None }
 }
 
-/// Decided rows, whose signals are not kept.
+/// Decided rows, without their signals.
 #[derive(serde::Serialize, serde::Deserialize)]
 pub struct Matrix {
     features: Grid<f32>,

@@ -108,9 +108,15 @@ impl ColumnEncoder {
 }
 
 impl Learned {
+    /// How far the pool's score was set aside. It grew from the 5th dismissal in a row to the 20th.
+    fn doubt(&self) -> f64 {
+        let decisions = self.examples.labels.len();
+        let run = (self.streak + 1).saturating_sub(5) as f64 / 16.0;
+        0.7 * run.min(1.0) * self.streak.min(decisions) as f64 / decisions.max(1) as f64
+    }
     fn restore(self) -> Result<model::Learned> {
         Ok(model::Learned {
-            doubt: model::doubt_after(self.streak, self.examples.labels.len()),
+            method: model::Method::FeedbackAlone(self.doubt()),
             examples: Arc::new(self.examples.restore()?),
             calibration: Arc::new(self.calibration.restore()?),
         })

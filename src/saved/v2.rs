@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::mirror::{Saved, saved_struct};
+use super::mirror::{Grid, Saved, saved_enum, saved_struct};
 use super::parts::{
     Calibration, Column, DateEncoder, Examples, GroupScale, LocalScale, NumberEncoder, Params,
     Protocol, Surprise,
@@ -73,7 +73,12 @@ struct Scoring {
 struct Learned {
     examples: Examples,
     calibration: Calibration,
-    doubt: f64,
+    signals: Grid<f32>,
+    method: Method,
+}
+
+saved_enum! {
+    Method for model::Method { ThreeLearners, FeedbackAlone(doubt: f64) }
 }
 
 pub fn write(model: &model::Model) -> Result<Vec<u8>> {
@@ -237,15 +242,18 @@ impl Saved for Learned {
         Self {
             examples: Examples::save(&live.examples),
             calibration: Calibration::save(&live.calibration),
-            doubt: live.doubt,
+            signals: Saved::save(&live.examples.rows.signals),
+            method: Saved::save(&live.method),
         }
     }
 
     fn restore(self) -> Result<Self::Live> {
+        let mut examples = self.examples.restore()?;
+        examples.rows.signals = self.signals.restore()?;
         Ok(Self::Live {
-            examples: Arc::new(self.examples.restore()?),
+            examples: Arc::new(examples),
             calibration: Arc::new(self.calibration.restore()?),
-            doubt: self.doubt,
+            method: self.method.restore()?,
         })
     }
 }

@@ -57,8 +57,8 @@ impl Backend {
         } else {
             Filter::All
         };
-        let twins = Twins::new(&review.analysis().frame());
-        let columns = Arc::new(column_facts(&review.analysis().frame()));
+        let twins = Twins::new(review.analysis().frame());
+        let columns = Arc::new(column_facts(review.analysis().frame()));
 
         let mut backend = Self {
             opened,
@@ -116,7 +116,9 @@ impl Backend {
         let message = self.perform(request, progress)?;
         let news = self.review.take_news();
         if news.is_empty() {
-            return Ok(message);
+            let doubts = self.review.take_doubts();
+            let brief = message.split(';').next().unwrap_or_default();
+            return Ok(doubts.map_or(message.clone(), |doubts| format!("{brief}; {doubts}")));
         }
         self.publish(Then::Stay, None)?;
         Ok(news.join("; "))
@@ -201,7 +203,7 @@ impl Backend {
                     export::write(
                         out,
                         &frame.table,
-                        &self.review.history(),
+                        self.review.history(),
                         analysis.as_ref(),
                         style,
                     )
@@ -301,7 +303,7 @@ impl Backend {
     }
 
     fn select_look_alikes(&mut self, row: usize) -> Result<String> {
-        let mut rows = look_alikes(&self.review.analysis().matrix(), row);
+        let mut rows = look_alikes(self.review.analysis().matrix(), row);
         rows.retain(|&other| self.review.history().decision(other).is_none());
         ensure!(!rows.is_empty(), "no open row is much like this one");
         rows.extend(self.review.history().decision(row).is_none().then_some(row));

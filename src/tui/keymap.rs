@@ -108,7 +108,7 @@ impl TryFrom<String> for Key {
                 .filter(|(start, _)| start.eq_ignore_ascii_case(prefix))
             {
                 name = rest;
-                modifiers = modifiers | modifier;
+                modifiers |= modifier;
             }
         }
         let named = NAMED_KEYS

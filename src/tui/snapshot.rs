@@ -35,6 +35,8 @@ pub struct Snapshot {
 /// The figures behind the Agents and Table views.
 pub struct Overview {
     pub records: Vec<Record>,
+    /// What has been learned, in words.
+    pub lessons: Vec<String>,
     /// Agents by agents: the mean gap between their scores.
     pub gaps: Vec<Vec<f64>>,
     pub histogram: [u32; HISTOGRAM_BINS],
@@ -97,7 +99,8 @@ impl Overview {
             Some(*found)
         });
         Self {
-            records: records(analysis, &review.history()),
+            records: records(analysis, review.history()),
+            lessons: crate::review::lessons(analysis, review.history()),
             gaps: agents
                 .clone()
                 .map(|a| {
@@ -148,8 +151,8 @@ impl Detail {
                 .collect(),
             repeats: twins.statement(row),
             held_by: None,
-            evidence: explain::evidence(&review.analysis(), &explained.trace, EVIDENCE_CELLS),
-            similar: explain::nearest(&review.analysis().matrix(), row, SIMILAR_ROWS)
+            evidence: explain::evidence(review.analysis(), &explained.trace, EVIDENCE_CELLS),
+            similar: explain::nearest(review.analysis().matrix(), row, SIMILAR_ROWS)
                 .into_iter()
                 .map(|(row, _)| row)
                 .collect(),

@@ -122,7 +122,7 @@ fn every_view_shows_its_parts_at_both_sizes() {
         assert_shows(
             &console.answer(":", "184"),
             &[
-                "6,090 rows",
+                "6,098 rows",
                 "Row 184",
                 "it is usually",
                 "in row 209",

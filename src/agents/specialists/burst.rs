@@ -32,7 +32,8 @@ impl Question for Burst {
         } else {
             &WINDOWS
         };
-        let span = scene.span();
+        let (first, last) = scene.period();
+        let span = last - first;
         let mut signals = Vec::new();
         for entity in parties(&scene.fields) {
             let fitting = windows

@@ -24,6 +24,9 @@ const BORROWED_ROWS: f64 = 8.0;
 const LEAST_SPREAD: f64 = 0.02;
 /// An amount beyond all the others of its group is held to their range, but no more tightly than this.
 const LEAST_RANGE: f64 = 0.35;
+/// A value is frequent in a group from this many rows, if that is one in `FREQUENT_AMONG`.
+const LEAST_FREQUENT: usize = 5;
+const FREQUENT_AMONG: usize = 50;
 
 /// A number, or one number for each unit of another.
 #[derive(Clone, Copy)]
@@ -43,6 +46,8 @@ pub struct Norm {
     pub high: f64,
     /// The second greatest value and the greatest.
     pub top: [f64; 2],
+    /// The values that many of the rows have, each with how many.
+    pub frequent: Vec<(f64, usize)>,
     pub rows: usize,
 }
 
@@ -84,7 +89,7 @@ impl Quantity {
 
 fn middle(sorted: &[f64]) -> [f64; 3] {
     let half = sorted.len() / 2;
-    if sorted.len() % 2 == 0 {
+    if sorted.len().is_multiple_of(2) {
         [
             sorted[half - 1],
             sorted[half - 1].midpoint(sorted[half]),
@@ -226,8 +231,10 @@ impl Candidate {
                     middle: middle(&values),
                     spread: ((weight * own + BORROWED_ROWS * pooled) / (weight + BORROWED_ROWS))
                         .max(floor),
-                    low: quantile(&values, 0.25),
-                    high: quantile(&values, 0.75),
+                    // In a small group a quartile could be the odd row itself.
+                    low: quantile(&values, 0.25).max(values[1]),
+                    high: quantile(&values, 0.75).min(values[rows - 2]),
+                    frequent: frequent(&values),
                     top: [values[rows - 2], values[rows - 1]],
                     rows,
                 };
@@ -240,6 +247,14 @@ impl Candidate {
             keys: self.keys,
         }
     }
+}
+
+fn frequent(sorted: &[f64]) -> Vec<(f64, usize)> {
+    let least = LEAST_FREQUENT.max(sorted.len() / FREQUENT_AMONG);
+    let runs = sorted
+        .chunk_by(f64::eq)
+        .filter(|equal| equal.len() >= least);
+    runs.map(|equal| (equal[0], equal.len())).collect()
 }
 
 fn mean_size(values: &[f64]) -> f64 {
@@ -341,6 +356,15 @@ impl Signal for Usual {
         } else {
             value - norm.middle[1]
         };
+        // However far from the median, a value that many others have is no more surprising than it is rare.
+        if let Some(&(_, rows)) = norm
+            .frequent
+            .iter()
+            .find(|(frequent, _)| *frequent == value)
+        {
+            return chance::of_distance(distance / norm.spread)
+                .min((norm.rows as f64 / rows as f64).ln());
+        }
         if !self.quantity.is_amount(at.fields()) {
             return chance::of_distance(distance / norm.spread);
         }

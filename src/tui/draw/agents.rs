@@ -40,6 +40,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     ])
     .areas(bottom);
 
+    let trust = lessons(frame, app, snapshot, trust);
     let decisions = snapshot.overview.found.len();
     let inner = panel(
         frame,
@@ -75,6 +76,25 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     scrolled(frame, app, lines, inner);
 }
 
+/// Draws what has been learned at the top of `area`, and returns the rest.
+fn lessons(frame: &mut Frame, app: &App, snapshot: &Snapshot, area: Rect) -> Rect {
+    let lessons = snapshot.overview.lessons.iter();
+    let lines: Vec<Line> = lessons
+        .flat_map(|lesson| wrapped(lesson, area.width.saturating_sub(2), Default::default()))
+        .collect();
+    if lines.is_empty() {
+        return area;
+    }
+    let [top, rest] = Layout::vertical([
+        Length((lines.len() as u16 + 2).min(area.height.saturating_sub(4))),
+        Fill(1),
+    ])
+    .areas(area);
+    let inner = panel(frame, &app.theme, "Learned so far", top);
+    write(frame, lines, inner);
+    rest
+}
+
 fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
     let records = &snapshot.overview.records;
@@ -83,7 +103,10 @@ fn pool(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let name = fitting(records.iter().map(|record| record.name.as_str()), 12, 20);
     let agents = stance.enabled.len();
     let place = app.cursors[View::Agents as usize].place;
-    let share = stance.learner.as_ref().map_or(0.0, |lessons| lessons.share);
+    let share = stance
+        .learner
+        .as_ref()
+        .map_or(0.0, |learner| learner.share / learner.names().len() as f64);
     let room = usize::from(inner.width).saturating_sub(name + 42);
     let mark = |index: usize| if index == place { "›" } else { " " };
     let agent = |index: usize| {

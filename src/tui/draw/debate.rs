@@ -100,11 +100,10 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
 
 fn agent_label(theme: &Theme, trace: &Trace, agent: usize, width: usize) -> Span<'static> {
     Span::styled(
-        format!(
-            "{} {} ",
-            agent + 1,
-            pad(&trace.input.messages[agent].agent, width)
-        ),
+        pad(
+            &format!("{} {}", agent + 1, trace.input.messages[agent].agent),
+            width + 2,
+        ) + " ",
         theme.series(agent),
     )
 }

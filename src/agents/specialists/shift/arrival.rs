@@ -38,8 +38,9 @@ impl Arrival {
         let large_amounts: Vec<f64> = (LARGE..1000)
             .map(|place| quantile(&amounts, place as f64 / 1000.0))
             .collect();
-        let silence = scene.span() / 3.0;
-        let since = times.last().copied().unwrap_or(0.0) - 2.0 * silence;
+        let (first, last) = scene.period();
+        let silence = (last - first) / 3.0;
+        let since = first + silence;
         let mut signals = Vec::new();
         for entity in parties(fields) {
             let groups = scene.groups(&Grouping::by([entity], Rows::Dated));

@@ -1,0 +1,272 @@
+//! What decisions have taught: a change of trust, the learners, and each agent's record.
+
+mod examples;
+mod likeness;
+mod process;
+mod theories;
+
+use std::sync::Arc;
+
+use ndarray::Axis;
+
+use super::agent::{Question, by_input};
+use super::pool::of_enabled;
+use super::seating::{Seat, pooled, voices};
+use super::{Calibration, Messages, Model, standing};
+use crate::agents::feedback::{self, Feedback};
+use crate::debate::{Evidence, MessageHead, to_direction};
+pub use examples::Examples;
+pub use likeness::Traits;
+pub use theories::Theories;
+
+/// The learners have half the prior after this many decisions, and never more than `MOST_SHARE`.
+const HALF_SHARE_AT: f64 = 2.0;
+const MOST_SHARE: f64 = 0.9;
+/// The score that a version 1 model moves the pool's toward, as far as it doubts it.
+const UNKNOWN: f64 = 0.35;
+
+/// The decisions that a model was saved with, and the calibration that goes with them.
+#[derive(Clone)]
+pub struct Learned {
+    pub examples: Arc<Examples>,
+    pub calibration: Arc<Calibration>,
+    pub method: Method,
+}
+
+/// How decisions are learned from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Method {
+    ThreeLearners,
+    /// As in a version 1 model, which must score as it did: `feedback` alone, with its doubt of the pool's score.
+    FeedbackAlone(f64),
+}
+
+/// What has been fitted on some decisions.
+pub struct Learner {
+    pub examples: Arc<Examples>,
+    pub method: Method,
+    /// What each agent's trust is multiplied by.
+    pub tilt: Vec<f64>,
+    /// The learners' share of the prior.
+    pub share: f64,
+    pub feedback: Feedback,
+    /// Under [`Method::ThreeLearners`].
+    pub theories: Option<Theories>,
+}
+
+/// Into (0, 1), leaving the middle alone and keeping the order of the rest.
+fn squeeze(score: f64) -> f64 {
+    const EDGE: f64 = 0.05;
+    match score {
+        ..EDGE => EDGE * EDGE / (2.0 * EDGE - score),
+        _ if score > 1.0 - EDGE => 1.0 - EDGE * EDGE / (score - 1.0 + 2.0 * EDGE),
+        _ => score,
+    }
+}
+
+impl Method {
+    /// The score that corrections are added to.
+    fn start(self, pooled: f64) -> f64 {
+        match self {
+            Self::ThreeLearners => pooled,
+            Self::FeedbackAlone(doubt) => pooled + doubt * (UNKNOWN - pooled),
+        }
+    }
+}
+
+impl Learner {
+    /// `None` when there is nothing to learn from.
+    pub fn fit(
+        model: &Model,
+        examples: Arc<Examples>,
+        enabled: &[bool],
+        method: Method,
+    ) -> Option<Self> {
+        let count = Some(examples.labels.len()).filter(|&count| count > 0)?;
+        let tilt = examples.tilt(enabled.len(), count);
+        let trust = standing(&model.main_pool().trust, Some(&tilt), enabled);
+        let seats = model.main_pool().agents.iter().map(|agent| agent.seat());
+        let starts: Vec<f64> = (examples.scores_now.chunks_exact(enabled.len()))
+            .map(|scores| {
+                method.start(pooled(
+                    &mut trust.clone(),
+                    seats.clone().zip(scores.iter().map(|&score| score.into())),
+                ))
+            })
+            .collect();
+        let mut feedback = Feedback::new(examples.rows.clone(), &model.local_scale);
+        let theories = if method == Method::ThreeLearners {
+            let decided = Traits::new(
+                model,
+                examples.rows.clone(),
+                &of_enabled(&examples.scores_now, enabled),
+            );
+            Some(Theories::fit(
+                decided,
+                &mut feedback,
+                &examples,
+                enabled,
+                &starts,
+            ))
+        } else {
+            let errors = examples
+                .labels
+                .iter()
+                .zip(starts)
+                .map(|(&label, start)| (f64::from(label) - start) as f32);
+            feedback.fit_alone(&examples.rows, &errors.collect::<Vec<_>>());
+            None
+        };
+        Some(Self {
+            share: (count as f64 / (count as f64 + HALF_SHARE_AT)).min(MOST_SHARE),
+            examples,
+            method,
+            tilt,
+            feedback,
+            theories,
+        })
+    }
+
+    pub fn names(&self) -> &'static [&'static str] {
+        if self.theories.is_some() {
+            &theories::NAMES
+        } else {
+            &[feedback::NAME]
+        }
+    }
+
+    /// The mean of what the learners add to the pool's score, by a route that is quick enough for a whole table.
+    pub fn corrections(&self, rows: &Traits) -> Vec<f32> {
+        let mut corrections = self.feedback.corrections(&rows.block, &rows.scales);
+        if let Some(theories) = &self.theories {
+            theories.tally.add_to(&mut corrections, rows);
+        }
+        corrections
+    }
+
+    /// A learner's score, given the pool's.
+    pub fn score(&self, pooled: f64, correction: f32) -> f64 {
+        squeeze(self.method.start(pooled) + f64::from(correction))
+    }
+
+    /// Adds the learners' messages to the `agents`', which are in the order of their `trust`, and gives each its record.
+    pub(super) fn join(
+        &self,
+        model: &Model,
+        question: &Question,
+        agents: &mut Vec<Messages>,
+        trust: &[f64],
+    ) {
+        let scores = (0..question.rows.rows())
+            .flat_map(|row| voices(agents, row).map(|(_, score)| score as f32));
+        let rows = Traits::new(
+            model,
+            question.rows.matrix.clone(),
+            &scores.collect::<Vec<_>>(),
+        );
+        let (confidences, shared) = self.feedback.evidence(&rows.block, &rows.scales);
+        let shared = by_input(&shared, &model.encoder);
+        let Some(theories) = &self.theories else {
+            let mut own = self.messages(
+                &self.corrections(&rows),
+                &confidences,
+                &shared,
+                agents,
+                trust,
+            );
+            let nudged = self
+                .feedback
+                .corrections(&question.perturbed, &rows.scales.repeat(2));
+            for (row, head) in own.heads.iter_mut().enumerate() {
+                let pooled = pooled(&mut trust.to_vec(), voices(agents, row));
+                let [one_way, other_way] = [row, rows.rows() + row]
+                    .map(|copy| (self.score(pooled, nudged[copy]) - head.score).abs());
+                head.instability = one_way.midpoint(other_way);
+            }
+            return agents.push(own);
+        };
+        let likeness = theories.likeness(&self.feedback, &rows);
+        let by_value: Vec<f32> = (0..rows.rows())
+            .flat_map(|row| theories.tally.by_input(&model.encoder, &rows, row))
+            .collect();
+        let mut learners = Vec::new();
+        for (learner, evidence) in [vec![0.0; shared.len()], by_value, shared]
+            .iter()
+            .enumerate()
+        {
+            let nearby = likeness.0[learner]
+                .mapv(|likeness| likeness.max(0.0).powi(2))
+                .sum_axis(Axis(0));
+            let confidences: Vec<f32> = nearby.iter().map(|nearby| 1.0 - (-nearby).exp()).collect();
+            learners.push(self.messages(
+                &theories.corrections(learner, &likeness).to_vec(),
+                &confidences,
+                evidence,
+                agents,
+                trust,
+            ));
+        }
+        agents.extend(learners);
+        for (messages, records) in agents.iter_mut().zip(theories.records(&likeness).rows()) {
+            for (head, &record) in messages.heads.iter_mut().zip(records) {
+                head.record = Some(record.into());
+            }
+        }
+    }
+
+    /// One learner's messages. `evidence` is rows by inputs.
+    fn messages(
+        &self,
+        corrections: &[f32],
+        confidences: &[f32],
+        evidence: &[f32],
+        agents: &[Messages],
+        trust: &[f64],
+    ) -> Messages {
+        let mut messages = Messages {
+            seat: Seat::Reserved,
+            ..Messages::default()
+        };
+        let mut weights = trust.to_vec();
+        for (row, evidence) in evidence
+            .chunks_exact(evidence.len() / corrections.len())
+            .enumerate()
+        {
+            weights.copy_from_slice(trust);
+            messages.heads.push(MessageHead {
+                score: self.score(pooled(&mut weights, voices(agents, row)), corrections[row]),
+                confidence: f64::from(confidences[row]).clamp(0.0, 1.0),
+                ..MessageHead::default()
+            });
+            // Its score is the others' plus a correction, and so is its evidence. By itself, what a row
+            // shares with the decided rows is noise wherever none of them is near.
+            let theirs = weights.iter().zip(agents).map(|(weight, theirs)| {
+                (weight * theirs.heads[row].score, theirs.attribution(row))
+            });
+            let raising: Vec<f32> = evidence.iter().map(|part| part.max(0.0)).collect();
+            let own = (corrections[row].max(0.0).into(), raising.as_slice());
+            messages
+                .attributions
+                .extend(sum_of_directions(theirs.chain([own]), evidence.len()));
+        }
+        messages
+    }
+}
+
+/// Adds up attributions, each scaled to the length that comes before it.
+fn sum_of_directions<'a>(
+    attributions: impl Iterator<Item = (f64, &'a [f32])>,
+    inputs: usize,
+) -> Vec<f32> {
+    let mut sums = vec![0.0; inputs];
+    let mut direction = Vec::with_capacity(inputs);
+    for (length, parts) in attributions.filter(|&(length, _)| length != 0.0) {
+        direction.clear();
+        direction.extend(parts.iter().map(|&part| f64::from(part)));
+        to_direction(&mut direction, Evidence::L2);
+        for (sum, part) in sums.iter_mut().zip(&direction) {
+            *sum += (length * part) as f32;
+        }
+    }
+    sums
+}
