@@ -35,6 +35,7 @@ mod table;
 #[cfg(test)]
 mod testing;
 mod text;
+mod toml_file;
 mod tui;
 
 pub use agents::{Agent, AgentError};

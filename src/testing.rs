@@ -121,3 +121,13 @@ pub fn roc_auc(scores: &[f64], is_anomaly: impl Fn(usize) -> bool) -> f64 {
             .map(move |&n| f64::from(scores[a].total_cmp(&scores[n]) as i8 + 1) / 2.0)
     }))
 }
+
+/// Settings under which a property test tries the same cases every time.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

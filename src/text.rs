@@ -87,14 +87,20 @@ pub fn money(amount: f64) -> String {
 
 /// `row 7`, `rows 7, 12 and 1,030`, for rows counted from 0.
 pub fn row_list(rows: &[usize]) -> String {
-    let numbers: Vec<String> = rows.iter().take(4).map(|row| grouped(row + 1)).collect();
-    match rows.len() {
+    row_list_of(rows, rows.len())
+}
+
+/// The same from the first four of `count` rows.
+pub fn row_list_of(first: &[usize], count: usize) -> String {
+    let numbers: Vec<String> = first.iter().take(4).map(|row| grouped(row + 1)).collect();
+    match count {
+        0 => "no rows".into(),
         1 => format!("row {}", numbers[0]),
         2..=4 => format!("rows {}", listed(&numbers, 4)),
         more => format!(
             "rows {} and {} more",
-            numbers[..more.min(3)].join(", "),
-            grouped(more.saturating_sub(3))
+            numbers[..3].join(", "),
+            grouped(more - 3)
         ),
     }
 }
@@ -238,6 +244,26 @@ pub fn folded(text: &str) -> String {
         .collect::<Vec<_>>()
         .join(" ")
         .to_lowercase()
+}
+
+/// A word as a shell takes it.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "/._-,:@".contains(c);
+    if !word.is_empty() && word.chars().all(is_plain) {
+        word.into()
+    } else {
+        format!("'{}'", word.replace('\'', "'\\''"))
+    }
+}
+
+pub fn capitalised(text: &str) -> String {
+    let mut letters = text.chars();
+    letters
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(letters)
+        .collect()
 }
 
 #[cfg(test)]

@@ -229,6 +229,20 @@ pub struct PoolArgs {
     pub debate: DebateArgs,
 }
 
+#[derive(clap::Args, Clone, Default)]
+pub struct RulesArg {
+    /// A TOML file of expected and watch rules, which hold beside the store's
+    #[arg(long, value_name = "FILE.toml", help_heading = "Review")]
+    pub rules: Option<PathBuf>,
+}
+
+#[derive(clap::Args, Clone, Default)]
+pub struct WhereArg {
+    /// Only the rows that match, such as "amount > 500 and finding = repeat"
+    #[arg(long = "where", value_name = "EXPR", help_heading = "Review")]
+    pub filter: Option<String>,
+}
+
 /// What every command that scores a table takes.
 #[derive(clap::Args, Clone, Default)]
 pub struct Common {
@@ -262,6 +276,8 @@ pub struct Common {
     /// Who is deciding [default: your login]
     #[arg(long, value_name = "NAME", help_heading = "Review")]
     pub reviewer: Option<String>,
+    #[command(flatten)]
+    pub rules: RulesArg,
     /// Leave aside the reading flags that the store remembers
     #[arg(long, help_heading = "Review")]
     pub forget: bool,

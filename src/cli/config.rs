@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use serde::de::{DeserializeOwned, Error as _};
+use anyhow::{Context, Result, ensure};
+use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
@@ -11,7 +11,8 @@ use super::args::{CriticArgs, DebateArgs, StyleArgs};
 use crate::agents::Spec;
 use crate::debate::Params;
 use crate::model::Flagging;
-use crate::table::{display_name, read_bytes};
+use crate::table::display_name;
+use crate::toml_file::{self, line_at, parse};
 use crate::tui::{Keymap, Preferences};
 
 pub const DEFAULT: &str = include_str!("../../assets/config.toml");
@@ -92,30 +93,6 @@ fn agent_names<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Vec<String
     })
 }
 
-fn line_at(text: &str, offset: usize) -> usize {
-    1 + text
-        .bytes()
-        .take(offset)
-        .filter(|&byte| byte == b'\n')
-        .count()
-}
-
-fn parse<T: DeserializeOwned>(text: &str) -> Result<T> {
-    toml::from_str(text).map_err(|error| {
-        anyhow!(
-            "line {}: {}",
-            line_at(text, error.span().map_or(0, |span| span.start)),
-            error.message().trim()
-        )
-    })
-}
-
-fn read_text(path: &Path) -> Result<String> {
-    Ok(String::from_utf8_lossy(&read_bytes(path)?)
-        .trim_start_matches('\u{feff}')
-        .to_owned())
-}
-
 impl Config {
     pub fn load() -> Result<Self> {
         let Some(folder) = crate::output::folders().map(|folders| folders.config_dir().to_owned())
@@ -126,7 +103,7 @@ impl Config {
         if !path.exists() {
             return Ok(Self::default());
         }
-        let mut config: Self = parse(&read_text(&path)?)
+        let mut config: Self = parse(&toml_file::read(&path)?)
             .with_context(|| format!("mistake in {}", display_name(&path)))?;
         // Never relative to the current folder, where anyone's file could name a command to run.
         config.defaults.pool = config.defaults.pool.map(|pool| folder.join(pool));
@@ -144,7 +121,8 @@ struct PoolFile {
 }
 
 pub fn read_pool(path: &Path) -> Result<(Vec<Spec>, DebateArgs)> {
-    parse_pool(&read_text(path)?).with_context(|| format!("mistake in {}", display_name(path)))
+    parse_pool(&toml_file::read(path)?)
+        .with_context(|| format!("mistake in {}", display_name(path)))
 }
 
 fn parse_pool(text: &str) -> Result<(Vec<Spec>, DebateArgs)> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::args::{Common, CriticArgs, StyleArgs};
+use super::args::{Common, CriticArgs, StyleArgs, WhereArg};
 use super::config::Config;
 use crate::fault::bail_usage;
 use crate::review::Opening;
@@ -30,6 +30,8 @@ pub struct Args {
     mouse: bool,
     #[command(flatten)]
     common: Common,
+    #[command(flatten)]
+    only: WhereArg,
     #[command(flatten)]
     critic: CriticArgs,
 }
@@ -72,6 +74,7 @@ pub fn run(args: Args, config: Config) -> Result<()> {
         critic,
         style,
         inputs,
+        filter: args.only.filter,
     })?;
     for line in farewell.iter() {
         super::status::say(line);

@@ -59,6 +59,8 @@ pub struct Args {
     reading: ReadingArgs,
     #[command(flatten)]
     pool: PoolArgs,
+    #[command(flatten)]
+    rules: super::args::RulesArg,
 }
 
 /// The file's own name, unless another of the files has it too.
@@ -81,7 +83,13 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     if description.roles.label.is_none() {
         bail_usage!("mad eval measures against labels; name their column with --label");
     }
-    let inputs: Vec<PathBuf> = args.files.iter().chain(&args.pool.pool).cloned().collect();
+    let inputs: Vec<PathBuf> = args
+        .files
+        .iter()
+        .chain(&args.pool.pool)
+        .chain(&args.rules.rules)
+        .cloned()
+        .collect();
     [&args.output, &args.csv, &args.report, &args.tune]
         .into_iter()
         .flatten()
@@ -95,6 +103,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         corruptions: args.corruptions || args.report.is_some(),
         tune: args.tune.is_some(),
     };
+    if !args.rules.read()?.is_empty() {
+        status.note("rules change no score, so they have no part in these figures");
+    }
     let mut results = Results::default();
     for path in &args.files {
         let table = Table::read(path, &description.reading)?;

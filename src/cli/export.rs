@@ -4,10 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::args::{Common, StyleArgs};
+use super::args::{Common, StyleArgs, WhereArg};
 use super::config::Config;
-use crate::output;
-use crate::report::export;
+use crate::report::export::Export;
 use crate::review::{Fitting, Opening};
 use crate::text::counted;
 
@@ -18,7 +17,7 @@ pub struct Args {
     /// Export the decisions made in mad --demo
     #[arg(long, conflicts_with = "file")]
     demo: bool,
-    /// Write to this file instead of standard output
+    /// Write to this file instead of standard output; a name ending in .xlsx gives a workbook
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
     /// Every row, with its label if it has one; the result works as --train
@@ -26,6 +25,8 @@ pub struct Args {
     all: bool,
     #[command(flatten)]
     style: StyleArgs,
+    #[command(flatten)]
+    only: WhereArg,
     #[command(flatten)]
     common: Common,
 }
@@ -40,27 +41,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         demo: args.demo,
         ..common.opening(&file, config)?
     };
-    let style = args.style.style(config);
-    let written = if args.all {
-        let review = common.review(opening, Fitting::Usual)?;
-        let analysis = status.showing(|progress| review.analysis().settled(progress))?;
-        output::write(args.output.as_deref(), |out| {
-            export::write(
-                out,
-                &analysis.frame().table,
-                review.history(),
-                Some(&analysis),
-                style,
-            )
-        })?
-    } else {
-        let mut opened = status.showing(|progress| opening.open(progress))?;
-        let (frame, history) = opened.history()?;
-        status.notes(&opened.notes);
-        output::write(args.output.as_deref(), |out| {
-            export::write(out, &frame.table, &history, None, style)
-        })?
-    };
-    status.note(&format!("exported {}", counted(written, "row")));
+    let review = common.review(opening, Fitting::Usual)?;
+    let filter = args.only.filter(review.analysis().frame())?;
+    let export = status.showing(|progress| Export::new(&review, &filter, args.all, progress))?;
+    export.save(args.output.as_deref(), args.style.style(config))?;
+    status.note(&format!("exported {}", counted(export.rows.len(), "row")));
     Ok(())
 }

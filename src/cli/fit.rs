@@ -33,6 +33,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     }
     common.check_output(&args.file, Some(&args.output))?;
     let opening = common.opening(&args.file, config)?;
+    if !opening.rules.is_empty() {
+        status.note("a model holds no rules; give --rules again when scoring");
+    }
     let model = if common.uses_decisions() {
         common.review(opening, Fitting::ForSaving)?.into_model()
     } else {
@@ -53,6 +56,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 fn fit(opening: &Opening, progress: &Progress) -> Result<(Model, Vec<Note>)> {
     let job = &opening.job;
     let (frame, basis) = job.prepare(job.read(opening.bytes()?, progress)?)?;
+    crate::review::check_rules(&opening.rules, &frame)?;
     let read_notes = frame.notes.clone();
     let (model, notes) = match basis {
         Basis::Own(labels) => job.fit(frame, labels.as_ref(), progress)?,

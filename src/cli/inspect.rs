@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::args::ReadingArgs;
+use super::args::{ReadingArgs, RulesArg};
 use crate::explain::column_summary;
 use crate::features::{Frame, Role};
 use crate::model::Description;
@@ -28,17 +28,27 @@ pub struct Args {
     quiet: bool,
     #[command(flatten)]
     reading: ReadingArgs,
+    #[command(flatten)]
+    rules: RulesArg,
 }
 
 pub fn run(args: Args) -> Result<()> {
+    let inputs: Vec<PathBuf> = args
+        .rules
+        .rules
+        .iter()
+        .chain([&args.file])
+        .cloned()
+        .collect();
     args.output
         .iter()
-        .try_for_each(|path| output::check(path, std::slice::from_ref(&args.file)))?;
+        .try_for_each(|path| output::check(path, &inputs))?;
     let description = Description::from(args.reading);
     let frame = Frame::infer(
         Table::read(&args.file, &description.reading)?,
         &description.roles,
     )?;
+    crate::review::check_rules(&args.rules.read()?, &frame)?;
     output::write(args.output.as_deref(), |out| match args.json {
         true => Ok(writeln!(
             out,

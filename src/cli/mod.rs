@@ -10,7 +10,9 @@ mod export;
 mod fit;
 mod inspect;
 mod plan;
+mod report;
 mod review;
+mod rules;
 mod score;
 mod score_writer;
 mod status;
@@ -51,8 +53,12 @@ enum Command {
     Trace(trace::Args),
     /// Work through the queue line by line, for screen readers and scripts
     Review(review::Args),
-    /// Write the reviewed rows as CSV
+    /// Write the reviewed rows as CSV or a workbook
     Export(export::Args),
+    /// Write what was found, decided and left, as a page, a workbook or JSON
+    Report(report::Args),
+    /// Print the store's expected and watch rules, or add or withdraw some
+    Rules(rules::Args),
     /// Show how a file is read, and what each column is taken for
     Inspect(inspect::Args),
     /// Run the coordinator alone on messages from a JSON file
@@ -123,6 +129,8 @@ fn run(cli: Cli) -> Result<()> {
         Command::Trace(args) => trace::run(args, &Config::load()?),
         Command::Review(args) => review::run(args, &Config::load()?),
         Command::Export(args) => export::run(args, &Config::load()?),
+        Command::Report(args) => report::run(args, &Config::load()?),
+        Command::Rules(args) => rules::run(args, &Config::load()?),
         Command::Fit(args) => fit::run(args, &Config::load()?),
         Command::Eval(args) => eval::run(args, &Config::load()?),
         Command::Inspect(args) => inspect::run(args),

@@ -5,18 +5,22 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::args::{Common, CriticArgs, DebateArgs, PoolArgs, Preset, StyleArgs};
+use super::args::{
+    Common, CriticArgs, DebateArgs, PoolArgs, Preset, RulesArg, StyleArgs, WhereArg,
+};
 use super::config::{Config, read_pool};
 use super::status::Status;
 use crate::agents::Spec;
 use crate::debate::{Bound, Evidence, Params};
 use crate::explain::Critic;
 use crate::fault::{Usage, bail_usage, contain};
+use crate::features::Frame;
 use crate::model::{Confidence, Defaults, Flagging, Job, Model, NormaliserKind, Settings};
 use crate::report::export::Style;
-use crate::review::{Fitting, Opening, Review};
+use crate::review::{Filter, Fitting, KeptRule, Opening, Provenance, Review, State, read_rules};
 use crate::saved;
 use crate::table::{Table, display_name, is_stdin, read_bytes};
+use crate::text::shell_word;
 
 const CRITIC_SECONDS: u32 = 45;
 
@@ -106,7 +110,7 @@ impl Common {
 
     pub fn opening(&self, path: &Path, config: &Config) -> Result<Opening> {
         if is_stdin(path)
-            && [&self.train, &self.model, &self.pool.pool]
+            && [&self.train, &self.model, &self.pool.pool, &self.rules.rules]
                 .into_iter()
                 .flatten()
                 .any(|other| is_stdin(other))
@@ -141,8 +145,30 @@ impl Common {
             store: self.store.clone(),
             reviewer,
             forget: self.forget,
+            rules: self.rules.read()?,
+            file_flags: self.file_flags(config),
             ..Opening::default()
         })
+    }
+
+    fn file_flags(&self, config: &Config) -> Vec<String> {
+        let pool = self
+            .pool
+            .pool
+            .as_ref()
+            .or(config.defaults.pool.as_ref())
+            .filter(|_| self.pool.agents.is_none());
+        let files = [
+            ("model", self.model.as_ref()),
+            ("pool", pool),
+            ("rules", self.rules.rules.as_ref()),
+        ];
+        files
+            .into_iter()
+            .filter_map(|(flag, path)| {
+                Some(format!("--{flag} {}", shell_word(&path?.to_string_lossy())))
+            })
+            .collect()
     }
 
     /// A model keeps its own settings against the configuration, but not against flags.
@@ -165,12 +191,18 @@ impl Common {
 
     /// The files that no output may replace.
     pub fn inputs(&self, path: &Path) -> Vec<PathBuf> {
-        [&self.train, &self.model, &self.pool.pool, &self.store]
-            .into_iter()
-            .flatten()
-            .cloned()
-            .chain([path.to_owned()])
-            .collect()
+        [
+            &self.train,
+            &self.model,
+            &self.pool.pool,
+            &self.rules.rules,
+            &self.store,
+        ]
+        .into_iter()
+        .flatten()
+        .cloned()
+        .chain([path.to_owned()])
+        .collect()
     }
 
     pub fn check_output(&self, path: &Path, output: Option<&Path>) -> Result<()> {
@@ -181,15 +213,20 @@ impl Common {
 
     /// Opens the review, saying where its store is and what was guessed.
     pub fn review(&self, opening: Opening, fitting: Fitting) -> Result<Review> {
-        let (notes, review) = self.status().showing(|progress| {
-            let mut opened = opening.open(progress)?;
-            opened
-                .review(fitting, progress)
-                .map(|review| (opened.notes, review))
-        })?;
-        self.status().notes(&notes);
-        self.status().notes(&review.notes());
-        Ok(review)
+        Ok(self.review_with_provenance(opening, fitting)?.0)
+    }
+
+    pub fn review_with_provenance(
+        &self,
+        opening: Opening,
+        fitting: Fitting,
+    ) -> Result<(Review, Provenance)> {
+        let status = self.status();
+        let mut opened = status.showing(|progress| opening.open(progress))?;
+        let review = status.showing(|progress| opened.review(fitting, progress))?;
+        status.notes(&opened.notes);
+        status.notes(&review.notes());
+        Ok((review, opened.provenance()))
     }
 }
 
@@ -253,6 +290,20 @@ fn account_name() -> Option<String> {
 #[cfg(not(unix))]
 fn account_name() -> Option<String> {
     None
+}
+
+impl RulesArg {
+    pub fn read(&self) -> Result<Vec<KeptRule>> {
+        self.rules.as_deref().map_or(Ok(Vec::new()), read_rules)
+    }
+}
+
+impl WhereArg {
+    pub fn filter(&self, frame: &Frame) -> Result<Filter> {
+        self.filter
+            .as_ref()
+            .map_or(Ok(State::All.into()), |text| Filter::parse(text, frame))
+    }
 }
 
 impl CriticArgs {

@@ -7,15 +7,15 @@ use anyhow::Result;
 use foldhash::HashSet;
 use serde_json::json;
 
-use super::args::{Common, CriticArgs};
+use super::args::{Common, CriticArgs, WhereArg};
 use super::config::Config;
 use super::status::say;
-use crate::explain::{ExplainedTrace, Twins};
+use crate::explain::{Amounts, ExplainedTrace};
 use crate::fault::bail_usage;
 use crate::output;
-use crate::review::{Action, Decision, Fitting, Opening, Review};
+use crate::review::{Action, Decision, Fitting, Opening, Review, Unit};
 use crate::table::is_stdin;
-use crate::text::clip;
+use crate::text::{clip, counted, grouped};
 
 const CHOICES: &str = "escalate [note], dismiss [note], skip, undo or quit";
 
@@ -25,6 +25,14 @@ pub struct Args {
     /// Print one JSON object per row
     #[arg(long)]
     json: bool,
+    /// Offer the rows of a case together; an answer decides them all
+    #[arg(long)]
+    cases: bool,
+    /// Review N undecided rows drawn at random, to bound what the queue missed; an unfinished draw is taken up instead
+    #[arg(long, value_name = "N", conflicts_with_all = ["cases", "filter"])]
+    sample: Option<std::num::NonZeroUsize>,
+    #[command(flatten)]
+    only: WhereArg,
     #[command(flatten)]
     common: Common,
     #[command(flatten)]
@@ -77,7 +85,9 @@ fn as_json(review: &Review, explained: &ExplainedTrace) -> serde_json::Value {
         "verdict": trace.verdict,
         "disagreement": trace.disagreement,
         "explanation": explained.explanation,
+        "mad_finding": explained.mad_finding,
         "findings": explained.findings,
+        "contrast": explained.contrast,
         "resembles": explained.resembles,
         "looking_elsewhere": review.ranking().curious == Some(trace.row - 1),
         "lessons": explained.lessons,
@@ -102,11 +112,16 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         ..opening
     };
     let mut review = args.common.review(opening, Fitting::Usual)?;
-    let twins = (!args.json).then(|| Twins::new(review.analysis().frame()));
+    let unit = if args.cases { Unit::Cases } else { Unit::Rows };
+    let filter = match args.sample {
+        Some(size) => review.sample(size.get())?,
+        None => args.only.filter(review.analysis().frame())?,
+    };
     let mut out = output::stdout();
     let mut answers = io::stdin().lock().split(b'\n');
     let mut skipped = HashSet::default();
-    while let Some(row) = review.offer(&skipped)? {
+    while let Some(row) = review.offer(&filter, unit, &skipped)? {
+        let rows = review.entries(unit).rows_with(row);
         let mut explained = review.explain(row)?;
         tell_news(&mut review);
         explained.critique = critic.as_ref().and_then(|critic| {
@@ -115,12 +130,16 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
                 .inspect_err(|error| say(&error.to_string()))
                 .ok()
         });
-        match &twins {
-            None => writeln!(out, "{}", as_json(&review, &explained))?,
-            Some(twins) => {
-                super::trace::write_reasons(&mut out, review.analysis(), twins, &explained)
-                    .and_then(|()| Ok(write!(out, "{CHOICES}? ")?))?
+        if args.json {
+            let mut line = as_json(&review, &explained);
+            if args.cases {
+                line["rows"] = rows.iter().map(|row| row + 1).collect();
             }
+            writeln!(out, "{line}")?;
+        } else {
+            write_case(&mut out, &review, &rows)?;
+            super::trace::write_reasons(&mut out, review.analysis(), review.twins(), &explained)?;
+            write!(out, "{CHOICES}? ")?;
         }
         out.flush()?;
         let line = answers.next().transpose()?.map_or("quit".into(), |line| {
@@ -130,10 +149,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         let written = match parse(&line) {
             Some(Answer::Quit) => break,
             Some(Answer::Skip) => {
-                skipped.insert(row);
+                skipped.extend(rows);
                 Ok(())
             }
-            Some(Answer::Decide(decision)) => review.record(&[explained], &decision),
+            Some(Answer::Decide(decision)) => review.decide(&rows, explained, &decision),
             Some(Answer::Undo) => review.undo().map(|rows| {
                 if rows.is_empty() {
                     say("there is nothing to undo")
@@ -161,6 +180,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     // A store that has become unreadable has been reported already.
     review.refresh().ok();
     tell_news(&mut review);
+    if args.sample.is_some() {
+        args.common.status().note(&review.when_to_stop().join(" "));
+    }
     args.common
         .status()
         .note(&review.farewell(&args.file, args.common.store.as_deref(), false));
@@ -171,4 +193,21 @@ fn tell_news(review: &mut Review) {
     for news in review.take_news() {
         say(&news);
     }
+}
+
+/// Says what an answer will decide, if that is more than one row.
+fn write_case(out: &mut dyn Write, review: &Review, rows: &[usize]) -> Result<()> {
+    if rows.len() > 1 {
+        let total = Amounts::of(review.analysis().frame())
+            .map(|amounts| format!(", totalling {}", amounts.total(rows.iter().copied())));
+        let numbers: Vec<String> = rows.iter().map(|row| grouped(row + 1)).collect();
+        writeln!(
+            out,
+            "Case of {}{}: {}",
+            counted(rows.len(), "row"),
+            total.unwrap_or_default(),
+            numbers.join(" ")
+        )?;
+    }
+    Ok(())
 }

@@ -10,10 +10,12 @@ use super::args::{Common, StyleArgs};
 use super::config::Config;
 use super::score_writer::{Format, Layout, ScoreWriter};
 use super::status::Status;
-use crate::model::{Analysis, Drift, Job};
+use crate::model::{Analysis, Drift};
 use crate::output;
 
-use crate::review::{Fitting, History, Opening};
+use crate::context::Reach;
+use crate::explain::{Cases, RunningCases};
+use crate::review::{Fitting, History, Opening, apply_rules};
 use crate::table::Source;
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
@@ -46,7 +48,7 @@ pub fn analyse(opening: &Opening, status: Status) -> Result<Analysis> {
     let analysis =
         status.showing(|progress| job.analyse(job.read(opening.bytes()?, progress)?, progress))?;
     status.notes(&analysis.notes());
-    Ok(analysis)
+    Ok(apply_rules(&opening.rules, &analysis)?.0)
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
@@ -65,23 +67,25 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         style: args.style.style(config),
     };
     if opening.job.model.is_some() && !common.uses_decisions() && common.top.is_none() {
-        return output::write(path, |out| score_stream(&opening.job, layout, out, status));
+        return output::write(path, |out| score_stream(&opening, layout, out, status));
     }
-    let (analysis, history) = if common.uses_decisions() {
+    let (cases, analysis, history) = if common.uses_decisions() {
         let review = common.review(opening, Fitting::Usual)?;
         (
+            cases_of(&review.analysis().with_learner(None)),
             status.showing(|progress| review.analysis().settled(progress))?,
             review.history().clone(),
         )
     } else {
-        (analyse(&opening, status)?, Default::default())
+        let analysis = analyse(&opening, status)?;
+        (cases_of(&analysis), analysis, Default::default())
     };
     let flagged = output::write(path, |out| {
         let mut writer = ScoreWriter::new(out, layout);
-        let flagged = writer.write(&analysis, &history)?;
+        let flagged = writer.write(&analysis, &history, &cases)?;
         writer.finish().map(|()| flagged)
     })?;
-    if flagged == 0 && !common.uses_decisions() {
+    if flagged == 0 && !common.uses_decisions() && analysis.rulings().is_empty() {
         status.note(&analysis.why_no_flags());
     } else if common.train.is_some() && common.top.is_none() && !common.uses_decisions() {
         let mut drift = Drift::default();
@@ -93,7 +97,23 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     Ok(())
 }
 
-fn score_stream(job: &Job, layout: Layout, out: &mut dyn Write, status: Status) -> Result<()> {
+/// The case of each row. What is judged against earlier rows alone has the cases of a stream.
+fn cases_of(analysis: &Analysis) -> Vec<Option<usize>> {
+    if analysis.model().context.reach == Reach::Earlier {
+        return RunningCases::default().next_batch(analysis);
+    }
+    let cases = Cases::new(analysis);
+    (0..analysis.rows()).map(|row| cases.case_of(row)).collect()
+}
+
+fn score_stream(
+    opening: &Opening,
+    layout: Layout,
+    out: &mut dyn Write,
+    status: Status,
+) -> Result<()> {
+    let job = &opening.job;
+    let mut cases = RunningCases::default();
     let mut writer = ScoreWriter::new(out, layout);
     let mut noted = BTreeSet::new();
     let mut watch = DriftWatch::default();
@@ -102,7 +122,8 @@ fn score_stream(job: &Job, layout: Layout, out: &mut dyn Write, status: Status) 
         let mut notes = batch.notes();
         notes.retain(|note| noted.insert(note.gist()));
         status.notes(&notes);
-        writer.write(batch, &History::default())?;
+        let (ruled, _) = apply_rules(&opening.rules, batch)?;
+        writer.write(&ruled, &History::default(), &cases.next_batch(batch))?;
         watch.drift.observe(batch);
         if watch.drift.rows >= DRIFT_ROWS {
             watch.end_stretch(batch);

@@ -24,8 +24,8 @@ const OWN_COLUMNS: [&str; 7] = [
     "disagreement",
     "explanation",
 ];
-/// It comes after all others, so that none of them moves.
-const FINDING_COLUMN: &str = "mad_finding";
+/// They come after all others, so that none of those moves.
+const LAST_COLUMNS: [&str; 2] = ["mad_finding", "mad_case"];
 const CHUNK_ROWS: usize = 4096;
 
 /// The form that scores are written in.
@@ -72,6 +72,8 @@ pub struct ScoreWriter<'a> {
 struct Batch<'a> {
     analysis: &'a Analysis,
     first_row: usize,
+    /// The row that each row's case goes by.
+    cases: &'a [Option<usize>],
     inputs: Vec<(String, usize)>,
     agents: Vec<(String, usize)>,
 }
@@ -87,8 +89,13 @@ impl<'a> ScoreWriter<'a> {
     }
 
     /// Returns how many of the rows are flagged.
-    pub fn write(&mut self, analysis: &Analysis, history: &History) -> Result<usize> {
-        let batch = Batch::new(analysis, self.layout, self.rows);
+    pub fn write(
+        &mut self,
+        analysis: &Analysis,
+        history: &History,
+        cases: &[Option<usize>],
+    ) -> Result<usize> {
+        let batch = Batch::new(analysis, cases, self.layout, self.rows);
         let layout = self.layout;
         let mut flagged = 0;
         for start in (0..analysis.rows()).step_by(CHUNK_ROWS * 16) {
@@ -139,7 +146,12 @@ impl<'a> ScoreWriter<'a> {
 }
 
 impl<'a> Batch<'a> {
-    fn new(analysis: &'a Analysis, layout: Layout, first_row: usize) -> Self {
+    fn new(
+        analysis: &'a Analysis,
+        cases: &'a [Option<usize>],
+        layout: Layout,
+        first_row: usize,
+    ) -> Self {
         let frame = &analysis.frame();
         let names = &analysis.frame().table.names;
         let agents = analysis
@@ -158,9 +170,14 @@ impl<'a> Batch<'a> {
         Self {
             analysis,
             first_row,
+            cases,
             inputs,
             agents,
         }
+    }
+
+    fn case_number(&self, row: usize) -> Option<i64> {
+        self.cases[row].map(|first| first as i64 + 1)
     }
 
     fn cell(&self, row: usize, column: usize) -> &str {
@@ -184,7 +201,7 @@ impl<'a> Batch<'a> {
                 .map(Cow::from)
                 .into_iter()
                 .chain(added)
-                .chain([FINDING_COLUMN.into()])
+                .chain(LAST_COLUMNS.map(Cow::from))
                 .map(Cow::into_owned),
         )?;
         Ok(writer.into_inner()?)
@@ -210,7 +227,8 @@ impl<'a> Batch<'a> {
                         .map_or("", |score| digits.format(score)),
                 )
             })?;
-            writer.write_record([&row_score.mad_finding])?;
+            let case = self.case_number(*row).map(|number| number.to_string());
+            writer.write_record([&row_score.mad_finding, &case.unwrap_or_default()])?;
         }
         Ok(writer.into_inner()?)
     }
@@ -224,6 +242,7 @@ impl<'a> Batch<'a> {
             #[serde(flatten)]
             added: serde_json::Map<String, serde_json::Value>,
             mad_finding: &'a str,
+            mad_case: Option<i64>,
         }
         let mut text = Vec::new();
         for (row, row_score) in row_scores {
@@ -245,6 +264,7 @@ impl<'a> Batch<'a> {
                     row_score,
                     added,
                     mad_finding: &row_score.mad_finding,
+                    mad_case: self.case_number(*row),
                 },
             )?;
             text.push(b'\n');
@@ -313,9 +333,14 @@ impl<'a> Batch<'a> {
                 each(row_scores, |row, _| self.agent_score(row, *agent)),
             )
         }));
+        let [finding, case] = LAST_COLUMNS;
         columns.push(Column::new(
-            FINDING_COLUMN.into(),
+            finding.into(),
             each(row_scores, |_, row_score| row_score.mad_finding.as_str()),
+        ));
+        columns.push(Column::new(
+            case.into(),
+            each(row_scores, |row, _| self.case_number(row)),
         ));
         Ok(DataFrame::new(row_scores.len(), columns)?)
     }
@@ -325,7 +350,7 @@ impl<'a> Batch<'a> {
 fn free_name(names: &[String], column: usize, agents: &[(String, usize)]) -> String {
     let mut name = names[column].clone();
     while OWN_COLUMNS.contains(&name.as_str())
-        || name == FINDING_COLUMN
+        || LAST_COLUMNS.contains(&name.as_str())
         || agents.iter().any(|(agent, _)| *agent == name)
         || (name != names[column] && names.contains(&name))
     {

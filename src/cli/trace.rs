@@ -101,7 +101,7 @@ pub fn write_reasons(
     for sentence in explained.sentences(twins.statement(row)) {
         writeln!(out, "{}", inert(&sentence))?;
     }
-    for (cell, _) in explain::evidence(analysis, trace, 5) {
+    for (cell, _) in explain::evidence(analysis, explained, 5) {
         writeln!(
             out,
             "  {}: {} ({})",

@@ -8,6 +8,7 @@ mod fields;
 mod groups;
 mod lookup;
 mod scene;
+mod timeline;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -22,9 +23,10 @@ pub use fields::{Clock, Fields, Key, KeyKind};
 pub use groups::{Grouping, Groups, Rows};
 pub use lookup::Lookup;
 pub use scene::{Peers, Scene, Standpoint};
+pub use timeline::Timeline;
 
 /// A finding lists at most this many of the rows that it rests on.
-const MOST_ROWS_LISTED: usize = 50;
+pub const MOST_ROWS_LISTED: usize = 50;
 /// A signal is scaled down if this share of rows lie over `MOST_EXCESS` times as far out as chance allows.
 const TAIL_SHARE: f64 = 0.15;
 const MOST_EXCESS: f64 = 2.0;
@@ -41,11 +43,27 @@ pub trait Signal: Any + Send + Sync {
         Vec::new()
     }
 
+    fn tie(&self) -> Tie {
+        Tie::Sentence
+    }
+
     /// In nats; 0 is nothing to say.
     fn surprise(&self, at: &Standpoint) -> f64;
 
     /// Called only for a row whose surprise is above 0.
     fn account(&self, at: &Standpoint) -> Option<Account>;
+}
+
+/// Which other rows are one case with a row that a signal has found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tie {
+    /// Those that its account rests on.
+    Events,
+    /// Those of which it says the very same.
+    Sentence,
+    /// The odd readings close to it in a series, which is its first grouping.
+    Series,
+    None,
 }
 
 /// What a signal saw: a sentence whose figures are true of the table, and the events behind it.
@@ -241,6 +259,13 @@ impl Context {
             surprises.push(fitted.beyond_typical(fitted.signal.surprise(&at) as f32));
         }
         surprises
+    }
+
+    /// The grouping into steady series of readings, if the table has any.
+    pub fn series(&self) -> Option<Grouping> {
+        let mut signals = self.signals.iter().map(|fitted| &fitted.signal);
+        let reader = signals.find(|signal| signal.tie() == Tie::Series)?;
+        reader.groupings(&self.fields).into_iter().next()
     }
 
     pub fn finding(

@@ -278,6 +278,26 @@ impl Scene {
             .unwrap_or_default()
     }
 
+    /// How many rows of the input came before the batch.
+    pub fn first_row(&self) -> usize {
+        self.first_row
+    }
+
+    pub(super) fn event_of(&self, row: usize) -> usize {
+        self.event_of[row] as usize
+    }
+
+    /// The input's rows among the `count` events before a row of the batch in its group, the latest first.
+    pub fn rows_before(&self, groups: &Groups, row: usize, count: usize) -> Vec<usize> {
+        let Some((events, own)) = groups.of(self.event_of(row)) else {
+            return Vec::new();
+        };
+        let earlier = events[..own].iter().rev().take(count);
+        earlier
+            .filter_map(|&event| self.events.rows[event as usize])
+            .collect()
+    }
+
     /// An event's row in the batch.
     pub fn row_of(&self, event: u32) -> Option<usize> {
         self.events.rows[event as usize]?.checked_sub(self.first_row)

@@ -1,12 +1,13 @@
 //! One self-contained HTML page: the tables, and plots drawn by plotters.
 
 use anyhow::Result;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 use plotters::prelude::*;
 
 use super::summary::{Line, grouped_by};
-use super::{Summary, ablations, corruptions};
+use super::{METHODS, Summary, ablations, corruptions};
 use crate::numeric::extent;
-use crate::text::inert_lines;
+use crate::text::{inert, inert_lines};
 
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 5] = [
@@ -16,18 +17,11 @@ const COLOURS: [RGBColor; 5] = [
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
 ];
-const STYLE: &str = "body{font:15px system-ui,sans-serif;margin:2em;color:#222;background:#fff}pre{overflow-x:auto}svg{margin:6px}";
+const STYLE: &str = "body{font:15px system-ui,sans-serif;margin:2em;color:#222;background:#fff}pre{overflow-x:auto}figure{display:inline-block;vertical-align:top;width:420px;margin:6px}figcaption{margin-left:66px}figcaption span{display:inline-block;margin-right:1em}";
 
 type Series = (String, Vec<(f64, f64)>);
 
-fn escaped(text: &str) -> String {
-    inert_lines(text)
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-}
-
-fn plot(title: &str, axes: [&str; 2], series: &[Series], joined: bool) -> Result<String> {
+fn plot(title: &str, axes: [&str; 2], series: &[Series], joined: bool) -> Result<Markup> {
     let range = |axis: fn(&(f64, f64)) -> f64| {
         let (low, high) = extent(series.iter().flat_map(|(_, points)| points).map(axis));
         let margin = ((high - low) * 0.04).max(0.002);
@@ -52,32 +46,37 @@ fn plot(title: &str, axes: [&str; 2], series: &[Series], joined: bool) -> Result
             .x_desc(axes[0])
             .y_desc(axes[1])
             .draw()?;
-        for ((name, points), colour) in series.iter().zip(COLOURS.into_iter().cycle()) {
+        for ((_, points), colour) in series.iter().zip(COLOURS.into_iter().cycle()) {
             let dots = points
                 .iter()
                 .filter(|_| !joined || points.len() <= 12)
                 .map(|&point| Circle::new(point, 3, colour.filled()));
-            chart
-                .draw_series(dots)?
-                .label(name)
-                .legend(move |(x, y)| Circle::new((x + 8, y), 4, colour.filled()));
+            chart.draw_series(dots)?;
             chart.draw_series(LineSeries::new(
                 points.iter().copied().filter(|_| joined),
                 colour.stroke_width(2),
             ))?;
         }
-        if series.len() > 1 {
-            chart
-                .configure_series_labels()
-                .background_style(WHITE.mix(0.8))
-                .draw()?;
-        }
         area.present()?;
     }
-    Ok(svg)
+    // The legend goes below, where it covers nothing.
+    Ok(html! {
+        @if !svg.is_empty() {
+            figure {
+                (PreEscaped(svg))
+                @if series.len() > 1 {
+                    figcaption {
+                        @for ((name, _), RGBColor(red, green, blue)) in series.iter().zip(COLOURS.into_iter().cycle()) {
+                            span { b style={ "color:rgb(" (red) "," (green) "," (blue) ")" } { "● " } (inert(name)) }
+                        }
+                    }
+                }
+            }
+        }
+    })
 }
 
-fn by_level(summary: &Summary, group: &str, across: &str) -> Result<String> {
+fn by_level(summary: &Summary, group: &str, across: &str) -> Result<Markup> {
     let series = |(name, lines): (&String, Vec<&Line>)| {
         (
             name.clone(),
@@ -98,55 +97,87 @@ fn by_level(summary: &Summary, group: &str, across: &str) -> Result<String> {
     )
 }
 
-pub fn html(summary: &Summary) -> Result<String> {
-    let mut text = Vec::new();
-    super::tables(&mut text, summary)?;
-    let mut page = format!(
-        "<!doctype html><html lang=en><meta charset=utf-8><title>mad eval</title><style>{STYLE}</style><h1>mad eval</h1>\n"
-    );
+/// How `mad` did against the best other method, and whether chance could explain the gap.
+fn verdict(summary: &Summary) -> Option<String> {
+    let methods = || summary.of_group(METHODS);
+    let mad = methods().find(|line| line.name == "mad")?;
+    let rival = methods()
+        .filter(|line| line.name != "mad")
+        .max_by(|a, b| a.mean.pr_auc.total_cmp(&b.mean.pr_auc))?;
+    let contest = summary.contest(rival)?;
+    let conclusion = match contest.wins > contest.losses {
+        _ if contest.sign_p > 0.05 => "Chance could explain that, so neither is shown to be better",
+        true => "mad is better by more than chance would explain",
+        false => "mad is worse by more than chance would explain",
+    };
+    Some(format!(
+        "mad has a mean PR-AUC of {:.3}. The best other method, {}, has {:.3}; against it mad wins {}, ties {} and loses {}. {conclusion} (sign test, p {:.3}).",
+        mad.mean.pr_auc,
+        rival.name,
+        rival.mean.pr_auc,
+        contest.wins,
+        contest.ties,
+        contest.losses,
+        contest.sign_p
+    ))
+}
+
+/// The plots of the ablations and the corruptions.
+fn studies(summary: &Summary) -> Result<Vec<Markup>> {
     let gains = summary
         .results
         .facts
         .iter()
         .map(|facts| (facts.disagreement_p90, facts.gain_over_mean))
         .collect();
-    page += &plot(
+    let mut plots = vec![plot(
         "gain against disagreement",
         ["disagreement, 90th percentile", "PR-AUC over the mean"],
         &[("one split".into(), gains)],
         false,
-    )?;
+    )?];
     for (group, across) in [
         (ablations::ROUNDS, "rounds"),
         (ablations::BY_DISAGREEMENT, "rounds"),
         (ablations::POOL_SIZE, "agents"),
     ] {
-        page += &by_level(summary, group, across)?;
+        plots.push(by_level(summary, group, across)?);
     }
     for kind in corruptions::KINDS {
-        page += &by_level(summary, kind, "strength of the corruption")?;
+        plots.push(by_level(summary, kind, "strength of the corruption")?);
     }
-    let kinds = [
+    Ok(plots)
+}
+
+pub fn html(summary: &Summary) -> Result<String> {
+    const CURVES: [(&str, [&str; 2]); 3] = [
         ("precision and recall", ["recall", "precision"]),
         ("ROC", ["false positive rate", "true positive rate"]),
         ("calibration", ["score", "share of anomalies"]),
     ];
-    for (table, curves) in grouped_by(&summary.results.curves, |curves| &curves.table) {
-        page += &format!("<h2>{}</h2>\n", escaped(table));
-        for (kind, (title, axes)) in kinds.into_iter().enumerate() {
-            page += &plot(
-                title,
-                axes,
-                &curves
-                    .iter()
-                    .map(|curves| (curves.method.clone(), curves.lines[kind].clone()))
-                    .collect::<Vec<_>>(),
-                true,
-            )?;
+    let mut text = Vec::new();
+    super::tables(&mut text, summary)?;
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            meta charset="utf-8";
+            title { "mad eval" }
+            style { (PreEscaped(STYLE)) }
+            h1 { "mad eval" }
+            @if let Some(verdict) = verdict(summary) {
+                p { strong { "Verdict. " } (inert(&verdict)) }
+            }
+            @for plot in studies(summary)? { (plot) }
+            @for (table, curves) in grouped_by(&summary.results.curves, |curves| &curves.table) {
+                h2 { (inert(table)) }
+                @for (kind, (title, axes)) in CURVES.into_iter().enumerate() {
+                    @let series = curves.iter().map(|curves| (curves.method.clone(), curves.lines[kind].clone()));
+                    (plot(title, axes, &series.collect::<Vec<_>>(), true)?)
+                }
+            }
+            h2 { "Figures" }
+            pre { (inert_lines(&String::from_utf8_lossy(&text))) }
         }
-    }
-    Ok(format!(
-        "{page}<h2>Figures</h2><pre>{}</pre></html>\n",
-        escaped(&String::from_utf8_lossy(&text))
-    ))
+    };
+    Ok(page.into_string() + "\n")
 }

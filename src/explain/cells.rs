@@ -2,12 +2,14 @@
 
 use chrono::DateTime;
 
+use crate::context::Finding;
 use crate::features::{
     CategoryEncoder, ColumnEncoder, DateEncoder, Frame, NumberEncoder, Role, Values, hour_of,
     weekday_of,
 };
 use crate::model::Analysis;
-use crate::text::{clip, clip_middle, figure, grouped, percent};
+use crate::numeric::{quantile, sorted};
+use crate::text::{clip, clip_middle, figure, grouped, listed, percent};
 
 const WEEKDAYS: [&str; 7] = [
     "Monday",
@@ -30,6 +32,10 @@ pub struct CellView {
     pub oddity: Option<String>,
     /// For numbers: the share of rows in each bin, and the bin of this one.
     pub histogram: Option<([f32; BINS], usize)>,
+    /// The column of the group that the oddity is about.
+    group: Option<usize>,
+    /// Where a cell that is not odd in itself stands, such as "high".
+    pub standing: Option<String>,
 }
 
 pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
@@ -51,6 +57,8 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
         usual: String::new(),
         oddity: None,
         histogram: None,
+        group: None,
+        standing: None,
     };
     match &analysis.model().encoder.inputs[input] {
         ColumnEncoder::Number(code, _) if value.is_nan() => view.describe_gap(code.missing_share),
@@ -81,6 +89,7 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
                     }
                     .into()
                 });
+                view.group = Some(column);
                 view.oddity = Some(format!(
                     "{} is {comparison} the median for {group} ({})",
                     view.value,
@@ -169,6 +178,59 @@ pub fn day(seconds: f64) -> String {
 }
 
 impl CellView {
+    /// If the reason sets a number against a group's, so do its histogram and what is called usual.
+    pub(super) fn within_group(
+        mut self,
+        analysis: &Analysis,
+        row: usize,
+        input: usize,
+        findings: &[Finding],
+    ) -> Self {
+        let frame = analysis.frame();
+        let ColumnEncoder::Number(code, _) = &analysis.model().encoder.inputs[input] else {
+            return self;
+        };
+        let naming = findings.iter().find(|finding| {
+            ["usual", "shift"].contains(&finding.kind.as_str()) && finding.columns[0] == self.name
+        });
+        let named = naming
+            .into_iter()
+            .flat_map(|finding| &finding.columns)
+            .filter_map(|name| frame.table.named(name));
+        let mut columns: Vec<usize> = named
+            .filter(|&column| frame.columns[column].role == Role::Category)
+            .collect();
+        if columns.is_empty() {
+            columns.extend(self.group);
+        }
+        if columns.is_empty() || self.histogram.is_none() {
+            return self;
+        }
+        let values = rows_sharing(frame, row, &columns)
+            .into_iter()
+            .map(|other| analysis.aligned().value(frame, input, other));
+        let values = sorted(values.filter(|value| value.is_finite()));
+        if values.len() > 1 {
+            let names: Vec<&str> = columns
+                .iter()
+                .map(|&column| frame.table.names[column].as_str())
+                .collect();
+            if naming.is_some() {
+                self.usual = format!(
+                    "median {} for this {}",
+                    figure(quantile(&values, 0.5)),
+                    listed(&names, 2)
+                );
+            }
+            self.histogram = Some(histogram(
+                code,
+                &values,
+                analysis.aligned().value(frame, input, row),
+            ));
+        }
+        self
+    }
+
     fn describe_gap(&mut self, share: f64) {
         self.usual = format!("missing in {} of rows", percent(share));
         self.oddity =
@@ -219,7 +281,11 @@ impl CellView {
                 self.usual
             )),
         };
-        self.histogram = Some(histogram(code, value));
+        self.histogram = Some(histogram(code, &marks[1..100], value));
+        self.standing = Some(match beyond {
+            ..=65 => format!("near the {}", self.usual),
+            _ => format!("{direction} than {}% of rows", (beyond - 1).min(99)),
+        });
     }
 
     fn describe_date(&mut self, code: &DateEncoder, seconds: f64) {
@@ -274,6 +340,7 @@ impl CellView {
         } else {
             rows_like(count, total)
         };
+        self.standing = Some(self.usual.clone());
         self.oddity = match count {
             0 => Some(format!("{shown} was not seen in training")),
             _ if code.surprise.size(level) > 0.0 && count * 20 < total => {
@@ -284,19 +351,30 @@ impl CellView {
     }
 }
 
-/// The share of rows in each bin, and the bin of `value`.
-fn histogram(number: &NumberEncoder, value: f64) -> ([f32; BINS], usize) {
-    let marks = &number.percentiles;
-    let low = number.standardise(marks[1].min(value));
-    let high = number.standardise(marks[99].max(value));
-    let mut bins = marks[1..100].iter().chain([&value]).map(|&mark| {
+/// The share of some sorted values in each bin, and the bin of `value`.
+fn histogram(number: &NumberEncoder, values: &[f64], value: f64) -> ([f32; BINS], usize) {
+    let low = number.standardise(values[0].min(value));
+    let high = number.standardise(values[values.len() - 1].max(value));
+    let mut bins = values.iter().chain([&value]).map(|&mark| {
         let share = (number.standardise(mark) - low) / (high - low);
         ((share * BINS as f64) as usize).min(BINS - 1)
     });
     let own = bins.next_back().unwrap_or(0);
     let mut shares = [0.0; BINS];
     for bin in bins {
-        shares[bin] += 0.01;
+        shares[bin] += 1.0 / values.len() as f32;
     }
     (shares, own)
+}
+
+/// The rows that have a row's values in some category columns.
+pub(super) fn rows_sharing(frame: &Frame, row: usize, columns: &[usize]) -> Vec<usize> {
+    let codes: Vec<&[u32]> = columns
+        .iter()
+        .map(|&column| frame.values[column].codes())
+        .filter(|codes| !codes.is_empty())
+        .collect();
+    (0..frame.rows())
+        .filter(|&other| codes.iter().all(|codes| codes[other] == codes[row]))
+        .collect()
 }

@@ -68,8 +68,10 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
             } else {
                 0.0
             };
+            // Half way to a credit or to a code for "missing" is no value that the column could have.
             let targets = (1..STEPS)
                 .map(|step| usual + gap * 0.7f64.powi(step))
+                .filter(|target| (*target < 0.0) == (usual < 0.0))
                 .chain([usual]);
             // What is scored is the figure as it will be shown.
             targets

@@ -2,11 +2,11 @@
 
 use crate::debate::Message;
 use crate::model::Trace;
-use crate::numeric::{descending, extent, quantile, sorted};
+use crate::numeric::{descending, extent};
 use crate::text::{clip, listed};
 
-/// How far from the pool's middle score a dissenter stands.
-const DISSENT: f64 = 0.2;
+/// The score from which an agent is said to find a row unusual.
+const UNUSUAL: f64 = 0.5;
 const STRAY_ALIGNMENT: f64 = 0.5;
 const CONFIDENT: f64 = 0.6;
 const SHAKY: f64 = 0.1;
@@ -86,43 +86,48 @@ pub fn remarks(trace: &Trace) -> Vec<String> {
     remarks
 }
 
-fn dissent(trace: &Trace, agent: usize, middle: f64) -> String {
-    let message = &trace.input.messages[agent];
-    let side = if message.score > middle {
-        "stranger"
-    } else {
-        "more ordinary"
-    };
-    let change = match trace.outcome.weights[agent] - trace.outcome.weights_before(0)[agent] {
-        ..-0.01 => " and loses weight",
-        0.01.. => " and gains weight",
-        _ => "",
-    };
-    format!(
-        "{} finds it {side} ({:.2}){change}",
-        message.agent, message.score
-    )
+fn with_score(message: &Message) -> String {
+    format!("{} ({:.2})", message.agent, message.score)
 }
 
-/// Who agrees and who dissents.
+fn score_range(messages: &[&Message]) -> String {
+    let (low, high) = extent(messages.iter().map(|message| message.score));
+    if high - low < 0.005 {
+        format!("{high:.2}")
+    } else {
+        format!("{low:.2} to {high:.2}")
+    }
+}
+
+/// Who finds the row unusual, and who does not.
 pub fn agreement(trace: &Trace) -> String {
     let messages = &trace.input.messages;
-    let middle = quantile(&sorted(messages.iter().map(|message| message.score)), 0.5);
-    let dissenters: Vec<usize> = (0..messages.len())
-        .filter(|&agent| (messages[agent].score - middle).abs() >= DISSENT)
-        .collect();
-    let dissents = dissenters
+    let (high, low): (Vec<&Message>, Vec<&Message>) = messages
         .iter()
-        .take(2)
-        .map(|&agent| dissent(trace, agent, middle))
-        .collect::<Vec<_>>()
-        .join("; ");
-    match (messages.len(), dissenters.len()) {
-        (1, _) => format!("{} is the only agent.", messages[0].agent),
-        (2, 0) => "Both agents agree.".into(),
-        (all, 0) => format!("All {all} agents agree."),
-        (all, some) if all - some < 2 => format!("The agents disagree: {dissents}."),
-        (all, some) => format!("{} of {all} agents agree; {dissents}.", all - some),
+        .partition(|message| message.score >= UNUSUAL);
+    let named =
+        |side: &[&Message]| listed(&side.iter().copied().map(with_score).collect::<Vec<_>>(), 3);
+    let verb = |side: &[&Message]| if side.len() == 1 { "finds" } else { "find" };
+    match (high.len(), low.len()) {
+        _ if messages.len() == 1 => format!("{} is the only agent.", messages[0].agent),
+        (2, 0) => "Both agents agree that it is unusual.".into(),
+        (all, 0) => format!("All {all} agents agree that it is unusual."),
+        (0, _) => format!(
+            "No agent finds it very unusual: they score it {}.",
+            score_range(&low)
+        ),
+        (most, few) if most > few => format!(
+            "{most} of {} agents agree that it is unusual; {} {} it less so.",
+            most + few,
+            named(&low),
+            verb(&low)
+        ),
+        _ => format!(
+            "{} {} it unusual; the rest score it {}.",
+            named(&high),
+            verb(&high),
+            score_range(&low)
+        ),
     }
 }
 

@@ -1,10 +1,14 @@
 //! A trace in words: the reason, a counterfactual, similar rows and the critics.
 
+mod amounts;
+mod backdrop;
+mod cases;
 mod cells;
+mod contrast;
 mod counterfactual;
 mod critic;
 mod llm;
-
+mod plot;
 mod reason;
 mod similar;
 
@@ -13,11 +17,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::context::Finding;
 use crate::model::{Analysis, Trace, Verdict};
+pub use amounts::Amounts;
+pub use backdrop::{Backdrop, naming_columns, telling_columns};
+pub use cases::{Cases, RunningCases};
 pub use cells::{CellView, column_summary, view};
 pub use counterfactual::Counterfactual;
 pub use critic::{agreement, round_story};
 pub use llm::{Critic, Critique};
-pub use reason::Reason;
+pub use plot::Plot;
+pub use reason::{OUTLIER, Reason, WATCH, headline, kind_of, meaning_of, party_of};
 pub use similar::{Twins, look_alikes, nearest};
 
 /// A row's trace with its words. It is what `mad trace --json` prints and the store keeps with a decision.
@@ -32,6 +40,9 @@ pub struct ExplainedTrace {
     /// Strongest first.
     #[serde(default)]
     pub findings: Vec<Finding>,
+    /// For cells that are odd only together: what rows like this one have instead.
+    #[serde(default)]
+    pub contrast: Option<String>,
     pub counterfactual: Option<Counterfactual>,
     /// The decided rows that this one is like.
     pub resembles: Option<String>,
@@ -51,11 +62,12 @@ fn outlier() -> String {
 impl ExplainedTrace {
     pub fn new(analysis: &Analysis, mut trace: Trace) -> Self {
         critic::add_rationales(&mut trace);
-        let reason = Reason::of_trace(analysis, &trace);
+        let reason = Reason::of_row(analysis, trace.row - 1);
         Self {
             remarks: critic::remarks(&trace.of_those_heard()),
             explanation: reason.text(),
-            mad_finding: reason.kind().into(),
+            mad_finding: kind_of(analysis, trace.row - 1).into(),
+            contrast: None,
             findings: reason.findings,
             counterfactual: None,
             resembles: None,
@@ -67,7 +79,7 @@ impl ExplainedTrace {
 
     /// Debates one row in full.
     pub fn of_row(analysis: &Analysis, row: usize) -> Result<Self> {
-        Self::new(analysis, analysis.trace(row)?).with_counterfactual(analysis)
+        Self::new(analysis, analysis.trace(row)?).in_depth(analysis)
     }
 
     pub fn row_score(&self) -> RowScore {
@@ -93,6 +105,7 @@ impl ExplainedTrace {
     pub fn sentences(&self, repeats: Option<String>) -> Vec<String> {
         let counterfactual = self.counterfactual.as_ref().map(Counterfactual::sentence);
         let mut sentences = vec![self.explanation.clone()];
+        sentences.extend(self.contrast.clone());
         // The explanation has the first.
         sentences.extend(self.findings.iter().skip(1).map(Finding::sentence));
         let repeats = repeats.filter(|_| self.mad_finding != "repeat");
@@ -115,9 +128,11 @@ impl ExplainedTrace {
             .collect()
     }
 
-    pub fn with_counterfactual(self, analysis: &Analysis) -> Result<Self> {
+    /// Adds what takes a pass over the table or more scoring.
+    pub fn in_depth(self, analysis: &Analysis) -> Result<Self> {
         Ok(Self {
             counterfactual: counterfactual::find(analysis, &self.trace)?,
+            contrast: contrast::find(analysis, self.trace.row - 1),
             ..self
         })
     }
@@ -142,22 +157,56 @@ impl RowScore {
         let score = analysis.scores().debated[row];
         let disagreement = analysis.scores().disagreements[row];
         let (p_value, flagged) = analysis.judge(row, score);
-        let verdict = Verdict::new(flagged, disagreement);
-        let reason = (verdict != Verdict::Normal).then(|| Reason::of_row(analysis, row));
+        let verdict = analysis.rulings().verdict(row, flagged, disagreement);
         Self {
             score,
             p_value,
             flagged,
             verdict,
             disagreement,
-            explanation: reason.as_ref().map(Reason::text).unwrap_or_default(),
-            mad_finding: reason.as_ref().map_or("", Reason::kind).into(),
+            explanation: String::new(),
+            mad_finding: String::new(),
         }
+        .explained(analysis, row)
+    }
+
+    fn explained(self, analysis: &Analysis, row: usize) -> Self {
+        if self.verdict == Verdict::Normal {
+            return self;
+        }
+        Self {
+            explanation: Reason::of_row(analysis, row).text(),
+            mad_finding: kind_of(analysis, row).into(),
+            ..self
+        }
+    }
+
+    /// A stored score under the rules of now.
+    pub fn under_rules(self, analysis: &Analysis, row: usize) -> Self {
+        let rulings = analysis.rulings();
+        let flagged = rulings.flag(row, self.flagged);
+        if flagged == self.flagged {
+            return self;
+        }
+        let verdict = rulings.verdict(row, flagged, self.disagreement);
+        Self {
+            flagged,
+            verdict,
+            ..self
+        }
+        .explained(analysis, row)
     }
 }
 
 /// The cells that push a row's score up most, each with its part of the consensus.
-pub fn evidence(analysis: &Analysis, trace: &Trace, most: usize) -> Vec<(CellView, f64)> {
+pub fn evidence(
+    analysis: &Analysis,
+    explained: &ExplainedTrace,
+    most: usize,
+) -> Vec<(CellView, f64)> {
+    let ExplainedTrace {
+        trace, findings, ..
+    } = explained;
     let consensus = trace.consensus();
     let names = &analysis.model().encoder.names;
     let mut cells = Vec::new();
@@ -171,7 +220,11 @@ pub fn evidence(analysis: &Analysis, trace: &Trace, most: usize) -> Vec<(CellVie
         if let Some(input) = input
             .filter(|&input| input < analysis.aligned().columns.len() || consensus[column] > 0.0)
         {
-            cells.push((view(analysis, trace.row - 1, input), consensus[column]));
+            let cell = view(analysis, trace.row - 1, input);
+            cells.push((
+                cell.within_group(analysis, trace.row - 1, input, findings),
+                consensus[column],
+            ));
         }
     }
     cells

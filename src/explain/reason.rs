@@ -2,7 +2,8 @@
 
 use super::cells::{CellView, view};
 use crate::context::Finding;
-use crate::model::{Analysis, Cause, Seat, Trace, causes};
+use crate::features::ColumnEncoder;
+use crate::model::{Analysis, Cause, RuleKind, Seat};
 use crate::text::clip;
 
 /// A lesser cause is mentioned if it pushes at least this much of the main one.
@@ -10,106 +11,74 @@ const WORTH_MENTIONING: f32 = 0.45;
 /// The surprise, beyond a typical row's, from which a specialist's answer is a finding.
 const WORTH_TELLING: f32 = 2.5;
 /// A finding leads when its part of the score is at least this much of that of all who judge rows alone.
-const LEADING: f64 = 0.5;
+const LEADING: f32 = 0.5;
 /// The kind of a reason that rests on the row alone.
 pub const OUTLIER: &str = "outlier";
+/// The kind of a reason that is a watch rule.
+pub const WATCH: &str = "watch";
 
-/// What moved one row's score.
+/// What moved one row's score. It comes from the numbers that are kept for every row, so the queue,
+/// the console and the export tell the same.
 pub struct Reason<'a> {
     analysis: &'a Analysis,
     row: usize,
-    causes: [Cause; 3],
     /// Strongest first.
     pub findings: Vec<Finding>,
     is_led_by_finding: bool,
 }
 
 impl<'a> Reason<'a> {
-    /// From the numbers that are kept for every row.
     pub fn of_row(analysis: &'a Analysis, row: usize) -> Self {
-        let kept = analysis.scores();
-        let parts = kept.of_agents(row).iter().zip(kept.weights_of(row));
-        let parts = parts.map(|(score, weight)| f64::from(score * weight));
-        Self::new(analysis, row, kept.causes[row], &parts.collect::<Vec<_>>())
-    }
-
-    pub fn of_trace(analysis: &'a Analysis, trace: &Trace) -> Self {
-        let mut parts = vec![0.0; analysis.state().enabled.len()];
-        let heard = trace.input.messages.iter().zip(&trace.outcome.weights);
-        for (agent, (message, weight)) in analysis.state().enabled_agents().zip(heard) {
-            parts[agent] = weight * message.score;
-        }
-        Self::new(analysis, trace.row - 1, causes(&trace.consensus()), &parts)
-    }
-
-    /// `parts` are each agent's part of the score.
-    fn new(analysis: &'a Analysis, row: usize, causes: [Cause; 3], parts: &[f64]) -> Self {
-        let mut reason = Self {
+        let leader = leading_signal(analysis, row);
+        let mut signals = telling_signals(analysis, row);
+        signals.sort_by_key(|&signal| Some(signal) != leader);
+        let context = &analysis.model().context;
+        let findings: Vec<Finding> = signals
+            .into_iter()
+            .filter_map(|signal| finding(analysis, signal, row))
+            .collect();
+        let first_kind = findings.first().map(|finding| finding.kind.as_str());
+        Self {
             analysis,
             row,
-            causes,
-            findings: findings(analysis, row),
-            is_led_by_finding: false,
-        };
-        if let Some(leader) = reason.leader(parts) {
-            reason.findings[..=leader].rotate_right(1);
-            reason.is_led_by_finding = true;
+            is_led_by_finding: leader
+                .is_some_and(|signal| first_kind == Some(context.signals[signal].kind)),
+            findings,
         }
-        reason
     }
 
-    /// The finding that moved the score more than anything in the row alone did.
-    fn leader(&self, parts: &[f64]) -> Option<usize> {
-        let model = self.analysis.model();
-        let agents = model.main_pool().agents.iter().zip(parts);
-        let (specialists, others): (Vec<_>, Vec<_>) =
-            agents.partition(|(agent, _)| agent.seat() == Seat::WhenSurprised);
-        let Some((strongest, part)) = specialists.into_iter().max_by(|a, b| a.1.total_cmp(b.1))
-        else {
-            // Signals that have no seats are inputs of the supervised agents, credited to their main column.
-            let blamed = self.blamed_column()?;
-            return self
-                .findings
-                .iter()
-                .position(|finding| finding.columns[0] == blamed);
-        };
-        let alone: f64 = others.into_iter().map(|(_, part)| part).sum();
-        self.findings
-            .iter()
-            .position(|finding| finding.kind == strongest.kind && *part >= LEADING * alone)
-    }
-
-    fn blamed_column(&self) -> Option<&'a str> {
-        let Cause { input, push } = self.causes[0];
-        (push > 0.0).then(|| self.analysis.model().encoder.names[usize::from(input)].as_str())
-    }
-
-    fn leading(&self) -> Option<&Finding> {
+    pub fn leading(&self) -> Option<&Finding> {
         self.findings.first().filter(|_| self.is_led_by_finding)
     }
 
-    /// A specialist's name, or [`OUTLIER`].
-    pub fn kind(&self) -> &str {
-        self.leading().map_or(OUTLIER, |finding| &finding.kind)
+    /// The inputs that push the score most, the main one first.
+    pub fn causes(&self) -> Vec<usize> {
+        let causes = &self.analysis.scores().causes[self.row];
+        let worthy = causes
+            .iter()
+            .filter(|cause| cause.push > 0.0 && cause.push >= WORTH_MENTIONING * causes[0].push);
+        worthy.map(|cause| cause.input.into()).collect()
     }
 
-    /// The main cause in a word or two.
-    pub fn headline(&self) -> String {
-        match self.leading() {
-            Some(finding) => format!("{}: {}", finding.kind, finding.columns[0]),
-            None => self.blamed_column().unwrap_or_default().into(),
-        }
+    /// The columns that the reason is about, the main one first.
+    pub fn columns(&self) -> Vec<String> {
+        let names = &self.analysis.model().encoder.names;
+        let blamed = self.causes().into_iter().map(|input| names[input].clone());
+        let found = self
+            .leading()
+            .into_iter()
+            .flat_map(|finding| finding.columns.clone());
+        found.chain(blamed).collect()
     }
 
     pub fn text(&self) -> String {
-        let worthy = self.causes.iter().filter(|cause| {
-            cause.push > 0.0 && cause.push >= WORTH_MENTIONING * self.causes[0].push
-        });
-        let views: Vec<CellView> = worthy
-            .map(|cause| view(self.analysis, self.row, cause.input.into()))
+        let views: Vec<CellView> = self
+            .causes()
+            .into_iter()
+            .map(|input| view(self.analysis, self.row, input))
             .collect();
         let finding = self.findings.first().map(Finding::sentence);
-        let sentences: Vec<String> = match self.leading() {
+        let mut sentences: Vec<String> = match self.leading() {
             Some(leading) => {
                 let others = views
                     .iter()
@@ -125,35 +94,156 @@ impl<'a> Reason<'a> {
                 .chain(finding)
                 .collect(),
         };
-        if sentences.is_empty() {
-            "No column stands out.".into()
-        } else {
-            sentences.join(" ")
+        sentences.extend(credit(self.analysis, self.row));
+        match self.analysis.rulings().rule_of(self.row) {
+            Some(rule) => sentences.insert(0, rule.sentence()),
+            None if sentences.is_empty() => return "No column stands out.".into(),
+            None => {}
+        }
+        sentences.join(" ")
+    }
+}
+
+/// The kind of a row's main reason: a specialist's name, [`OUTLIER`] or [`WATCH`].
+pub fn kind_of(analysis: &Analysis, row: usize) -> &'static str {
+    if analysis.rulings().kind_of(row) == Some(RuleKind::Watch) {
+        return WATCH;
+    }
+    leading_signal(analysis, row).map_or(OUTLIER, |signal| {
+        analysis.model().context.signals[signal].kind
+    })
+}
+
+/// A kind of reason, for a reader who has not met it.
+pub fn meaning_of(kind: &str) -> Option<&'static str> {
+    Some(match kind {
+        "burst" => "many rows in a short time",
+        "shared" => "one value used by unusually many",
+        "usual" => "unlike its own group or history",
+        "shift" => "a change in a series",
+        "repeat" => "the same thing twice",
+        "split" => "several parts just under a limit",
+        "pairing" => "values that rarely go together",
+        "gap" => "after an unusual silence",
+        "shape" => "written unlike the rest",
+        "text" => "unusual wording",
+        OUTLIER => "unusual values in the row itself",
+        WATCH => "matches a watch rule",
+        _ => return None,
+    })
+}
+
+/// A row's main cause in a word or two.
+pub fn headline(analysis: &Analysis, row: usize) -> String {
+    let context = &analysis.model().context;
+    match (kind_of(analysis, row), leading_signal(analysis, row)) {
+        (WATCH, _) => "watch rule".into(),
+        (kind, Some(signal)) => format!(
+            "{kind}: {}",
+            context.signals[signal].signal.columns(&context.fields)[0]
+        ),
+        (_, None) => blamed_column(analysis, row).unwrap_or_default().into(),
+    }
+}
+
+/// Whom a row's main reason is about: its value of an entity that the reason names, or else of the first.
+pub fn party_of(analysis: &Analysis, row: usize) -> Option<&str> {
+    let context = &analysis.model().context;
+    let frame = analysis.frame();
+    let named = leading_signal(analysis, row)
+        .map(|signal| context.signals[signal].signal.columns(&context.fields));
+    let named = named
+        .into_iter()
+        .flatten()
+        .find(|name| frame.subject.is_entity(name));
+    let column = match named {
+        Some(name) => frame.table.named(&name),
+        None => frame.table.named(frame.subject.entities.first()?),
+    };
+    Some(frame.table.cell(row, column?).trim())
+}
+
+pub(super) fn finding(analysis: &Analysis, signal: usize, row: usize) -> Option<Finding> {
+    analysis
+        .model()
+        .context
+        .finding(signal, &analysis.encoded().scene, analysis.frame(), row)
+}
+
+fn blamed_column(analysis: &Analysis, row: usize) -> Option<&str> {
+    let Cause { input, push } = analysis.scores().causes[row][0];
+    (push > 0.0).then(|| analysis.model().encoder.names[usize::from(input)].as_str())
+}
+
+/// The signal that moved a row's score more than anything in the row alone did.
+pub(super) fn leading_signal(analysis: &Analysis, row: usize) -> Option<usize> {
+    let mut signals = telling_signals(analysis, row).into_iter().peekable();
+    signals.peek()?;
+    let model = analysis.model();
+    let fitted = &model.context.signals;
+    let kept = analysis.scores();
+    let mut alone = 0.0;
+    let mut strongest: Option<(&str, f32)> = None;
+    for (index, agent) in model.main_pool().agents.iter().enumerate() {
+        let part = kept.of_agents(row)[index] * kept.weights_of(row)[index];
+        if agent.seat() != Seat::WhenSurprised {
+            alone += part;
+        } else if strongest.is_none_or(|(_, most)| part >= most) {
+            strongest = Some((&agent.kind, part));
+        }
+    }
+    match strongest {
+        Some((kind, part)) => {
+            signals.find(|&signal| fitted[signal].kind == kind && part >= LEADING * alone)
+        }
+        // Signals that have no seats are inputs of the supervised agents, credited to their main column.
+        None => {
+            let blamed = blamed_column(analysis, row)?;
+            signals
+                .find(|&signal| fitted[signal].signal.columns(&model.context.fields)[0] == blamed)
         }
     }
 }
 
-/// Each specialist's most surprising signal, if it is worth telling.
-fn findings(analysis: &Analysis, row: usize) -> Vec<Finding> {
-    let model = analysis.model();
+/// Each specialist's most surprising signal, if it is worth telling, strongest first.
+pub(super) fn telling_signals(analysis: &Analysis, row: usize) -> Vec<usize> {
+    let fitted = &analysis.model().context.signals;
     let surprises = analysis.matrix().signals.row(row);
     let mut signals: Vec<usize> = (0..surprises.len())
         .filter(|&signal| surprises[signal] >= WORTH_TELLING)
         .collect();
     signals.sort_by(|&a, &b| surprises[b].total_cmp(&surprises[a]));
-    let mut findings: Vec<Finding> = Vec::new();
+    let mut telling: Vec<usize> = Vec::new();
     for signal in signals {
-        let kind = model.context.signals[signal].kind;
-        if !findings.iter().any(|finding| finding.kind == kind) && is_in_use(analysis, kind) {
-            findings.extend(model.context.finding(
-                signal,
-                &analysis.encoded().scene,
-                analysis.frame(),
-                row,
-            ));
+        let kind = fitted[signal].kind;
+        if !telling.iter().any(|&other| fitted[other].kind == kind) && is_in_use(analysis, kind) {
+            telling.push(signal);
         }
     }
-    findings
+    telling
+}
+
+/// Says that an amount runs the other way from most.
+fn credit(analysis: &Analysis, row: usize) -> Option<String> {
+    let encoder = &analysis.model().encoder;
+    let amount = analysis.frame().subject.amount.as_ref()?;
+    let input = encoder.names.iter().position(|name| name == amount)?;
+    let ColumnEncoder::Number(code, _) = &encoder.inputs[input] else {
+        return None;
+    };
+    let value = analysis.aligned().value(analysis.frame(), input, row);
+    let amount = clip(amount, 40);
+    if value < 0.0 && *code.percentiles.get(25)? > 0.0 {
+        Some(format!(
+            "It is a credit: {amount} is negative, unlike most."
+        ))
+    } else if value > 0.0 && *code.percentiles.get(75)? < 0.0 {
+        Some(format!(
+            "It is a credit: {amount} is positive, unlike most."
+        ))
+    } else {
+        None
+    }
 }
 
 fn is_in_use(analysis: &Analysis, kind: &str) -> bool {
@@ -177,13 +267,19 @@ fn combination(views: &[CellView]) -> Option<String> {
         return None;
     }
     let ordinary = views.iter().filter(|view| view.oddity.is_none());
-    let cells: Vec<String> = ordinary
-        .map(|view| format!("{} {}", clip(&view.name, 40), clip(&view.value, 40)))
-        .collect();
+    let cells: Vec<String> = ordinary.map(with_standing).collect();
     Some(match cells.split_last()? {
-        (only, []) => {
-            format!("{only} is not rare in itself, but stands out beside the row's other values.")
-        }
-        (last, first) => format!("{} and {last} stand out in combination.", first.join(", ")),
+        (only, []) => format!("{only} is unusual beside the row's other values."),
+        (last, first) => format!(
+            "{} and {last} are unusual in combination.",
+            first.join(", ")
+        ),
     })
+}
+
+fn with_standing(view: &CellView) -> String {
+    let cell = format!("{} {}", clip(&view.name, 40), clip(&view.value, 40));
+    view.standing
+        .as_ref()
+        .map_or(cell.clone(), |standing| format!("{cell} ({standing})"))
 }

@@ -55,34 +55,45 @@ pub fn look_alikes(matrix: &Matrix, row: usize) -> Vec<usize> {
 /// Which rows are equal in every cell but their ids.
 pub struct Twins {
     hashes: Vec<u64>,
-    counts: HashMap<u64, u32>,
+    /// The rows of each hash that several have.
+    groups: HashMap<u64, Vec<usize>>,
     has_ids: bool,
 }
 
 impl Twins {
     pub fn new(frame: &Frame) -> Self {
         let hashes = frame.row_hashes();
-        let mut counts = HashMap::with_capacity_and_hasher(hashes.len(), Default::default());
+        let mut counts: HashMap<u64, u32> =
+            HashMap::with_capacity_and_hasher(hashes.len(), Default::default());
         for &hash in hashes.iter() {
             *counts.entry(hash).or_default() += 1;
         }
+        let mut groups: HashMap<u64, Vec<usize>> = HashMap::default();
+        for (row, &hash) in hashes
+            .iter()
+            .enumerate()
+            .filter(|(_, hash)| counts[hash] > 1)
+        {
+            groups.entry(hash).or_default().push(row);
+        }
         Self {
             hashes,
-            counts,
+            groups,
             has_ids: frame.columns.iter().any(|column| column.role == Role::Id),
         }
     }
 
     pub fn has_twin(&self, row: usize) -> bool {
-        self.counts[&self.hashes[row]] > 1
+        self.groups.contains_key(&self.hashes[row])
     }
 
     pub fn statement(&self, row: usize) -> Option<String> {
-        if !self.has_twin(row) {
-            return None;
-        }
-        let twins: Vec<usize> = (0..self.hashes.len())
-            .filter(|&other| other != row && self.hashes[other] == self.hashes[row])
+        let group = self.groups.get(&self.hashes[row])?;
+        let first: Vec<usize> = group
+            .iter()
+            .copied()
+            .filter(|&other| other != row)
+            .take(4)
             .collect();
         let extent = if self.has_ids {
             "in all but its id"
@@ -91,7 +102,7 @@ impl Twins {
         };
         Some(format!(
             "It repeats {} {extent}.",
-            crate::text::row_list(&twins)
+            crate::text::row_list_of(&first, group.len() - 1)
         ))
     }
 }

@@ -104,6 +104,14 @@ impl Values {
         }
     }
 
+    pub fn codes(&self) -> &[u32] {
+        if let Self::Levels { codes, .. } = self {
+            codes
+        } else {
+            &[]
+        }
+    }
+
     pub fn numbers(&self) -> &[f64] {
         if let Self::Numbers(numbers) = self {
             numbers

@@ -9,7 +9,7 @@ use crate::table::cell::Decimal;
 use crate::text::{clip, folded};
 
 /// The columns that `mad export` adds. They are never features.
-pub const EXPORT_COLUMNS: [&str; 13] = [
+pub const EXPORT_COLUMNS: [&str; 14] = [
     "mad_row",
     "mad_line",
     "mad_decision",
@@ -23,6 +23,7 @@ pub const EXPORT_COLUMNS: [&str; 13] = [
     "mad_explanation",
     "mad_conflict",
     "mad_finding",
+    "mad_case",
 ];
 /// In place of a column, says that the table has no entity, time or amount.
 pub const NONE: &str = "none";

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::{
     Calibration, Defaults, Encoded, Flags, FoldAssignment, Learned, Learner, Model, PoolMessages,
-    ReviewerState, Scorer, Scores, Trace, Verdict, disagreement,
+    ReviewerState, Rulings, Scorer, Scores, Trace, disagreement,
 };
 use crate::debate::Input;
 use crate::features::{Aligned, Frame, Matrix};
@@ -21,6 +21,7 @@ pub struct Analysis {
     rows: Arc<Encoded>,
     scores: Arc<Scores>,
     flags: Flags,
+    rulings: Arc<Rulings>,
 }
 
 impl Analysis {
@@ -31,6 +32,7 @@ impl Analysis {
             scorer,
             rows,
             scores: Arc::new(scores),
+            rulings: Arc::default(),
         }
     }
 
@@ -48,11 +50,26 @@ impl Analysis {
 
     /// The same rows, all debated again under another state.
     pub fn rescored(&self, state: ReviewerState, progress: &Progress) -> Result<Self> {
-        Scorer {
+        let scorer = Scorer {
             state,
             ..self.scorer.clone()
+        };
+        Ok(Self {
+            rulings: self.rulings.clone(),
+            ..scorer.score(self.rows.clone(), None, progress)?
+        })
+    }
+
+    /// The same scores, with the flags that these rules leave.
+    pub fn with_rulings(&self, rulings: Rulings) -> Self {
+        Self {
+            rulings: Arc::new(rulings),
+            ..self.clone()
         }
-        .score(self.rows.clone(), None, progress)
+    }
+
+    pub fn rulings(&self) -> &Rulings {
+        &self.rulings
     }
 
     /// The same kept scores, with traces that a learner takes part in.
@@ -203,7 +220,21 @@ impl Analysis {
     pub fn judge(&self, row: usize, score: f64) -> (f64, bool) {
         let calibration = self.calibration_of(self.pool_of(row));
         let p_value = calibration.p_value(score);
-        (p_value, self.flags.is_flagged(score, p_value, calibration))
+        let by_score = self.flags.is_flagged(score, p_value, calibration);
+        (p_value, self.rulings.flag(row, by_score))
+    }
+
+    /// Whether each row is flagged at its score.
+    pub fn flags(&self, scores: &[f64]) -> Vec<bool> {
+        let thresholds: Vec<f64> = (0..self.model().pools.len())
+            .map(|pool| self.threshold(pool))
+            .collect();
+        (0..scores.len())
+            .map(|row| {
+                self.rulings
+                    .flag(row, scores[row] > thresholds[self.pool_of(row)])
+            })
+            .collect()
     }
 
     /// For each pool that scores any of `rows`, their positions in that list.
@@ -274,7 +305,7 @@ impl Analysis {
             row: row + 1,
             p_value,
             flagged,
-            verdict: Verdict::new(flagged, disagreement),
+            verdict: self.rulings.verdict(row, flagged, disagreement),
             disagreement,
             columns: self.model().encoder.names.clone(),
             input,

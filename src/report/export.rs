@@ -1,16 +1,18 @@
-//! Decisions as CSV, beside the rows they belong to.
+//! Decisions as CSV or a workbook, beside the rows they belong to.
 
 use std::borrow::Cow;
 use std::io::Write;
+use std::path::Path;
 
 use anyhow::Result;
 
-use crate::explain::RowScore;
+use super::Form;
+use super::sheet::{Book, Cell};
 use crate::features::{EXPORT_COLUMNS, is_export_column};
 use crate::model::Analysis;
 use crate::output::defused;
-use crate::review::History;
-use crate::table::Table;
+use crate::progress::Progress;
+use crate::review::{Filter, Review};
 
 /// How cells are written for a spreadsheet.
 #[derive(Clone, Copy, Default)]
@@ -35,70 +37,132 @@ impl Style {
     }
 }
 
-/// Writes the decided rows, or every row when given the analysis that scores the others. Returns how many.
-pub fn write(
-    out: &mut dyn Write,
-    table: &Table,
-    history: &History,
-    all: Option<&Analysis>,
-    style: Style,
-) -> Result<usize> {
-    out.write_all(style.preamble())?;
-    let mut writer = csv::Writer::from_writer(out);
-    let own: Vec<usize> = (0..table.names.len())
-        .filter(|&column| !is_export_column(&table.names[column]))
-        .collect();
-    let names = own
-        .iter()
-        .map(|&column| table.names[column].as_str())
-        .chain(EXPORT_COLUMNS);
-    writer.write_record(names.map(|name| style.text(name).into_owned()))?;
-    let mut written = 0;
-    for row in 0..table.rows() {
-        let decided = history
-            .decision(row)
-            .and_then(|entry| entry.seen.as_ref())
-            .map(|seen| seen.row_score.clone());
-        let Some(score) = decided.or_else(|| all.map(|analysis| RowScore::new(analysis, row)))
-        else {
-            continue;
-        };
-        let added = added_cells(table, history, row, score);
-        let cells = own
-            .iter()
-            .map(|&column| table.cell(row, column))
-            .chain(added.iter().map(String::as_str));
-        writer.write_record(cells.map(|cell| style.text(cell).into_owned()))?;
-        written += 1;
-    }
-    writer.flush()?;
-    Ok(written)
+/// Some rows of a review, each with its decision and its score.
+pub struct Export<'a> {
+    pub(super) review: &'a Review,
+    /// What scores the undecided rows.
+    pub(super) analysis: Analysis,
+    pub rows: Vec<usize>,
 }
 
-/// A row's cells under [`EXPORT_COLUMNS`].
-fn added_cells(
-    table: &Table,
-    history: &History,
-    row: usize,
-    score: RowScore,
-) -> [String; EXPORT_COLUMNS.len()] {
-    let entry = history.decision(row);
-    [
-        (row + 1).to_string(),
-        table.line(row).to_string(),
-        entry.map_or("", |entry| entry.action.name()).into(),
-        history
-            .label(row)
-            .map_or("", |label| if label { "1" } else { "0" })
-            .into(),
-        entry.map_or("", |entry| &entry.reason).into(),
-        history.note(row).into(),
-        entry.map_or("", |entry| &entry.reviewer).into(),
-        entry.map_or("", |entry| &entry.at).into(),
-        score.score.to_string(),
-        score.p_value.to_string(),
-        score.explanation,
-        history.conflict(row).unwrap_or_default(),
-        score.mad_finding,
-    ]
+impl<'a> Export<'a> {
+    /// The rows of a filter: `all` of them, or those that are decided.
+    pub fn new(
+        review: &'a Review,
+        filter: &Filter,
+        all: bool,
+        progress: &Progress,
+    ) -> Result<Self> {
+        let analysis = if all {
+            review.analysis().settled(progress)?
+        } else {
+            review.analysis().clone()
+        };
+        let rows = (0..analysis.rows()).filter(|&row| {
+            (all || review.history().decision(row).is_some()) && review.matches(filter, row)
+        });
+        Ok(Self {
+            review,
+            rows: rows.collect(),
+            analysis,
+        })
+    }
+
+    /// Writes to a file or standard output: a workbook if the name asks for one, and otherwise CSV.
+    pub fn save(&self, path: Option<&Path>, style: Style) -> Result<()> {
+        if path.is_some_and(|path| Form::by_name(path).is_ok_and(|form| form == Form::Workbook)) {
+            let mut book = Book::new();
+            self.add_sheet(&mut book, "Rows")?;
+            crate::output::write(path, |out| book.write(out))
+        } else {
+            crate::output::write(path, |out| self.write_csv(out, style))
+        }
+    }
+
+    /// Without those of an earlier export.
+    fn own_columns(&self) -> Vec<usize> {
+        let names = &self.analysis.frame().table.names;
+        (0..names.len())
+            .filter(|&column| !is_export_column(&names[column]))
+            .collect()
+    }
+
+    fn headings(&self) -> Vec<&str> {
+        let names = &self.analysis.frame().table.names;
+        self.own_columns()
+            .into_iter()
+            .map(|column| names[column].as_str())
+            .chain(EXPORT_COLUMNS)
+            .collect()
+    }
+
+    fn write_csv(&self, out: &mut dyn Write, style: Style) -> Result<()> {
+        out.write_all(style.preamble())?;
+        let mut writer = csv::Writer::from_writer(out);
+        writer.write_record(
+            self.headings()
+                .iter()
+                .map(|name| style.text(name).into_owned()),
+        )?;
+        let own = self.own_columns();
+        let table = &self.analysis.frame().table;
+        for &row in &self.rows {
+            for &column in &own {
+                writer.write_field(style.text(table.cell(row, column)).as_bytes())?;
+            }
+            writer.write_record(self.added_cells(row, Cell::text).map(|cell| match cell {
+                Cell::Text(text) => style.text(&text).into_owned(),
+                Cell::Number(number) | Cell::Date(number) => number.to_string(),
+            }))?;
+        }
+        Ok(writer.flush()?)
+    }
+
+    pub(super) fn add_sheet(&self, book: &mut Book, name: &str) -> Result<()> {
+        let own = self.own_columns();
+        let lines = self.rows.iter().map(|&row| {
+            let cells = own
+                .iter()
+                .map(|&column| Cell::of_table(self.analysis.frame(), row, column));
+            cells.chain(self.added_cells(row, Cell::stamp)).collect()
+        });
+        book.add(name, &self.headings(), lines)
+    }
+
+    /// A row's cells under [`EXPORT_COLUMNS`]. `time` makes that of the decision's time.
+    fn added_cells(
+        &self,
+        row: usize,
+        time: fn(&'a str) -> Cell<'a>,
+    ) -> [Cell<'a>; EXPORT_COLUMNS.len()] {
+        let history = self.review.history();
+        let entry = history.decision(row);
+        let score = history.row_score(&self.analysis, row);
+        let count_or_blank = |count: Option<usize>| count.map_or(Cell::text(""), Cell::count);
+        let is_told = score.explanation.is_empty() || score.mad_finding == "repeat";
+        let repeats = (!is_told)
+            .then(|| self.review.twins().statement(row))
+            .flatten();
+        let contrast = entry.and_then(|entry| entry.seen.as_ref()?.contrast.clone());
+        let sentences: Vec<String> = [Some(score.explanation), contrast, repeats]
+            .into_iter()
+            .flatten()
+            .collect();
+        [
+            Cell::count(row + 1),
+            Cell::count(self.analysis.frame().table.line(row) as usize),
+            Cell::text(entry.map_or("", |entry| entry.action.name())),
+            count_or_blank(history.label(row).map(usize::from)),
+            Cell::text(entry.map_or("", |entry| &entry.reason)),
+            Cell::text(history.note(row)),
+            Cell::text(entry.map_or("", |entry| &entry.reviewer)),
+            time(entry.map_or("", |entry| &entry.at)),
+            Cell::Number(score.score),
+            Cell::Number(score.p_value),
+            Cell::text(sentences.join(" ")),
+            Cell::text(history.conflict(row).unwrap_or_default()),
+            Cell::text(score.mad_finding),
+            count_or_blank(self.review.cases().case_of(row).map(|first| first + 1)),
+        ]
+    }
 }

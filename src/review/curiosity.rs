@@ -31,8 +31,8 @@ impl Review {
     /// `None` before the first decision, and while finds keep coming.
     fn bonus(&self) -> Option<f64> {
         let mut labels = self
-            .history
-            .standing()
+            .teaching()
+            .into_iter()
             .map(|(_, entry)| f64::from(entry.action.label() == Some(true)))
             .peekable();
         labels.peek()?;
@@ -51,7 +51,7 @@ impl Review {
         order: &mut [u32],
     ) -> Option<usize> {
         let (theories, bonus) = learner.theories.as_ref().zip(self.bonus())?;
-        let is_open = |row: &usize| self.history.decision(*row).is_none();
+        let is_open = |row: &usize| self.is_waiting(*row);
         let best = order
             .iter()
             .map(|&row| row as usize)

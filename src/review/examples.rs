@@ -9,17 +9,34 @@ const LATEST: usize = 96;
 /// Escalations are the scarcer, so each is worth this much more than its error.
 const ESCALATION_WORTH: f64 = 0.25;
 
+/// A decision on many rows at once is one judgement, and teaches as this many would.
+const MOST_OF_ONE_STEP: usize = 3;
+
 /// How far the whole debate was from the decision, which is how much it had to teach.
 fn worth(entry: &Entry) -> f64 {
     let label = f64::from(entry.action.label() == Some(true));
-    let score = entry.seen.as_ref().map_or(0.5, |seen| seen.row_score.score);
-    (label - score).abs() + ESCALATION_WORTH * label
+    (label - score(entry)).abs() + ESCALATION_WORTH * label
+}
+
+fn score(entry: &Entry) -> f64 {
+    entry.seen.as_ref().map_or(0.5, |seen| seen.row_score.score)
 }
 
 impl Review {
+    /// The standing decisions, oldest first, with only the highest-scoring rows of each step.
+    pub(super) fn teaching(&self) -> Vec<(usize, &Entry)> {
+        let mut standing: Vec<(usize, &Entry)> = self.history.standing().collect();
+        let mut teaching = Vec::new();
+        for step in standing.chunk_by_mut(|(_, a), (_, b)| a.step == b.step) {
+            step.sort_by(|(_, a), (_, b)| score(b).total_cmp(&score(a)));
+            teaching.extend(step.iter().take(MOST_OF_ONE_STEP));
+        }
+        teaching
+    }
+
     /// At most `room` of the standing decisions, oldest first.
     fn most_telling(&self, room: usize) -> Vec<(usize, &Entry)> {
-        let mut standing: Vec<(usize, &Entry)> = self.history.standing().collect();
+        let mut standing = self.teaching();
         if standing.len() > room {
             let latest = standing.split_off(standing.len() - LATEST);
             standing.select_nth_unstable_by(room - LATEST, |(_, a), (_, b)| {

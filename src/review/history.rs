@@ -46,6 +46,7 @@ impl Action {
 #[derive(Clone, Debug)]
 pub struct Seen {
     pub row_score: RowScore,
+    pub contrast: Option<String>,
     /// Each agent's name and score.
     agents: Vec<(String, f64)>,
 }
@@ -56,6 +57,7 @@ impl Seen {
         let messages = explained.trace.input.messages.into_iter();
         Self {
             row_score,
+            contrast: explained.contrast,
             agents: messages
                 .map(|message| (message.agent, message.score))
                 .collect(),
@@ -274,7 +276,7 @@ impl History {
         let seen = self.decision(row).and_then(|entry| entry.seen.as_ref());
         seen.map_or_else(
             || RowScore::new(analysis, row),
-            |seen| seen.row_score.clone(),
+            |seen| seen.row_score.clone().under_rules(analysis, row),
         )
     }
 }

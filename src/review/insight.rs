@@ -6,7 +6,7 @@ use super::{Action, History, Ranking, Review};
 
 use crate::model::Analysis;
 use crate::numeric::{descending, mean};
-use crate::text::counted;
+use crate::text::{counted, shell_word};
 
 /// How one agent has done on the decisions so far.
 pub struct Record {
@@ -65,20 +65,6 @@ fn mean_score(history: &History, agent: &str, label: bool) -> Option<f64> {
     (!scores.is_empty()).then(|| mean(scores))
 }
 
-/// A path as a shell takes it.
-fn quoted(path: &Path) -> String {
-    match path.to_string_lossy() {
-        plain
-            if plain
-                .chars()
-                .all(|c| c.is_alphanumeric() || "/._-".contains(c)) =>
-        {
-            plain.into_owned()
-        }
-        other => format!("'{}'", other.replace('\'', "'\\''")),
-    }
-}
-
 impl Review {
     pub fn standing(&self) -> Standing {
         Standing {
@@ -103,9 +89,13 @@ impl Review {
             .standing()
             .filter(|(_, entry)| self.steps.taken.contains(&entry.step))
             .count();
-        let file = if demo { "--demo".into() } else { quoted(file) };
+        let file = if demo {
+            "--demo".into()
+        } else {
+            shell_word(&file.to_string_lossy())
+        };
         let store = store
-            .map(|store| format!(" --store {}", quoted(store)))
+            .map(|store| format!(" --store {}", shell_word(&store.to_string_lossy())))
             .unwrap_or_default();
         match escalated + dismissed {
             0 => "nothing decided yet".into(),

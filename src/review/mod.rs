@@ -1,8 +1,10 @@
 //! The queue, learning from decisions, and the store. The console and `mad review` are two faces of [`Review`].
 
+mod bound;
 mod cache;
 mod curiosity;
 mod examples;
+mod filter;
 mod history;
 mod hold;
 mod identity;
@@ -11,24 +13,29 @@ mod lessons;
 mod locate;
 mod log;
 mod open;
-mod query;
+mod queue;
 mod ranking;
 mod recall;
+mod rules;
+mod sample;
 mod store;
+mod tally;
 #[cfg(test)]
 mod tests;
 
+use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use foldhash::{HashMap, HashSet};
 
 use crate::debate::Params;
-use crate::explain::ExplainedTrace;
+use crate::explain::{Cases, ExplainedTrace, Twins};
 use crate::model::{Analysis, Model, PoolMessages, ReviewerState, Trace};
 use crate::note::{Note, Topic};
 use crate::progress::Progress;
 use crate::text::grouped;
+pub use filter::{Filter, Origin, State};
 use history::Seen;
 pub use history::{Action, Entry, History};
 use hold::Hold;
@@ -37,9 +44,12 @@ pub use insight::{Record, records};
 pub use lessons::lessons;
 pub use locate::recent_files;
 use log::Log;
-pub use open::{Fitting, Opened, Opening, Sample};
-pub use query::{Filter, Order};
+pub use open::{Fitting, Opened, Opening, Provenance};
+pub use queue::{Entries, Order, Unit};
 pub use ranking::Ranking;
+pub use rules::{AppliedRule, Home, KeptRule, apply_rules, check_rules, read_rules, write_rules};
+pub use sample::Sampling;
+pub use tally::{FirstDigits, Heap, Tally};
 
 /// How many numbers of the agents' messages are kept, so that a decision does not ask the pool again.
 const REMEMBERED_CELLS: usize = 8_000_000;
@@ -51,9 +61,15 @@ pub struct Review {
     history: Arc<History>,
     ranking: Arc<Ranking>,
     reviewer: String,
+    /// From the scores before any decision, so that a case stays what it is.
+    cases: Arc<Cases>,
+    twins: OnceCell<Twins>,
+    file_rules: Vec<KeptRule>,
+    rules: Arc<[AppliedRule]>,
+    sampling: Arc<Sampling>,
     log: Log,
     /// `None` when no decision is to be made.
-    hold: Option<Hold>,
+    hold: Option<RefCell<Hold>>,
     /// The row behind each decision that is learned from, if it is in this table.
     precedents: Vec<Option<usize>>,
     ranker: ranking::Ranker,
@@ -90,7 +106,7 @@ impl Review {
         history: History,
         log: Log,
         hold: Option<Hold>,
-        reviewer: String,
+        opening: &Opening,
     ) -> Result<Self> {
         let mut review = Self {
             steps: OwnSteps {
@@ -109,11 +125,18 @@ impl Review {
             precedents: Vec::new(),
             ranker: ranking::Ranker::default(),
             messages: HashMap::default(),
+            cases: Arc::new(Cases::new(&analysis)),
+            twins: OnceCell::new(),
+            file_rules: opening.rules.clone(),
+            rules: Arc::default(),
+            sampling: Arc::default(),
             analysis,
-            reviewer,
+            reviewer: opening.reviewer.clone(),
             log,
-            hold,
+            hold: hold.map(RefCell::new),
         };
+        review.refresh_rules()?;
+        review.refresh_sampling()?;
         review.rerank()?;
         review.doubts_told.extend(&review.ranking.doubtful);
         Ok(review)
@@ -131,15 +154,32 @@ impl Review {
         &self.ranking
     }
 
+    pub fn cases(&self) -> &Arc<Cases> {
+        &self.cases
+    }
+
+    pub fn twins(&self) -> &Twins {
+        self.twins.get_or_init(|| Twins::new(self.analysis.frame()))
+    }
+
+    pub fn rules(&self) -> &Arc<[AppliedRule]> {
+        &self.rules
+    }
+
+    pub fn sampling(&self) -> &Arc<Sampling> {
+        &self.sampling
+    }
+
     /// Whatever was guessed, left out or could not be done.
     pub fn notes(&self) -> Vec<Note> {
-        let no_flags = (self.ranking.flagged == 0)
+        let no_flags = (self.ranking.flagged == 0 && self.rules.is_empty())
             .then(|| Note::new(Topic::Pressing, self.analysis.why_no_flags()));
         self.analysis
             .notes()
             .into_iter()
             .chain(no_flags)
             .chain(self.history.notes())
+            .chain(self.rules.iter().filter_map(AppliedRule::note))
             .collect()
     }
 
@@ -188,38 +228,6 @@ impl Review {
         };
     }
 
-    /// Keeps a row from being offered to anyone else, in place of the last one.
-    pub fn hold(&mut self, row: usize) -> Result<(), Holder> {
-        let key = self.log.identities.key_of(row);
-        self.hold.as_mut().map_or(Ok(()), |hold| hold.take(key))
-    }
-
-    /// Holds the first of `rows` that is open and before no one else.
-    pub fn hold_first(&mut self, rows: impl IntoIterator<Item = usize>) -> Option<usize> {
-        rows.into_iter()
-            .find(|&row| self.history.decision(row).is_none() && self.hold(row).is_ok())
-    }
-
-    /// Holds the best open row that is neither `skipped` nor before someone else.
-    pub fn offer(&mut self, skipped: &HashSet<usize>) -> Result<Option<usize>> {
-        loop {
-            let ranking = self.ranking.clone();
-            let rows = ranking
-                .order
-                .iter()
-                .map(|&row| row as usize)
-                .filter(|row| !skipped.contains(row));
-            let Some(row) = self.hold_first(rows) else {
-                return Ok(None);
-            };
-            // Whoever held it last may have just decided it.
-            self.refresh()?;
-            if self.history.decision(row).is_none() {
-                return Ok(Some(row));
-            }
-        }
-    }
-
     /// Switches off the agent that caused `error`, if it may sit out.
     fn excuse(&mut self, error: anyhow::Error) -> Result<()> {
         let state = self
@@ -260,7 +268,7 @@ impl Review {
 
     /// A full debate of each open row. A decided row keeps the one it was decided on, which its own
     /// label never reached.
-    pub fn explain_all(&mut self, rows: &[usize]) -> Result<Vec<ExplainedTrace>> {
+    fn explain_all(&mut self, rows: &[usize]) -> Result<Vec<ExplainedTrace>> {
         let mut all = Vec::new();
         for trace in self.traces(rows)? {
             all.push(match self.history.decision(trace.row - 1) {
@@ -284,20 +292,35 @@ impl Review {
         if self.history.decision(row).is_some() {
             return Ok(explained);
         }
-        explained
-            .with_counterfactual(&self.analysis)
-            .or_else(|error| {
-                self.excuse(error)?;
-                self.explain(row)
-            })
+        explained.in_depth(&self.analysis).or_else(|error| {
+            self.excuse(error)?;
+            self.explain(row)
+        })
     }
 
     pub fn stored_trace(&self, entry: &Entry) -> Result<ExplainedTrace> {
         self.log.store.trace(entry.id)
     }
 
+    /// Writes one decision on `rows`, of which the reviewer was `shown` one or none.
+    pub fn decide(
+        &mut self,
+        rows: &[usize],
+        shown: ExplainedTrace,
+        decision: &Decision,
+    ) -> Result<()> {
+        let row = shown.trace.row - 1;
+        let others: Vec<usize> = rows.iter().copied().filter(|&other| other != row).collect();
+        let mut traces = Vec::new();
+        for some in others.chunks(1024) {
+            traces.extend(self.explain_all(some)?);
+        }
+        traces.extend(rows.contains(&row).then_some(shown));
+        self.record(&traces, decision)
+    }
+
     /// Writes one step to disk. It is not learned from until [`Review::refresh`].
-    pub fn record(&mut self, traces: &[ExplainedTrace], decision: &Decision) -> Result<()> {
+    fn record(&mut self, traces: &[ExplainedTrace], decision: &Decision) -> Result<()> {
         let step = self.log.append(decision, traces, &self.reviewer)?;
         self.steps.taken.insert(step);
         self.steps.redoable.clear();
@@ -337,12 +360,16 @@ impl Review {
             .log
             .entries_after(self.history.last_id(), self.analysis.frame())?
             .entries;
-        if new.is_empty() {
-            return Ok(false);
+        let has_decisions = !new.is_empty();
+        if has_decisions {
+            Arc::make_mut(&mut self.history).extend(new);
         }
-        Arc::make_mut(&mut self.history).extend(new);
-        self.rerank()?;
-        Ok(true)
+        let has_rules = self.refresh_rules()?;
+        let has_draws = self.refresh_sampling()?;
+        if has_decisions || has_rules {
+            self.rerank()?;
+        }
+        Ok(has_decisions || has_rules || has_draws)
     }
 
     /// Debates the table again with other settings or agents.
@@ -364,6 +391,7 @@ impl Review {
 
     fn rescore(&mut self, state: &ReviewerState, progress: &Progress) -> Result<()> {
         self.analysis = self.analysis.rescored(state.unlearned(), progress)?;
+        self.cases = Arc::new(Cases::new(&self.analysis));
         self.messages.clear();
         self.ranker.forget_scores();
         self.rerank()

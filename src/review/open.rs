@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use sha2::{Digest, Sha256};
 
 use super::cache::Cache;
 use super::hold::Hold;
@@ -13,7 +14,7 @@ use super::locate::{self, fingerprint};
 use super::log::{Log, Placed};
 use super::recall::recall;
 use super::store::{Remembered, Store};
-use super::{History, Review};
+use super::{History, KeptRule, Review};
 use crate::fault::bail_usage;
 use crate::features::{Frame, Labels, class_sizes};
 use crate::model::{Analysis, Basis, Description, Job, LEAST_LABELS, Scorer};
@@ -24,9 +25,9 @@ use crate::table::{Table, display_name, is_stdin, read_bytes};
 use crate::text::counted;
 
 /// The table that `--demo` opens.
-pub struct Sample;
+pub struct Demo;
 
-impl Sample {
+impl Demo {
     pub const NAME: &str = "expenses.csv";
     pub const BYTES: &[u8] = include_bytes!("../../sample-data/expenses.csv");
 }
@@ -46,6 +47,10 @@ pub struct Opening {
     pub deciding: bool,
     /// Whether the store is to remember the flags.
     pub remembering: bool,
+    /// Those of `--rules`, which hold beside the store's.
+    pub rules: Vec<KeptRule>,
+    /// The flags that name other files, such as a model, as they were given.
+    pub file_flags: Vec<String>,
 }
 
 /// A table and its store, before any scoring.
@@ -61,6 +66,15 @@ pub struct Opened {
     store: Rc<Store>,
     identities: Rc<Identities>,
     content: String,
+    sha256: String,
+}
+
+/// What it takes to repeat a run.
+pub struct Provenance {
+    /// With the remembered flags filled in.
+    pub opening: Opening,
+    /// Of the table's file, in hexadecimal.
+    pub sha256: String,
 }
 
 /// What the agents of a review are fitted for.
@@ -77,9 +91,18 @@ pub enum Fitting {
 impl Opening {
     pub fn bytes(&self) -> Result<Vec<u8>> {
         if self.demo {
-            Ok(Sample::BYTES.to_vec())
+            Ok(Demo::BYTES.to_vec())
         } else {
             read_bytes(&self.job.path)
+        }
+    }
+
+    /// What the table is called on screen and in a report.
+    pub fn file_name(&self) -> String {
+        match self.job.path.file_name() {
+            _ if self.demo => format!("{} (synthetic)", Demo::NAME),
+            Some(name) if name != "-" => name.to_string_lossy().into_owned(),
+            _ => "standard input".into(),
         }
     }
 
@@ -108,7 +131,7 @@ impl Opening {
         self.check_store()?;
         progress.begin("Reading the file", 1)?;
         let bytes = self.bytes()?;
-        let content = fingerprint(&bytes);
+        let (content, digest) = rayon::join(|| fingerprint(&bytes), || Sha256::digest(&bytes));
         let store_path = self
             .store
             .clone()
@@ -166,6 +189,7 @@ impl Opening {
             store: Rc::new(store),
             identities: Rc::new(identities),
             content,
+            sha256: digest.iter().map(|byte| format!("{byte:02x}")).collect(),
         })
     }
 
@@ -232,15 +256,16 @@ impl Opened {
         }
     }
 
-    /// The decisions alone, which needs no scoring.
-    pub fn history(&mut self) -> Result<(Frame, History)> {
-        let (frame, _) = self.prepare()?;
-        let placed = self.log().all_entries(&frame)?;
-        self.remember(&placed);
-        let history = History::new(placed.entries);
-        self.notes
-            .extend(frame.notes.iter().cloned().chain(history.notes()));
-        Ok((frame, history))
+    pub fn provenance(&self) -> Provenance {
+        Provenance {
+            opening: self.opening.clone(),
+            sha256: self.sha256.clone(),
+        }
+    }
+
+    /// The rules that the store keeps.
+    pub fn rules(&self) -> Result<Vec<KeptRule>> {
+        self.store.rules()
     }
 
     /// Scores the table.
@@ -277,7 +302,7 @@ impl Opened {
             .opening
             .deciding
             .then(|| Hold::new(&self.store_path, reviewer));
-        Review::new(analysis, history, self.log(), hold, reviewer.clone())
+        Review::new(analysis, history, self.log(), hold, &self.opening)
     }
 
     /// A review keeps the scores from before any decision, those in a model included.

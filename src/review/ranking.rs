@@ -17,7 +17,7 @@ const BLOCK_ROWS: usize = 256;
 /// The table's rows as the decisions so far rank them.
 #[derive(Default)]
 pub struct Ranking {
-    /// Every row, from the highest score down but for `curious`. A decided row stays at the score it was decided on.
+    /// Every row, from the highest score down but for `curious` and rules. A decided row stays at the score it was decided on.
     pub order: Vec<u32>,
     /// Estimates, once there are decisions, for the open rows beyond the shortlist.
     pub scores: Vec<f64>,
@@ -226,15 +226,17 @@ impl Review {
             .collect();
         self.analysis = self.analysis.recalibrated(calibration, &scores);
 
-        let analysis = &self.analysis;
-        let thresholds: Vec<f64> = (0..analysis.model().pools.len())
-            .map(|pool| analysis.threshold(pool))
-            .collect();
-        let mut is_flagged: Vec<bool> = (0..scores.len())
-            .map(|row| scores[row] > thresholds[analysis.pool_of(row)])
-            .collect();
+        let rulings = self.analysis.rulings();
+        let mut is_flagged = self.analysis.flags(&scores);
         for &(row, then) in &decided {
-            is_flagged[row] = then.flagged;
+            is_flagged[row] = rulings.flag(row, then.flagged);
+        }
+        if !rulings.is_empty() {
+            // A watched row may have any score, and must still come before the rows that are not flagged.
+            let (ahead, behind): (Vec<u32>, Vec<u32>) = order
+                .iter()
+                .partition(|&&row| is_flagged[row as usize] || curious == Some(row as usize));
+            order = [ahead, behind].concat();
         }
         let flagged = is_flagged.iter().filter(|&&flagged| flagged).count();
         self.ranking = Arc::new(Ranking {
@@ -260,13 +262,18 @@ impl Review {
         Ok((scores, disagreements))
     }
 
+    /// Whether a row is open, and no rule has taken it out of the queue.
+    pub(super) fn is_waiting(&self, row: usize) -> bool {
+        self.history.decision(row).is_none() && !self.analysis.rulings().is_expected(row)
+    }
+
     fn shortlist(&self, estimates: &[f64]) -> Vec<usize> {
         let keys = &self.analysis.matrix().keys;
         // One pass, keeping only rows that beat the worst of the best so far.
         let mut best = Vec::new();
         let mut bar = f64::MIN;
         for (row, &estimate) in estimates.iter().enumerate() {
-            if estimate >= bar && self.history.decision(row).is_none() {
+            if estimate >= bar && self.is_waiting(row) {
                 best.push(row);
             }
             if best.len() == 4 * SHORTLIST {

@@ -291,8 +291,8 @@ fn conditions_and_searches_pick_their_rows() {
         "id,paid,amount,who\nA1,2026-03-13,\"1,200.00\",Ann\nA2,2026-03-14,500,Bo\nA3,2026-03-14,500,Bo\nA4,2026-03-20,7,Annika\nA5,2026-03-21,9,Cy\n",
     );
     let frame = &review.analysis().frame();
-    let twins = crate::explain::Twins::new(review.analysis().frame());
-    let rows = |filter: Filter| review.queue(&filter, Order::Row, &twins);
+    let twins = review.twins();
+    let rows = |filter: Filter| review.queue(&filter, Order::Row, Unit::Rows);
     for (text, right) in [
         ("amount > 500", &[0][..]),
         ("Amount<=500", &[1, 2, 3, 4]),

@@ -1,30 +1,19 @@
 //! What each action does.
 
-use std::io::{BufRead, BufReader, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
+use super::answers::ROLES;
 use super::app::{App, Effect, Overlay, View};
 use super::keymap::Action;
 use super::picker::{Choice, Picker};
-use super::prompt::{Prompt, Purpose};
+use super::prompt::{Document, Purpose};
 use super::worker::Request;
-use crate::explain::ExplainedTrace;
-use crate::features::Role;
-use crate::output::{self, defused};
-use crate::review::{self, Decision, Filter};
-use crate::text::row_list;
-use crate::text::{clip, counted, grouped, inert};
+use crate::explain::Amounts;
+use crate::review::{self, State};
+use crate::text::clip;
 
 pub const SETTINGS: [&str; 4] = ["η  rate", "λ  dispute", "γ  evidence", "rounds"];
-const ROLES: [Role; 6] = [
-    Role::Number,
-    Role::Category,
-    Role::Date,
-    Role::Id,
-    Role::Label,
-    Role::Ignored,
-];
 const MOST_ROUNDS: usize = 20;
 
 impl App {
@@ -55,24 +44,35 @@ impl App {
             Action::Note => self.ask_for_note(),
             Action::Undo => self.send(Request::Undo),
             Action::Redo => self.send(Request::Redo),
+            Action::Open if self.overlay == Some(Overlay::History) => {
+                self.go_to_row_in_history()?
+            }
+            Action::Select if self.overlay == Some(Overlay::History) => {}
             Action::Select | Action::Open => self.activate(action),
-            Action::LookAlikes => self
-                .drawn
-                .row
-                .into_iter()
-                .for_each(|row| self.send(Request::LookAlikes(row))),
+            Action::Cases => self.send(Request::SwitchUnit),
+            Action::OpenCase => self.send(Request::OpenCase(self.drawn.row?)),
+            Action::History => self.toggle_history(),
+            Action::Debate => self.wants_debate = Some(!self.drawn.is_debate_open),
+            Action::Rule => self.ask_for_rule(),
+            Action::WithdrawRule => self.withdraw_rule(),
+            Action::Sample => self.ask_for_sample(),
+            Action::LookAlikes => self.send(Request::LookAlikes(self.drawn.row?)),
             Action::Search => self.ask(Purpose::Search, "Search every cell", "", []),
             Action::Filter => self.ask(
                 Purpose::Filter,
-                "Filter: pick one, or type such as amount > 500",
+                "Filter: pick one, or type such as amount > 500 and not decided",
                 "",
-                Filter::NAMED.map(|filter| filter.name().to_owned()),
+                State::ALL.map(|state| state.name().to_owned()),
             ),
-            Action::Order => self.send(Request::Order(self.snapshot.as_ref()?.order.next())),
-            Action::GoTo => self.ask(Purpose::GoTo, "Go to row", "", []),
-            Action::Export | Action::ExportAll => {
-                self.ask_where_to_export(action == Action::ExportAll)
+            Action::Order => {
+                let snapshot = self.snapshot.as_ref()?;
+                let has_amount = Amounts::of(snapshot.analysis.frame()).is_some();
+                self.send(Request::Order(snapshot.order.next(has_amount)));
             }
+            Action::GoTo => self.ask(Purpose::GoTo, "Go to row", "", []),
+            Action::Export => self.ask_where_to_write(Document::Decisions),
+            Action::ExportAll => self.ask_where_to_write(Document::EveryRow),
+            Action::Report => self.ask_where_to_write(Document::Report),
             Action::Copy => return self.copy(),
             Action::Train => self.send(Request::Train),
             Action::TriageView => self.switch_to(View::Triage),
@@ -80,8 +80,9 @@ impl App {
             Action::AgentsView => self.switch_to(View::Agents),
             Action::TableView => self.switch_to(View::Table),
             Action::LogView => self.switch_to(View::Log),
-            Action::NextView => self.switch_to(View::ALL[(self.view as usize + 1) % 5]),
-            Action::PreviousView => self.switch_to(View::ALL[(self.view as usize + 4) % 5]),
+            Action::FindingsView => self.switch_to(View::Findings),
+            Action::NextView => self.switch_to(self.view.after(1)),
+            Action::PreviousView => self.switch_to(self.view.after(-1)),
             Action::Help => (self.overlay, self.scroll) = (Some(Overlay::Help), 0),
             Action::Back => self.back(),
         }
@@ -114,10 +115,6 @@ impl App {
         None
     }
 
-    fn ask(&mut self, purpose: Purpose, title: &str, text: &str, choices: impl Into<Vec<String>>) {
-        self.prompt = Some(Prompt::new(purpose, title, text, choices.into()));
-    }
-
     pub fn switch_to(&mut self, view: View) {
         self.view = view;
         self.overlay = None;
@@ -138,13 +135,15 @@ impl App {
                 .as_ref()
                 .is_some_and(|snapshot| !snapshot.filter.is_named())
             {
-                self.send(Request::Search(String::new()));
+                self.send(Request::Widen);
             }
         }
     }
 
     fn navigate(&mut self, action: Action) {
-        if self.overlay.is_some() {
+        if self.overlay == Some(Overlay::History) {
+            self.move_in_history(action);
+        } else if self.overlay.is_some() {
             self.scroll =
                 moved(self.scroll.into(), action, self.drawn.page).min(u16::MAX.into()) as u16;
         } else {
@@ -160,7 +159,8 @@ impl App {
         let length = match self.view {
             View::Triage | View::Debate => snapshot.queue.len(),
             View::Agents => snapshot.analysis.scores().agents + SETTINGS.len(),
-            View::Table => snapshot.columns.len(),
+            View::Table => snapshot.facts.columns.len(),
+            View::Findings => snapshot.findings().len(),
             View::Log => snapshot.history.entries.len(),
         };
         self.cursor().place = place.min(length.saturating_sub(1));
@@ -170,6 +170,13 @@ impl App {
 
     /// Steps through the rounds, or changes the setting under the cursor.
     fn step(&mut self, by: isize) {
+        if self.overlay == Some(Overlay::History) {
+            self.turn_to_history(by);
+            return;
+        }
+        if self.view == View::Triage {
+            self.wants_debate = Some(true);
+        }
         if self.view != View::Agents {
             self.round = self.round.saturating_add_signed(by);
             return;
@@ -205,7 +212,7 @@ impl App {
                 (self.overlay, self.scroll) = (self.overlay.xor(Some(Overlay::Cells)), 0)
             }
             (View::Triage | View::Debate, _) => {
-                self.selection = &self.selection ^ &self.row().into_iter().collect();
+                self.toggle_selection();
                 self.move_to(place + 1);
             }
             (View::Agents, _) if place >= self.wanted.1.len() => {}
@@ -230,6 +237,9 @@ impl App {
                     ROLES.map(|role| role.name().to_owned()),
                 );
             }
+            (View::Findings, _) => {
+                self.show_finding();
+            }
             (View::Log, _) => {
                 if let Some(row) = self
                     .entry()
@@ -241,229 +251,9 @@ impl App {
             }
         }
     }
-
-    /// The trace on screen, with any critique of it.
-    fn drawn_trace(&self) -> Option<ExplainedTrace> {
-        let row = self.drawn.row?;
-        let mut explained = if self.view == View::Log {
-            self.recalled
-                .as_ref()
-                .filter(|(entry, _)| Some(*entry) == self.entry())?
-                .1
-                .clone()
-        } else {
-            self.shown()
-                .filter(|detail| detail.row() == row)?
-                .explained
-                .clone()
-        };
-        explained.trace.row = row + 1;
-        explained.critique = explained
-            .critique
-            .or_else(|| self.critiques.get(&row)?.clone().ok());
-        Some(explained)
-    }
-
-    fn decide(&mut self, action: review::Action, with_reason: bool, at: Instant) {
-        let is_early = self.is_writing() || self.drawn.fresh_since.is_none_or(|since| at < since);
-        let explained = match self.drawn_trace() {
-            None if matches!(self.view, View::Agents | View::Table)
-                || self.overlay == Some(Overlay::Help) =>
-            {
-                return self.complain("no row is shown here; decide in the Triage view");
-            }
-            Some(explained) if !is_early => explained,
-            _ => {
-                return self
-                    .complain("that key came before the row was shown, so nothing was decided");
-            }
-        };
-        let rows: Vec<usize> = if self.selection.is_empty() || self.view == View::Log {
-            vec![explained.trace.row - 1]
-        } else {
-            self.selection.iter().copied().collect()
-        };
-        let unseen = rows
-            .iter()
-            .filter(|&&row| row != explained.trace.row - 1 && !self.drawn.listed.contains(&row))
-            .count();
-        if unseen > 0 {
-            self.complain(format!(
-                "the selection has {} not yet shown; page through it first",
-                counted(unseen, "row")
-            ));
-        } else if with_reason {
-            let preferences = &self.setup.preferences;
-            let reasons = if action == review::Action::Escalate {
-                &preferences.escalate_reasons
-            } else {
-                &preferences.dismiss_reasons
-            };
-            let title = format!(
-                "Reason to {} {}: pick or type",
-                action.name(),
-                row_list(&rows)
-            );
-            self.ask(
-                Purpose::Reason(action, rows, Box::new(explained)),
-                &title,
-                "",
-                reasons.clone(),
-            );
-        } else {
-            self.send(Request::Decide(
-                rows,
-                Box::new(explained),
-                Decision {
-                    action,
-                    reason: String::new(),
-                    note: String::new(),
-                },
-            ));
-        }
-    }
-
-    fn ask_for_note(&mut self) {
-        let (Some(explained), Some(snapshot)) = (self.drawn_trace(), self.snapshot.clone()) else {
-            return;
-        };
-        let title = format!("Note on row {}", grouped(explained.trace.row));
-        let note = snapshot.history.note(explained.trace.row - 1);
-        self.ask(Purpose::Note(Box::new(explained)), &title, note, []);
-    }
-
-    fn ask_where_to_export(&mut self, all: bool) {
-        let opening = &self.setup.opening;
-        let name = if opening.demo {
-            review::Sample::NAME.into()
-        } else {
-            opening
-                .job
-                .path
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-        };
-        let stem = name
-            .split('.')
-            .next()
-            .filter(|stem| !["", "-"].contains(stem))
-            .unwrap_or("table");
-        let (title, ending) = if all {
-            ("Export every row to", "labelled")
-        } else {
-            ("Export the decided rows to", "decisions")
-        };
-        self.ask(
-            Purpose::Export {
-                all,
-                confirmed: None,
-            },
-            title,
-            &format!("{stem}-{ending}.csv"),
-            [],
-        );
-    }
-
-    fn copy(&mut self) -> Option<Effect> {
-        let explained = self.drawn_trace()?;
-        let snapshot = self.snapshot.clone()?;
-        let table = &snapshot.analysis.frame().table;
-        let names = tab_separated(table.names.iter().map(String::as_str));
-        let cells = tab_separated(table.row(explained.trace.row - 1));
-        self.message = (
-            format!("Copied row {} and its reason", grouped(explained.trace.row)),
-            false,
-        );
-        Some(Effect::Copy(format!(
-            "{names}\n{cells}\nRow {}, score {:.2}: {}",
-            explained.trace.row,
-            explained.trace.outcome.score,
-            inert(&explained.explanation)
-        )))
-    }
-
-    pub fn submit(&mut self, prompt: Prompt) {
-        let text = prompt.input.value().trim().to_owned();
-        let request = match prompt.purpose {
-            Purpose::Reason(action, rows, explained) => Request::Decide(
-                rows,
-                explained,
-                Decision {
-                    action,
-                    reason: text,
-                    note: String::new(),
-                },
-            ),
-            Purpose::Note(explained) => Request::Decide(
-                vec![explained.trace.row - 1],
-                explained,
-                Decision {
-                    action: review::Action::Note,
-                    reason: String::new(),
-                    note: text,
-                },
-            ),
-            Purpose::Search => Request::Search(text),
-            Purpose::Filter if text.is_empty() => Request::Show(Filter::All),
-            Purpose::Filter => Request::Filter(text),
-            Purpose::GoTo => match text.replace(',', "").parse() {
-                Ok(number) => Request::GoTo(number),
-                Err(_) => return self.complain("give a row's number, such as 8213"),
-            },
-            Purpose::Role(column) => {
-                match ROLES
-                    .into_iter()
-                    .find(|role| !text.is_empty() && role.name().starts_with(&text.to_lowercase()))
-                {
-                    Some(role) => Request::SetRole(column, role),
-                    None => {
-                        return self.complain("pick a role with the arrow keys, or type its name");
-                    }
-                }
-            }
-            Purpose::Export { all, confirmed } => {
-                let home = text
-                    .strip_prefix("~/")
-                    .zip(directories::BaseDirs::new())
-                    .map(|(rest, folders)| folders.home_dir().join(rest));
-                let path = home.unwrap_or_else(|| text.clone().into());
-                match output::check(&path, &self.setup.inputs) {
-                    _ if text.is_empty() || text == "-" => {
-                        return self.complain("give the name of a file");
-                    }
-                    Err(error) => return self.complain(format!("{error:#}")),
-                    Ok(()) if holds_something_else(&path) && confirmed.as_ref() != Some(&text) => {
-                        return self.ask(
-                            Purpose::Export {
-                                all,
-                                confirmed: Some(text.clone()),
-                            },
-                            "That file exists: Enter replaces it",
-                            &text,
-                            [],
-                        );
-                    }
-                    Ok(()) => Request::Export {
-                        path,
-                        all,
-                        style: self.setup.style,
-                    },
-                }
-            }
-        };
-        if matches!(
-            request,
-            Request::Search(_) | Request::Filter(_) | Request::Show(_) | Request::GoTo(_)
-        ) && self.view != View::Debate
-        {
-            self.view = View::Triage;
-        }
-        self.send(request);
-    }
 }
 
-fn moved(place: usize, action: Action, page: usize) -> usize {
+pub fn moved(place: usize, action: Action, page: usize) -> usize {
     match action {
         Action::Down => place + 1,
         Action::Up => place.saturating_sub(1),
@@ -473,27 +263,6 @@ fn moved(place: usize, action: Action, page: usize) -> usize {
         Action::Last => usize::MAX,
         _ => place,
     }
-}
-
-/// Whether a file exists that is not an earlier export.
-fn holds_something_else(path: &Path) -> bool {
-    path.is_file()
-        && !first_line(path)
-            .is_some_and(|header| header.contains(",mad_score,mad_p_value,mad_explanation"))
-}
-
-fn first_line(path: &Path) -> Option<String> {
-    BufReader::new(std::fs::File::open(path).ok()?.take(1 << 20))
-        .lines()
-        .next()?
-        .ok()
-}
-
-fn tab_separated<'a>(cells: impl Iterator<Item = &'a str>) -> String {
-    cells
-        .map(|cell| defused(&inert(cell)).into_owned())
-        .collect::<Vec<_>>()
-        .join("\t")
 }
 
 fn nudge(setting: &mut f64, steps: isize) {

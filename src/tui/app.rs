@@ -18,7 +18,7 @@ use super::picker::Picker;
 use super::prompt::Prompt;
 use super::snapshot::{Detail, Snapshot};
 use super::theme::Theme;
-use super::worker::{self, Reply, Request, Task, Update};
+use super::worker::{self, Reply, Request, Start, Task, Update};
 use super::{Event, Setup};
 use crate::debate::Params;
 use crate::explain::{Critique, ExplainedTrace};
@@ -43,16 +43,23 @@ pub enum View {
     Agents,
     Table,
     Log,
+    Findings,
 }
 
 impl View {
-    pub const ALL: [Self; 5] = [
+    pub const ALL: [Self; 6] = [
         Self::Triage,
         Self::Debate,
         Self::Agents,
         Self::Table,
         Self::Log,
+        Self::Findings,
     ];
+
+    /// The view so many tabs on, round and round.
+    pub fn after(self, steps: isize) -> Self {
+        Self::ALL[(self as isize + steps).rem_euclid(Self::ALL.len() as isize) as usize]
+    }
 }
 
 /// What is drawn over the view.
@@ -60,6 +67,7 @@ impl View {
 pub enum Overlay {
     Help,
     Cells,
+    History,
 }
 
 /// A request that the worker has not finished.
@@ -92,9 +100,10 @@ pub struct Drawn {
     pub row: Option<usize>,
     /// Since when the row after the latest decision has been on screen.
     pub fresh_since: Option<Instant>,
-    /// Every row that the queue has listed.
+    /// Every line that the queue has listed.
     pub listed: HashSet<usize>,
     pub page: usize,
+    pub is_debate_open: bool,
     pub targets: Vec<(Rect, Target)>,
 }
 
@@ -111,7 +120,11 @@ pub struct App {
     pub overlay: Option<Overlay>,
     pub prompt: Option<Prompt>,
     /// By view. Debate shares Triage's.
-    pub cursors: [Cursor; 5],
+    pub cursors: [Cursor; View::ALL.len()],
+    /// In the full history, once it has left the row itself.
+    pub history_cursor: Option<Cursor>,
+    /// Until the reviewer says, the terminal's size decides.
+    pub wants_debate: Option<bool>,
     pub round: usize,
     pub scroll: u16,
     pub selection: BTreeSet<usize>,
@@ -147,6 +160,8 @@ impl App {
             overlay: None,
             prompt: None,
             cursors: Default::default(),
+            history_cursor: None,
+            wants_debate: None,
             round: usize::MAX,
             scroll: 0,
             selection: BTreeSet::new(),
@@ -169,21 +184,27 @@ impl App {
 
     pub fn open(&mut self) {
         let progress = Arc::<Progress>::default();
-        self.tasks = Some(worker::spawn(
-            self.setup.opening.clone(),
-            progress.clone(),
-            self.events.clone(),
-        ));
+        let start = Start {
+            opening: self.setup.opening.clone(),
+            filter: self.setup.filter.clone(),
+            unit: self.setup.preferences.queue,
+        };
+        self.tasks = Some(worker::spawn(start, progress.clone(), self.events.clone()));
         self.pending.push_back(Pending::Long(progress));
     }
 
     pub fn send(&mut self, request: Request) {
         let progress = Arc::<Progress>::default();
         self.pending.push_back(match request {
-            Request::Decide(..) | Request::Undo | Request::Redo => Pending::Write,
+            Request::Decide(..)
+            | Request::Undo
+            | Request::Redo
+            | Request::AddRule(_)
+            | Request::WithdrawRule(_) => Pending::Write,
             Request::Adjust(..)
             | Request::SetRole(..)
             | Request::Train
+            | Request::Report(_)
             | Request::Export { .. } => Pending::Long(progress.clone()),
             _ => Pending::Quick,
         });
@@ -346,9 +367,7 @@ impl App {
     fn receive(&mut self, reply: Reply) -> Option<Effect> {
         match reply {
             Reply::Changed(update) => self.update(*update),
-            Reply::Detail(detail) if Some(detail.row()) == self.row() => {
-                self.detail = Some(*detail)
-            }
+            Reply::Detail(detail) if Some(detail.row()) == self.row() => self.show_detail(*detail),
             Reply::Detail(_) => {}
             Reply::News(news) => self.message = (news, false),
             Reply::Recalled(entry, explained) => self.recalled = Some((entry, *explained)),
@@ -381,6 +400,24 @@ impl App {
         None
     }
 
+    fn show_detail(&mut self, detail: Detail) {
+        let before = self
+            .detail
+            .take()
+            .filter(|before| before.row() == detail.row());
+        if before
+            .as_ref()
+            .is_some_and(|before| before.rows != detail.rows)
+        {
+            self.drawn.fresh_since = None;
+        }
+        let choice = |detail: &Detail| detail.backdrop.as_ref().map(|backdrop| backdrop.choice);
+        if before.is_none_or(|before| choice(&before) != choice(&detail)) {
+            self.history_cursor = None;
+        }
+        self.detail = Some(detail);
+    }
+
     fn update(&mut self, update: Update) {
         let Update {
             snapshot,
@@ -410,6 +447,10 @@ impl App {
             } else {
                 0
             };
+            if before.unit != snapshot.unit {
+                self.selection.clear();
+                self.drawn.listed.clear();
+            }
             if before.analysis.state().enabled != snapshot.analysis.state().enabled
                 || !Arc::ptr_eq(before.analysis.encoded(), snapshot.analysis.encoded())
             {
@@ -422,12 +463,16 @@ impl App {
         self.wanted
             .1
             .resize(snapshot.analysis.scores().agents, true);
+        let findings = &mut self.cursors[View::Findings as usize];
+        findings.place = findings
+            .place
+            .min(snapshot.findings().len().saturating_sub(1));
         self.snapshot = Some(snapshot);
         self.picker = None;
         self.farewell = Some(farewell);
-        self.detail = detail
-            .filter(|detail| Some(detail.row()) == self.row())
-            .or(self.detail.take());
+        if let Some(detail) = detail.filter(|detail| Some(detail.row()) == self.row()) {
+            self.show_detail(detail);
+        }
         if self.row() != here {
             self.scroll = 0;
             self.drawn.fresh_since = None;

@@ -1,8 +1,12 @@
 //! The console: key, action, state, and one draw function per panel. Its thread only draws and reads keys.
 
 mod actions;
+mod answers;
 mod app;
 mod backend;
+mod casework;
+mod clipboard;
+mod deciding;
 mod draw;
 mod keymap;
 mod picker;
@@ -24,7 +28,7 @@ use serde::Deserialize;
 
 use crate::explain::Critic;
 use crate::report::export::Style;
-use crate::review::Opening;
+use crate::review::{Opening, Unit};
 use app::{App, Effect};
 pub use keymap::Keymap;
 use terminal::Screen;
@@ -41,6 +45,7 @@ pub struct Preferences {
     pub theme: ThemeName,
     pub ascii: bool,
     pub mouse: bool,
+    queue: Unit,
     escalate_reasons: Vec<String>,
     dismiss_reasons: Vec<String>,
 }
@@ -51,6 +56,7 @@ impl Default for Preferences {
             theme: ThemeName::Auto,
             ascii: false,
             mouse: false,
+            queue: Unit::Cases,
             escalate_reasons: [
                 "suspected fraud",
                 "data error",
@@ -81,6 +87,8 @@ pub struct Setup {
     pub style: Style,
     /// The files that an export may not replace.
     pub inputs: Vec<PathBuf>,
+    /// What the queue opens on.
+    pub filter: Option<String>,
 }
 
 enum Event {
@@ -112,7 +120,10 @@ pub fn run(setup: Setup) -> Result<Option<String>> {
             Some(Effect::Quit) => return Ok(app.finish(&events)),
             Some(Effect::Fail(error)) => return Err(error),
             Some(Effect::Suspend) => screen.suspend()?,
-            Some(Effect::Copy(text)) => screen.copy(&text)?,
+            Some(Effect::Copy(text)) => match clipboard::copy(&text) {
+                Ok(outcome) => app.message = (outcome.into(), false),
+                Err(error) => app.complain(format!("{error:#}")),
+            },
             None => await_detail(&mut app, &events, &mut held),
         }
     }

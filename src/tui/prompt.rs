@@ -5,6 +5,7 @@ use tui_input::backend::crossterm::to_input_request;
 use tui_input::{Input, InputRequest};
 
 use crate::explain::ExplainedTrace;
+use crate::model::RuleKind;
 use crate::review::Action;
 use crate::text::inert;
 
@@ -12,18 +13,30 @@ const MOST_CHARACTERS: usize = 4000;
 
 /// What a prompt's answer is for.
 pub enum Purpose {
-    /// The cases are those on screen when the prompt opened.
+    /// The rows are those on screen when the prompt opened.
     Reason(Action, Vec<usize>, Box<ExplainedTrace>),
     Note(Box<ExplainedTrace>),
     Search,
     Filter,
     GoTo,
     /// `confirmed` is a path that the user has been told exists.
-    Export {
-        all: bool,
+    Write {
+        document: Document,
         confirmed: Option<String>,
     },
     Role(usize),
+    /// With the rule's condition.
+    RuleKind(String),
+    RuleNote(RuleKind, String),
+    Sample,
+}
+
+/// A file that the console writes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Document {
+    Decisions,
+    EveryRow,
+    Report,
 }
 
 /// A question at the foot of the screen.

@@ -4,16 +4,21 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use foldhash::HashMap;
+use rayon::prelude::*;
 
-use crate::explain::{self, CellView, ExplainedTrace, Twins, column_summary};
+use crate::explain::{self, Backdrop, Cases, CellView, ExplainedTrace, Plot, column_summary};
 use crate::features::Frame;
 use crate::model::Analysis;
 use crate::numeric::mean;
-use crate::review::{Filter, History, Order, Ranking, Record, Review, records};
+use crate::review::{
+    AppliedRule, Entries, Filter, FirstDigits, Heap, History, Order, Ranking, Record, Review,
+    Tally, Unit, records,
+};
 
 pub const HISTOGRAM_BINS: usize = 200;
 const SIMILAR_ROWS: usize = 5;
 const EVIDENCE_CELLS: usize = 24;
+const PLOTTED_POINTS: usize = 600;
 /// Agents are compared on this many rows from the top of the queue, and the scatter plot adds as many from below.
 const TOP_ROWS: usize = 400;
 
@@ -23,16 +28,34 @@ pub struct Snapshot {
     pub analysis: Analysis,
     pub history: Arc<History>,
     pub ranking: Arc<Ranking>,
+    pub cases: Arc<Cases>,
+    pub rules: Arc<[AppliedRule]>,
+    /// The leading row of each entry.
     pub queue: Vec<u32>,
     pub filter: Filter,
     pub order: Order,
+    pub unit: Unit,
     pub notes: Vec<String>,
-    /// For each column, its missing cells and a summary.
-    pub columns: Arc<Vec<(usize, String)>>,
+    pub facts: Arc<TableFacts>,
     pub overview: Overview,
 }
 
-/// The figures behind the Agents and Table views.
+/// What no decision changes.
+pub struct TableFacts {
+    /// For each column, its missing cells and a summary.
+    pub columns: Vec<(usize, String)>,
+    pub first_digits: Option<FirstDigits>,
+}
+
+/// A line of the Findings view that the cursor can rest on.
+#[derive(Clone, Copy)]
+pub enum Listed<'a> {
+    Kind(&'a Heap),
+    Entity(&'a Heap),
+    Rule(&'a AppliedRule),
+}
+
+/// The figures behind the Agents, Table and Findings views.
 pub struct Overview {
     pub records: Vec<Record>,
     /// What has been learned, in words.
@@ -45,12 +68,19 @@ pub struct Overview {
     pub scatter: Vec<(f64, f64)>,
     /// Escalations after each decision.
     pub found: Vec<usize>,
+    pub tally: Tally,
+    pub when_to_stop: Vec<String>,
+    pub has_unfinished_sample: bool,
 }
 
 /// The row under the cursor, and the full-debate scores of those around it.
 pub struct Detail {
     pub version: u64,
     pub explained: ExplainedTrace,
+    /// The rows that a decision here is on, in order.
+    pub rows: Vec<usize>,
+    pub backdrop: Option<Backdrop>,
+    pub plot: Option<Plot>,
     pub repeats: Option<String>,
     /// Another reviewer who has this row before them.
     pub held_by: Option<String>,
@@ -59,12 +89,50 @@ pub struct Detail {
     pub scores: HashMap<usize, f64>,
 }
 
-pub fn column_facts(frame: &Frame) -> Vec<(usize, String)> {
-    use rayon::prelude::*;
-    (0..frame.columns.len())
-        .into_par_iter()
-        .map(|column| (frame.missing(column), column_summary(frame, column)))
-        .collect()
+impl Snapshot {
+    pub fn entries(&self) -> Entries<'_> {
+        Entries {
+            analysis: &self.analysis,
+            history: &self.history,
+            cases: &self.cases,
+            unit: self.unit,
+        }
+    }
+
+    pub fn lists_cases(&self) -> bool {
+        self.unit == Unit::Cases && !self.cases.is_empty()
+    }
+
+    /// The same for all the rows that one line of the queue stands for.
+    pub fn line_of(&self, row: usize) -> usize {
+        if self.lists_cases() {
+            self.cases.first_with(row)
+        } else {
+            row
+        }
+    }
+
+    pub fn findings(&self) -> Vec<Listed<'_>> {
+        let Tally {
+            kinds, entities, ..
+        } = &self.overview.tally;
+        (kinds.iter().map(Listed::Kind))
+            .chain(entities.iter().map(Listed::Entity))
+            .chain(self.rules.iter().map(Listed::Rule))
+            .collect()
+    }
+}
+
+impl TableFacts {
+    pub fn new(frame: &Frame) -> Self {
+        let columns = (0..frame.columns.len()).into_par_iter();
+        Self {
+            columns: columns
+                .map(|column| (frame.missing(column), column_summary(frame, column)))
+                .collect(),
+            first_digits: FirstDigits::of(frame),
+        }
+    }
 }
 
 /// How far apart two agents' scores are on some rows.
@@ -121,6 +189,9 @@ impl Overview {
                 })
                 .collect(),
             found: found.collect(),
+            tally: review.tally(),
+            when_to_stop: review.when_to_stop(),
+            has_unfinished_sample: review.sampling().unfinished().is_some(),
         }
     }
 }
@@ -128,12 +199,15 @@ impl Overview {
 impl Detail {
     pub fn new(
         review: &mut Review,
-        twins: &Twins,
-        version: u64,
+        snapshot: &Snapshot,
         row: usize,
+        history: usize,
         around: &[usize],
     ) -> Result<Self> {
         let explained = review.explain(row)?;
+        let analysis = &snapshot.analysis;
+        let rows = snapshot.entries().rows_with(row);
+        let backdrop = Backdrop::of_row(analysis, row, history);
         // Before any decision the kept scores are those of full debates already.
         let open: Vec<usize> = around
             .iter()
@@ -149,15 +223,20 @@ impl Detail {
                 .iter()
                 .map(|trace| (trace.row - 1, trace.outcome.score))
                 .collect(),
-            repeats: twins.statement(row),
+            repeats: review.twins().statement(row),
             held_by: None,
-            evidence: explain::evidence(review.analysis(), &explained.trace, EVIDENCE_CELLS),
+            evidence: explain::evidence(analysis, &explained, EVIDENCE_CELLS),
             similar: explain::nearest(review.analysis().matrix(), row, SIMILAR_ROWS)
                 .into_iter()
                 .map(|(row, _)| row)
                 .collect(),
-            version,
+            plot: backdrop
+                .as_ref()
+                .and_then(|backdrop| Plot::new(analysis, backdrop, &rows, PLOTTED_POINTS)),
+            version: snapshot.version,
             explained,
+            rows,
+            backdrop,
         })
     }
 

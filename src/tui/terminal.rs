@@ -5,7 +5,7 @@ use std::sync::mpsc::Sender;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use crossterm::clipboard::CopyToClipboard;
+
 use crossterm::event::{
     DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
 };
@@ -69,15 +69,11 @@ impl Screen {
         self.terminal.draw(draw).map(drop)
     }
 
-    pub fn copy(&self, text: &str) -> io::Result<()> {
-        execute!(io::stdout(), CopyToClipboard::to_clipboard_from(text))
-    }
-
     /// Stops as Ctrl-Z would, and takes the terminal again when continued.
     pub fn suspend(&mut self) -> io::Result<()> {
         give_back();
         #[cfg(unix)]
-        signal_hook::low_level::raise(signal_hook::consts::SIGSTOP)?;
+        stop_job();
         self.terminal = blank_terminal()?;
         self.take_over()
     }
@@ -86,6 +82,20 @@ impl Screen {
 impl Drop for Screen {
     fn drop(&mut self) {
         give_back();
+    }
+}
+
+/// Stops the whole job, as the terminal does: the shell waits on a wrapper such as `cargo run`, not on us.
+/// Where no shell could continue the job, the kernel drops the signal.
+#[cfg(unix)]
+fn stop_job() {
+    // SAFETY: a zeroed `sigaction` is the default action, and the handler is put back as it was.
+    unsafe {
+        let default: libc::sigaction = std::mem::zeroed();
+        let mut handler: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGTSTP, &default, &mut handler);
+        libc::kill(0, libc::SIGTSTP);
+        libc::sigaction(libc::SIGTSTP, &handler, std::ptr::null_mut());
     }
 }
 

@@ -14,28 +14,47 @@ use crate::debate::Params;
 use crate::explain::{Critic, Critique, ExplainedTrace};
 use crate::fault::contain;
 use crate::features::Role;
+use crate::model::Rule;
 use crate::progress::Progress;
 use crate::report::export::Style;
-use crate::review::{Decision, Filter, Opening, Order};
+use crate::review::{Decision, Filter, Heap, Opening, Order, Unit};
 
 /// How often the store is asked for another reviewer's decisions.
 const POLL: Duration = Duration::from_secs(2);
 
+/// What the worker opens, and how it lists it at first.
+pub struct Start {
+    pub opening: Opening,
+    pub filter: Option<String>,
+    pub unit: Unit,
+}
+
 /// What the screen asks of the worker.
 pub enum Request {
     Look(usize),
+    /// A row, with another of its histories.
+    History(usize, usize),
     /// A log entry's trace, by its position.
     Recall(usize),
     /// The rows, and the trace on screen.
     Decide(Vec<usize>, Box<ExplainedTrace>, Decision),
     Undo,
     Redo,
-    Filter(String),
+
     Search(String),
     Show(Filter),
+    ShowHeap(Heap),
+    /// Back to the filter before this one.
+    Widen,
+    SwitchUnit,
     Order(Order),
     GoTo(usize),
     LookAlikes(usize),
+    OpenCase(usize),
+    Sample(usize),
+    AddRule(Rule),
+    WithdrawRule(i64),
+    Report(PathBuf),
     Adjust(Params, Vec<bool>),
     SetRole(usize, Role),
     Train,
@@ -91,14 +110,14 @@ impl Request {
     }
 }
 
-pub fn spawn(opening: Opening, progress: Arc<Progress>, events: Sender<Event>) -> Sender<Task> {
+pub fn spawn(start: Start, progress: Arc<Progress>, events: Sender<Event>) -> Sender<Task> {
     let (sender, tasks) = channel();
-    std::thread::spawn(move || {
-        match contain(|| Backend::open(opening, &progress, events.clone())) {
+    std::thread::spawn(
+        move || match contain(|| Backend::open(start, &progress, events.clone())) {
             Ok(backend) => serve(backend, &tasks),
             Err(error) => drop(events.send(Event::Reply(Reply::Unopened(error)))),
-        }
-    });
+        },
+    );
     sender
 }
 

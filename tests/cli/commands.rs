@@ -61,7 +61,7 @@ fn decisions_are_remembered_exported_and_trained_on() {
             .lines()
             .next()
             .unwrap()
-            .ends_with(",expense_id,mad_finding")
+            .ends_with(",expense_id,mad_finding,mad_case")
     );
     assert_eq!(
         scores(&reviewed)[shown[5]["row"].as_u64().unwrap() as usize - 1],

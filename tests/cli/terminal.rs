@@ -20,6 +20,10 @@ struct Terminal {
 impl Terminal {
     /// With `piped`, that text is standard input and the terminal only gives the keys.
     fn open(home: &Home, words: &str, piped: Option<&str>) -> Self {
+        Self::running(home.command(words), piped)
+    }
+
+    fn running(mut command: Command, piped: Option<&str>) -> Self {
         let mut master: i32 = 0;
         let mut slave: i32 = 0;
         let mut size = libc::winsize {
@@ -42,7 +46,6 @@ impl Terminal {
             );
             (File::from_raw_fd(master), File::from_raw_fd(slave))
         };
-        let mut command = home.command(words);
         let end = || screen.try_clone().unwrap();
         command
             .env("TERM", "xterm")
@@ -139,20 +142,54 @@ fn a_review_is_made_quit_and_resumed_from_the_picker() {
 }
 
 #[test]
-fn signals_and_suspending_give_the_terminal_back() {
+fn signals_give_the_terminal_back() {
     let home = Home::new();
     for signal in [libc::SIGTERM, libc::SIGHUP] {
         let mut terminal = Terminal::open(&home, "--demo", None);
         terminal.press("", "main cause");
-        terminal.keyboard.write_all(b"\x1a").unwrap();
-        terminal.wait_until(|screen| !screen.alternate_screen());
-        // SAFETY: as in `signal`. This waits until the child has stopped.
-        unsafe { libc::waitpid(terminal.child.id() as i32, &mut 0, libc::WUNTRACED) };
-        terminal.signal(libc::SIGCONT);
-        terminal.press("", "main cause");
+        // No shell could continue this job, so it must not stop.
+        terminal.press("\x1a6", "When to stop");
         terminal.signal(signal);
         terminal.assert_restored();
     }
+}
+
+#[test]
+fn suspending_under_a_wrapper_returns_to_the_shell() {
+    let home = Home::new();
+    let mut shell = home.program("sh");
+    shell.env("MAD", env!("CARGO_BIN_EXE_mad"));
+    shell.args([
+        "-mc",
+        r#"sh -c '"$MAD" t.csv; exit $?'; echo back in the shell; read line; fg"#,
+    ]);
+    let mut terminal = Terminal::running(shell, None);
+    terminal.press("", "main cause");
+    terminal.press("\x1a", "back in the shell");
+    terminal.press("\n", "main cause");
+    terminal.press("q", "back in the shell");
+    terminal.assert_restored();
+}
+
+#[test]
+fn copying_under_tmux_says_what_became_of_the_text() {
+    use std::os::unix::fs::PermissionsExt;
+    let home = Home::new();
+    for (script, message) in [
+        ("/bin/cat > copied", "to tmux's paste buffer"),
+        ("exit 1", "nothing was copied"),
+    ] {
+        home.write("tmux", format!("#!/bin/sh\n{script}\n"));
+        std::fs::set_permissions(home.path("tmux"), PermissionsExt::from_mode(0o755)).unwrap();
+        let mut command = home.command("t.csv");
+        command.env("TMUX", "mock").env("PATH", home.path(""));
+        let mut terminal = Terminal::running(command, None);
+        terminal.press("", "main cause");
+        terminal.press("y", message);
+        terminal.press("q", "");
+        terminal.assert_restored();
+    }
+    assert!(home.read("copied").starts_with("expense_id\tpaid_on"));
 }
 
 #[test]

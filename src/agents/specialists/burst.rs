@@ -1,6 +1,8 @@
 //! More rows of one entity close together than its own pace explains.
 
 use super::{DAY, Question, boxed, chance, columns_of, parties};
+use crate::context::MOST_ROWS_LISTED;
+use crate::context::Tie;
 use crate::context::{
     Account, Fields, Grouping, Peers, Precision, Rows, Scene, Signal, Standpoint,
 };
@@ -91,6 +93,10 @@ impl Signal for Burst {
         surprise * others as f64 / (others as f64 + 1.0)
     }
 
+    fn tie(&self) -> Tie {
+        Tie::Events
+    }
+
     fn account(&self, at: &Standpoint) -> Option<Account> {
         let near = self.near(at)?;
         let is_bare = at.events().precisions[at.event] == Precision::Day;
@@ -112,9 +118,13 @@ impl Signal for Burst {
             grouped(all.len()),
             if at.looks_back() { "so far" } else { "in all" }
         );
+        // Only the nearest are listed, so that a huge burst costs each of its rows no more than a small one.
+        let place = own.partition_point(|&event| (event as usize) < at.event);
+        let listed =
+            place.saturating_sub(MOST_ROWS_LISTED)..own.len().min(place + MOST_ROWS_LISTED + 1);
         Some(Account {
             text,
-            events: own.to_vec(),
+            events: own[listed].to_vec(),
         })
     }
 }

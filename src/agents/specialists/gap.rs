@@ -1,6 +1,7 @@
 //! An unusual time between two of a row's dates.
 
 use super::{DAY, Question, boxed, chance};
+use crate::context::Tie;
 use crate::context::{Account, Fields, Scene, Signal, Standpoint};
 use crate::features::Frame;
 use crate::numeric::{quantile, sorted};
@@ -97,6 +98,10 @@ impl Signal for Gap {
         } else {
             by_size
         }
+    }
+
+    fn tie(&self) -> Tie {
+        Tie::None
     }
 
     fn account(&self, at: &Standpoint) -> Option<Account> {

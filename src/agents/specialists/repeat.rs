@@ -1,6 +1,7 @@
 //! The same thing twice: a party and an amount, an invoice but for its punctuation, or a whole row.
 
 use super::{DAY, Question, boxed, distinct, payees};
+use crate::context::Tie;
 use crate::context::{
     Account, Events, Fields, Grouping, KeyKind, Precision, Rows, Scene, Signal, Standpoint,
 };
@@ -190,6 +191,10 @@ impl Signal for SameAmount {
         -(-(-expected).exp_m1()).ln() * if since < 0.0 { 0.9 } else { 1.0 } * WEIGHT
     }
 
+    fn tie(&self) -> Tie {
+        Tie::Events
+    }
+
     fn account(&self, at: &Standpoint) -> Option<Account> {
         let twin = self.twin(at)?;
         let when = match at.time() - at.events().times[twin] {
@@ -238,6 +243,10 @@ impl Signal for SameDocument {
         self.other_spelling(at).map_or(0.0, |_| 12.0)
     }
 
+    fn tie(&self) -> Tie {
+        Tie::Events
+    }
+
     fn account(&self, at: &Standpoint) -> Option<Account> {
         let events = vec![self.other_spelling(at)? as u32];
         let text = format!(
@@ -282,6 +291,10 @@ impl Signal for Twins {
         } else {
             0.0
         }
+    }
+
+    fn tie(&self) -> Tie {
+        Tie::Events
     }
 
     fn account(&self, at: &Standpoint) -> Option<Account> {

@@ -1,6 +1,7 @@
 //! An entity that is used far more often than its kind, or with far more partners.
 
 use super::{Question, boxed, columns_of, parties};
+use crate::context::Tie;
 use crate::context::{Account, Events, Fields, Grouping, KeyKind, Rows, Scene, Signal, Standpoint};
 use crate::features::Frame;
 use crate::text::{clip, counted, grouped, percent};
@@ -117,6 +118,10 @@ impl Signal for Shared {
         let count = self.count(at).max(1) as f64;
         // Twice may be a coincidence that the table is too small to show the rate of.
         (exponent - 1.0) * count.ln() * (1.0 - 1.0 / count).max(0.0) * WEIGHT
+    }
+
+    fn tie(&self) -> Tie {
+        Tie::Events
     }
 
     fn account(&self, at: &Standpoint) -> Option<Account> {

@@ -1,6 +1,7 @@
 //! Several amounts to one party within days, each just under a round limit that together they pass.
 
 use super::{DAY, Question, boxed, chance, distinct, payees};
+use crate::context::Tie;
 use crate::context::{Account, Fields, Grouping, Rows, Scene, Signal, Standpoint};
 use crate::features::Frame;
 use crate::text::{counted, duration, money};
@@ -137,6 +138,10 @@ impl Signal for Split {
 
     fn surprise(&self, at: &Standpoint) -> f64 {
         Self::parts(at).map_or(0.0, |parts| parts.surprise)
+    }
+
+    fn tie(&self) -> Tie {
+        Tie::Events
     }
 
     fn account(&self, at: &Standpoint) -> Option<Account> {

@@ -1,5 +1,6 @@
 //! The append-only log of decisions, in one SQLite file.
 
+mod casework;
 mod file;
 mod trouble;
 pub mod v1;
@@ -61,7 +62,7 @@ pub struct Visit {
     pub at: String,
 }
 
-fn now() -> String {
+pub fn now() -> String {
     Utc::now().to_rfc3339_opts(SecondsFormat::Secs, true)
 }
 

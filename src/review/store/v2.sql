@@ -9,3 +9,22 @@ CREATE TABLE rows (
     content TEXT NOT NULL REFERENCES tables (content),
     record TEXT NOT NULL
 );
+
+-- Rules, in the order that they were made. `kind` is expected or watch.
+CREATE TABLE rules (
+    id INTEGER PRIMARY KEY,
+    kind TEXT NOT NULL,
+    condition TEXT NOT NULL,
+    note TEXT NOT NULL,
+    reviewer TEXT NOT NULL,
+    made_at TEXT NOT NULL
+);
+
+CREATE TABLE withdrawals (
+    rule INTEGER NOT NULL REFERENCES rules (id),
+    reviewer TEXT NOT NULL,
+    withdrawn_at TEXT NOT NULL
+);
+
+-- Random samples. `record` is a Draw as JSON.
+CREATE TABLE draws (id INTEGER PRIMARY KEY, record TEXT NOT NULL);

@@ -24,7 +24,7 @@ impl Decimal {
         }
     }
 
-    fn mark(self) -> char {
+    pub fn mark(self) -> char {
         if self == Self::Point { '.' } else { ',' }
     }
 }

@@ -7,22 +7,14 @@ use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::parts::{bar, wrapped, write};
-use crate::review::{self, Sample};
-use crate::text::{clip, counted, grouped};
+use crate::review::{self, Origin};
+use crate::text::{clip, counted, grouped, percent};
 use crate::tui::app::{App, Overlay, Target, View};
 use crate::tui::keymap::Action;
 use crate::tui::snapshot::Snapshot;
 
-pub fn file_name(app: &App) -> String {
-    match (
-        app.setup.opening.demo,
-        app.setup.opening.job.path.file_name(),
-    ) {
-        (false, Some(name)) if name != "-" => name.to_string_lossy().into_owned(),
-        (false, _) => "standard input".into(),
-        (true, _) => format!("{} (synthetic)", Sample::NAME),
-    }
-}
+/// The header keeps this much of the file's name before it adds figures.
+const SHORTEST_NAME: usize = 14;
 
 pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
@@ -33,6 +25,7 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
         Action::AgentsView,
         Action::TableView,
         Action::LogView,
+        Action::FindingsView,
     ];
     let tabs: Vec<Span> = View::ALL
         .into_iter()
@@ -44,12 +37,17 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
         .saturating_sub(tabs.iter().map(Span::width).sum::<usize>() as u16);
     let [escalated, dismissed] = [review::Action::Escalate, review::Action::Dismiss]
         .map(|action| grouped(snapshot.history.count(action)));
-    let facts = [
+    let tally = &snapshot.overview.tally;
+    let flagged = if snapshot.lists_cases() {
+        counted(tally.cases, "case")
+    } else {
+        format!("{} flagged", grouped(snapshot.ranking.flagged))
+    };
+    let mut facts = vec![
         Span::styled(
             format!(
-                "  {}  {} flagged  ",
-                counted(snapshot.analysis.rows(), "row"),
-                grouped(snapshot.ranking.flagged)
+                "  {}  {flagged}  ",
+                counted(snapshot.analysis.rows(), "row")
             ),
             Style::new(),
         ),
@@ -62,10 +60,26 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
             theme.calm,
         ),
     ];
-    let room = usize::from(x).saturating_sub(6 + facts.iter().map(Span::width).sum::<usize>());
+    let room_beside = |facts: &[Span]| {
+        usize::from(x).saturating_sub(6 + facts.iter().map(Span::width).sum::<usize>())
+    };
+    if let Some(share) = tally.reviewed_share.map(percent) {
+        let phrases = [
+            format!("  reviewed {share} of flagged amount"),
+            format!("  {share} of amount"),
+        ];
+        let spare = room_beside(&facts).saturating_sub(SHORTEST_NAME);
+        facts.extend(
+            phrases
+                .into_iter()
+                .find(|phrase| phrase.len() <= spare)
+                .map(|phrase| Span::styled(phrase, theme.muted)),
+        );
+    }
+    let room = room_beside(&facts);
     let name = [
         Span::styled(" mad ", theme.accent.bold()),
-        Span::raw(clip(&file_name(app), room)).bold(),
+        Span::raw(clip(&app.setup.opening.file_name(), room)).bold(),
     ];
     frame.render_widget(
         Line::from_iter(name.into_iter().chain(facts)),
@@ -143,6 +157,19 @@ pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
         (Some(Overlay::Cells), _) => {
             [&DECIDE[..], &[(&[Up, Down], "scroll"), (&[Back], "close")]].concat()
         }
+        (Some(Overlay::History), _) => vec![
+            (&[Up, Down], "row"),
+            (&[Previous, Next], "entity"),
+            (&[Open], "go to row"),
+            (&[Back], "close"),
+        ],
+        (_, View::Findings) => vec![
+            (&[Up, Down], "choose"),
+            (&[Open], "show"),
+            (&[Sample], "sample"),
+            (&[Report], "report"),
+            (&[WithdrawRule], "withdraw rule"),
+        ],
         (_, View::Triage) if !app.selection.is_empty() => {
             vec![
                 (&[Escalate], "escalate all"),
@@ -151,17 +178,7 @@ pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
                 (&[Back], "clear"),
             ]
         }
-        (_, View::Triage) => {
-            let more: [Hint; 6] = [
-                (&[Export], "export"),
-                (&[Open], "cells"),
-                (&[Note], "note"),
-                (&[Search], "search"),
-                (&[Filter], "filter"),
-                (&[LookAlikes], "look-alikes"),
-            ];
-            [&DECIDE[..], &ROWS, &more].concat()
-        }
+        (_, View::Triage) => [&DECIDE[..], &triage_hints(app)].concat(),
         (_, View::Debate) => [&ROWS[..], &DECIDE].concat(),
         (_, View::Agents) => vec![
             (&[Up, Down], "choose"),
@@ -194,10 +211,47 @@ pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
     frame.render_widget(Line::from_iter(fitting.flatten().chain(always)), area);
 }
 
+/// What else the queue offers, the most useful first.
+fn triage_hints(app: &App) -> Vec<Hint> {
+    use Action::*;
+    let origin = app
+        .snapshot
+        .as_ref()
+        .map(|snapshot| &snapshot.filter.origin);
+    let has_cases = app
+        .snapshot
+        .as_ref()
+        .is_some_and(|snapshot| !snapshot.cases.is_empty());
+    let hints: [(bool, Hint); 12] = [
+        (
+            matches!(origin, Some(Origin::Written(_))),
+            (&[Rule], "rule"),
+        ),
+        (!matches!(origin, Some(Origin::State(_))), (&[Back], "back")),
+        (
+            app.shown().is_some_and(|detail| detail.backdrop.is_some()),
+            (&[History], "history"),
+        ),
+        (has_cases, (&[Cases], "rows/cases")),
+        (true, (&[Up, Down], "row")),
+        (true, (&[Filter], "filter")),
+        (true, (&[Report], "report")),
+        (true, (&[Export], "export")),
+        (true, (&[Open], "cells")),
+        (true, (&[Note], "note")),
+        (true, (&[Search], "search")),
+        (true, (&[LookAlikes], "look-alikes")),
+    ];
+    hints
+        .into_iter()
+        .filter_map(|(applies, hint)| applies.then_some(hint))
+        .collect()
+}
+
 fn tab(app: &App, area: Rect, (view, key): (View, Action)) -> Span<'static> {
     let theme = &app.theme;
     let key = app.setup.keymap.label(key);
-    let text = if area.width >= 110 || view == app.view {
+    let text = if area.width >= 120 || view == app.view {
         format!(" {key} {view:?} ")
     } else {
         format!(" {key} ")

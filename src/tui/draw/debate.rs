@@ -55,12 +55,10 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
         inner,
     );
 
-    let inner = panel(
-        frame,
-        &theme,
-        &row::title(&snapshot, &explained, area.width),
-        bottom,
-    );
+    let title = app
+        .shown()
+        .map(|detail| row::entry_title(&snapshot, detail, area.width));
+    let inner = panel(frame, &theme, &title.unwrap_or_default(), bottom);
     let gap = || (inner.height > 14).then(Line::default);
     let mut lines = wrapped(
         &round_story(trace, app.round),

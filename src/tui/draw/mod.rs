@@ -3,9 +3,13 @@
 mod agents;
 mod bars;
 mod debate;
+mod evidence;
+mod findings;
+mod history;
 mod log;
 mod overlay;
 mod parts;
+mod plot;
 mod queue;
 mod rounds;
 mod row;
@@ -26,6 +30,8 @@ use super::theme::to_ascii;
 const LEAST_SIZE: (u16, u16) = (60, 18);
 /// From this width the queue runs the full height, beside the debate.
 const WIDE: u16 = 112;
+/// From this size the debate is open until it is folded.
+const ROOMY: (u16, u16) = (120, 36);
 
 pub fn draw(frame: &mut Frame, app: &mut App) {
     let area = frame.area();
@@ -52,6 +58,10 @@ pub fn draw(frame: &mut Frame, app: &mut App) {
             match (app.overlay, app.view) {
                 (Some(Overlay::Help), _) => overlay::help(frame, app, body),
                 (Some(Overlay::Cells), _) => overlay::cells(frame, app, &snapshot, body),
+                (Some(Overlay::History), _) => {
+                    history::full(frame, app, &snapshot, body);
+                }
+                (None, View::Findings) => findings::draw(frame, app, &snapshot, body),
                 (None, View::Triage) => triage(frame, app, &snapshot, body),
                 (None, View::Debate) => debate::draw(frame, app, body),
                 (None, View::Agents) => agents::draw(frame, app, &snapshot, body),
@@ -75,13 +85,22 @@ fn triage(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let debaters = app.detail.as_ref().map_or(0, |detail| {
         detail.explained.trace.of_those_heard().input.messages.len()
     }) as u16;
-    let roomy = area.height >= 32;
-    let debate = Length((debaters + if roomy { 6 } else { 3 }).min(area.height / 2));
+    let screen = frame.area();
+    let is_open = app
+        .wants_debate
+        .unwrap_or(screen.width >= ROOMY.0 && screen.height >= ROOMY.1);
+    app.drawn.is_debate_open = is_open;
+    let story = if area.height >= 44 { 3 } else { 0 };
+    let debate = Length(match app.wants_debate {
+        _ if !is_open => 1,
+        Some(_) => (debaters + 3 + story).min(area.height / 2),
+        None => (debaters + 3 + story).min(area.height / 3),
+    });
     let (queue, row, rounds);
     if area.width >= WIDE {
         let right;
         [queue, right] =
-            Layout::horizontal([Length((area.width / 4).clamp(32, 48)), Fill(1)]).areas(area);
+            Layout::horizontal([Length((area.width / 4).clamp(34, 48)), Fill(1)]).areas(area);
         [row, rounds] = Layout::vertical([Fill(1), debate]).areas(right);
     } else {
         let top;
@@ -94,5 +113,9 @@ fn triage(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let trace = app
         .shown()
         .map(|detail| detail.explained.trace.of_those_heard());
-    rounds::draw(frame, app, trace.as_ref(), rounds);
+    match trace {
+        _ if is_open => rounds::draw(frame, app, trace.as_ref(), rounds),
+        Some(trace) => rounds::folded(frame, app, &trace, rounds),
+        None => {}
+    }
 }

@@ -14,13 +14,14 @@ use crate::tui::app::App;
 use crate::tui::keymap::{ACTIONS, Key};
 use crate::tui::snapshot::Snapshot;
 
-const GLOSSARY: [&str; 6] = [
+const GLOSSARY: [&str; 7] = [
+    "case: rows that rest on one finding, and are decided together.",
     "score: 0 to 1, higher is stranger. It is the agents' scores, weighted by how the debate went.",
     "p: about the share of ordinary rows that score as high. A row is flagged when it stands out, or when p is at most --alpha.",
     "disputed: the agents disagree enough that a person should look.",
     "conf: how sure an agent is. align: how well its evidence agrees with the others'.",
     "loss: what an agent pays for an unsteady score (pred), for straying from the pool (disp) and for stray evidence (evid). It costs weight.",
-    "▲ escalated   ▽ dismissed   ● selected   ✎ has a note",
+    "▲ escalated   ▽ dismissed   ● selected, or in this case   ✎ has a note",
 ];
 const HELP_COLUMN: usize = 48;
 
@@ -57,7 +58,7 @@ pub fn cells(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) 
     let inner = panel(
         frame,
         &theme,
-        &row::title(snapshot, &detail.explained, area.width),
+        &row::entry_title(snapshot, detail, area.width),
         area,
     );
     let width = usize::from(inner.width);

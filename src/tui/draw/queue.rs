@@ -6,7 +6,8 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 use super::parts::{below_heading, footer, highlighted, panel, window, write};
-use crate::text::{grouped, pad};
+use crate::explain::{headline, kind_of, party_of};
+use crate::text::{clip_middle, grouped, pad};
 use crate::tui::app::{App, Target, View};
 use crate::tui::snapshot::Snapshot;
 use crate::tui::theme::Theme;
@@ -25,11 +26,15 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let title = format!(
         "{}{} · by {}",
         if area.width >= 32 { "Queue · " } else { "" },
-        snapshot.filter.name(),
+        snapshot.filter.name,
         snapshot.order.name()
     );
     let inner = panel(frame, &theme, &title, area);
-    let digits = grouped(analysis.rows()).len().max(3);
+    let digits = if snapshot.lists_cases() {
+        5
+    } else {
+        grouped(analysis.rows()).len().max(3)
+    };
     let room = usize::from(inner.width).saturating_sub(digits + 10);
     let places = window(
         &mut app.cursors[0],
@@ -37,7 +42,15 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         inner.height.saturating_sub(1),
     );
     let mut lines = vec![Line::styled(
-        format!("  {:>digits$} score  {}", "row", pad("main cause", room)),
+        format!(
+            "  {:>digits$} score  {}",
+            if snapshot.lists_cases() {
+                "rows"
+            } else {
+                "row"
+            },
+            pad("main cause", room)
+        ),
         theme.muted,
     )];
     for place in places.clone() {
@@ -55,7 +68,14 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         } else {
             debated
         };
-        let cause = crate::explain::Reason::of_row(analysis, row).headline();
+        let (number, cause) = if snapshot.lists_cases() {
+            (
+                snapshot.entries().rows_with(row).len(),
+                cause_and_party(snapshot, row, room),
+            )
+        } else {
+            (row + 1, headline(analysis, row))
+        };
         let note = if snapshot.history.note(row).is_empty() {
             ' '
         } else {
@@ -63,7 +83,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         };
         let text = format!(
             "{:>digits$}  {}{note} {}",
-            grouped(row + 1),
+            grouped(number),
             score.map_or("   …".into(), |score| format!("{score:.2}")),
             pad(&cause, room)
         );
@@ -87,7 +107,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             ]),
             is_current,
         ));
-        app.drawn.listed.insert(row);
+        app.drawn.listed.insert(snapshot.line_of(row));
     }
     write(frame, lines, inner);
     let selected = if app.selection.is_empty() {
@@ -110,5 +130,16 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         app.drawn
             .targets
             .push((below_heading(inner), Target::List(places.start)));
+    }
+}
+
+/// The kind of a case and whom it is about, or else its column.
+fn cause_and_party(snapshot: &Snapshot, row: usize, room: usize) -> String {
+    let analysis = &snapshot.analysis;
+    match (kind_of(analysis, row), party_of(analysis, row)) {
+        (kind, Some(party)) if kind != crate::explain::OUTLIER && room >= kind.len() + 6 => {
+            format!("{kind} {}", clip_middle(party, room - kind.len() - 1))
+        }
+        _ => headline(analysis, row),
     }
 }

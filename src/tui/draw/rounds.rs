@@ -8,8 +8,10 @@ use ratatui::text::{Line, Span};
 use super::parts::{bar, chart, fitting, footer, panel, wrapped, write};
 use crate::explain::round_story;
 use crate::model::Trace;
-use crate::text::pad;
+use crate::numeric::descending;
+use crate::text::{clip, pad};
 use crate::tui::app::App;
+use crate::tui::keymap::Action;
 use crate::tui::theme::Theme;
 
 /// The width of everything in a line but the name and the score's bar.
@@ -50,15 +52,52 @@ pub fn weight_series(trace: &Trace) -> Vec<Vec<f64>> {
         .collect()
 }
 
-pub fn weight_change(theme: &Theme, trace: &Trace, round: usize, agent: usize) -> Span<'static> {
-    let before = trace.outcome.weights_before(round)[agent];
-    let after = trace.outcome.weights_before(round + 1)[agent];
-    let (mark, style) = match after - before {
+fn movement(theme: &Theme, change: f64) -> (char, Style) {
+    match change {
         0.001.. => ('▲', theme.calm),
         ..-0.001 => ('▼', theme.alarm),
         _ => (' ', Style::new()),
-    };
+    }
+}
+
+pub fn weight_change(theme: &Theme, trace: &Trace, round: usize, agent: usize) -> Span<'static> {
+    let before = trace.outcome.weights_before(round)[agent];
+    let after = trace.outcome.weights_before(round + 1)[agent];
+    let (mark, style) = movement(theme, after - before);
     Span::styled(format!("{before:.3}→{after:.3} {mark}"), style)
+}
+
+/// The debate in one line: the agents that add most to the score, and how their weights moved.
+pub fn folded(frame: &mut Frame, app: &App, trace: &Trace, area: Rect) {
+    let theme = &app.theme;
+    let hint = Span::styled(
+        format!("{} opens ", app.setup.keymap.label(Action::Debate)),
+        theme.muted,
+    );
+    let messages = &trace.input.messages;
+    let first = trace.outcome.weights_before(0);
+    let last = trace.outcome.weights_before(trace.outcome.rounds.len());
+    let parts: Vec<f64> = messages
+        .iter()
+        .zip(last)
+        .map(|(message, weight)| message.score * weight)
+        .collect();
+    let mut line = Line::from(Span::styled(" debate", theme.muted));
+    for agent in descending(&parts) {
+        let message = &messages[agent];
+        let said = Span::raw(format!(
+            "  {} {:.2} ",
+            clip(&message.agent, 20),
+            message.score
+        ));
+        if line.width() + said.width() + hint.width() + 3 > area.width.into() {
+            break;
+        }
+        let (mark, style) = movement(theme, last[agent] - first[agent]);
+        line.extend([said, Span::styled(mark.to_string(), style)]);
+    }
+    frame.render_widget(line, area);
+    frame.render_widget(hint.into_right_aligned_line(), area);
 }
 
 pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect) {

@@ -3,15 +3,39 @@
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
-use ratatui::text::{Line, Span};
+use ratatui::text::Line;
 
-use super::parts::{bar, fitting, panel, scrolled, spark, wrapped};
+use super::parts::{panel, scrolled, wrapped};
 use super::queue::decision_mark;
-use crate::explain::{CellView, ExplainedTrace};
-use crate::text::{clip, grouped, p_value, pad};
+use super::{evidence, history};
+use crate::explain::{Amounts, ExplainedTrace, naming_columns};
+use crate::features::Role;
+use crate::text::{clip, counted, grouped, p_value, row_list};
 use crate::tui::app::App;
+use crate::tui::keymap::Action;
 use crate::tui::snapshot::{Detail, Snapshot};
 use crate::tui::theme::Theme;
+
+/// A text takes at most this many lines; the whole of it is one key away.
+const TEXT_LINES: usize = 3;
+
+/// Says what a key would decide: a case, or the row.
+pub fn entry_title(snapshot: &Snapshot, detail: &Detail, width: u16) -> String {
+    if detail.rows.len() == 1 {
+        return title(snapshot, &detail.explained, width);
+    }
+    let explained = &detail.explained;
+    let mut parts = vec![
+        format!("Case of {}", counted(detail.rows.len(), "row")),
+        explained.mad_finding.clone(),
+    ];
+    parts.extend(
+        Amounts::of(snapshot.analysis.frame())
+            .map(|amounts| amounts.total(detail.rows.iter().copied())),
+    );
+    parts.push(format!("score {:.2}", explained.trace.outcome.score));
+    parts.join(" · ")
+}
 
 pub fn title(snapshot: &Snapshot, explained: &ExplainedTrace, width: u16) -> String {
     let trace = &explained.trace;
@@ -48,14 +72,37 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let inner = panel(
         frame,
         &app.theme,
-        &title(snapshot, &detail.explained, area.width),
+        &entry_title(snapshot, detail, area.width),
         area,
     );
     let gap = (inner.height > 14).then(Line::default);
-    let mut lines = reasons(app, snapshot, detail, inner.width);
+    let mut lines = main_reason(app, snapshot, detail, inner.width);
+    let lesser = lesser_reasons(detail, inner.width);
+    let names = names(&app.theme, snapshot, row, inner.width);
+    let left = usize::from(inner.height).saturating_sub(lines.len() + names.len());
+    let history = history::brief(
+        &app.theme,
+        snapshot,
+        detail,
+        inner.width.into(),
+        history_height(left, inner.width),
+    );
+    // The history is the evidence for a decision, so it comes before what only adds to the reason.
+    if history.is_empty() {
+        lines.extend(lesser.into_iter().chain(names));
+    } else {
+        lines.extend(
+            names
+                .into_iter()
+                .chain(gap.clone().filter(|_| left > 16))
+                .chain(history)
+                .chain(gap.clone())
+                .chain(lesser),
+        );
+    }
     lines.extend(gap.clone());
     let criticism = criticism(app, &detail.explained, inner.width);
-    let similar = similar_rows(&app.theme, snapshot, detail, inner.width);
+    let similar = evidence::similar_rows(&app.theme, snapshot, detail, inner.width);
     // Weak evidence gives way to the critic and the similar rows, as long as the main cells fit.
     let room =
         usize::from(inner.height).saturating_sub(lines.len() + criticism.len() + similar.len() + 3);
@@ -64,7 +111,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             .saturating_sub(lines.len() + 1)
             .clamp(3, 8),
     );
-    lines.extend(evidence(
+    lines.extend(evidence::cells(
         &app.theme,
         &detail.evidence[..detail.evidence.len().min(shown)],
         inner.width,
@@ -79,7 +126,63 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     app.drawn.row = Some(row);
 }
 
+fn history_height(left: usize, width: u16) -> usize {
+    if usize::from(width) >= history::SIDE_BY_SIDE {
+        (left / 2).clamp(8, 14)
+    } else {
+        left.clamp(10, 18)
+    }
+}
+
+/// The row's id and entities, and then each of its texts.
+fn names(theme: &Theme, snapshot: &Snapshot, row: usize, width: u16) -> Vec<Line<'static>> {
+    let frame = snapshot.analysis.frame();
+    let mut columns = naming_columns(frame);
+    columns.retain(|&column| !frame.table.cell(row, column).trim().is_empty());
+    let (texts, parties): (Vec<usize>, Vec<usize>) = columns
+        .iter()
+        .partition(|&&column| frame.columns[column].role == Role::Text);
+    let named = |column: usize| {
+        format!(
+            "{} {}",
+            clip(&frame.table.names[column], 20),
+            frame.table.cell(row, column).trim()
+        )
+    };
+    let parties: Vec<String> = parties
+        .into_iter()
+        .map(|column| clip(&named(column), 64))
+        .collect();
+    let texts = texts
+        .into_iter()
+        .map(|column| clip(&named(column), TEXT_LINES * usize::from(width) * 9 / 10));
+    let paragraphs = [parties.join(" · ")]
+        .into_iter()
+        .chain(texts)
+        .filter(|text| !text.is_empty());
+    paragraphs
+        .flat_map(|text| wrapped(&text, width, theme.muted))
+        .collect()
+}
+
 pub fn reasons(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> Vec<Line<'static>> {
+    [
+        main_reason(app, snapshot, detail, width),
+        lesser_reasons(detail, width),
+    ]
+    .concat()
+}
+
+fn lesser_reasons(detail: &Detail, width: u16) -> Vec<Line<'static>> {
+    wrapped(
+        &detail.explained.sentences(detail.repeats.clone())[1..].join(" "),
+        width,
+        Style::new(),
+    )
+}
+
+/// What has been decided and noted, why the row is here, and which rows are its case.
+fn main_reason(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> Vec<Line<'static>> {
     let row = detail.row();
     let theme = &app.theme;
     let mut lines = Vec::new();
@@ -119,9 +222,20 @@ pub fn reasons(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> V
             theme.accent,
         ));
     }
-    let sentences = detail.explained.sentences(detail.repeats.clone());
-    lines.extend(wrapped(&sentences[0], width, Style::new().bold()));
-    lines.extend(wrapped(&sentences[1..].join(" "), width, Style::new()));
+    lines.extend(wrapped(
+        &detail.explained.explanation,
+        width,
+        Style::new().bold(),
+    ));
+    if detail.rows.len() > 1 {
+        let key = app.setup.keymap.label(Action::OpenCase);
+        let case = format!(
+            "● {}, led by {}; {key} opens",
+            row_list(&detail.rows),
+            grouped(row + 1)
+        );
+        lines.extend(wrapped(&case, width, Style::new()));
+    }
     lines
 }
 
@@ -146,140 +260,4 @@ pub fn criticism(app: &App, explained: &ExplainedTrace, width: u16) -> Vec<Line<
                 .flat_map(|remark| wrapped(&format!("! {remark}"), width, app.theme.caution)),
         )
         .collect()
-}
-
-fn evidence(theme: &Theme, cells: &[(CellView, f64)], width: u16) -> Vec<Line<'static>> {
-    let width = usize::from(width);
-    let histogram = if width >= 76 && cells.iter().any(|(cell, _)| cell.histogram.is_some()) {
-        14
-    } else {
-        0
-    };
-    let name = fitting(
-        cells.iter().map(|(cell, _)| cell.name.as_str()),
-        6,
-        width / 4,
-    );
-    let value = fitting(
-        cells.iter().map(|(cell, _)| cell.value.as_str()),
-        8,
-        width / 3,
-    );
-    let usual = fitting(
-        cells.iter().map(|(cell, _)| cell.usual.as_str()),
-        5,
-        width.saturating_sub(name + value + histogram + 7),
-    );
-    let gap = if width >= name + value + usual + histogram + 14 {
-        "  "
-    } else {
-        " "
-    };
-    let push = width
-        .saturating_sub(name + value + usual + histogram + 3 * gap.len())
-        .min(24);
-    let heading = [
-        pad("column", name),
-        pad("this row", value),
-        pad("usual", usual + histogram),
-        if push >= 16 {
-            "pushes the score"
-        } else {
-            "push"
-        }
-        .into(),
-    ];
-    let line = |(cell, share): &(CellView, f64)| {
-        let mut spans = vec![
-            Span::raw(pad(&cell.name, name) + gap),
-            Span::styled(
-                pad(&cell.value, value) + gap,
-                if cell.oddity.is_some() {
-                    Style::new().bold()
-                } else {
-                    Style::new()
-                },
-            ),
-        ];
-        spans.push(Span::raw(pad(&cell.usual, usual)));
-        match cell.histogram.filter(|_| histogram > 0) {
-            Some((shares, own)) => {
-                let tallest = shares.iter().copied().fold(0.01, f32::max);
-                let bin = |(bin, share): (usize, &f32)| {
-                    if bin == own {
-                        Span::styled("●", theme.alarm)
-                    } else {
-                        Span::styled(spark((share / tallest).into()).to_string(), theme.muted)
-                    }
-                };
-                spans.extend(
-                    [Span::raw("  ")]
-                        .into_iter()
-                        .chain(shares.iter().enumerate().map(bin)),
-                );
-            }
-            None => spans.push(Span::raw(" ".repeat(histogram))),
-        }
-        spans.push(Span::styled(
-            format!("{gap}{}", bar(*share, push, ' ')),
-            theme.alarm,
-        ));
-        Line::from(spans)
-    };
-    [Line::styled(heading.join(gap), theme.muted)]
-        .into_iter()
-        .chain(cells.iter().map(line))
-        .collect()
-}
-
-fn similar_rows(
-    theme: &Theme,
-    snapshot: &Snapshot,
-    detail: &Detail,
-    width: u16,
-) -> Vec<Line<'static>> {
-    let analysis = &snapshot.analysis;
-    let mut used = 14;
-    let column = |(cell, _): &(CellView, f64)| {
-        let input = analysis
-            .model()
-            .encoder
-            .names
-            .iter()
-            .position(|name| name.eq_ignore_ascii_case(&cell.name))?;
-        let mut texts: Vec<String> = detail
-            .similar
-            .iter()
-            .map(|&row| crate::explain::view(analysis, row, input).value)
-            .collect();
-        texts.insert(0, cell.name.clone());
-        let size = fitting(texts.iter().map(String::as_str), 1, 22);
-        used += size + 2;
-        (used <= usize::from(width) + 2).then(|| {
-            texts
-                .iter()
-                .map(|text| pad(text, size) + "  ")
-                .collect::<Vec<_>>()
-        })
-    };
-    let columns: Vec<Vec<String>> = detail.evidence.iter().map_while(column).collect();
-    let cells = |line: usize| {
-        columns
-            .iter()
-            .map(|column| column[line].as_str())
-            .collect::<String>()
-    };
-    let line = |(index, &row): (usize, &usize)| {
-        Line::from(vec![
-            decision_mark(snapshot.history.label(row), theme),
-            Span::raw(format!("{:>11}  {}", grouped(row + 1), cells(index + 1))),
-        ])
-    };
-    [Line::styled(
-        format!("similar rows  {}", cells(0)),
-        theme.muted,
-    )]
-    .into_iter()
-    .chain(detail.similar.iter().enumerate().map(line))
-    .collect()
 }

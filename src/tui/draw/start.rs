@@ -7,7 +7,6 @@ use ratatui::layout::Constraint::Length;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
-use super::bars::file_name;
 use super::parts::{bar, highlighted, panel, window, write};
 use crate::text::{clip, pad};
 use crate::tui::app::{App, Cursor};
@@ -18,7 +17,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
         let inner = panel(
             frame,
             &app.theme,
-            &format!("mad · {}", file_name(app)),
+            &format!("mad · {}", app.setup.opening.file_name()),
             area.centered(Length(56), Length(4)),
         );
         let (stage, share) = progress.status();

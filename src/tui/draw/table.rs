@@ -134,7 +134,7 @@ fn columns(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let place = cursor.place;
     let line = |index: usize| {
         let column = &data.columns[index];
-        let (missing, summary) = &snapshot.columns[index];
+        let (missing, summary) = &snapshot.facts.columns[index];
         let summary = clip(summary, usize::from(inner.width).saturating_sub(name + 23));
         let text = format!(
             "{} {}  {:9}{:>8}  {summary}",

@@ -3,6 +3,7 @@
 use super::super::DAY;
 use super::super::chance::{self, goes_by_ratio, scaled, unscaled};
 use super::Series;
+use crate::context::Tie;
 use crate::context::{Account, Events, Fields, Grouping, Lookup, Scene, Signal, Standpoint};
 use crate::numeric::{mean, quantile, sorted};
 use crate::text::{counted, figure};
@@ -229,6 +230,10 @@ impl Signal for Level {
             .group_key(self.series.key.as_slice())
             .and_then(|key| self.spreads.get(key));
         chance::of_distance(distance / own.unwrap_or(&self.spread))
+    }
+
+    fn tie(&self) -> Tie {
+        Tie::Series
     }
 
     fn account(&self, at: &Standpoint) -> Option<Account> {

@@ -1,6 +1,7 @@
 //! A series that keeps one value, though it seldom repeats itself otherwise.
 
 use super::Series;
+use crate::context::Tie;
 use crate::context::{Account, Fields, Grouping, Lookup, Scene, Signal, Standpoint};
 use crate::text::{clip, counted, percent};
 
@@ -69,6 +70,10 @@ impl Signal for Stuck {
         self.run(at).map_or(0.0, |(same, share)| {
             -share.ln() * (same.len() + 1) as f64 / 2.0
         })
+    }
+
+    fn tie(&self) -> Tie {
+        Tie::Series
     }
 
     fn account(&self, at: &Standpoint) -> Option<Account> {

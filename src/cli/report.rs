@@ -1,0 +1,53 @@
+//! `mad report`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::Common;
+use super::config::Config;
+use crate::output;
+use crate::report::{self, Form};
+use crate::review::{Fitting, Opening};
+use crate::table::{display_name, is_stdin};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(required_unless_present = "demo")]
+    file: Option<PathBuf>,
+    /// Report on the decisions made in mad --demo
+    #[arg(long, conflicts_with = "file")]
+    demo: bool,
+    /// The file to write, ending in .html, .xlsx or .json
+    #[arg(short, long, value_name = "OUT", required_unless_present = "json")]
+    output: Option<PathBuf>,
+    /// Give the figures as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    let common = &args.common;
+    let file = args.file.unwrap_or_default();
+    let path = args.output.as_deref().filter(|path| !is_stdin(path));
+    common.check_output(&file, path)?;
+    let form = match path {
+        _ if args.json => Form::Json,
+        Some(path) => Form::by_name(path)?,
+        None => Form::Page,
+    };
+    let opening = Opening {
+        demo: args.demo,
+        ..common.opening(&file, config)?
+    };
+    let (review, provenance) = common.review_with_provenance(opening, Fitting::Usual)?;
+    output::write(path, |out| report::write(out, form, &review, &provenance))?;
+    if let Some(path) = path {
+        common
+            .status()
+            .note(&format!("wrote {}", display_name(path)));
+    }
+    Ok(())
+}

@@ -1,0 +1,67 @@
+//! `mad rules`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::args::Common;
+use super::config::Config;
+use crate::model::Rule;
+use crate::output;
+use crate::review::{Fitting, Opening, check_rules, read_rules, write_rules};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(required_unless_present = "demo")]
+    file: Option<PathBuf>,
+    /// The rules made in mad --demo
+    #[arg(long, conflicts_with = "file")]
+    demo: bool,
+    /// First keep the rules of this file in the store
+    #[arg(long, value_name = "FILE.toml")]
+    add: Option<PathBuf>,
+    /// First withdraw the store's rule with this number; may be repeated
+    #[arg(long, value_name = "N")]
+    withdraw: Vec<i64>,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    let common = &args.common;
+    let status = common.status();
+    let file = args.file.unwrap_or_default();
+    common.check_output(&file, args.output.as_deref())?;
+    let added = args.add.as_deref().map_or(Ok(Vec::new()), read_rules)?;
+    let is_changing = !added.is_empty() || !args.withdraw.is_empty();
+    let opening = Opening {
+        demo: args.demo,
+        deciding: !added.is_empty(),
+        ..common.opening(&file, config)?
+    };
+    let mut opened = status.showing(|progress| opening.open(progress))?;
+    if is_changing {
+        opened.opening.remembering = true;
+        let mut review = status.showing(|progress| opened.review(Fitting::Usual, progress))?;
+        check_rules(&added, review.analysis().frame())?;
+        for &id in &args.withdraw {
+            review.withdraw_rule(id)?;
+        }
+        review.add_rules(
+            &added
+                .into_iter()
+                .map(|kept| kept.rule)
+                .collect::<Vec<Rule>>(),
+        )?;
+    }
+    let rules = [opened.rules()?, opened.opening.rules.clone()].concat();
+    if rules.is_empty() {
+        status.note("there are no rules; make one with R in the console, or with --add");
+    }
+    output::write(args.output.as_deref(), |out| {
+        Ok(out.write_all(write_rules(&rules)?.as_bytes())?)
+    })
+}

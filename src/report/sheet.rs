@@ -1,0 +1,197 @@
+//! Tables as Excel sheets: real numbers and dates, a frozen header and filters. Text is never a formula.
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use anyhow::{Context, Result, ensure};
+use rust_xlsxwriter::{Format, Workbook, Worksheet};
+use unicode_width::UnicodeWidthStr;
+
+use crate::features::{Frame, Role};
+
+/// Excel's limits, with room for the header.
+const MOST_ROWS: usize = 1_048_575;
+const MOST_COLUMNS: usize = 16_384;
+const LONGEST_TEXT: usize = 32_767;
+/// Excel keeps this many digits of a number.
+const MOST_DIGITS: usize = 15;
+/// Excel's number for 1970-01-01, and the dates that it counts right.
+const UNIX_EPOCH: f64 = 25_569.0;
+const TRUE_DAYS: std::ops::Range<f64> = 61.0..2_958_466.0;
+/// Widths are fitted to this many rows.
+const MEASURED_ROWS: usize = 200;
+const WIDEST: usize = 70;
+
+/// One value for a sheet.
+#[derive(Clone)]
+pub enum Cell<'a> {
+    Text(Cow<'a, str>),
+    Number(f64),
+    /// In Excel's days.
+    Date(f64),
+}
+
+impl<'a> Cell<'a> {
+    pub fn text(text: impl Into<Cow<'a, str>>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub fn count(count: usize) -> Self {
+        Self::Number(count as f64)
+    }
+
+    fn date(seconds: f64) -> Option<Self> {
+        let days = UNIX_EPOCH + seconds / 86_400.0;
+        (TRUE_DAYS.contains(&days) && !(0.0..86_400.0).contains(&seconds))
+            .then_some(Self::Date(days))
+    }
+
+    /// A time as the store writes it.
+    pub fn stamp(at: &'a str) -> Self {
+        let parsed = chrono::DateTime::parse_from_rfc3339(at).ok();
+        parsed
+            .and_then(|at| Self::date(at.timestamp() as f64))
+            .unwrap_or(Self::text(at))
+    }
+
+    /// A table's cell as what its column is taken for. Whatever would lose something stays as written.
+    pub fn of_table(frame: &'a Frame, row: usize, column: usize) -> Self {
+        let written = frame.table.cell(row, column);
+        let value = frame.values[column]
+            .numbers()
+            .get(row)
+            .copied()
+            .filter(|value| value.is_finite());
+        let typed = value.and_then(|value| match frame.columns[column].role {
+            Role::Date => Self::date(value),
+            Role::Number
+                if value.abs() < 10f64.powi(MOST_DIGITS as i32)
+                    && !has_other_unit(frame, row, column) =>
+            {
+                Some(Self::Number(value))
+            }
+            _ => None,
+        });
+        typed.unwrap_or(Self::text(written))
+    }
+
+    fn width(&self) -> usize {
+        match self {
+            Self::Text(text) => text.width(),
+            Self::Number(_) => 11,
+            Self::Date(days) if days.fract() == 0.0 => 10,
+            Self::Date(_) => 19,
+        }
+    }
+}
+
+/// Whether a cell has another unit than its column's first, so that a bare number would mislead.
+fn has_other_unit(frame: &Frame, row: usize, column: usize) -> bool {
+    let unit = |row| crate::table::cell::unit_of(frame.table.cell(row, column));
+    unit(row)
+        .zip(unit(0))
+        .is_some_and(|(own, first)| own != first)
+}
+
+/// A workbook that is being written. Its rows wait in temporary files, not in memory.
+pub struct Book {
+    workbook: Workbook,
+    formats: Formats,
+}
+
+struct Formats {
+    heading: Format,
+    wrapped: Format,
+    day: Format,
+    moment: Format,
+}
+
+impl Book {
+    pub fn new() -> Self {
+        Self {
+            workbook: Workbook::new(),
+            formats: Formats {
+                heading: Format::new().set_bold().set_background_color("#E8E8E8"),
+                wrapped: Format::new().set_text_wrap(),
+                day: Format::new().set_num_format("yyyy-mm-dd"),
+                moment: Format::new().set_num_format("yyyy-mm-dd hh:mm:ss"),
+            },
+        }
+    }
+
+    pub fn add<'a>(
+        &mut self,
+        name: &str,
+        headings: &[&str],
+        rows: impl ExactSizeIterator<Item = Vec<Cell<'a>>>,
+    ) -> Result<()> {
+        let count = rows.len();
+        ensure!(
+            count <= MOST_ROWS && headings.len() <= MOST_COLUMNS,
+            "a sheet holds 1,048,575 rows and 16,384 columns at most; write CSV, or fewer rows with --where"
+        );
+        let sheet = self
+            .workbook
+            .add_worksheet_with_constant_memory()
+            .context("cannot use the temporary folder; set TMPDIR to another")?;
+        sheet.set_name(name)?.set_freeze_panes(1, 0)?;
+        sheet.autofilter(0, 0, count as u32, headings.len() as u16 - 1)?;
+        for (column, heading) in headings.iter().enumerate() {
+            sheet.write_string_with_format(
+                0,
+                column as u16,
+                fitted(heading),
+                &self.formats.heading,
+            )?;
+        }
+        // The filter's button takes some room.
+        let mut widths: Vec<usize> = headings.iter().map(|heading| heading.width() + 3).collect();
+        for (row, cells) in rows.enumerate() {
+            for (column, cell) in cells.iter().enumerate() {
+                if row < MEASURED_ROWS {
+                    widths[column] = widths[column].max(cell.width());
+                }
+                self.formats
+                    .put(sheet, row as u32 + 1, column as u16, cell)?;
+            }
+        }
+        for (column, width) in widths.into_iter().enumerate() {
+            sheet.set_column_width(column as u16, width.min(WIDEST) as f64 + 1.0)?;
+        }
+        Ok(())
+    }
+
+    pub fn write(mut self, out: &mut dyn Write) -> Result<()> {
+        Ok(out.write_all(&self.workbook.save_to_buffer()?)?)
+    }
+}
+
+impl Formats {
+    fn put(&self, sheet: &mut Worksheet, row: u32, column: u16, cell: &Cell) -> Result<()> {
+        match cell {
+            Cell::Text(text) if text.len() > WIDEST => {
+                sheet.write_string_with_format(row, column, fitted(text), &self.wrapped)
+            }
+            Cell::Text(text) => sheet.write_string(row, column, fitted(text)),
+            Cell::Number(number) => sheet.write_number(row, column, *number),
+            Cell::Date(days) if days.fract() == 0.0 => {
+                sheet.write_number_with_format(row, column, *days, &self.day)
+            }
+            Cell::Date(days) => sheet.write_number_with_format(row, column, *days, &self.moment),
+        }?;
+        Ok(())
+    }
+}
+
+/// As much of a text as a cell holds, which Excel counts in UTF-16.
+fn fitted(text: &str) -> String {
+    if text.encode_utf16().count() <= LONGEST_TEXT {
+        return text.into();
+    }
+    let mut used = 1;
+    let kept = text.chars().take_while(|c| {
+        used += c.len_utf16();
+        used <= LONGEST_TEXT
+    });
+    kept.chain(['…']).collect()
+}

@@ -1,0 +1,164 @@
+//! The report as Excel sheets.
+
+use std::io::Write;
+
+use anyhow::Result;
+
+use super::dossier::Dossier;
+use super::export::Export;
+use super::figures::rows_labelled;
+use super::sheet::{Book, Cell};
+use crate::explain::Amounts;
+use crate::review::Heap;
+
+pub fn write(out: &mut dyn Write, dossier: &Dossier) -> Result<()> {
+    let review = dossier.review;
+    let mut book = Book::new();
+    summary(&mut book, dossier)?;
+    cases(&mut book, dossier)?;
+    for (name, label) in [("Escalated rows", true), ("Dismissed rows", false)] {
+        let export = Export {
+            review,
+            analysis: review.analysis().clone(),
+            rows: rows_labelled(review, label),
+        };
+        export.add_sheet(&mut book, name)?;
+    }
+    heaps(&mut book, "Findings", "kind", &dossier.tally.kinds)?;
+    heaps(&mut book, "Entities", "entity", &dossier.tally.entities)?;
+    rules(&mut book, dossier)?;
+    draws(&mut book, dossier)?;
+    book.write(out)
+}
+
+fn summary(book: &mut Book, dossier: &Dossier) -> Result<()> {
+    let figures = &dossier.figures;
+    let counts = [
+        ("Rows", figures.rows),
+        ("Flagged rows", figures.flagged),
+        ("Reviewed rows", figures.reviewed),
+        ("Escalated rows", figures.escalated),
+        ("Dismissed rows", figures.dismissed),
+        ("Expected rows", figures.expected),
+    ];
+    let statements = dossier.summary.iter().chain(&dossier.how_to_repeat);
+    let mut lines: Vec<Vec<Cell>> = statements
+        .map(|(heading, text)| vec![Cell::text(*heading), Cell::text(text)])
+        .collect();
+    lines.extend(counts.map(|(heading, count)| vec![Cell::text(heading), Cell::count(count)]));
+    let bound = dossier.review.sampling().upper_bound;
+    lines.extend(bound.map(|bound| vec![Cell::text("Upper bound"), Cell::Number(bound)]));
+    book.add("Summary", &["item", "value"], lines.into_iter())
+}
+
+/// Blank for a table without an amount.
+fn amount_of(dossier: &Dossier, rows: &[usize]) -> Cell<'static> {
+    let amounts = Amounts::of(dossier.review.analysis().frame());
+    amounts.map_or(Cell::text(""), |amounts| {
+        amount_cell(
+            amounts.total(rows.iter().copied()),
+            amounts.sum_in_one_currency(rows),
+        )
+    })
+}
+
+/// Sums of several currencies can only be told in words.
+fn amount_cell(total: String, sum: Option<f64>) -> Cell<'static> {
+    sum.map_or(Cell::text(total), Cell::Number)
+}
+
+fn cases(book: &mut Book, dossier: &Dossier) -> Result<()> {
+    let headings = [
+        "case",
+        "finding",
+        "rows",
+        "amount",
+        "reason",
+        "notes",
+        "escalated",
+        "row numbers",
+    ];
+    let lines = dossier.cases.iter().enumerate().map(|(index, case)| {
+        let numbers: Vec<String> = case.rows.iter().map(|row| (row + 1).to_string()).collect();
+        vec![
+            Cell::count(index + 1),
+            Cell::text(&case.kind),
+            Cell::count(case.rows.len()),
+            amount_of(dossier, &case.rows),
+            Cell::text(&case.sentence),
+            Cell::text(case.remarks.join("; ")),
+            Cell::text(&case.signature),
+            Cell::text(numbers.join(" ")),
+        ]
+    });
+    book.add("Cases", &headings, lines)
+}
+
+fn heaps(book: &mut Book, name: &str, heading: &str, heaps: &[Heap]) -> Result<()> {
+    let lines = heaps.iter().map(|heap| {
+        vec![
+            Cell::text(&heap.name),
+            Cell::count(heap.flagged),
+            amount_cell(heap.total.clone(), heap.sum),
+            Cell::count(heap.reviewed),
+            Cell::count(heap.escalated),
+        ]
+    });
+    book.add(
+        name,
+        &[
+            heading,
+            "flagged rows",
+            "their amount",
+            "reviewed",
+            "escalated",
+        ],
+        lines,
+    )
+}
+
+fn rules(book: &mut Book, dossier: &Dossier) -> Result<()> {
+    let lines = dossier.review.rules().iter().map(|applied| {
+        let rule = &applied.kept.rule;
+        vec![
+            Cell::text(rule.kind.name()),
+            Cell::text(&rule.condition),
+            Cell::text(&rule.note),
+            applied
+                .misfit
+                .as_ref()
+                .map_or(Cell::count(applied.rows.len()), Cell::text),
+            amount_of(dossier, &applied.rows),
+            Cell::text(applied.kept.home.to_string()),
+        ]
+    });
+    book.add(
+        "Rules",
+        &["kind", "condition", "note", "rows", "amount", "origin"],
+        lines,
+    )
+}
+
+fn draws(book: &mut Book, dossier: &Dossier) -> Result<()> {
+    let headings = [
+        "drawn at (UTC)",
+        "by",
+        "undecided rows",
+        "drawn",
+        "decided",
+        "escalated",
+        "stale",
+    ];
+    let lines = dossier.review.sampling().draws.iter().map(|placed| {
+        vec![
+            Cell::stamp(&placed.draw.at),
+            Cell::text(&placed.draw.reviewer),
+            Cell::count(placed.draw.population),
+            Cell::count(placed.drawn()),
+            Cell::count(placed.decided),
+            Cell::count(placed.escalated),
+            Cell::text(if placed.is_stale { "yes" } else { "no" }),
+        ]
+    });
+    book.add("Sample", &headings, lines)
+}

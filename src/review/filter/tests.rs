@@ -1,0 +1,117 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::frame;
+
+const LEDGER: &str = "vendor,Amount (GBP),memo,state,a<b\n\
+Marks and Spencer,900,not paid,OR,1\n\
+Acme (UK),20,paid or open,WA,2\n\
+Boots,700,x and memo = y,OR,3\n\
+O'Neil,5,\"12\"\" pipe\",CA,4\n";
+
+/// Row 0 is escalated, and row 1 is a burst.
+fn knows(fact: Fact, row: usize) -> bool {
+    [Fact::State(State::Escalated), Fact::Finding("burst")].get(row) == Some(&fact)
+}
+
+fn rows(condition: &Condition) -> Vec<usize> {
+    (0..4).filter(|&row| condition.holds(row, &knows)).collect()
+}
+
+#[test]
+fn filters_pick_the_rows_that_they_name_and_mean_the_same_as_rules() {
+    let frame = frame(LEDGER);
+    let cases: [(&str, &[usize]); 20] = [
+        ("vendor = Marks and Spencer", &[0]),
+        ("vendor != Marks and Spencer", &[1, 2, 3]),
+        ("memo ~ not paid", &[0]),
+        ("Amount (GBP) > 500", &[0, 2]),
+        ("2 <= 20", &[1, 3]),
+        ("memo = paid or open", &[1]),
+        ("memo = x and memo = y", &[2]),
+        ("state = OR", &[0, 2]),
+        ("state = OR or state = CA", &[0, 2, 3]),
+        ("vendor = Marks and Spencer and Amount (GBP) > 500", &[0]),
+        ("vendor = Marks and Spencer or vendor = O'Neil", &[0, 3]),
+        (
+            "(vendor = Acme (UK) or state = CA) AND NOT (Amount (GBP) < 10)",
+            &[1],
+        ),
+        ("state = CA or state = OR and escalated", &[0, 3]),
+        ("not escalated and not finding = burst", &[2, 3]),
+        ("finding != burst", &[0, 2, 3]),
+        ("\"a<b\" >= 3", &[2, 3]),
+        ("`vendor` = 'Boots' or \"memo\" = \"12\"\" pipe\"", &[2, 3]),
+        ("* ~ acme", &[1]),
+        ("not not (((escalated)))", &[0]),
+        ("vendor = nobody", &[]),
+    ];
+    for (text, expected) in cases {
+        let filter = Filter::parse(text, &frame).unwrap();
+        assert_eq!(rows(&filter.condition), expected, "{text}");
+        if let Origin::Written(written) = filter.origin {
+            assert_eq!(
+                rows(&parse(&written, &frame).unwrap()),
+                expected,
+                "{written}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_column_named_like_one_of_our_words_is_the_users() {
+    let frame = frame("finding,open,not due\nburst,1,5\nx,2,6\ny,3,7\nz,4,8\n");
+    for (text, expected) in [
+        ("finding = burst", 0),
+        ("mad_finding = burst", 1),
+        ("open > 2 and not due < 8", 2),
+    ] {
+        assert_eq!(
+            rows(&Filter::parse(text, &frame).unwrap().condition),
+            [expected],
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_mistake_is_named_with_its_place() {
+    let frame = frame(LEDGER);
+    for (text, complaint) in [
+        (
+            "state = CA and vendr = Boots",
+            "at character 16, \"vendr = Boots\": there is no column vendr; did you mean vendor?",
+        ),
+        ("state = CA and", "at the end: give open"),
+        ("(state = CA", "at the end: a closing bracket is missing"),
+        ("open)", "at character 5"),
+        (
+            "vendor = \"Boot",
+            "at character 10, \"\"Boot\": a closing quote",
+        ),
+        (
+            "Amount (GBP) > lots",
+            "at character 16, \"lots\": > needs a number",
+        ),
+        ("finding = brust", "did you mean burst?"),
+        (&"(".repeat(9000), "nested too deeply"),
+    ] {
+        let error = Filter::parse(text, &frame).err().unwrap().to_string();
+        assert!(error.contains(complaint), "{error}");
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(400))]
+
+    #[test]
+    fn any_text_is_read_or_refused_and_any_value_can_be_quoted(
+        text in "(vendor|open|not|and|or|[ ()\"'`=~<!é*]|1){0,14}",
+    ) {
+        let frame = frame(LEDGER);
+        Filter::parse(&text, &frame).ok();
+        let condition = parse(&format!("vendor = {} or state = CA", quoted(&text)), &frame).unwrap();
+        prop_assert_eq!(rows(&condition), [3]);
+    }
+}

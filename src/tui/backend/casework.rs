@@ -1,0 +1,121 @@
+//! The requests that open a case, keep a rule, draw a sample or write a file.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+use super::{Backend, Then};
+use crate::explain::look_alikes;
+use crate::model::Rule;
+use crate::output;
+use crate::progress::Progress;
+use crate::report::export::{Export, Style};
+use crate::report::{self, Form};
+use crate::review::{Filter, Origin, State};
+use crate::table::display_name;
+use crate::text::counted;
+
+impl Backend {
+    fn filter_of(&self, name: &str, origin: Origin, rows: &[usize]) -> Filter {
+        Filter::of_rows(name, origin, rows, self.review.analysis().rows())
+    }
+
+    pub(super) fn select_look_alikes(&mut self, row: usize) -> Result<String> {
+        let is_open = |row| self.review.history().decision(row).is_none();
+        let mut rows = look_alikes(self.review.analysis().matrix(), row);
+        rows.retain(|&other| is_open(other));
+        ensure!(!rows.is_empty(), "no open row is much like this one");
+        let filter = self.filter_of(
+            "look-alikes",
+            Origin::LookAlikes,
+            &[&rows[..], &[row]].concat(),
+        );
+        rows.extend(is_open(row).then_some(row));
+        self.listing.show(filter);
+        let message = format!(
+            "{} selected: decide them together, or leave some out first",
+            counted(rows.len(), "row")
+        );
+        self.publish(Then::Stay, Some(rows)).map(|()| message)
+    }
+
+    pub(super) fn open_case(&mut self, row: usize) -> Result<String> {
+        let rows = self.review.cases().rows_with(row);
+        ensure!(rows.len() > 1, "this row is in no case");
+        self.listing
+            .show(self.filter_of("one case", Origin::Case, &rows));
+        self.publish(Then::Stay, None)?;
+        Ok(format!(
+            "The case's {}, to decide one by one",
+            counted(rows.len(), "row")
+        ))
+    }
+
+    pub(super) fn sample(&mut self, size: usize) -> Result<String> {
+        let filter = self.review.sample(size)?;
+        self.show(filter)?;
+        Ok(self.review.when_to_stop().swap_remove(0))
+    }
+
+    pub(super) fn add_rule(&mut self, rule: Rule) -> Result<String> {
+        self.review.add_rules(std::slice::from_ref(&rule))?;
+        while self.listing.widen().is_some() {}
+        self.listing.run_past_flags(&self.review);
+        self.publish(Then::Top, None)?;
+        let applied = self
+            .review
+            .rules()
+            .iter()
+            .find(|applied| applied.kept.rule == rule);
+        let effect = applied.map_or("is kept".into(), |applied| applied.effect());
+        Ok(format!("The rule {effect}; the Findings view lists it"))
+    }
+
+    pub(super) fn withdraw_rule(&mut self, id: i64) -> Result<String> {
+        self.review.withdraw_rule(id)?;
+        self.publish(Then::Stay, None)?;
+        Ok(format!("Withdrew rule {id}"))
+    }
+
+    /// Refuses a path that holds an input, and takes in the others' latest decisions.
+    fn prepare_to_write(&mut self, path: &Path) -> Result<()> {
+        output::check(
+            path,
+            &[
+                self.opened.opening.job.path.clone(),
+                self.opened.store_path.clone(),
+            ],
+        )?;
+        if self.review.refresh()? {
+            self.publish(Then::Stay, None)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn export(
+        &mut self,
+        path: &Path,
+        all: bool,
+        style: Style,
+        progress: &Progress,
+    ) -> Result<String> {
+        self.prepare_to_write(path)?;
+        let export = Export::new(&self.review, &State::All.into(), all, progress)?;
+        export.save(Some(path), style)?;
+        Ok(format!(
+            "Exported {} to {}",
+            counted(export.rows.len(), "row"),
+            display_name(path)
+        ))
+    }
+
+    pub(super) fn report(&mut self, path: &Path) -> Result<String> {
+        let form = Form::by_name(path)?;
+        self.prepare_to_write(path)?;
+        let provenance = self.opened.provenance();
+        output::write(Some(path), |out| {
+            report::write(out, form, &self.review, &provenance)
+        })?;
+        Ok(format!("Wrote the report to {}", display_name(path)))
+    }
+}

@@ -1,0 +1,157 @@
+//! The Findings view: what was flagged, added up; the rules; and when to stop.
+
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::style::Style;
+use ratatui::text::Line;
+
+use super::parts::{fitting, highlighted, panel, scrolled, window, wrapped, write};
+use crate::explain::meaning_of;
+use crate::review::{FirstDigits, Heap};
+use crate::text::{clip, clip_middle, grouped, pad};
+use crate::tui::app::{App, Cursor, View};
+use crate::tui::snapshot::{Listed, Snapshot};
+use crate::tui::theme::Theme;
+
+const DIGITS_WIDTH: u16 = 44;
+
+/// The widths of the list's columns.
+struct Widths {
+    name: usize,
+    total: usize,
+}
+
+pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
+    let [top, bottom] = Layout::vertical([Fill(1), Length(9.min(area.height / 2))]).areas(area);
+    list(frame, app, snapshot, top);
+    let digits = snapshot.facts.first_digits.as_ref();
+    let [stop, law] =
+        Layout::horizontal([Fill(1), Length(digits.map_or(0, |_| DIGITS_WIDTH))]).areas(bottom);
+    let inner = panel(frame, &app.theme, "When to stop", stop);
+    let sentences = snapshot.overview.when_to_stop.iter();
+    scrolled(
+        frame,
+        app,
+        sentences
+            .flat_map(|text| wrapped(text, inner.width, Style::new()))
+            .collect(),
+        inner,
+    );
+    if let Some(digits) = digits {
+        let inner = panel(frame, &app.theme, "First digits", law);
+        write(frame, first_digits(&app.theme, digits, inner.width), inner);
+    }
+}
+
+fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
+    let theme = app.theme;
+    let inner = panel(frame, &theme, "Findings", area);
+    let width = usize::from(inner.width);
+    let tally = &snapshot.overview.tally;
+    let heaps = || tally.kinds.iter().chain(&tally.entities);
+    let widths = Widths {
+        name: fitting(heaps().map(|heap| heap.name.as_str()), 13, width * 2 / 5),
+        total: fitting(heaps().map(|heap| heap.total.as_str()), 0, width / 4),
+    };
+    let listed = snapshot.findings();
+    let place = app.cursors[View::Findings as usize].place;
+    let mut lines = Vec::new();
+    let mut cursor = Cursor::default();
+    for (index, item) in listed.iter().enumerate() {
+        if index == 0 || heading(&listed[index - 1]) != heading(item) {
+            lines.push(Line::styled(heading_line(item, &widths), theme.muted));
+        }
+        if index == place {
+            cursor.place = lines.len();
+        }
+        let mark = if index == place { '›' } else { ' ' };
+        lines.push(highlighted(
+            Line::raw(clip(&format!("{mark}{}", item_line(item, &widths)), width)),
+            index == place,
+        ));
+    }
+    if lines.is_empty() {
+        lines.push(Line::raw("No row is flagged or decided."));
+    }
+    let shown = window(&mut cursor, lines.len(), inner.height);
+    app.drawn.page = shown.len();
+    write(frame, lines.drain(shown).collect(), inner);
+}
+
+fn heading(item: &Listed) -> &'static str {
+    match item {
+        Listed::Kind(_) => "kind",
+        Listed::Entity(_) => "most at stake",
+        Listed::Rule(_) => "rules",
+    }
+}
+
+fn heading_line(item: &Listed, Widths { name, total }: &Widths) -> String {
+    match item {
+        Listed::Rule(_) => format!(" {}", heading(item)),
+        _ => format!(
+            " {} flagged  {:>total$}  escalated",
+            pad(heading(item), *name),
+            clip("amount", *total)
+        ),
+    }
+}
+
+fn item_line(item: &Listed, widths: &Widths) -> String {
+    match item {
+        Listed::Kind(heap) => format!(
+            "{}  {}",
+            heap_line(heap, widths),
+            meaning_of(&heap.name).unwrap_or_default()
+        ),
+        Listed::Entity(heap) => heap_line(heap, widths),
+        Listed::Rule(applied) => {
+            let rule = &applied.kept.rule;
+            let parts = [
+                &format!("{}: {}", rule.kind.name(), rule.condition),
+                &applied.effect(),
+                &rule.note,
+            ];
+            parts
+                .into_iter()
+                .filter(|part| !part.is_empty())
+                .cloned()
+                .collect::<Vec<_>>()
+                .join(" · ")
+        }
+    }
+}
+
+fn heap_line(heap: &Heap, &Widths { name, total }: &Widths) -> String {
+    let escalated = match heap.reviewed {
+        0 => "-".into(),
+        reviewed => format!("{} of {}", grouped(heap.escalated), grouped(reviewed)),
+    };
+    format!(
+        "{} {:>7}  {:>total$}  {escalated:>9}",
+        pad(&clip_middle(&heap.name, name), name),
+        grouped(heap.flagged),
+        clip(&heap.total, total)
+    )
+}
+
+fn first_digits(theme: &Theme, digits: &FirstDigits, width: u16) -> Vec<Line<'static>> {
+    let line = |name: &str, cell: &dyn Fn(usize) -> String| {
+        pad(name, 6)
+            + &(1..=9)
+                .map(|digit| format!("{:>4}", cell(digit)))
+                .collect::<String>()
+    };
+    let percent = |share: f64| format!("{:.0}%", 100.0 * share);
+    let mut lines = vec![
+        Line::styled(line("digit", &|digit| digit.to_string()), theme.muted),
+        Line::raw(line("found", &|digit| percent(digits.shares[digit - 1]))),
+        Line::styled(
+            line("law", &|digit| percent(FirstDigits::expected(digit))),
+            theme.muted,
+        ),
+    ];
+    lines.extend(wrapped(&digits.sentence(), width, Style::new()));
+    lines
+}
