@@ -1,5 +1,6 @@
 //! Tests of the binary, as a user or a script meets it.
 
+mod casework;
 mod commands;
 mod critic;
 #[cfg(unix)]
@@ -9,6 +10,7 @@ mod external;
 mod library;
 mod models;
 mod released;
+mod report;
 #[cfg(unix)]
 mod resources;
 mod team;
@@ -87,6 +89,11 @@ impl Home {
         finish(&mut self.command(words), input)
     }
 
+    /// For arguments with spaces in them, which follow `words`.
+    fn run_with(&self, words: &str, more: &[&str], input: &str) -> Run {
+        finish(self.command(words).args(more), input)
+    }
+
     /// The output of a call that must succeed.
     #[track_caller]
     fn ok(&self, words: &str, input: &str) -> String {
@@ -107,6 +114,16 @@ fn finish(command: &mut Command, input: &str) -> Run {
         out: String::from_utf8_lossy(&output.stdout).into(),
         err: String::from_utf8_lossy(&output.stderr).into(),
     }
+}
+
+/// A test that needs another program is passed over where it is missing, but never in `.ci/run`.
+fn skip_without<T>(program: &str, error: std::io::Error) -> Option<T> {
+    assert!(
+        std::env::var_os("MAD_TEST_TOOLS").is_none(),
+        "cannot run {program}: {error}"
+    );
+    eprintln!("skipped, for lack of {program}");
+    None
 }
 
 fn records(text: &str) -> Vec<HashMap<String, String>> {

@@ -1,5 +1,7 @@
 //! Drives the real app, worker and store with keys, and reads the screen.
 
+mod casework;
+
 use crossterm::event::{Event as Input, KeyEvent, KeyEventKind};
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
@@ -26,7 +28,11 @@ fn key(name: &str) -> KeyEvent {
 
 impl Console {
     /// Opens `text`, or the demo.
-    fn open(text: Option<&str>, (width, height): (u16, u16)) -> Self {
+    fn open(text: Option<&str>, size: (u16, u16)) -> Self {
+        Self::set_up(text, size, Setup::default())
+    }
+
+    fn set_up(text: Option<&str>, (width, height): (u16, u16), setup: Setup) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let (sender, events) = channel();
         let mut opening = Opening {
@@ -38,13 +44,7 @@ impl Console {
         };
         opening.job.path = folder.path().join("table.csv");
         std::fs::write(&opening.job.path, text.unwrap_or_default()).unwrap();
-        let app = App::new(
-            Setup {
-                opening,
-                ..Setup::default()
-            },
-            sender,
-        );
+        let app = App::new(Setup { opening, ..setup }, sender);
         let mut console = Self {
             app,
             events,
