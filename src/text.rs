@@ -237,13 +237,23 @@ pub fn folded(text: &str) -> String {
     let composed = if bare.is_ascii() {
         Cow::Borrowed(bare)
     } else {
-        Cow::Owned(bare.nfkc().collect())
+        Cow::Owned(bare.chars().map(straightened).nfkc().collect())
     };
     composed
         .split_whitespace()
         .collect::<Vec<_>>()
         .join(" ")
         .to_lowercase()
+}
+
+/// Word processors curl quotes and lengthen dashes as they are typed.
+fn straightened(c: char) -> char {
+    match c {
+        '‘' | '’' | '‚' | '‛' | 'ʼ' | '´' => '\'',
+        '“' | '”' | '„' | '‟' => '"',
+        '‐' | '‑' | '‒' | '–' | '—' => '-',
+        other => other,
+    }
 }
 
 /// A word as a shell takes it.

@@ -6,17 +6,18 @@ use clap::ValueEnum;
 use serde::Deserialize;
 
 use crate::debate::{Bound, Evidence};
+use crate::fault::bail_usage;
 use crate::features::{LabelRule, Roles};
 use crate::model::{Confidence, Description, NormaliserKind};
 use crate::table::cell::Decimal;
-use crate::table::{Delimiter, Reading};
+use crate::table::{Delimiter, Location, Reading, Selection, is_database};
 
 #[derive(clap::Args, Clone, Default)]
 #[command(
     next_help_heading = "Reading (detected unless given; a column is a name or a position from 1)"
 )]
 pub struct ReadingArgs {
-    /// One character, or comma, semicolon, tab, pipe, spaces, none
+    /// One character, or comma, semicolon, tab, pipe, spaces, aligned, none
     #[arg(long)]
     delimiter: Option<Delimiter>,
     /// Such as utf-8, utf-16le, windows-1252, shift_jis
@@ -37,6 +38,21 @@ pub struct ReadingArgs {
     /// A workbook's sheet, by name or position
     #[arg(long)]
     sheet: Option<String>,
+    /// A database's table or view
+    #[arg(long, value_name = "NAME")]
+    table: Option<String>,
+    /// A SELECT to run on the database, which is only read
+    #[arg(long, value_name = "SQL", conflicts_with = "table")]
+    query: Option<String>,
+    /// Leave out the lines that cannot be rows, and list them
+    #[arg(long)]
+    skip_bad_lines: bool,
+    /// Keep totals and footnotes as rows
+    #[arg(long)]
+    keep_totals: bool,
+    /// Do not fill the blanks below a group's name or a merged cell
+    #[arg(long)]
+    keep_blanks: bool,
     /// A cell that means missing, such as -200; may be repeated
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     missing: Vec<String>,
@@ -94,6 +110,26 @@ pub struct ReadingArgs {
     normal: Vec<String>,
 }
 
+impl ReadingArgs {
+    /// The table that these paths make.
+    pub fn location(&self, paths: &[PathBuf]) -> anyhow::Result<Location> {
+        let selection = self
+            .table
+            .clone()
+            .map(Selection::Table)
+            .or(self.query.clone().map(Selection::Query));
+        if selection.is_some() && paths.iter().all(|path| path.exists() && !is_database(path)) {
+            bail_usage!(
+                "--table and --query are for an SQLite file or a postgres:// URL; for a workbook, use --sheet"
+            );
+        }
+        Ok(Location {
+            paths: paths.to_vec(),
+            selection,
+        })
+    }
+}
+
 impl From<ReadingArgs> for Description {
     fn from(args: ReadingArgs) -> Self {
         let ReadingArgs {
@@ -127,6 +163,9 @@ impl From<ReadingArgs> for Description {
                 skip_rows,
                 sheet,
                 max_unpacked_mib: args.max_unpacked,
+                skip_bad_lines: args.skip_bad_lines,
+                keep_totals: args.keep_totals,
+                keep_blanks: args.keep_blanks,
             },
             roles: Roles {
                 decimal,

@@ -1,7 +1,7 @@
 //! `mad FILE`, `mad --demo` and bare `mad`.
 
 use std::io::{self, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 
@@ -9,15 +9,16 @@ use super::args::{Common, CriticArgs, StyleArgs, WhereArg};
 use super::config::Config;
 use crate::fault::bail_usage;
 use crate::review::Opening;
-use crate::table::{display_name, is_stdin};
+use crate::table::display_name;
 use crate::tui::{self, Setup, ThemeName};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// CSV, TSV, Parquet, Excel, JSON or ARFF, gzipped or not; without one, a picker opens
-    file: Option<PathBuf>,
+    /// A table: CSV, Parquet, Excel, JSON, ARFF, a log or SQLite; several files or a folder; or a postgres:// URL. Without one, a picker opens
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Open the built-in sample, a synthetic expenses ledger
-    #[arg(long, conflicts_with = "file")]
+    #[arg(long, conflicts_with = "files")]
     demo: bool,
     /// Colours [default: auto, which uses the terminal's own]
     #[arg(long)]
@@ -37,32 +38,36 @@ pub struct Args {
 }
 
 pub fn run(args: Args, config: Config) -> Result<()> {
-    let file = args.file.clone().unwrap_or_default();
     let mut opening = Opening {
         demo: args.demo,
         deciding: true,
         remembering: true,
-        ..args.common.opening(&file, &config)?
+        ..args.common.opening(&args.files, &config)?
     };
     opening.job.settings.lenient = true;
     opening.check_store()?;
-    if args.file.is_some() && !is_stdin(&file) && !file.exists() {
+    let location = &opening.job.location;
+    if let Some(file) = location.first_missing() {
         anyhow::bail!(
             "there is no file {}; check the path, or see mad --help for the commands",
-            display_name(&file)
+            display_name(file)
         );
     }
     if !io::stdout().is_terminal() || std::env::var_os("TERM").is_some_and(|term| term == "dumb") {
-        let file = display_name(args.file.as_deref().unwrap_or(Path::new("FILE")));
+        let file = if args.files.is_empty() {
+            "FILE".into()
+        } else {
+            location.shell_words()
+        };
         bail_usage!(
             "the console needs a terminal; try mad score {file} for scores, or mad review {file} to decide line by line"
         );
-    } else if is_stdin(&file) && io::stdin().is_terminal() {
+    } else if location.is_stdin() && io::stdin().is_terminal() {
         bail_usage!("nothing is piped in; pipe a table to mad -, or name a file");
     }
     let critic = args.critic.critic(&config)?;
     let style = StyleArgs::default().style(&config);
-    let inputs = args.common.inputs(&file);
+    let inputs = args.common.inputs(&args.files);
     let mut preferences = config.console;
     preferences.theme = args.theme.unwrap_or(preferences.theme);
     preferences.ascii |= args.ascii;

@@ -12,7 +12,7 @@ use crate::fault::bail_usage;
 use crate::features::Frame;
 use crate::model::Description;
 use crate::output;
-use crate::table::{Table, display_name};
+use crate::table::display_name;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -72,7 +72,7 @@ fn table_name(path: &Path, files: &[PathBuf]) -> String {
         == 1;
     display_name(
         path.file_name()
-            .filter(|_| is_unique)
+            .filter(|_| is_unique && path.exists())
             .map_or(path, Path::new),
     )
 }
@@ -108,7 +108,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     }
     let mut results = Results::default();
     for path in &args.files {
-        let table = Table::read(path, &description.reading)?;
+        let table = args
+            .reading
+            .location(std::slice::from_ref(path))?
+            .read(&(&description.reading).into())?;
         let name = table_name(path, &args.files);
         let measure = |progress: &_| {
             let frame = Frame::infer(table, &description.roles)?;

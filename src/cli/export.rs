@@ -12,10 +12,11 @@ use crate::text::counted;
 
 #[derive(clap::Args)]
 pub struct Args {
-    #[arg(required_unless_present = "demo")]
-    file: Option<PathBuf>,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required_unless_present = "demo", value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Export the decisions made in mad --demo
-    #[arg(long, conflicts_with = "file")]
+    #[arg(long, conflicts_with = "files")]
     demo: bool,
     /// Write to this file instead of standard output; a name ending in .xlsx gives a workbook
     #[arg(short, long, value_name = "OUT")]
@@ -34,12 +35,11 @@ pub struct Args {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let status = args.common.status();
-    let file = args.file.unwrap_or_default();
-    common.check_output(&file, args.output.as_deref())?;
+    common.check_output(&args.files, args.output.as_deref())?;
     let opening = Opening {
         remembering: true,
         demo: args.demo,
-        ..common.opening(&file, config)?
+        ..common.opening(&args.files, config)?
     };
     let review = common.review(opening, Fitting::Usual)?;
     let filter = args.only.filter(review.analysis().frame())?;

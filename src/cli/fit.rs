@@ -17,7 +17,9 @@ use crate::table::display_name;
 
 #[derive(clap::Args)]
 pub struct Args {
-    file: PathBuf,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// The model file to write
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
@@ -31,8 +33,8 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     if common.top.is_some() {
         bail_usage!("a model flags by --alpha; give --top when scoring");
     }
-    common.check_output(&args.file, Some(&args.output))?;
-    let opening = common.opening(&args.file, config)?;
+    common.check_output(&args.files, Some(&args.output))?;
+    let opening = common.opening(&args.files, config)?;
     if !opening.rules.is_empty() {
         status.note("a model holds no rules; give --rules again when scoring");
     }
@@ -55,7 +57,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 
 fn fit(opening: &Opening, progress: &Progress) -> Result<(Model, Vec<Note>)> {
     let job = &opening.job;
-    let (frame, basis) = job.prepare(job.read(opening.bytes()?, progress)?)?;
+    let (frame, basis) = job.prepare(job.read(progress)?)?;
     crate::review::check_rules(&opening.rules, &frame)?;
     let read_notes = frame.notes.clone();
     let (model, notes) = match basis {

@@ -11,12 +11,15 @@ use crate::explain::column_summary;
 use crate::features::{Frame, Role};
 use crate::model::Description;
 use crate::output;
-use crate::table::{Table, display_name};
+use crate::table::cell::any_number;
+
 use crate::text::{counted, grouped, inert, pad};
 
 #[derive(clap::Args)]
 pub struct Args {
-    file: PathBuf,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -33,19 +36,18 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let inputs: Vec<PathBuf> = args
-        .rules
-        .rules
-        .iter()
-        .chain([&args.file])
-        .cloned()
+    let location = args.reading.location(&args.files)?;
+    let inputs: Vec<PathBuf> = location
+        .files()
+        .into_iter()
+        .chain(args.rules.rules.clone())
         .collect();
     args.output
         .iter()
         .try_for_each(|path| output::check(path, &inputs))?;
     let description = Description::from(args.reading);
     let frame = Frame::infer(
-        Table::read(&args.file, &description.reading)?,
+        location.read(&(&description.reading).into())?,
         &description.roles,
     )?;
     crate::review::check_rules(&args.rules.read()?, &frame)?;
@@ -55,7 +57,7 @@ pub fn run(args: Args) -> Result<()> {
             "{}",
             serde_json::to_string_pretty(&as_json(&frame))?
         )?),
-        false => describe(out, &frame, &display_name(&args.file), args.quiet),
+        false => describe(out, &frame, &location.name(), args.quiet),
     })
 }
 
@@ -70,6 +72,17 @@ fn column_as_json(frame: &Frame, index: usize) -> Value {
         let (min, max) = frame.range(index).unzip();
         facts["min"] = json!(min);
         facts["max"] = json!(max);
+    }
+    // These fields tell what the file holds, so a number that is only guessed to mean missing counts in them.
+    if let Some(&(_, sentinel)) = frame.sentinels.iter().find(|(column, _)| *column == index) {
+        let uses = frame
+            .table
+            .column(index)
+            .filter(|cell| any_number(cell) == Some(sentinel))
+            .count();
+        facts["missing"] = json!(frame.missing(index).saturating_sub(uses));
+        facts[if sentinel < 0.0 { "min" } else { "max" }] = json!(sentinel);
+        facts["sentinel"] = json!(sentinel);
     }
     facts
 }

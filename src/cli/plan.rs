@@ -19,7 +19,7 @@ use crate::model::{Confidence, Defaults, Flagging, Job, Model, NormaliserKind, S
 use crate::report::export::Style;
 use crate::review::{Filter, Fitting, KeptRule, Opening, Provenance, Review, State, read_rules};
 use crate::saved;
-use crate::table::{Table, display_name, is_stdin, read_bytes};
+use crate::table::{Location, Table, display_name, is_stdin, read_bytes};
 use crate::text::shell_word;
 
 const CRITIC_SECONDS: u32 = 45;
@@ -108,8 +108,9 @@ impl Common {
         self.reviewed || self.store.is_some()
     }
 
-    pub fn opening(&self, path: &Path, config: &Config) -> Result<Opening> {
-        if is_stdin(path)
+    pub fn opening(&self, files: &[PathBuf], config: &Config) -> Result<Opening> {
+        let location = self.reading.location(files)?;
+        if location.is_stdin()
             && [&self.train, &self.model, &self.pool.pool, &self.rules.rules]
                 .into_iter()
                 .flatten()
@@ -127,7 +128,7 @@ impl Common {
             settings = settings.under(self.defaults_over(model)?);
         }
         let job = Job {
-            path: path.to_owned(),
+            location,
             description: self.reading.clone().into(),
             train: self.train.clone(),
             model,
@@ -190,7 +191,7 @@ impl Common {
     }
 
     /// The files that no output may replace.
-    pub fn inputs(&self, path: &Path) -> Vec<PathBuf> {
+    pub fn inputs(&self, files: &[PathBuf]) -> Vec<PathBuf> {
         [
             &self.train,
             &self.model,
@@ -201,13 +202,19 @@ impl Common {
         .into_iter()
         .flatten()
         .cloned()
-        .chain([path.to_owned()])
+        .chain(
+            Location {
+                paths: files.to_vec(),
+                selection: None,
+            }
+            .files(),
+        )
         .collect()
     }
 
-    pub fn check_output(&self, path: &Path, output: Option<&Path>) -> Result<()> {
+    pub fn check_output(&self, files: &[PathBuf], output: Option<&Path>) -> Result<()> {
         output.map_or(Ok(()), |output| {
-            crate::output::check(output, &self.inputs(path))
+            crate::output::check(output, &self.inputs(files))
         })
     }
 

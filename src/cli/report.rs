@@ -13,10 +13,11 @@ use crate::table::{display_name, is_stdin};
 
 #[derive(clap::Args)]
 pub struct Args {
-    #[arg(required_unless_present = "demo")]
-    file: Option<PathBuf>,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required_unless_present = "demo", value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Report on the decisions made in mad --demo
-    #[arg(long, conflicts_with = "file")]
+    #[arg(long, conflicts_with = "files")]
     demo: bool,
     /// The file to write, ending in .html, .xlsx or .json
     #[arg(short, long, value_name = "OUT", required_unless_present = "json")]
@@ -30,9 +31,8 @@ pub struct Args {
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
-    let file = args.file.unwrap_or_default();
     let path = args.output.as_deref().filter(|path| !is_stdin(path));
-    common.check_output(&file, path)?;
+    common.check_output(&args.files, path)?;
     let form = match path {
         _ if args.json => Form::Json,
         Some(path) => Form::by_name(path)?,
@@ -40,7 +40,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     };
     let opening = Opening {
         demo: args.demo,
-        ..common.opening(&file, config)?
+        ..common.opening(&args.files, config)?
     };
     let (review, provenance) = common.review_with_provenance(opening, Fitting::Usual)?;
     output::write(path, |out| report::write(out, form, &review, &provenance))?;

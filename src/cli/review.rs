@@ -21,7 +21,9 @@ const CHOICES: &str = "escalate [note], dismiss [note], skip, undo or quit";
 
 #[derive(clap::Args)]
 pub struct Args {
-    file: PathBuf,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Print one JSON object per row
     #[arg(long)]
     json: bool,
@@ -98,20 +100,20 @@ fn as_json(review: &Review, explained: &ExplainedTrace) -> serde_json::Value {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    if is_stdin(&args.file) {
+    if args.files.iter().any(|path| is_stdin(path)) {
         bail_usage!(
             "mad review reads its answers from standard input, so the table cannot come from there; save it to a file"
         );
     }
     let critic = args.critic.critic(config)?;
-    let mut opening = args.common.opening(&args.file, config)?;
+    let mut opening = args.common.opening(&args.files, config)?;
     opening.job.settings.lenient = !args.json;
     let opening = Opening {
         deciding: true,
         remembering: true,
         ..opening
     };
-    let mut review = args.common.review(opening, Fitting::Usual)?;
+    let mut review = args.common.review(opening.clone(), Fitting::Usual)?;
     let unit = if args.cases { Unit::Cases } else { Unit::Rows };
     let filter = match args.sample {
         Some(size) => review.sample(size.get())?,
@@ -183,9 +185,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     if args.sample.is_some() {
         args.common.status().note(&review.when_to_stop().join(" "));
     }
-    args.common
-        .status()
-        .note(&review.farewell(&args.file, args.common.store.as_deref(), false));
+    args.common.status().note(&review.farewell(&opening));
     Ok(())
 }
 

@@ -12,10 +12,11 @@ use crate::review::{Fitting, Opening, check_rules, read_rules, write_rules};
 
 #[derive(clap::Args)]
 pub struct Args {
-    #[arg(required_unless_present = "demo")]
-    file: Option<PathBuf>,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required_unless_present = "demo", value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// The rules made in mad --demo
-    #[arg(long, conflicts_with = "file")]
+    #[arg(long, conflicts_with = "files")]
     demo: bool,
     /// First keep the rules of this file in the store
     #[arg(long, value_name = "FILE.toml")]
@@ -33,14 +34,13 @@ pub struct Args {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let status = common.status();
-    let file = args.file.unwrap_or_default();
-    common.check_output(&file, args.output.as_deref())?;
+    common.check_output(&args.files, args.output.as_deref())?;
     let added = args.add.as_deref().map_or(Ok(Vec::new()), read_rules)?;
     let is_changing = !added.is_empty() || !args.withdraw.is_empty();
     let opening = Opening {
         demo: args.demo,
         deciding: !added.is_empty(),
-        ..common.opening(&file, config)?
+        ..common.opening(&args.files, config)?
     };
     let mut opened = status.showing(|progress| opening.open(progress))?;
     if is_changing {

@@ -16,14 +16,15 @@ use crate::output;
 use crate::context::Reach;
 use crate::explain::{Cases, RunningCases};
 use crate::review::{Fitting, History, Opening, apply_rules};
-use crate::table::Source;
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
 const DRIFT_ROWS: usize = 50_000;
 
 #[derive(clap::Args)]
 pub struct Args {
-    file: PathBuf,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Write to this file instead of standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
@@ -45,8 +46,7 @@ pub struct Args {
 /// Scores without decisions, other than those a model has learned from.
 pub fn analyse(opening: &Opening, status: Status) -> Result<Analysis> {
     let job = &opening.job;
-    let analysis =
-        status.showing(|progress| job.analyse(job.read(opening.bytes()?, progress)?, progress))?;
+    let analysis = status.showing(|progress| job.analyse(job.read(progress)?, progress))?;
     status.notes(&analysis.notes());
     Ok(apply_rules(&opening.rules, &analysis)?.0)
 }
@@ -55,8 +55,8 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let status = args.common.status();
     let path = args.output.as_deref();
-    common.check_output(&args.file, path)?;
-    let opening = common.opening(&args.file, config)?;
+    common.check_output(&args.files, path)?;
+    let opening = common.opening(&args.files, config)?;
     let format = args
         .format
         .unwrap_or_else(|| Format::by_name(path.unwrap_or(Path::new(""))));
@@ -117,7 +117,7 @@ fn score_stream(
     let mut writer = ScoreWriter::new(out, layout);
     let mut noted = BTreeSet::new();
     let mut watch = DriftWatch::default();
-    let last = job.stream(Source::streamed(&job.path)?, |batch| {
+    let last = job.stream(|batch| {
         // Each thing is said once, not for every batch.
         let mut notes = batch.notes();
         notes.retain(|note| noted.insert(note.gist()));

@@ -15,7 +15,9 @@ use crate::text::{grouped, inert, p_value, pad};
 
 #[derive(clap::Args)]
 pub struct Args {
-    file: PathBuf,
+    /// The table: a file, several, a folder or a postgres:// URL
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// The row, counted from 1
     #[arg(long, value_name = "N")]
     row: usize,
@@ -34,8 +36,8 @@ pub struct Args {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let critic = args.critic.critic(config)?;
-    common.check_output(&args.file, args.output.as_deref())?;
-    let opening = common.opening(&args.file, config)?;
+    common.check_output(&args.files, args.output.as_deref())?;
+    let opening = common.opening(&args.files, config)?;
     let (mut explained, analysis) = if common.uses_decisions() {
         let mut review = common.review(opening, Fitting::Usual)?;
         let row = review.analysis().frame().table.row_index(args.row)?;

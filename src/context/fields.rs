@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::Precision;
 use crate::features::{Frame, Kind, Name, Role, Values, hour_of, party_key, weekday_of};
 use crate::numeric::{hash, mean};
+use crate::table::cell::is_yearless;
 use crate::table::cell::{is_currency_name, unit_of};
 use crate::text::folded;
 
@@ -343,7 +344,9 @@ impl Key {
     pub(super) fn read(&self, frame: &Frame, times: &[Time]) -> Vec<u64> {
         if matches!(self.kind, KeyKind::Weekday | KeyKind::Hour) {
             let parts = times.iter().map(|time| match (self.kind, time.precision) {
-                (KeyKind::Weekday, Precision::Day | Precision::Exact) => {
+                (KeyKind::Weekday, Precision::Day | Precision::Exact)
+                    if !is_yearless(time.as_written) =>
+                {
                     1 + weekday_of(time.as_written) as u64
                 }
                 (KeyKind::Hour, Precision::Exact) => 1 + hour_of(time.as_written) as u64,

@@ -9,6 +9,7 @@ use crate::features::{
 };
 use crate::model::Analysis;
 use crate::numeric::{quantile, sorted};
+use crate::table::cell::is_yearless;
 use crate::text::{clip, clip_middle, figure, grouped, listed, percent};
 
 const WEEKDAYS: [&str; 7] = [
@@ -173,8 +174,9 @@ fn rows_like(count: usize, total: usize) -> String {
 }
 
 pub fn day(seconds: f64) -> String {
+    let pattern = if is_yearless(seconds) { "%-d %b" } else { "%F" };
     DateTime::from_timestamp(seconds as i64, 0)
-        .map_or_else(String::new, |at| at.date_naive().to_string())
+        .map_or_else(String::new, |at| at.format(pattern).to_string())
 }
 
 impl CellView {

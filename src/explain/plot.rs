@@ -39,11 +39,12 @@ fn share(value: f64, (low, high): (f64, f64)) -> f64 {
 }
 
 fn moment(seconds: f64, span: f64) -> String {
-    let pattern = if span > 0.0 && span < 3.0 * 86_400.0 {
-        "%-d %b %H:%M"
-    } else {
-        "%-d %b %Y"
-    };
+    let pattern =
+        if (span > 0.0 && span < 3.0 * 86_400.0) || crate::table::cell::is_yearless(seconds) {
+            "%-d %b %H:%M"
+        } else {
+            "%-d %b %Y"
+        };
     DateTime::from_timestamp(seconds as i64, 0)
         .map_or_else(|| figure(seconds), |at| at.format(pattern).to_string())
 }

@@ -3,6 +3,7 @@
 use super::category::Surprise;
 use super::number::squash;
 use crate::numeric::{quantile, sorted};
+use crate::table::cell::is_yearless;
 
 const DAY: f64 = 86_400.0;
 /// New rows are expected to be later than the training rows, by up to this much.
@@ -41,7 +42,8 @@ impl DateEncoder {
         let has_days = values.iter().any(|seconds| !(0.0..DAY).contains(seconds));
         let has_times = values.iter().any(|seconds| seconds % DAY != 0.0);
         let mut code = Self {
-            weekdays: (usual.1 - usual.0 >= 10.0 * DAY).then(|| tally(&values, 7, weekday_of)),
+            weekdays: (usual.1 - usual.0 >= 10.0 * DAY && !is_yearless(usual.0))
+                .then(|| tally(&values, 7, weekday_of)),
             hours: (has_times && (!has_days || usual.1 - usual.0 >= DAY))
                 .then(|| tally(&values, 24, hour_of)),
             usual,

@@ -4,9 +4,10 @@ use anyhow::{Result, bail, ensure};
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::Name;
 use super::subject::Clues;
 use super::survey::Survey;
-use super::{Column, Kind, Notation, Role, Roles, Subject, Values, date_style, infer};
+use super::{Column, Kind, Notation, Role, Roles, Subject, Values, date_style, infer, sentinel};
 use crate::fault::bail_usage;
 use crate::note::{Note, Topic};
 use crate::numeric::{hash, mix};
@@ -26,6 +27,8 @@ pub struct Frame {
     pub subject: Subject,
     /// Whether `--no-context` was given.
     pub is_judged_alone: bool,
+    /// The columns in which a number was taken to mean missing, each with that number.
+    pub sentinels: Vec<(usize, f64)>,
     /// The table's notes, and what was guessed about its columns.
     pub notes: Vec<Note>,
 }
@@ -55,6 +58,9 @@ impl Frame {
             for ((column, own), surveyed) in columns.iter_mut().zip(notations).zip(&survey.columns)
             {
                 column.notation.decimal = own.decimal;
+                if surveyed.kind == Kind::Number && own.numbers != super::NumberStyle::Plain {
+                    column.notation.numbers = own.numbers;
+                }
                 if surveyed.kind == Kind::Date {
                     column.notation.dates = own.dates;
                 }
@@ -120,6 +126,8 @@ impl Frame {
                 );
             }
         }
+        let sentinels = blank_sentinels(&mut columns, &mut values, &stated);
+        notes.extend(sentinel_notes(&sentinels, &columns));
         let clues = Clues {
             table: &table,
             columns: &columns,
@@ -136,7 +144,10 @@ impl Frame {
             )));
         }
         notes.extend(unscored_columns(&columns, &stated));
-        Self::new(table, columns, values, subject, roles, notes)
+        Ok(Self {
+            sentinels,
+            ..Self::new(table, columns, values, subject, roles, notes)?
+        })
     }
 
     fn read_as(
@@ -192,6 +203,7 @@ impl Frame {
             values,
             subject,
             is_judged_alone: roles.no_context,
+            sentinels: Vec::new(),
         })
     }
 
@@ -302,6 +314,53 @@ fn own_names(table: &Table, names: &[String]) -> Vec<String> {
         .iter()
         .filter_map(|name| Some(table.names[table.named(name)?].clone()))
         .collect()
+}
+
+/// Makes gaps of the numbers that stand for one. Money is never taken so, since -200 is a likely refund.
+fn blank_sentinels(
+    columns: &mut [Column],
+    values: &mut [Values],
+    stated: &[Option<Role>],
+) -> Vec<(usize, f64)> {
+    let columns = columns.par_iter_mut().zip(values).enumerate();
+    columns
+        .filter(|(index, (column, _))| {
+            column.role == Role::Number
+                && stated[*index].is_none()
+                && Name::new(&column.name).money_rank() == 0
+        })
+        .filter_map(|(index, (column, values))| {
+            let Values::Numbers(numbers) = values else {
+                return None;
+            };
+            let sentinel = sentinel::find(numbers)?;
+            for number in numbers.iter_mut().filter(|number| **number == sentinel) {
+                *number = f64::NAN;
+            }
+            column
+                .notation
+                .gaps
+                .push((sentinel.to_string(), Some(sentinel)));
+            Some((index, sentinel))
+        })
+        .collect()
+}
+
+fn sentinel_notes(sentinels: &[(usize, f64)], columns: &[Column]) -> Vec<Note> {
+    let mut names = std::collections::BTreeMap::<String, Vec<&str>>::new();
+    for (column, value) in sentinels {
+        names
+            .entry(value.to_string())
+            .or_default()
+            .push(&columns[*column].name);
+    }
+    let notes = names.into_iter().map(|(value, names)| {
+        Note::general(format!(
+            "{value} is taken to mean missing in {}; --number overrides",
+            listed(&names, 5)
+        ))
+    });
+    notes.collect()
 }
 
 fn unscored_columns(columns: &[Column], stated: &[Option<Role>]) -> Vec<Note> {

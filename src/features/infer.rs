@@ -48,7 +48,9 @@ pub fn read_column(
         }
         None => survey.kind,
     };
-    let may_change = survey.kind == Kind::Number && matches!(stated, None | Some(Role::Date));
+    let may_change = survey.kind == Kind::Number
+        && !survey.is_of_durations()
+        && matches!(stated, None | Some(Role::Date));
     let mut values = Values::read(
         table,
         index,

@@ -14,6 +14,7 @@ mod notation;
 mod number;
 mod party;
 mod roles;
+mod sentinel;
 mod subject;
 mod survey;
 #[cfg(test)]
@@ -28,7 +29,7 @@ pub use group::{Group, GroupScale};
 pub use labels::{LabelRule, Labels, class_sizes};
 pub use matrix::Matrix;
 pub use names::Name;
-pub use notation::{Notation, date_style};
+pub use notation::{Notation, NumberStyle, date_style};
 pub use number::NumberEncoder;
 pub use party::{is_placeholder, party_key};
 pub use roles::{EXPORT_COLUMNS, NONE, Role, Roles, is_export_column};

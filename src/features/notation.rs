@@ -4,7 +4,8 @@ use anyhow::Result;
 
 use crate::fault::bail_usage;
 use crate::table::cell::{
-    DateOrder, DateStyle, Decimal, Moment, is_missing, is_valid_pattern, parse_date, parse_number,
+    DateOrder, DateStyle, Decimal, Moment, Side, is_missing, is_valid_pattern, parse_date,
+    parse_duration, parse_number, side_of,
 };
 use crate::text::clip;
 
@@ -13,8 +14,19 @@ use crate::text::clip;
 pub struct Notation {
     pub decimal: Decimal,
     pub dates: DateStyle,
+    pub numbers: NumberStyle,
     /// The user's own words for a gap, each with its value if it is a number.
     pub gaps: Vec<(String, Option<f64>)>,
+}
+
+/// What a column's numbers are.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NumberStyle {
+    Plain,
+    /// Amounts of which only the debits are marked, so that they are the negative ones.
+    DebitsMarked,
+    /// Lengths of time, in seconds.
+    Duration,
 }
 
 pub fn date_style(format: &str) -> Result<DateStyle> {
@@ -34,6 +46,7 @@ impl Notation {
         let mut notation = Self {
             decimal: Decimal::Point,
             dates: DateStyle::Written(DateOrder::DayFirst),
+            numbers: NumberStyle::Plain,
             gaps: Vec::new(),
         };
         notation.add_gaps(missing);
@@ -58,7 +71,18 @@ impl Notation {
 
     /// A cell that only the other decimal mark can read is read with that one.
     fn any_number(&self, cell: &str) -> Option<f64> {
-        parse_number(cell, self.decimal).or_else(|| parse_number(cell, self.decimal.other()))
+        let plain = || {
+            parse_number(cell, self.decimal).or_else(|| parse_number(cell, self.decimal.other()))
+        };
+        match self.numbers {
+            NumberStyle::Duration => parse_duration(cell).or_else(plain),
+            NumberStyle::DebitsMarked => match side_of(cell) {
+                Some((Side::Debit, _)) => plain().map(|size| 0.0 - size.abs()),
+                Some((Side::Credit, _)) => plain().map(f64::abs),
+                None => plain(),
+            },
+            NumberStyle::Plain => plain(),
+        }
     }
 
     pub fn number(&self, cell: &str) -> Option<f64> {

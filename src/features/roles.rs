@@ -31,6 +31,7 @@ pub const NONE: &str = "none";
 pub fn is_export_column(name: &str) -> bool {
     EXPORT_COLUMNS
         .iter()
+        .chain([&crate::table::FILE_COLUMN])
         .any(|known| known.eq_ignore_ascii_case(name))
 }
 

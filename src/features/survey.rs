@@ -4,10 +4,12 @@ use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::notation::{Proof, weigh};
-use super::{Kind, Notation, Roles, date_style};
+use super::{Kind, Notation, NumberStyle, Roles, date_style};
 use crate::note::Note;
-use crate::table::cell::{DateOrder, DateStyle, Decimal, parse_date, parse_number};
-use crate::table::{Delimiter, Table};
+use crate::table::cell::{
+    DateOrder, DateStyle, Decimal, Side, parse_date, parse_duration, parse_number, side_of,
+};
+use crate::table::{Declared, Delimiter, Table};
 use crate::text::{clip, folded};
 
 const SAMPLE_CELLS: usize = 400;
@@ -21,7 +23,11 @@ pub struct ColumnSurvey {
     name: String,
     decimal: Proof<Decimal>,
     order: Proof<DateOrder>,
-    pattern: Option<String>,
+    /// The style that the column's dates have, if they are not written in a usual way.
+    dates: Option<DateStyle>,
+    numbers: NumberStyle,
+    /// What to say of how its numbers are read.
+    remark: Option<&'static str>,
 }
 
 /// The surveys of one table's columns.
@@ -63,8 +69,15 @@ impl Survey {
                 peer.filter(|peer| peer.delimiter == self.delimiter),
                 notes,
             );
+            notes.extend(column.remark.map(|remark| {
+                Note::general(format!(
+                    "{}: {remark}; --category keeps them as written",
+                    clip(&column.name, 40)
+                ))
+            }));
             notations.push(Notation {
                 decimal,
+                numbers: column.numbers,
                 dates: self.dates_of(column, peer, notes),
                 ..self.fallback.clone()
             });
@@ -138,8 +151,8 @@ impl Survey {
         peer: Option<&Self>,
         notes: &mut Vec<Note>,
     ) -> DateStyle {
-        if let Some(pattern) = &column.pattern {
-            return DateStyle::Pattern(pattern.clone());
+        if let Some(dates) = &column.dates {
+            return dates.clone();
         }
         if self.has_stated_dates {
             return self.fallback.dates.clone();
@@ -166,23 +179,81 @@ impl ColumnSurvey {
             name: table.names[column].clone(),
             decimal: Proof::default(),
             order: Proof::default(),
-            pattern: None,
+            dates: None,
+            numbers: NumberStyle::Plain,
+            remark: None,
         };
-        let numbers = survey.share(|cell| notation.number(cell).is_some());
-        if let Some(pattern) = survey.compact_or_stated_pattern(notation) {
-            survey.kind = Kind::Date;
-            survey.pattern = Some(pattern);
-        } else if numbers >= 0.8 || (numbers >= 0.4 && survey.has_one_word_for_gaps(notation)) {
-            survey.kind = Kind::Number;
-            survey.decimal = prove_decimal(table.column(column));
-        } else if survey.share(|cell| notation.date(cell).is_some()) >= 0.8 {
-            survey.kind = Kind::Date;
-            survey.order = prove_order(table.column(column));
-        } else if survey.fits_pattern(DOTTED_CLOCK) {
-            survey.kind = Kind::Date;
-            survey.pattern = Some(DOTTED_CLOCK.into());
+        match table.declared(column) {
+            Some(Declared::Category) => {}
+            Some(Declared::Date(style))
+                if survey.share(|cell| parse_date(cell, style).is_some()) >= 0.8 =>
+            {
+                survey.take_for_dates(style.clone())
+            }
+            Some(Declared::Duration)
+                if survey.share(|cell| parse_duration(cell).is_some()) >= 0.8 =>
+            {
+                survey.take_for_durations()
+            }
+            _ => survey.judge_cells(table, column, notation),
         }
         survey
+    }
+
+    fn judge_cells(&mut self, table: &Table, column: usize, notation: &Notation) {
+        if let Some(pattern) = self.compact_or_stated_pattern(notation) {
+            self.take_for_dates(DateStyle::Pattern(pattern));
+        } else if self.is_mostly(|cell| notation.number(cell).is_some()) {
+            self.kind = Kind::Number;
+            self.decimal = prove_decimal(table.column(column));
+            self.judge_sides();
+        } else if self.holds_durations(table, column) {
+            self.take_for_durations();
+        } else if self.is_mostly(|cell| notation.date(cell).is_some()) {
+            self.kind = Kind::Date;
+            self.order = prove_order(table.column(column));
+        } else if self.fits_pattern(DOTTED_CLOCK) {
+            self.take_for_dates(DateStyle::Pattern(DOTTED_CLOCK.into()));
+        }
+    }
+
+    fn take_for_dates(&mut self, style: DateStyle) {
+        self.kind = Kind::Date;
+        self.dates = Some(style);
+    }
+
+    fn take_for_durations(&mut self) {
+        self.kind = Kind::Number;
+        self.numbers = NumberStyle::Duration;
+        self.remark = Some("lengths of time are read as seconds");
+    }
+
+    /// Lengths of time, of which some cannot be times of day, metres or the names of sizes.
+    fn holds_durations(&self, table: &Table, column: usize) -> bool {
+        let is_telling = |cell: &str| match parse_duration(cell) {
+            Some(seconds) if cell.contains(char::is_alphabetic) => {
+                seconds != 0.0
+                    && cell
+                        .trim()
+                        .trim_end_matches(['m', 'M', 'D', 'W', 'S', 'H'])
+                        .contains(char::is_alphabetic)
+            }
+            Some(seconds) => !(0.0..=86_400.0).contains(&seconds),
+            None => false,
+        };
+        self.share(|cell| parse_duration(cell).is_some()) >= 0.8
+            && table.column(column).any(is_telling)
+    }
+
+    fn judge_sides(&mut self) {
+        let [debits, credits] = [Side::Debit, Side::Credit]
+            .map(|side| self.share(|cell| side_of(cell).is_some_and(|(own, _)| own == side)));
+        if credits > 0.0 {
+            self.remark = Some("amounts marked as credits are read as negative");
+        } else if debits > 0.0 && debits < 1.0 {
+            self.numbers = NumberStyle::DebitsMarked;
+            self.remark = Some("amounts marked as debits are read as negative");
+        }
     }
 
     /// The share of the sample that passes a test.
@@ -204,16 +275,25 @@ impl ColumnSurvey {
     }
 
     fn fits_pattern(&self, pattern: &str) -> bool {
-        self.share(|cell| fits_strictly(cell, pattern)) >= 0.98
+        let fitting = self.share(|cell| fits_strictly(cell, pattern));
+        // Words such as Pending do not count against it, as other numbers do.
+        fitting >= 0.5
+            && fitting >= 0.98 * self.share(|cell| cell.contains(|c: char| c.is_ascii_digit()))
     }
 
-    /// Many different numbers beside one or two words, such as `unknown`.
-    fn has_one_word_for_gaps(&self, notation: &Notation) -> bool {
-        let (numbers, words): (HashSet<&String>, HashSet<&String>) = self
-            .sample
-            .iter()
-            .partition(|cell| notation.number(cell).is_some());
-        words.len() <= 2 && numbers.len() >= 8
+    /// Whether nearly all cells are values, or many different ones stand beside a word or two such as `unknown`.
+    fn is_mostly(&self, is_value: impl Fn(&str) -> bool) -> bool {
+        let (values, words): (Vec<&String>, Vec<&String>) =
+            self.sample.iter().partition(|cell| is_value(cell));
+        let share = values.len() as f64 / self.sample.len().max(1) as f64;
+        share >= 0.8
+            || (share >= 0.4
+                && HashSet::from_iter(words).len() <= 2
+                && HashSet::from_iter(values).len() >= 8)
+    }
+
+    pub fn is_of_durations(&self) -> bool {
+        self.numbers == NumberStyle::Duration
     }
 
     /// Digits that name something: zero-padded, or too long for a measurement.

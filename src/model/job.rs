@@ -13,7 +13,7 @@ use crate::fault::bail_usage;
 use crate::features::{Frame, LabelRule, Labels, Roles};
 use crate::note::Note;
 use crate::progress::Progress;
-use crate::table::{Batches, Reading, Request, Source, Table, display_name, unreadable};
+use crate::table::{Location, Reading, Request, Table, display_name};
 use crate::text::{counted, folded};
 
 /// How to read a file and what its columns are: the flags that a store remembers.
@@ -27,7 +27,7 @@ pub struct Description {
 /// A file to score, and all that the user said about how.
 #[derive(Clone, Default)]
 pub struct Job {
-    pub path: PathBuf,
+    pub location: Location,
     pub description: Description,
     pub train: Option<PathBuf>,
     pub model: Option<Arc<Model>>,
@@ -86,45 +86,38 @@ impl Job {
     }
 
     /// The reading flags, over what a model knows of its training file.
-    fn request(&self) -> Request {
+    pub fn request(&self) -> Request {
         let reading = &self.description.reading;
         match &self.model {
             Some(model) => Request {
                 reading: reading.over(&model.schema.reading),
                 expected: model.schema.expected(),
-            },
-            None => Request {
-                reading: reading.clone(),
                 ..Request::default()
             },
+            None => reading.into(),
         }
     }
 
-    /// Reads the whole table from the file's bytes.
-    pub fn read(&self, bytes: Vec<u8>, progress: &Progress) -> Result<Table> {
+    /// Reads the whole table.
+    pub fn read(&self, progress: &Progress) -> Result<Table> {
         progress.begin("Reading the file", 1)?;
-        Batches::open(Source::whole(bytes), &self.request())
-            .and_then(Batches::keep)
-            .with_context(|| unreadable(&self.path))
+        self.location.read(&self.request())
     }
 
-    /// Scores a source by the job's model as its rows arrive. Hands each batch to `each`, and returns the last.
-    pub fn stream(
-        &self,
-        source: Source,
-        mut each: impl FnMut(&Analysis) -> Result<()>,
-    ) -> Result<Analysis> {
+    /// Scores the table by the job's model as its rows arrive. Hands each batch to `each`, and returns the last.
+    pub fn stream(&self, mut each: impl FnMut(&Analysis) -> Result<()>) -> Result<Analysis> {
         let progress = Progress::default();
-        let mut batches =
-            Batches::open(source, &self.request()).with_context(|| unreadable(&self.path))?;
-        let first = batches.next().with_context(|| unreadable(&self.path))?;
-        let mut latest = self.analyse(first.unwrap_or_default(), &progress)?;
-        each(&latest)?;
-        while let Some(batch) = batches.next().with_context(|| unreadable(&self.path))? {
-            latest = latest.next_batch(self.prepare(batch)?.0, &progress)?;
-            each(&latest)?;
-        }
-        Ok(latest)
+        let mut latest: Option<Analysis> = None;
+        self.location
+            .stream()?
+            .for_each_batch(&self.request(), |batch| {
+                let scored = match latest.take() {
+                    Some(earlier) => earlier.next_batch(self.prepare(batch)?.0, &progress)?,
+                    None => self.analyse(batch, &progress)?,
+                };
+                each(latest.insert(scored))
+            })?;
+        latest.context("there are no rows to score")
     }
 
     pub fn analyse(&self, table: Table, progress: &Progress) -> Result<Analysis> {
@@ -162,7 +155,11 @@ impl Job {
             let labels = self.description.labels_of(&frame)?;
             return Ok((frame, Basis::Own(labels)));
         };
-        let training = Table::read(path, reading)?;
+        let location = Location {
+            paths: vec![path.clone()],
+            ..self.location.clone()
+        };
+        let training = location.read(&reading.into())?;
         let name = display_name(path);
         // A position means the same column in both files, and only the scored one need have its id.
         let id = roles.by_name(&table).id;

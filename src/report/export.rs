@@ -13,6 +13,7 @@ use crate::model::Analysis;
 use crate::output::defused;
 use crate::progress::Progress;
 use crate::review::{Filter, Review};
+use crate::table::FILE_COLUMN;
 
 /// How cells are written for a spreadsheet.
 #[derive(Clone, Copy, Default)]
@@ -83,7 +84,7 @@ impl<'a> Export<'a> {
     fn own_columns(&self) -> Vec<usize> {
         let names = &self.analysis.frame().table.names;
         (0..names.len())
-            .filter(|&column| !is_export_column(&names[column]))
+            .filter(|&column| !is_export_column(&names[column]) || names[column] == FILE_COLUMN)
             .collect()
     }
 

@@ -36,6 +36,9 @@ impl Words {
         self.flag("skip-rows", reading.skip_rows);
         self.flag("sheet", &reading.sheet);
         self.flag("max-unpacked", reading.max_unpacked_mib);
+        self.switch("skip-bad-lines", reading.skip_bad_lines);
+        self.switch("keep-totals", reading.keep_totals);
+        self.switch("keep-blanks", reading.keep_blanks);
         self.flag("decimal", roles.decimal.map(|decimal| decimal.mark()));
         self.flag("missing", &roles.missing);
         self.flag("date-format", &roles.date_format);
@@ -80,14 +83,12 @@ fn unless<T: PartialEq>(value: T, usual: T) -> Option<T> {
 pub fn command(opening: &Opening, analysis: &Analysis) -> String {
     let job = &opening.job;
     let state = analysis.state();
-    let file = if opening.demo {
-        "--demo".into()
-    } else {
-        shell_word(&job.path.to_string_lossy())
-    };
-    let mut words = Words(vec!["mad".into(), file]);
+    let mut words = Words(vec!["mad".into(), opening.shell_words()]);
     words.describe(&job.description);
-    words.flag("train", job.train.iter().map(|path| path.display()));
+    words.flag(
+        "train",
+        job.train.as_deref().map(crate::table::display_name),
+    );
     words.0.extend(opening.file_flags.iter().cloned());
     if job.model.is_none() {
         let has_pool_file = opening

@@ -51,7 +51,7 @@ impl Cache {
     pub fn new(opening: &Opening, store: &Path, content: &str) -> Option<Self> {
         // Every field is named, so that a new one cannot be left out of the key.
         let Job {
-            path: _,
+            location: _,
             description,
             train,
             model,
@@ -67,7 +67,9 @@ impl Cache {
             return None;
         }
         let training = match train {
-            Some(path) if path.is_file() => Some(hash(std::fs::read(path).ok()?)),
+            Some(path) if path.is_file() && !crate::table::is_database(path) => {
+                Some(hash(std::fs::read(path).ok()?))
+            }
             Some(_) => return None,
             None => None,
         };

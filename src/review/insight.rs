@@ -1,7 +1,5 @@
 //! What decisions have changed, in numbers and words.
 
-use std::path::Path;
-
 use super::{Action, History, Ranking, Review};
 
 use crate::model::Analysis;
@@ -81,7 +79,7 @@ impl Review {
     }
 
     /// One line on what has been done, and the command that exports it.
-    pub fn farewell(&self, file: &Path, store: Option<&Path>, demo: bool) -> String {
+    pub fn farewell(&self, opening: &super::Opening) -> String {
         let [escalated, dismissed] =
             [Action::Escalate, Action::Dismiss].map(|action| self.history.count(action));
         let now = self
@@ -89,12 +87,10 @@ impl Review {
             .standing()
             .filter(|(_, entry)| self.steps.taken.contains(&entry.step))
             .count();
-        let file = if demo {
-            "--demo".into()
-        } else {
-            shell_word(&file.to_string_lossy())
-        };
-        let store = store
+        let file = opening.shell_words();
+        let store = opening
+            .store
+            .as_ref()
             .map(|store| format!(" --store {}", shell_word(&store.to_string_lossy())))
             .unwrap_or_default();
         match escalated + dismissed {

@@ -3,20 +3,70 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use sha2::{Digest, Sha256};
 
 use super::store::{Store, Visit};
 use crate::numeric::hash;
 use crate::output::folders;
+use crate::table::{Input, Table};
 
 pub fn fingerprint(bytes: &[u8]) -> String {
     format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
 }
 
-pub fn full_name(path: &Path) -> String {
-    path.canonicalize()
-        .unwrap_or_else(|_| path.to_owned())
-        .to_string_lossy()
-        .into_owned()
+/// What a table's content is known by.
+pub struct Digests {
+    /// For stores and the cache.
+    pub content: String,
+    /// For a report, in hexadecimal.
+    pub sha256: String,
+}
+
+impl Digests {
+    /// Of the files one after another. `None` for a database, whose rows are not its bytes.
+    pub fn of_files(input: &Input) -> Option<Self> {
+        let files = input.bytes()?;
+        let content = || match input.file_names() {
+            Some(names) => fingerprint(
+                format!(
+                    "{names:?} {:?}",
+                    files
+                        .iter()
+                        .map(|bytes| fingerprint(bytes))
+                        .collect::<Vec<_>>()
+                )
+                .as_bytes(),
+            ),
+            None => files.iter().map(|bytes| fingerprint(bytes)).collect(),
+        };
+        let (content, sha) = rayon::join(content, || {
+            files.iter().fold(Sha256::new(), Sha256::chain_update)
+        });
+        Some(Self {
+            content,
+            sha256: hexadecimal(sha),
+        })
+    }
+
+    /// Of the names and then the cells, column by column, each followed by a zero byte.
+    pub fn of_cells(table: &Table) -> Self {
+        let cells = (0..table.names.len()).flat_map(|column| table.column(column));
+        let texts = table.names.iter().map(String::as_str).chain(cells);
+        let sha256 = hexadecimal(texts.fold(Sha256::new(), |sha, text| {
+            sha.chain_update(text).chain_update([0])
+        }));
+        Self {
+            content: fingerprint(sha256.as_bytes()),
+            sha256,
+        }
+    }
+}
+
+fn hexadecimal(sha: Sha256) -> String {
+    sha.finalize()
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 pub fn stores_folder() -> Result<PathBuf> {
@@ -51,6 +101,8 @@ fn visits() -> Vec<(PathBuf, Visit)> {
 /// Whether the visited file had this content, and is no longer where it was.
 fn has_moved(visit: &Visit, content: &str) -> bool {
     visit.content == content
+        && !visit.path.contains(" + ")
+        && !Path::new(&visit.path).is_dir()
         && !std::fs::read(&visit.path).is_ok_and(|bytes| fingerprint(&bytes) == content)
 }
 

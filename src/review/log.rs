@@ -19,6 +19,7 @@ pub struct Log {
     pub identities: Rc<Identities>,
     /// The `--date-format` that version 1 may have read the table by.
     pub date_format: Option<String>,
+    pub first_reading: Option<Rc<v1::FirstReading>>,
 }
 
 /// Entries that have been placed.
@@ -103,7 +104,11 @@ impl Log {
 
     fn place_hashed(&self, hashed: &[(usize, &v1::Hashed)], frame: &Frame, placed: &mut Placed) {
         let rows: Vec<&v1::Hashed> = hashed.iter().map(|&(_, row)| row).collect();
-        let found = v1::locate(&frame.table, &rows, frame.id, self.date_format.as_deref());
+        let date_format = self.date_format.as_deref();
+        let mut found = v1::locate(&frame.table, &rows, frame.id, date_format);
+        if let Some(first_reading) = &self.first_reading {
+            first_reading.correct(&mut found, &rows, date_format);
+        }
         for (&(index, row), found) in hashed.iter().zip(found) {
             let entry = &mut placed.entries[index];
             put(entry, found.place, mix(row.sum, row.copy as u64));

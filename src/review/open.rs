@@ -5,15 +5,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use sha2::{Digest, Sha256};
 
 use super::cache::Cache;
 use super::hold::Hold;
 use super::identity::Identities;
-use super::locate::{self, fingerprint};
+use super::locate::{self, Digests};
 use super::log::{Log, Placed};
 use super::recall::recall;
-use super::store::{Remembered, Store};
+use super::store::v1::FirstReading;
+use super::store::{Origin, Remembered, Store};
 use super::{History, KeptRule, Review};
 use crate::fault::bail_usage;
 use crate::features::{Frame, Labels, class_sizes};
@@ -21,7 +21,7 @@ use crate::model::{Analysis, Basis, Description, Job, LEAST_LABELS, Scorer};
 use crate::note::{Note, Topic};
 use crate::output::private_folder;
 use crate::progress::Progress;
-use crate::table::{Table, display_name, is_stdin, read_bytes};
+use crate::table::{Edition, Input, Request, Table, display_name};
 use crate::text::counted;
 
 /// The table that `--demo` opens.
@@ -65,8 +65,9 @@ pub struct Opened {
     recalled: bool,
     store: Rc<Store>,
     identities: Rc<Identities>,
-    content: String,
-    sha256: String,
+    digests: Digests,
+    /// Only while the store has entries that need it.
+    first_reading: Option<Rc<FirstReading>>,
 }
 
 /// What it takes to repeat a run.
@@ -89,20 +90,29 @@ pub enum Fitting {
 }
 
 impl Opening {
-    pub fn bytes(&self) -> Result<Vec<u8>> {
+    fn load(&self) -> Result<Input> {
         if self.demo {
-            Ok(Demo::BYTES.to_vec())
+            Ok(Input::of_bytes(Demo::NAME, Demo::BYTES.to_vec()))
         } else {
-            read_bytes(&self.job.path)
+            self.job.location.load()
+        }
+    }
+
+    /// How a command names the table.
+    pub fn shell_words(&self) -> String {
+        if self.demo {
+            "--demo".into()
+        } else {
+            self.job.location.shell_words()
         }
     }
 
     /// What the table is called on screen and in a report.
     pub fn file_name(&self) -> String {
-        match self.job.path.file_name() {
-            _ if self.demo => format!("{} (synthetic)", Demo::NAME),
-            Some(name) if name != "-" => name.to_string_lossy().into_owned(),
-            _ => "standard input".into(),
+        if self.demo {
+            format!("{} (synthetic)", Demo::NAME)
+        } else {
+            self.job.location.short_name()
         }
     }
 
@@ -110,18 +120,12 @@ impl Opening {
         if self.demo {
             "demo".into()
         } else {
-            locate::full_name(&self.job.path)
+            self.job.location.full_name()
         }
     }
 
     pub fn check_store(&self) -> Result<()> {
-        let path = &self.job.path;
-        let is_piped = is_stdin(path)
-            || (!self.demo
-                && path
-                    .metadata()
-                    .is_ok_and(|file| !file.is_file() && !file.is_dir()));
-        if is_piped && self.store.is_none() {
+        if !self.demo && self.job.location.is_piped() && self.store.is_none() {
             bail_usage!("piped data has no path to keep decisions under; give --store FILE.db");
         }
         Ok(())
@@ -130,12 +134,13 @@ impl Opening {
     pub fn open(mut self, progress: &Progress) -> Result<Opened> {
         self.check_store()?;
         progress.begin("Reading the file", 1)?;
-        let bytes = self.bytes()?;
-        let (content, digest) = rayon::join(|| fingerprint(&bytes), || Sha256::digest(&bytes));
+        let input = self.load()?;
+        let digests = Digests::of_files(&input);
+        let content = digests.as_ref().map_or("", |digests| &digests.content);
         let store_path = self
             .store
             .clone()
-            .map_or_else(|| locate::default_store(&self.full_name(), &content), Ok)?;
+            .map_or_else(|| locate::default_store(&self.full_name(), content), Ok)?;
         let existing = store_path
             .exists()
             .then(|| Store::open(&store_path))
@@ -147,7 +152,22 @@ impl Opening {
 
         let given = self.job.description.clone();
         self.job.description.reading = given.reading.over(&remembered.description.reading);
-        let table = self.job.read(bytes, progress)?;
+        let request = self.job.request();
+        let has_hashed = existing.as_ref().map_or(Ok(false), has_hashed_entries)?;
+        let second_input = has_hashed.then(|| input.clone());
+        let table = input.read(&request)?;
+        // What the first release could not read has no decisions of that release.
+        let first_reading = second_input
+            .and_then(|input| {
+                input
+                    .read(&Request {
+                        edition: Edition::First,
+                        ..request
+                    })
+                    .ok()
+            })
+            .map(|then| Rc::new(FirstReading::new(then, &table)));
+        let digests = digests.unwrap_or_else(|| Digests::of_cells(&table));
         let identities = Identities::new(&table);
         // With a training file, positions are those of that file.
         let has_training = self.job.train.is_some();
@@ -188,8 +208,8 @@ impl Opening {
             recalled,
             store: Rc::new(store),
             identities: Rc::new(identities),
-            content,
-            sha256: digest.iter().map(|byte| format!("{byte:02x}")).collect(),
+            digests,
+            first_reading,
         })
     }
 
@@ -226,7 +246,7 @@ impl Opened {
                 &opening.job.description,
                 &self.identities.record,
                 &opening.full_name(),
-                &self.content,
+                &self.digests.content,
                 &placed.verified,
             )
         {
@@ -252,6 +272,7 @@ impl Opened {
         Log {
             store: self.store.clone(),
             identities: self.identities.clone(),
+            first_reading: self.first_reading.clone(),
             date_format,
         }
     }
@@ -259,7 +280,7 @@ impl Opened {
     pub fn provenance(&self) -> Provenance {
         Provenance {
             opening: self.opening.clone(),
-            sha256: self.sha256.clone(),
+            sha256: self.digests.sha256.clone(),
         }
     }
 
@@ -316,7 +337,7 @@ impl Opened {
     }
 
     fn score_or_recall(&self, frame: Frame, basis: Basis, progress: &Progress) -> Result<Analysis> {
-        let cache = Cache::new(&self.opening, &self.store_path, &self.content);
+        let cache = Cache::new(&self.opening, &self.store_path, &self.digests.content);
         if let Some(cached) = cache.as_ref().and_then(Cache::load) {
             return cached.restore(frame, &self.opening.job.settings);
         }
@@ -352,4 +373,11 @@ fn with_decisions(basis: Basis, history: &History, rows: usize) -> Result<Basis>
         classes: Vec::new(),
         found: format!("escalated ({escalated}) and dismissed ({dismissed})"),
     })))
+}
+
+fn has_hashed_entries(store: &Store) -> Result<bool> {
+    Ok(store
+        .entries_after(0)?
+        .iter()
+        .any(|stored| matches!(stored.origin, Some(Origin::Hashed(_)))))
 }

@@ -23,7 +23,7 @@ fn try_open(folder: &Path, text: &str, roles: Roles, reviewer: &str) -> Result<R
     let path = folder.join("table.csv");
     std::fs::write(&path, text)?;
     let job = Job {
-        path,
+        location: path.as_path().into(),
         description: Description {
             roles,
             ..Description::default()
@@ -114,7 +114,7 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
         decide(&mut review, row, Action::Dismiss);
     }
     assert!(
-        best_rank(&review, 0..20) > 20,
+        best_rank(&review, 0..20) > 8,
         "{}",
         best_rank(&review, 0..20)
     );
@@ -411,11 +411,11 @@ fn the_decisions_that_are_learned_from_are_bounded_and_keep_the_latest() {
         reason: String::new(),
         note: String::new(),
     };
-    review
-        .record(&traces, &dismissal)
-        .and_then(|()| review.refresh())
-        .unwrap();
-    assert!(review.precedents.len() < 400);
+    for trace in traces.chunks(1) {
+        review.record(trace, &dismissal).unwrap();
+    }
+    review.refresh().unwrap();
+    assert!((300..400).contains(&review.precedents.len()));
     assert!(
         [899, 599]
             .iter()

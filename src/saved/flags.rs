@@ -27,6 +27,9 @@ saved_flags! {
         skip_rows: Option<usize>,
         sheet: Option<String>,
         max_unpacked_mib: Option<u64>,
+        skip_bad_lines: bool,
+        keep_totals: bool,
+        keep_blanks: bool,
     }
     Roles for features::Roles {
         decimal: Option<Decimal>,

@@ -8,11 +8,7 @@ use crate::{debate, features, model};
 
 saved_struct! {
     Column for features::Column { name: String, role: Role, kind: Kind, notation: Notation }
-    Notation for features::Notation {
-        decimal: Decimal,
-        dates: DateStyle,
-        gaps: Vec<(String, Option<f64>)>,
-    }
+
     NumberEncoder for features::NumberEncoder {
         percentiles: Vec<f64>,
         missing_share: f64,
@@ -52,6 +48,35 @@ saved_struct! {
         labels: Vec<bool>,
         scores_then: Vec<f64>,
         scores_now: Vec<f32>,
+    }
+}
+
+/// Version 2 keeps a column's number style beside it.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Notation {
+    decimal: Decimal,
+    dates: DateStyle,
+    gaps: Vec<(String, Option<f64>)>,
+}
+
+impl Saved for Notation {
+    type Live = features::Notation;
+
+    fn save(live: &Self::Live) -> Self {
+        Self {
+            decimal: Saved::save(&live.decimal),
+            dates: Saved::save(&live.dates),
+            gaps: live.gaps.clone(),
+        }
+    }
+
+    fn restore(self) -> anyhow::Result<Self::Live> {
+        Ok(features::Notation {
+            decimal: self.decimal.restore()?,
+            dates: self.dates.restore()?,
+            numbers: features::NumberStyle::Plain,
+            gaps: self.gaps,
+        })
     }
 }
 

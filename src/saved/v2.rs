@@ -30,7 +30,7 @@ struct Schema {
     header: bool,
     encoding: Option<String>,
     id: Option<String>,
-    columns: Vec<Column>,
+    columns: Vec<(Column, NumberStyle)>,
     subject: Subject,
 }
 
@@ -79,6 +79,7 @@ struct Learned {
 
 saved_enum! {
     Method for model::Method { ThreeLearners, FeedbackAlone(doubt: f64) }
+    NumberStyle for features::NumberStyle { Plain, DebitsMarked, Duration }
 }
 
 pub fn write(model: &model::Model) -> Result<Vec<u8>> {
@@ -166,18 +167,27 @@ impl Schema {
             header: live.header,
             encoding: live.encoding.clone(),
             id: live.id.clone(),
-            columns: Saved::save(&live.columns),
+            columns: live
+                .columns
+                .iter()
+                .map(|column| (Saved::save(column), Saved::save(&column.notation.numbers)))
+                .collect(),
             subject: Saved::save(&live.subject),
         })
     }
 
     fn restore(self) -> Result<model::Schema> {
+        let mut columns = Vec::new();
+        for (mut column, numbers) in self.columns.restore()? {
+            column.notation.numbers = numbers;
+            columns.push(column);
+        }
         Ok(model::Schema {
             reading: flags::read_reading(&self.reading)?,
             header: self.header,
             encoding: self.encoding,
             id: self.id,
-            columns: self.columns.restore()?,
+            columns,
             subject: self.subject.restore()?,
         })
     }

@@ -1,33 +1,39 @@
 //! The one way from a source to rows. A whole table is the batches of a source, kept.
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
-use super::footer::Footer;
 use super::formats::{self, Reader, Request};
-use super::header::Header;
 use super::source::Source;
+use super::tidy::Tidy;
 use super::{Table, limits};
 
-/// A source's rows as they become available, with named columns and without any footer.
+/// A table of which no row is left.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct NoRows(pub &'static str);
+
+/// A source's rows as they become available, with named columns and without what is no row.
 pub struct Batches {
     reader: Box<dyn Reader>,
-    expected_names: Vec<String>,
+    request: Request,
     /// Settled by the first batch that has rows.
-    header: Option<Header>,
-    footer: Footer,
+    tidy: Option<Tidy>,
     has_ended: bool,
 }
 
 impl Batches {
     pub fn open(source: Source, request: &Request) -> Result<Self> {
         let source = source.unpacked(limits::unpacked_bytes(&request.reading))?;
-        Ok(Self {
-            reader: formats::open(source, request)?,
-            expected_names: request.expected.names.clone(),
-            header: None,
-            footer: Footer::default(),
+        Ok(Self::new(formats::open(source, request)?, request))
+    }
+
+    pub fn new(reader: Box<dyn Reader>, request: &Request) -> Self {
+        Self {
+            reader,
+            request: request.clone(),
+            tidy: None,
             has_ended: false,
-        })
+        }
     }
 
     /// Waits for the next batch. The first has rows; a later one may have only notes.
@@ -36,20 +42,24 @@ impl Batches {
             return Ok(None);
         }
         let mut batch = self.reader.read_batch()?;
-        while self.header.is_none() && batch.rows() == 0 {
-            ensure!(
-                !self.reader.has_ended(),
-                "it has a header but no rows; if that line is data, pass --no-header"
-            );
+        while self.tidy.is_none() && batch.rows() == 0 {
+            if self.reader.has_ended() {
+                return Err(NoRows(match batch.dialect.format {
+                    "csv" | "excel" | "html" => {
+                        "it has a header but no rows; if that line is data, pass --no-header"
+                    }
+                    _ => "it has no rows; check the file, the table or the query",
+                })
+                .into());
+            }
             batch = batch.followed_by(self.reader.read_batch()?)?;
         }
         self.has_ended = self.reader.has_ended();
-        let header = self
-            .header
-            .get_or_insert_with(|| Header::settle(&batch, &self.expected_names));
-        self.footer
-            .withhold(header.apply(batch), self.has_ended)
-            .map(Some)
+        let batch = batch.compacted();
+        let tidy = self
+            .tidy
+            .get_or_insert_with(|| Tidy::new(&batch, &self.request));
+        tidy.apply(batch, self.has_ended).map(Some)
     }
 
     /// All the rows, as one table.
@@ -58,6 +68,6 @@ impl Batches {
         while let Some(batch) = self.next()? {
             table = table.followed_by(batch)?;
         }
-        Ok(table)
+        Ok(table.compacted())
     }
 }

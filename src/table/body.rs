@@ -13,7 +13,7 @@ use super::layout::Layout;
 use super::records::Record;
 use super::{Dialect, Reading, Table, limits};
 use crate::note::{Note, Topic};
-use crate::text::counted;
+use crate::text::{counted, listed};
 
 /// Rows of one kind that were left out or mended: how many, and the line of the first.
 #[derive(Default)]
@@ -43,6 +43,8 @@ pub struct Body {
     comments: Tally,
     headers: Tally,
     short: Tally,
+    /// The lines that `--skip-bad-lines` has left out, if it was given.
+    bad_lines: Option<Vec<u64>>,
 }
 
 impl Body {
@@ -60,6 +62,7 @@ impl Body {
             comments,
             headers,
             short,
+            bad_lines: reading.skip_bad_lines.then(Vec::new),
         };
         body.restart();
         body
@@ -142,11 +145,9 @@ impl Body {
             .skip(width)
             .any(|cell| !cell.trim().is_empty())
         {
-            bail!(
-                "line {line} has {} cells but the table has {}; quote cells that hold the delimiter, or check --delimiter and --skip-rows",
-                record.cells.len(),
-                counted(width, "column")
-            );
+            self.refuse(line, format!(
+"line {line} has {} cells but the table has {}; quote cells that hold the delimiter, check --delimiter and --skip-rows",
+record.cells.len(), counted(width, "column")))?;
         } else {
             if record.cells.len()
                 < self
@@ -159,6 +160,15 @@ impl Body {
                 self.short.add(line);
             }
             self.push_row(&record.cells, line)?;
+        }
+        Ok(())
+    }
+
+    /// Leaves out a line that is no row if that was asked for, and else fails with its `fault`.
+    pub fn refuse(&mut self, line: u64, fault: String) -> Result<()> {
+        match &mut self.bad_lines {
+            Some(lines) => lines.push(line),
+            None => bail!("{fault}, or leave out such lines with --skip-bad-lines"),
         }
         Ok(())
     }
@@ -235,6 +245,11 @@ impl Body {
 
     fn take_notes(&mut self) -> Vec<Note> {
         let mut notes = std::mem::take(&mut self.layout.notes);
+        notes.extend(
+            self.bad_lines
+                .as_mut()
+                .and_then(|lines| bad_lines_note(&std::mem::take(lines))),
+        );
         let tallies = [
             (&mut self.empty, "left out", "empty row"),
             (&mut self.comments, "left out", "comment line"),
@@ -255,4 +270,16 @@ impl Body {
         }
         notes
     }
+}
+
+pub fn bad_lines_note(lines: &[u64]) -> Option<Note> {
+    const MOST_LISTED: usize = 50;
+    let numbers: Vec<String> = lines.iter().map(u64::to_string).collect();
+    (!lines.is_empty()).then(|| {
+        Note::general(format!(
+            "left out {}: {}",
+            counted(lines.len(), "bad line"),
+            listed(&numbers, MOST_LISTED)
+        ))
+    })
 }

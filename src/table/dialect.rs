@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use super::Edition;
 use super::cell::is_typed;
 use super::records::{Record, Records};
 
@@ -18,11 +19,18 @@ pub enum Delimiter {
     Byte(u8),
     /// Any run of spaces and tabs.
     Spaces,
+    /// Tabs, or two spaces or more, that line the cells up.
+    Aligned,
 }
 
 impl Delimiter {
     /// For a table of one column: the unit separator, which ordinary text does not hold.
     pub const NONE: Self = Self::Byte(0x1f);
+
+    /// Whether several in a row part only two cells.
+    pub fn is_run(self) -> bool {
+        matches!(self, Self::Spaces | Self::Aligned)
+    }
 }
 
 impl FromStr for Delimiter {
@@ -35,11 +43,12 @@ impl FromStr for Delimiter {
             "pipe" => Ok(Self::Byte(b'|')),
             "tab" | "\\t" => Ok(Self::Byte(b'\t')),
             " " | "space" | "spaces" | "whitespace" => Ok(Self::Spaces),
-            "none" => Ok(Self::NONE),
+            "aligned" => Ok(Self::Aligned),
+"none" => Ok(Self::NONE),
             _ => match text.as_bytes() {
                 [byte] if !b"\"\r\n".contains(byte) => Ok(Self::Byte(*byte)),
                 _ => Err(
-                    "give one ASCII character, or comma, semicolon, tab, pipe, spaces or none"
+                    "give one ASCII character, or comma, semicolon, tab, pipe, spaces, aligned or none"
                         .into(),
                 ),
             },
@@ -51,6 +60,7 @@ impl fmt::Display for Delimiter {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match *self {
             Self::Spaces => out.write_str("spaces"),
+            Self::Aligned => out.write_str("aligned"),
             Self::NONE => out.write_str("none"),
             Self::Byte(b'\t') => out.write_str("tab"),
             Self::Byte(byte) => write!(out, "{}", char::from(byte)),
@@ -73,12 +83,13 @@ impl TryFrom<String> for Delimiter {
 }
 
 /// The records of `text` after `skip` lines, split in the way that makes the most regular table.
-pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> {
+pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize, edition: Edition) -> Records<'_> {
     let mut start = Records {
         rest: text,
         line: 1,
         delimiter: Delimiter::NONE,
         quote: b'"',
+        edition,
     };
     while start.line <= skip as u64 && !start.rest.is_empty() {
         start.skip_line();
@@ -131,7 +142,57 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize) -> Records<'_> 
             }
         }
     }
+    let aligned = Records {
+        delimiter: Delimiter::Aligned,
+        ..start
+    };
+    let may_align = candidates.len() > 1 && edition == Edition::Present;
+    if may_align && is_lined_up(aligned.clone()) && !is_even(&sample(best.clone())) {
+        return aligned;
+    }
     best
+}
+
+/// The first records, from the first that has several cells.
+fn sample(records: Records<'_>) -> Vec<Record<'_>> {
+    let records = records.take(SAMPLE_RECORDS).map_while(Result::ok);
+    records
+        .skip_while(|record| record.filled() < 2)
+        .filter(|record| record.filled() > 0)
+        .collect()
+}
+
+/// Whether every record is as wide as the first, which has a name over each filled cell.
+fn is_even(sample: &[Record]) -> bool {
+    let Some(first) = sample.first() else {
+        return false;
+    };
+    let is_blank = |cell: &str| cell.trim().is_empty();
+    sample.iter().all(|record| {
+        record.cells.len() == first.cells.len()
+            && first
+                .cells
+                .iter()
+                .zip(&record.cells)
+                .skip(1)
+                .all(|(name, cell)| !is_blank(name) || is_blank(cell))
+    })
+}
+
+fn is_lined_up(records: Records) -> bool {
+    let has_runs = records
+        .rest
+        .lines()
+        .take(SAMPLE_RECORDS)
+        .any(|line| line.trim().contains("\t\t") || line.trim().contains("  "));
+    let sample = if has_runs {
+        sample(records)
+    } else {
+        Vec::new()
+    };
+    sample.len() >= 3
+        && is_even(&sample)
+        && sample[1..].iter().all(|record| typed_share(record) > 0.0)
 }
 
 /// A lone name above values such as `1,5` or `3 Jan 2026`, whose commas and spaces separate nothing.
@@ -198,6 +259,6 @@ fn merit(records: Records) -> f64 {
     match delimiter {
         Delimiter::Spaces if regular < 0.7 || typed == 0.0 || !(named || from_the_top) => 0.0,
         Delimiter::Spaces => merit - 0.3,
-        Delimiter::Byte(_) => merit,
+        Delimiter::Byte(_) | Delimiter::Aligned => merit,
     }
 }

@@ -4,7 +4,8 @@ use anyhow::{Result, bail, ensure};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::formats::Request;
+use super::formats::{Edition, Request};
+use super::scripts;
 use crate::fault::bail_usage;
 use crate::note::Note;
 use crate::text::clip;
@@ -18,6 +19,7 @@ pub struct Decoder {
     /// The code page of a model's training file, which is a better guess than a stream's first lines give.
     trained_on: Option<&'static Encoding>,
     is_guess: bool,
+    edition: Edition,
     note: Option<Note>,
 }
 
@@ -34,6 +36,7 @@ impl Decoder {
             encoding,
             trained_on,
             is_guess: false,
+            edition: request.edition,
             note: None,
         })
     }
@@ -82,7 +85,7 @@ impl Decoder {
         let guess = self
             .trained_on
             .filter(|_| !is_last)
-            .unwrap_or_else(|| legacy(&bytes));
+            .unwrap_or_else(|| legacy(&bytes, self.edition));
         self.encoding = Some(guess);
         self.is_guess = true;
         self.note = Some(Note::general(format!(
@@ -166,7 +169,7 @@ fn refuse_binary(bytes: &[u8]) -> Result<()> {
         .count();
     ensure!(
         (controls < 3 || controls * 50 < head.len()) && !bytes.starts_with(b"%PDF"),
-        "it holds binary data, not a table; mad reads CSV, TSV, Parquet, Excel, JSON and ARFF"
+        "it holds binary data, not a table; mad reads CSV, TSV, Parquet, Excel, JSON, ARFF, logs and SQLite"
     );
     Ok(())
 }
@@ -197,7 +200,7 @@ fn is_ascii_or_sign(byte: &u8) -> bool {
         || b"\x80\x91\x92\x93\x94\x96\x97\xa0\xa3\xa5\xa9\xae\xb0\xb2\xb5".contains(byte)
 }
 
-fn legacy(bytes: &[u8]) -> &'static Encoding {
+fn legacy(bytes: &[u8], edition: Edition) -> &'static Encoding {
     let telling: Vec<&[u8]> = bytes
         .split_inclusive(|&byte| byte == b'\n')
         .filter(|line| !line.is_ascii())
@@ -206,7 +209,26 @@ fn legacy(bytes: &[u8]) -> &'static Encoding {
     if telling.iter().all(|line| line.iter().all(is_ascii_or_sign)) {
         return WINDOWS_1252;
     }
+    let telling = telling.concat();
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(&telling.concat(), true);
-    detector.guess(None, Utf8Detection::Deny)
+    detector.feed(&telling, true);
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    match edition {
+        Edition::First => guess,
+        Edition::Present if has_pound_signs(&telling) => WINDOWS_1252,
+        Edition::Present => scripts::by_everyday_words(&telling, guess).unwrap_or(guess),
+    }
+}
+
+/// Whether the byte for £, which is Ł further east, mostly stands before a figure or alone.
+fn has_pound_signs(bytes: &[u8]) -> bool {
+    let (signs, letters): (Vec<&[u8]>, Vec<&[u8]>) = bytes
+        .windows(3)
+        .filter(|around| around[1] == 0xa3)
+        .partition(|around| {
+            around[0].is_ascii()
+                && !around[0].is_ascii_alphabetic()
+                && (around[2].is_ascii_digit() || b" )".contains(&around[2]))
+        });
+    signs.len() > letters.len()
 }

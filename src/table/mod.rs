@@ -5,30 +5,36 @@ mod body;
 pub mod cell;
 mod dialect;
 mod encoding;
-mod footer;
 mod formats;
-mod header;
+mod gzip;
+
 mod layout;
 pub mod limits;
 mod lines;
 mod records;
+mod scripts;
 mod source;
+mod sources;
 #[cfg(test)]
 mod tests;
+mod tidy;
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use polars::prelude::StringChunked;
+use anyhow::Result;
+use polars::prelude::{BooleanChunked, ChunkFilter, NewChunkedArray, StringChunked};
 use serde::Serialize;
 
 use crate::fault::bail_usage;
 use crate::note::Note;
-use crate::text::{clip, folded, suggest};
-pub use batches::Batches;
+use crate::text::{clip, counted, folded, suggest};
+use batches::Batches;
+use cell::DateStyle;
 pub use dialect::Delimiter;
-pub use formats::{Expected, Request};
-pub use source::{Source, display_name, is_stdin, read_bytes};
+pub use formats::{Edition, Expected, Request};
+use source::Source;
+pub use source::{display_name, is_stdin, read_bytes};
+pub use sources::{FILE_COLUMN, Input, Location, Selection, is_database, is_table_name};
 
 /// What the user said about a file's layout. Whatever is left out is detected.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -39,6 +45,9 @@ pub struct Reading {
     pub skip_rows: Option<usize>,
     pub sheet: Option<String>,
     pub max_unpacked_mib: Option<u64>,
+    pub skip_bad_lines: bool,
+    pub keep_totals: bool,
+    pub keep_blanks: bool,
 }
 
 impl Reading {
@@ -51,6 +60,9 @@ impl Reading {
             skip_rows: self.skip_rows.or(earlier.skip_rows),
             sheet: self.sheet.clone().or(earlier.sheet.clone()),
             max_unpacked_mib: self.max_unpacked_mib.or(earlier.max_unpacked_mib),
+            skip_bad_lines: self.skip_bad_lines || earlier.skip_bad_lines,
+            keep_totals: self.keep_totals || earlier.keep_totals,
+            keep_blanks: self.keep_blanks || earlier.keep_blanks,
         }
     }
 }
@@ -63,10 +75,27 @@ pub struct Dialect {
     pub delimiter: Option<Delimiter>,
     pub sheet: Option<String>,
     pub header: bool,
+    /// How many files make up the table, if it is a folder or several.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub files: Option<usize>,
+    /// By the column's name.
+    #[serde(skip)]
+    pub declared: Vec<(String, Declared)>,
+}
+
+/// What a file says that a column holds, where its cells might suggest something else.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Declared {
+    Category,
+    Duration,
+    Date(DateStyle),
 }
 
 impl std::fmt::Display for Dialect {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        if let Some(files) = self.files {
+            write!(out, "{} of ", counted(files, "file"))?;
+        }
         out.write_str(self.format)?;
         if let Some(sheet) = &self.sheet {
             write!(out, ", sheet {}", clip(sheet, 40))?;
@@ -95,22 +124,17 @@ pub struct Table {
 
 impl Table {
     pub fn read(path: &Path, reading: &Reading) -> Result<Self> {
-        Self::parse(read_bytes(path)?, reading).with_context(|| unreadable(path))
+        Location::from(path).read(&reading.into())
     }
 
     pub fn parse(bytes: Vec<u8>, reading: &Reading) -> Result<Self> {
-        let request = Request {
-            reading: reading.clone(),
-            ..Request::default()
-        };
-        Batches::open(Source::whole(bytes), &request)?.keep()
+        Batches::open(Source::whole(bytes), &reading.into())?.keep()
     }
 
     /// These rows and then those of a later batch, with the notes of both.
     fn followed_by(mut self, mut later: Self) -> Result<Self> {
         for (column, more) in self.columns.iter_mut().zip(&later.columns) {
             column.append(more)?;
-            column.rechunk_mut();
         }
         self.lines.append(&mut later.lines);
         self.notes.append(&mut later.notes);
@@ -118,6 +142,38 @@ impl Table {
             dialect: later.dialect,
             ..self
         })
+    }
+
+    /// The same table with each column in one piece, so that any cell is quick to reach.
+    fn compacted(mut self) -> Self {
+        for column in &mut self.columns {
+            column.rechunk_mut();
+        }
+        self
+    }
+
+    fn without(mut self, rows: &[usize]) -> Result<Self> {
+        if rows.is_empty() {
+            return Ok(self);
+        }
+        let mut is_kept = vec![true; self.rows()];
+        for &row in rows {
+            is_kept[row] = false;
+        }
+        let mask = BooleanChunked::from_slice("".into(), &is_kept);
+        for column in &mut self.columns {
+            *column = column.filter(&mask)?;
+        }
+        let mut is_kept = is_kept.into_iter();
+        self.lines.retain(|_| is_kept.next() == Some(true));
+        Ok(self)
+    }
+
+    pub fn declared(&self, column: usize) -> Option<&Declared> {
+        let mut declared = self.dialect.declared.iter();
+        declared
+            .find(|(name, _)| name.trim() == self.names[column])
+            .map(|(_, kind)| kind)
     }
 
     /// Some of the rows, without the notes.
@@ -198,9 +254,4 @@ impl Table {
             ),
         }
     }
-}
-
-/// What an error in reading starts with.
-pub fn unreadable(path: &Path) -> String {
-    format!("cannot read {}", display_name(path))
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use anyhow::Result;
 use memchr::{memchr, memchr_iter, memchr2};
 
-use super::{Delimiter, limits};
+use super::{Delimiter, Edition, limits};
 
 #[derive(Debug, thiserror::Error)]
 #[error(
@@ -47,6 +47,7 @@ pub struct Records<'a> {
     pub line: u64,
     pub delimiter: Delimiter,
     pub quote: u8,
+    pub edition: Edition,
 }
 
 impl<'a> Records<'a> {
@@ -73,16 +74,13 @@ impl<'a> Records<'a> {
         };
         limits::check_line(self.peek_line().0.len(), self.line)?;
         loop {
-            if self.delimiter == Delimiter::Spaces {
+            if self.delimiter.is_run() {
                 self.rest = self.rest.trim_start_matches([' ', '\t', '\r']);
                 if self.rest.is_empty() || self.rest.starts_with('\n') {
                     break;
                 }
             }
-            let cell = match self.quoted()? {
-                Some(cell) => cell,
-                None => Cow::Borrowed(self.bare()),
-            };
+            let cell = self.cell()?;
             limits::check_cell(cell.len(), record.line)?;
             record.cells.push(cell);
             limits::check_columns(record.cells.len())?;
@@ -95,11 +93,42 @@ impl<'a> Records<'a> {
         Ok(record)
     }
 
+    fn cell(&mut self) -> Result<Cow<'a, str>> {
+        let is_present = self.edition == Edition::Present;
+        // Exports write ="0012" to keep a spreadsheet from changing the cell.
+        if is_present && self.rest.starts_with("=\"") {
+            let mut inside = Self {
+                rest: &self.rest[1..],
+                ..self.clone()
+            };
+            if let Ok(Some(cell)) = inside.quoted()
+                && inside.line == self.line
+            {
+                *self = inside;
+                return Ok(cell);
+            }
+        }
+        let Some(cell) = self.quoted()? else {
+            return Ok(Cow::Borrowed(self.bare()));
+        };
+        let inside = cell
+            .strip_prefix("=\"")
+            .and_then(|rest| rest.strip_suffix('"'));
+        Ok(
+            match inside.filter(|inside| is_present && !inside.contains('"')) {
+                Some(inside) => Cow::Owned(inside.to_owned()),
+                None => cell,
+            },
+        )
+    }
+
     fn bare(&mut self) -> &'a str {
         let bytes = self.rest.as_bytes();
         let end = match self.delimiter {
             Delimiter::Byte(delimiter) => memchr2(delimiter, b'\n', bytes),
             Delimiter::Spaces => memchr::memchr3(b' ', b'\t', b'\n', bytes),
+            Delimiter::Aligned => (0..bytes.len())
+                .find(|&at| matches!(bytes[at..], [b'\t' | b'\n', ..] | [b' ', b' ' | b'\t', ..])),
         };
         let (cell, rest) = self.rest.split_at(end.unwrap_or(bytes.len()));
         self.rest = rest;
@@ -112,11 +141,16 @@ impl<'a> Records<'a> {
 
     /// The text from the next separator on, if only padding comes before it.
     fn after_cell(&self, text: &'a str) -> Option<&'a str> {
-        let unpadded = text.trim_start_matches([' ', '\r']);
+        let are_tabs_padding =
+            self.edition == Edition::Present && self.delimiter != Delimiter::Byte(b'\t');
+        let unpadded =
+            text.trim_start_matches(|c| c == ' ' || c == '\r' || (c == '\t' && are_tabs_padding));
         match (unpadded.bytes().next(), self.delimiter) {
             (None | Some(b'\n'), _) => Some(unpadded),
             (Some(next), Delimiter::Byte(delimiter)) => (next == delimiter).then_some(unpadded),
-            (Some(_), Delimiter::Spaces) => text.starts_with([' ', '\t']).then_some(text),
+            (Some(_), Delimiter::Spaces | Delimiter::Aligned) => {
+                text.starts_with([' ', '\t']).then_some(text)
+            }
         }
     }
 

@@ -5,8 +5,8 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use flate2::read::MultiGzDecoder;
 
+use super::gzip::Gunzip;
 use super::limits;
 use crate::text::inert;
 
@@ -127,7 +127,7 @@ impl Source {
     }
 
     fn gunzipping(start: Vec<u8>, rest: Box<dyn Read>, is_pipe: bool) -> Result<Self> {
-        let decoder = MultiGzDecoder::new(Cursor::new(start).chain(rest));
+        let decoder = Gunzip::new(Cursor::new(start).chain(rest));
         let mut source = Self {
             bytes: Vec::new(),
             rest: Some(Box::new(decoder)),
@@ -147,7 +147,7 @@ pub fn display_name(path: &Path) -> String {
     if is_stdin(path) {
         "standard input".into()
     } else {
-        inert(&path.to_string_lossy()).into_owned()
+        inert(&super::sources::without_password(&path.to_string_lossy())).into_owned()
     }
 }
 
@@ -178,7 +178,7 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 
 fn gunzip(packed: &[u8], limit: u64) -> Result<Vec<u8>> {
     const WITHOUT_MEASURING: u64 = 128 << 20;
-    let mut decoder = MultiGzDecoder::new(packed);
+    let mut decoder = Gunzip::new(packed);
     let mut unpacked = Vec::new();
     decoder
         .by_ref()
@@ -194,7 +194,7 @@ fn gunzip(packed: &[u8], limit: u64) -> Result<Vec<u8>> {
         unpacked
             .try_reserve_exact(size as usize)
             .context("there is not enough memory to unpack it")?;
-        MultiGzDecoder::new(packed)
+        Gunzip::new(packed)
             .read_to_end(&mut unpacked)
             .context(DAMAGED_GZIP)?;
     }

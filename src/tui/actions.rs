@@ -1,6 +1,5 @@
 //! What each action does.
 
-use std::path::PathBuf;
 use std::time::Instant;
 
 use super::answers::ROLES;
@@ -96,14 +95,15 @@ impl App {
             (_, Action::Back) => return Some(Effect::Quit),
             (Some(picker), Action::Open) if !is_loading => {
                 let opening = &mut self.setup.opening;
-                (opening.demo, opening.job.path) = match picker.choices[picker.cursor].clone() {
-                    Choice::Demo => (true, PathBuf::new()),
-                    Choice::Recent(path) | Choice::File(path) => (false, path),
-                    Choice::Folder(path) => {
-                        *picker = Picker::new(&path);
-                        return None;
-                    }
-                };
+                (opening.demo, opening.job.location.paths) =
+                    match picker.choices[picker.cursor].clone() {
+                        Choice::Demo => (true, Vec::new()),
+                        Choice::Recent(path) | Choice::File(path) => (false, vec![path]),
+                        Choice::Folder(path) => {
+                            *picker = Picker::new(&path);
+                            return None;
+                        }
+                    };
                 self.open();
             }
             (Some(picker), _) => {

@@ -145,7 +145,7 @@ pub struct App {
 
 impl App {
     pub fn new(setup: Setup, events: Sender<Event>) -> Self {
-        let has_file = setup.opening.demo || !setup.opening.job.path.as_os_str().is_empty();
+        let has_file = setup.opening.demo || !setup.opening.job.location.paths.is_empty();
         let mut app = Self {
             theme: Theme::new(setup.preferences.theme),
             picker: (!has_file).then(|| Picker::new(Path::new("."))),

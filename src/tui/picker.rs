@@ -2,11 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-const TABLE_ENDINGS: [&str; 16] = [
-    "csv", "tsv", "txt", "data", "dat", "psv", "gz", "parquet", "xlsx", "xlsm", "xls", "ods",
-    "json", "jsonl", "ndjson", "arff",
-];
-
 /// One line of the picker.
 #[derive(Clone)]
 pub enum Choice {
@@ -43,7 +38,7 @@ impl Picker {
         choices.extend(
             paths
                 .iter()
-                .filter(|path| is_table(path))
+                .filter(|path| path.is_file() && crate::table::is_table_name(path))
                 .cloned()
                 .map(Choice::File),
         );
@@ -61,12 +56,4 @@ impl Picker {
             cursor: 0,
         }
     }
-}
-
-fn is_table(path: &Path) -> bool {
-    let ending = path.extension().unwrap_or_default();
-    path.is_file()
-        && TABLE_ENDINGS
-            .iter()
-            .any(|known| ending.eq_ignore_ascii_case(known))
 }

@@ -9,10 +9,13 @@ mod durability;
 mod external;
 mod library;
 mod models;
+#[cfg(unix)]
+mod postgres;
 mod released;
 mod report;
 #[cfg(unix)]
 mod resources;
+mod sources;
 mod team;
 #[cfg(unix)]
 mod terminal;

@@ -19,13 +19,19 @@ fn home_with(folder: &str) -> Home {
     home
 }
 
-/// Later releases may add columns.
+/// Later releases may add columns, and sentences to an explanation.
 #[track_caller]
 fn assert_exports(home: &Home, words: &str, expected: &str) {
     let mut now = records(&home.ok(words, ""));
     let then = records(&home.read(expected));
-    for record in &mut now {
-        record.retain(|name, _| then[0].contains_key(name));
+    for (record, old) in now.iter_mut().zip(&then) {
+        record.retain(|name, _| old.contains_key(name));
+        if let Some(explanation) = record
+            .get_mut("mad_explanation")
+            .filter(|text| text.starts_with(&old["mad_explanation"]))
+        {
+            explanation.clone_from(&old["mad_explanation"]);
+        }
     }
     assert_eq!(now, then, "{words}");
 }
@@ -123,5 +129,35 @@ fn version_1_decisions_survive_a_new_column_or_another_guess() {
                 .collect::<Vec<_>>(),
             ["6", "10", "62", "100"]
         );
+    }
+}
+
+#[test]
+fn version_1_decisions_stay_on_their_lines_in_files_that_are_now_read_better() {
+    let home = home_with("v1/misread");
+    for file in [
+        "grouped.csv",
+        "quoted.csv",
+        "pounds.csv",
+        "two-rows.csv",
+        "access.log",
+        "nested.parquet",
+    ] {
+        let decisions = |text: &str| -> Vec<[String; 2]> {
+            records(text)
+                .iter()
+                .map(|record| ["mad_line", "mad_note"].map(|name| record[name].clone()))
+                .collect()
+        };
+        let mut expected = decisions(&home.read(&format!("{file}-export.csv")));
+        expected.retain(|[_, note]| note != "a subtotal");
+        assert!(expected.len() >= 3);
+        for _ in 0..2 {
+            assert_eq!(
+                decisions(&home.ok(&format!("export {file} --store {file}.db"), "")),
+                expected,
+                "{file}"
+            );
+        }
     }
 }

@@ -11,11 +11,14 @@ const FORMULA: &str = "=HYPERLINK(A1)";
 /// A review in which the row with hostile cells has been escalated with a hostile note.
 fn reviewed() -> Home {
     let home = Home::new();
-    let hostile = format!("EXP-1,2026-01-20,{FORMULA},{MARKUP},Shipping,card,1,91000.25\n");
+    let line = |day: u32, amount: &str| {
+        format!("EXP-{day},2026-01-{day},{FORMULA},{MARKUP},Shipping,card,1,{amount}\n")
+    };
+    let hostile = line(12, "80") + &line(15, "95") + &line(20, "91000.25");
     home.write("t.csv", home.read("t.csv") + &hostile);
     let run = home.run_with(
         "review t.csv --where",
-        &["amount > 90000"],
+        &["amount = 91000.25"],
         &format!("escalate {FORMULA} {MARKUP}\n"),
     );
     assert_eq!(run.status, Some(0), "{}", run.err);
@@ -48,7 +51,7 @@ fn chromium(home: &Home, action: &str) -> Option<String> {
 fn hostile_text_stays_text_in_a_browser_and_the_page_prints() {
     let home = reviewed();
     home.ok("report t.csv -o r.html", "");
-    assert!(!home.read("r.html").contains("http"));
+    assert!(!home.read("r.html").contains("://"));
     let Some(page) = chromium(&home, "--dump-dom") else {
         return;
     };

@@ -93,7 +93,7 @@ impl Terminal {
     #[track_caller]
     fn wait_until(&mut self, holds: impl Fn(&vt100::Screen) -> bool) {
         while !holds(self.parser.screen()) {
-            let bytes = self.output.recv_timeout(Duration::from_secs(60));
+            let bytes = self.output.recv_timeout(Duration::from_secs(30));
             self.parser.process(&bytes.unwrap_or_else(|_| {
                 panic!("the screen stayed at\n{}", self.parser.screen().contents())
             }));
@@ -130,14 +130,14 @@ impl Terminal {
 fn a_review_is_made_quit_and_resumed_from_the_picker() {
     let home = Home::new();
     let mut terminal = Terminal::open(&home, "t.csv", None);
-    terminal.press("", "main cause");
-    terminal.press("\x1b[200~eeee\x1b[201~e", "▲ 1 escalated");
+    terminal.press("", "Case of 2 rows");
+    terminal.press("\x1b[200~eeee\x1b[201~e", "▲ 2 escalated");
     terminal.press("q", "mad export t.csv");
     terminal.assert_restored();
     let mut terminal = Terminal::open(&home, "", None);
     terminal.press("", "recent");
-    terminal.press("j\r", "▲ 1 escalated");
-    terminal.press("\x03", "1 escalated and 0 dismissed");
+    terminal.press("j\r", "▲ 2 escalated");
+    terminal.press("\x03", "2 escalated and 0 dismissed");
     terminal.assert_restored();
 }
 
@@ -184,7 +184,7 @@ fn copying_under_tmux_says_what_became_of_the_text() {
         let mut command = home.command("t.csv");
         command.env("TMUX", "mock").env("PATH", home.path(""));
         let mut terminal = Terminal::running(command, None);
-        terminal.press("", "main cause");
+        terminal.press("", "Case of 2 rows");
         terminal.press("y", message);
         terminal.press("q", "");
         terminal.assert_restored();
@@ -202,7 +202,7 @@ fn piped_data_takes_keys_from_the_terminal_and_the_critique_is_stored() {
         Some(&home.read("t.csv")),
     );
     terminal.press("", "42 tokens): Plausible");
-    terminal.press("d", "▽ 1 dismissed");
+    terminal.press("d", "▽ 2 dismissed");
     terminal.press("q", "to export");
     terminal.assert_restored();
     let row = &records(&home.ok("export t.csv --store s.db", ""))[0]["mad_row"];

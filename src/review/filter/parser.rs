@@ -248,8 +248,9 @@ impl<'a> Parser<'a> {
         }
         let mut starts = [0].into_iter().chain(word_starts(text));
         let joint = starts.find(|&at| {
+            // A value may itself be such a word, as OR is a state.
             after_connective(&text[at..])
-                .is_some_and(|next| (at > 0 || !next.is_empty()) && self.looks_like_term(next))
+                .is_some_and(|next| (at > 0 || !is_end_of_term(next)) && self.looks_like_term(next))
         });
         let mut end = joint.unwrap_or(text.len());
         if self.brackets > 0 {

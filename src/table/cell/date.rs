@@ -1,34 +1,20 @@
 //! Dates and times in their usual spellings.
 
 use chrono::format::{Parsed, StrftimeItems};
-use chrono::{NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike};
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+use super::months::{is_weekday, month_named};
+
+/// The year given to dates that have none, as in syslog: a leap year that no table means.
+const NO_YEAR: i32 = 1604;
+/// Words that follow a number in a date, as in `1st`, `1er` and `3 de mayo de 2026`.
+const FILLERS: [&str; 15] = [
+    "st", "nd", "rd", "th", "of", "at", "er", "à", "de", "del", "º", "o", "um", "r", "г",
 ];
+
 const SERIAL_OF_1970: f64 = 25_569.0;
 /// The end of the year 9999.
 const LAST_SECOND: f64 = 253_402_300_800.0;
-const WEEKDAYS: [&str; 7] = [
-    "monday",
-    "tuesday",
-    "wednesday",
-    "thursday",
-    "friday",
-    "saturday",
-    "sunday",
-];
 
 /// Which comes first in `03/04/2026`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,11 +75,62 @@ pub fn is_valid_pattern(pattern: &str) -> bool {
     pattern.contains('%') && StrftimeItems::new(pattern).parse().is_ok()
 }
 
+/// Whether a moment was written without a year, so that its year and weekday are not to be shown.
+pub fn is_yearless(seconds: f64) -> bool {
+    DateTime::from_timestamp(seconds as i64, 0).is_some_and(|at| at.year() == NO_YEAR)
+}
+
+/// The spelling of some system, with its day first and its time after it in the usual way.
+fn rearranged(cell: &str) -> Option<String> {
+    // Web servers put brackets around it, and JavaScript adds the zone's name.
+    let bare = cell.trim_matches(['[', ']']);
+    let bare = bare.split_once(" (").map_or(bare, |(before, _)| before);
+    // Oracle and Db2: 02-JAN-24 09.52.40.000000 AM.
+    let is_dotted = |at: &[u8]| {
+        matches!(
+            at,
+            [
+                b' ' | b'-',
+                b'0'..=b'2',
+                b'0'..=b'9',
+                b'.',
+                _,
+                _,
+                b'.',
+                _,
+                _
+            ]
+        )
+    };
+    if let Some(at) = bare.as_bytes().windows(9).skip(8).position(is_dotted) {
+        let (day, time) = (&bare[..at + 8], &bare[at + 9..]);
+        return Some(format!("{day} {}", time.replacen('.', ":", 2)));
+    }
+    let words: Vec<&str> = bare.split_whitespace().collect();
+    let clock = words.iter().position(|word| word.contains(':'))?;
+    let (day, time) = words.split_at(clock);
+    Some(match (day, time) {
+        // ctime: Tue Jan  2 09:52:40 2024.
+        ([_, _, ..], [time @ .., year])
+            if year.len() == 4 && !time.is_empty() && year.starts_with(['1', '2']) =>
+        {
+            format!("{} {year} {}", day.join(" "), time.join(" "))
+        }
+        // syslog: Jan  2 09:52:40.
+        ([month, day], [time]) if day.len() <= 2 && month_named(month).is_some() => {
+            format!("{month} {day} {NO_YEAR} {time}")
+        }
+        _ => bare.to_owned(),
+    })
+}
+
 pub fn parse_date(cell: &str, style: &DateStyle) -> Option<Moment> {
     let cell = cell.trim();
     let (day, clock) = match style {
-        _ if cell.len() > 64 => return None,
-        DateStyle::Written(order) => parse_written(cell, *order)?,
+        _ if cell.len() > 80 || !cell.bytes().any(|byte| byte.is_ascii_digit()) => return None,
+        DateStyle::Written(order) => {
+            parse_written(cell, *order).or_else(|| parse_written(&rearranged(cell)?, *order))?
+        }
         DateStyle::Pattern(pattern) => parse_by_pattern(cell, pattern)?,
         DateStyle::Epoch(per_second) => return from_count(count(cell)? / per_second),
         DateStyle::Serial => {
@@ -222,19 +259,10 @@ fn two_digits(digits: &str) -> Option<u32> {
     digits.parse().ok().filter(|_| digits.len() <= 2)
 }
 
-/// Which of the names a word of three letters or more begins, counted from 1.
-fn position_in(names: &[&str], word: &str) -> Option<u32> {
-    let mut starts = names
-        .iter()
-        .map(|name| name.get(..word.len()).filter(|_| word.len() >= 3));
-    let index =
-        starts.position(|start| start.is_some_and(|start| start.eq_ignore_ascii_case(word)))?;
-    Some(index as u32 + 1)
-}
-
 fn parse_day(text: &str, order: DateOrder) -> Option<NaiveDate> {
     let mut numbers = Vec::with_capacity(3);
     let mut named_month = None;
+    let mut month_may_be_weekday = false;
     let mut rest = text;
     while !rest.is_empty() {
         let digits = rest.starts_with(|c: char| c.is_ascii_digit());
@@ -243,24 +271,28 @@ fn parse_day(text: &str, order: DateOrder) -> Option<NaiveDate> {
                 if digits {
                     !c.is_ascii_digit()
                 } else {
-                    !c.is_ascii_alphabetic()
+                    !c.is_alphabetic() || "年月日".contains(c)
                 }
             })
             .unwrap_or(rest.len());
         let (word, after) = rest.split_at(end);
         if digits {
             numbers.push(word);
-        } else if let Some(month) = position_in(&MONTHS, word).filter(|_| named_month.is_none()) {
-            named_month = Some(month);
-        } else if position_in(&WEEKDAYS, word).is_none()
-            && (numbers.is_empty() || !["st", "nd", "rd", "th"].contains(&word))
+        } else if let Some(month) =
+            month_named(word).filter(|_| named_month.is_none() || month_may_be_weekday)
         {
+            // In French, mar. is a Tuesday.
+            month_may_be_weekday = named_month.is_none() && numbers.is_empty() && is_weekday(word);
+            named_month = Some(month);
+        } else if !is_weekday(word) && (numbers.is_empty() || !FILLERS.contains(&word)) {
             return None;
         }
         rest = after.trim_start_matches([' ', '-', '/', '.', ',', '年', '月', '日']);
     }
     let (year, month, day) = match (named_month, &numbers[..]) {
-        (Some(month), [year]) if year.len() == 4 => (year, month, 1),
+        (Some(month), [year]) if year.len() == 4 && ("1900".."2100").contains(year) => {
+            (year, month, 1)
+        }
         (Some(month), [year, day]) if year.len() == 4 => (year, month, two_digits(day)?),
         (Some(month), [day, year]) => (year, month, two_digits(day)?),
         (None, [year, month])
@@ -313,6 +345,13 @@ mod tests {
             "08Mar2026",
             "2026年3月8日",
             "2026-03-08 00:00:00",
+            "dimanche 8 mars 2026",
+            "8. März 2026",
+            "8 de marzo de 2026",
+            "8 mrt 2026",
+            "8 marca 2026 r.",
+            "2026. március 8.",
+            "8 марта 2026 г.",
         ];
         for cell in spellings {
             assert_eq!(seconds(cell), Some(1_772_928_000.0), "{cell}");
@@ -326,6 +365,13 @@ mod tests {
             "2026-03-08 14:05:00.120+01:00",
             "8/3/2026 2:05 PM",
             "08/Mar/2026:14:05:00 +0000",
+            "[08/Mar/2026:14:05:00 +0000]",
+            "Sun Mar  8 14:05:00 2026",
+            "Sun Mar 08 14:05:00 UTC 2026",
+            "08-MAR-26 02.05.00.000000 PM",
+            "2026-03-08-14.05.00.000000",
+            "Sun Mar 08 2026 14:05:00 GMT+0100 (CET)",
+            "8 mars 2026 à 14:05",
         ] {
             assert_eq!(
                 seconds(cell),
@@ -334,6 +380,8 @@ mod tests {
             );
         }
         assert_eq!(seconds("12:30 am"), Some(1800.0));
+        assert_eq!(seconds("mar. 3 déc. 2024"), seconds("2024-12-03"));
+        assert!(is_yearless(seconds("Feb 29 14:05:00").unwrap()));
     }
 
     #[test]
@@ -350,6 +398,8 @@ mod tests {
             "EXP-2026-03",
             "2020.12",
             "1 2 33",
+            "3 jui 2026",
+            "PRO-4711",
         ] {
             assert_eq!(seconds(cell), None, "{cell}");
         }

@@ -1,10 +1,13 @@
 //! What one cell says: nothing, a number or a date.
 
 mod date;
+mod duration;
+mod months;
 mod number;
 
-pub use date::{DateOrder, DateStyle, Moment, is_valid_pattern, parse_date};
-pub use number::{Decimal, is_currency_name, parse_number, unit_of};
+pub use date::{DateOrder, DateStyle, Moment, is_valid_pattern, is_yearless, parse_date};
+pub use duration::{parse_duration, written_duration};
+pub use number::{Decimal, Side, any_number, is_currency_name, parse_number, side_of, unit_of};
 
 const MISSING: [&str; 18] = [
     "", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "null", "(null)", "<na>", "#n/a", "\\n",
@@ -18,9 +21,7 @@ pub fn is_missing(cell: &str) -> bool {
 
 /// Whether the cell is a number or a date in any notation.
 pub fn is_typed(cell: &str) -> bool {
-    [Decimal::Point, Decimal::Comma]
-        .into_iter()
-        .any(|decimal| parse_number(cell, decimal).is_some())
+    any_number(cell).is_some()
         || [DateOrder::DayFirst, DateOrder::MonthFirst]
             .into_iter()
             .any(|order| parse_date(cell, &DateStyle::Written(order)).is_some())

@@ -1,11 +1,32 @@
 //! Numbers as people write them.
 
 const CURRENCY_SIGNS: &str = "$£€¥₹₩₽₺₪₫฿¢￥円元";
-const CURRENCY_CODES: [&str; 28] = [
+/// A code comes before any other that it starts with.
+const CURRENCY_CODES: [&str; 50] = [
     "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "PLN",
     "CZK", "HUF", "INR", "BRL", "MXN", "ZAR", "US$", "R$", "A$", "C$", "kr.", "kr", "zł", "Kč",
-    "Fr.",
+    "Fr.", "Rs.", "Rs", "RS.", "Rp", "Ft", "lei", "руб.", "HK$", "NZ$", "S$", "SGD", "HKD", "AED",
+    "SAR", "PKR", "NGN", "KES", "RON", "RUB", "KRW", "IDR", "ILS",
 ];
+const SIDES: [(&str, Side); 10] = [
+    ("dr", Side::Debit),
+    ("dr.", Side::Debit),
+    ("debit", Side::Debit),
+    ("soll", Side::Debit),
+    ("s", Side::Debit),
+    ("cr", Side::Credit),
+    ("cr.", Side::Credit),
+    ("credit", Side::Credit),
+    ("haben", Side::Credit),
+    ("h", Side::Credit),
+];
+
+/// The side of a ledger that an amount is marked for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Side {
+    Debit,
+    Credit,
+}
 
 /// A decimal mark.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -48,6 +69,40 @@ pub fn parse_number(cell: &str, decimal: Decimal) -> Option<f64> {
     let value = plain.flatten().or_else(|| parse_dressed(cell, decimal))?;
     // Adding zero turns -0 into 0, so that equal cells have equal bits.
     (!value.is_nan()).then_some(value + 0.0)
+}
+
+/// The cell's value under whichever decimal mark reads it.
+pub fn any_number(cell: &str) -> Option<f64> {
+    parse_number(cell, Decimal::Point).or_else(|| parse_number(cell, Decimal::Comma))
+}
+
+/// The side that an amount such as `12.50 CR` or `12,50 S` is marked for, and the amount without its mark.
+pub fn side_of(cell: &str) -> Option<(Side, &str)> {
+    let cell = cell.trim();
+    let is_mark = |c: char| c.is_ascii_alphabetic() || c == '.';
+    let (before, after) = (
+        cell.trim_end_matches(is_mark),
+        cell.trim_start_matches(is_mark),
+    );
+    let marks = [
+        (&cell[before.len()..], before),
+        (&cell[..cell.len() - after.len()], after),
+    ];
+    marks
+        .into_iter()
+        .enumerate()
+        .find_map(|(place, (mark, amount))| {
+            let (_, side) = SIDES
+                .iter()
+                .find(|(name, _)| name.eq_ignore_ascii_case(mark))?;
+            let has_cents = matches!(amount.trim_end().as_bytes(), [.., b',' | b'.', _, _]);
+            // 12 H may be hours, 1.25 s is seconds, and CR1042 is a code.
+            let is_amount = match mark {
+                "S" | "H" => place == 0 && has_cents,
+                _ => mark.len() > 1 && (place == 0 || has_cents),
+            };
+            is_amount.then_some((*side, amount))
+        })
 }
 
 pub fn is_currency_name(cell: &str) -> bool {
@@ -106,7 +161,9 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
             decimal,
         );
     }
-    let (digits, negative) = undress(cell)?;
+    let (side, amount) = side_of(cell).unwrap_or((Side::Debit, cell));
+    let (digits, negative) = undress(amount)?;
+    let negative = negative || side == Side::Credit;
     let value = if ["inf", "infinity", "∞"]
         .iter()
         .any(|word| word.eq_ignore_ascii_case(digits))
@@ -130,6 +187,11 @@ fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
 fn undress(cell: &str) -> Option<(&str, bool)> {
     const MINUS: [char; 3] = ['-', '−', '–'];
     let mut text = cell.trim().trim_matches('\'');
+    // Whole rupees, francs and crowns.
+    text = ["/-", ".-", ",-", ".–", ",–"]
+        .iter()
+        .find_map(|end| text.strip_suffix(end))
+        .unwrap_or(text);
     let mut signs = Vec::new();
     loop {
         text = text.trim();
@@ -205,6 +267,11 @@ mod tests {
             ("'-1'", -1.0),
             ("$.5", 0.5),
             ("－１２．５", -12.5),
+            ("1,200.50 CR", -1200.5),
+            ("80Dr", 80.0),
+            ("Cr. 5.00", -5.0),
+            ("Rs. 1,23,456/-", 123456.0),
+            ("CHF 12.-", 12.0),
         ];
         for (cell, value) in point {
             assert_eq!(parse_number(cell, Decimal::Point), Some(value), "{cell}");
@@ -215,6 +282,8 @@ mod tests {
             ("0,7578", 0.7578),
             ("1.234", 1234.0),
             ("1,5E-3", 0.0015),
+            ("1.719,90 S", 1719.9),
+            ("829,85 H", -829.85),
         ] {
             assert_eq!(parse_number(cell, Decimal::Comma), Some(value), "{cell}");
         }
@@ -234,6 +303,9 @@ mod tests {
             "e5",
             "1 2",
             "3rd",
+            "12 H",
+            "1.25 s",
+            "CR1042",
             ".",
             "$.",
             "2026-03-08",

@@ -3,9 +3,10 @@
 use anyhow::{Context, Result, ensure};
 
 use crate::table::body::Body;
+use crate::table::cell::DateStyle;
 use crate::table::lines::Lines;
 use crate::table::records::OpenQuote;
-use crate::table::{Dialect, Reading, Table, limits};
+use crate::table::{Declared, Dialect, Reading, Table, limits};
 
 fn statements(text: &str) -> impl Iterator<Item = (&str, u64)> {
     text.lines()
@@ -36,6 +37,7 @@ fn parse(text: &str, reading: &Reading) -> Result<Table> {
     let mut statements = statements(text);
     let mut names = Vec::new();
     let mut omitted = Vec::new();
+    let mut declared = Vec::new();
     for (line, number) in statements
         .by_ref()
         .take_while(|(line, _)| after_keyword(line, "@data").is_none())
@@ -43,7 +45,9 @@ fn parse(text: &str, reading: &Reading) -> Result<Table> {
         let Some(mut rest) = after_keyword(line, "@attribute") else {
             continue;
         };
-        names.push(token(&mut rest, &[' ', '\t', '{'], number)?);
+        let name = token(&mut rest, &[' ', '\t', '{'], number)?;
+        declared.extend(declared_type(rest.trim(), number)?.map(|kind| (name.clone(), kind)));
+        names.push(name);
         limits::check_columns(names.len())?;
         // What a sparse row leaves out is zero, or a nominal attribute's first value.
         omitted.push(match rest.trim_start().strip_prefix('{') {
@@ -71,14 +75,15 @@ fn parse(text: &str, reading: &Reading) -> Result<Table> {
             }
             None => dense(line, width, number)?,
         };
-        ensure!(
-            cells.len() == width,
-            "line {number} does not have one value for each of the {width} attributes; mend or remove it"
-        );
-        body.push_row(&cells, number)?;
+        if cells.len() == width {
+            body.push_row(&cells, number)?;
+        } else {
+            body.refuse(number, format!("line {number} does not have one value for each of the {width} attributes; mend it"))?;
+        }
     }
     body.take(Dialect {
         format: "arff",
+        declared,
         ..Dialect::default()
     })
 }
@@ -138,4 +143,47 @@ fn token(rest: &mut &str, ends: &[char], line: u64) -> Result<String> {
     }
     *rest = chars.as_str();
     Ok(value)
+}
+
+fn declared_type(declaration: &str, line: u64) -> Result<Option<Declared>> {
+    if declaration.starts_with('{') {
+        return Ok(Some(Declared::Category));
+    }
+    let Some(mut format) = after_keyword(declaration, "date").filter(|format| !format.is_empty())
+    else {
+        return Ok(None);
+    };
+    let pattern = strftime(&token(&mut format, &['%'], line)?);
+    Ok(pattern.map(|pattern| Declared::Date(DateStyle::Pattern(pattern))))
+}
+
+/// The strftime pattern for one of Java's, if it has one.
+fn strftime(java: &str) -> Option<String> {
+    let mut pattern = String::new();
+    let mut is_quoted = false;
+    let letters: Vec<char> = java.chars().collect();
+    for run in letters.chunk_by(|a, b| a == b && a.is_ascii_alphabetic()) {
+        match run[0] {
+            '\'' => is_quoted = !is_quoted,
+            '%' => pattern.push_str("%%"),
+            letter if is_quoted || !letter.is_ascii_alphabetic() => pattern.extend(run),
+            letter => pattern.push_str(match (letter, run.len()) {
+                ('y', 2) => "%y",
+                ('y', _) => "%Y",
+                ('M', 1 | 2) => "%m",
+                ('M', _) => "%B",
+                ('d', _) => "%d",
+                ('E', _) => "%A",
+                ('H', _) => "%H",
+                ('h', _) => "%I",
+                ('m', _) => "%M",
+                ('s', _) => "%S",
+                ('S', 3) => "%3f",
+                ('a', _) => "%p",
+                ('Z' | 'X', _) => "%#z",
+                _ => return None,
+            }),
+        }
+    }
+    Some(pattern)
 }

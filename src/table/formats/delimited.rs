@@ -4,10 +4,11 @@ use anyhow::{Result, ensure};
 
 use super::{Reader, Request};
 use crate::table::body::Body;
-use crate::table::layout::{self, HEAD_RECORDS, Layout};
+use crate::table::cell::is_typed;
+use crate::table::layout::{self, HEAD_RECORDS, Layout, PREAMBLE_LINES};
 use crate::table::lines::Lines;
 use crate::table::records::{OpenQuote, Record, Records};
-use crate::table::{Delimiter, Dialect, Table, dialect, limits};
+use crate::table::{Delimiter, Dialect, Edition, Table, dialect, limits};
 use crate::text::folded;
 
 /// Delimited text whose dialect and header have been found.
@@ -16,6 +17,7 @@ pub struct Delimited {
     body: Body,
     delimiter: Delimiter,
     quote: u8,
+    edition: Edition,
     /// The number of the first line that has not been used.
     line: u64,
     has_begun: bool,
@@ -23,40 +25,45 @@ pub struct Delimited {
 
 impl Delimited {
     pub fn open(mut lines: Lines, request: &Request) -> Result<Self> {
-        let start = lines
-            .text
-            .trim_start()
-            .get(..5)
-            .unwrap_or("")
-            .to_lowercase();
-        ensure!(
-            !["<?xml", "<!doc", "<html"].contains(&start.as_str()),
-            "it is HTML or XML, not a table; save it as CSV or Excel"
-        );
         let reading = &request.reading;
         loop {
-            let records = dialect::sniff(
-                &lines.text,
-                reading.delimiter,
-                reading.skip_rows.unwrap_or(0),
-            );
+            let preamble = long_preamble(&lines.text, request);
+            let skipped = reading.skip_rows.or(preamble).unwrap_or(0);
+            let records = dialect::sniff(&lines.text, reading.delimiter, skipped, request.edition);
             let is_all = lines.has_ended() || lines.text.len() > limits::LINE_BYTES;
-            let Some(layout) = settle_layout(&head(records.clone(), is_all)?, request, is_all)?
-            else {
+            let mut head = head(records.clone(), is_all)?;
+            if request.edition == Edition::Present && lacks_name_of_row_names(&head, &records) {
+                head[0].cells.insert(0, "".into());
+            }
+            let Some(mut layout) = settle_layout(&head, request, is_all)? else {
                 lines.read_more()?;
                 continue;
             };
+            if let Some(count) = preamble {
+                let first = lines.text.trim_start().lines().next().unwrap_or_default();
+                layout.notes.insert(
+                    0,
+                    layout::left_out_above(
+                        count,
+                        &Record {
+                            line: 1,
+                            cells: vec![first.into()],
+                        },
+                    ),
+                );
+            }
             let Records {
                 delimiter,
                 quote,
                 line,
                 rest,
+                edition,
             } = records;
             let used = lines.text.len() - rest.len();
             lines.text.drain(..used);
             let separator = match delimiter {
                 Delimiter::Byte(byte) => byte,
-                Delimiter::Spaces => b',',
+                Delimiter::Spaces | Delimiter::Aligned => b',',
             };
             let body = Body::new(layout, separator, reading);
             return Ok(Self {
@@ -64,6 +71,7 @@ impl Delimited {
                 body,
                 delimiter,
                 quote,
+                edition,
                 line,
                 has_begun: false,
             });
@@ -82,6 +90,7 @@ impl Reader for Delimited {
             line: self.line,
             delimiter: self.delimiter,
             quote: self.quote,
+            edition: self.edition,
         };
         self.body.reserve(text.len() + 1);
         match pour(&mut records, &mut self.body) {
@@ -125,9 +134,75 @@ fn head(records: Records<'_>, is_all: bool) -> Result<Vec<Record<'_>>> {
     Ok(head)
 }
 
+/// How many lines come before the header, if they are too many to judge the dialect from the top.
+fn long_preamble(text: &str, request: &Request) -> Option<usize> {
+    const TAIL_LINES: usize = 20;
+    let reading = &request.reading;
+    if request.edition == Edition::First
+        || reading.skip_rows.is_some()
+        || reading.header == Some(false)
+    {
+        return None;
+    }
+    let lines = text.lines().take(PREAMBLE_LINES).count();
+    let tail = dialect::sniff(
+        text,
+        reading.delimiter,
+        lines.checked_sub(TAIL_LINES)?,
+        request.edition,
+    );
+    let widths = tail
+        .clone()
+        .take(TAIL_LINES)
+        .map_while(Result::ok)
+        .map(|record| record.filled());
+    let width = widths.max().filter(|&width| width > 1)?;
+    let records = Records {
+        rest: text,
+        line: 1,
+        ..tail
+    };
+    layout::header_below_preamble(records.map_while(Result::ok), width)
+        .map(|line| line as usize - 1)
+}
+
+/// R leaves the first column, of row names, out of the header. It also quotes the names, which tells
+/// its files from those with a stray comma on each line.
+fn lacks_name_of_row_names(head: &[Record], records: &Records) -> bool {
+    let [header, rows @ ..] = head else {
+        return false;
+    };
+    let mut seen = foldhash::HashSet::default();
+    let is_named_row = |row: &'_ Record| {
+        row.cells.len() == header.cells.len() + 1
+            && row.cells.iter().skip(1).any(|cell| is_typed(cell))
+    };
+    rows.len() >= 2
+        && header.filled() >= 2
+        && !header.is_comment()
+        && !header
+            .cells
+            .iter()
+            .any(|name| is_typed(name) || name.is_empty())
+        && (records.rest.starts_with('"')
+            || records.delimiter == Delimiter::Byte(b'\t')
+            || (records.delimiter.is_run() && rows[0].cells[0].parse::<u64>().is_ok()))
+        && rows
+            .iter()
+            .all(|row| is_named_row(row) && seen.insert(&row.cells[0]))
+        && rows
+            .iter()
+            .any(|row| row.cells.last().is_some_and(|last| !last.trim().is_empty()))
+}
+
 /// The layout, as soon as the lines so far show it.
 fn settle_layout(head: &[Record], request: &Request, is_all: bool) -> Result<Option<Layout>> {
-    let Request { reading, expected } = request;
+    let Request {
+        reading,
+        expected,
+        edition,
+        ..
+    } = request;
     if head.is_empty() {
         ensure!(
             !is_all,
@@ -139,15 +214,12 @@ fn settle_layout(head: &[Record], request: &Request, is_all: bool) -> Result<Opt
         header_naming(head, &expected.names).filter(|_| reading.header != Some(false));
     let is_enough = is_all || head.len() == HEAD_RECORDS;
     Ok(match known_header {
-        Some(_) if is_enough => Some(layout::find(head, Some(true))),
-        None if is_enough => Some(layout::find(head, reading.header)),
-        Some(header) => Some(Layout {
-            names: header.cells.iter().map(|name| name.to_string()).collect(),
-            header: true,
-            first_line: header.line + 1,
-            notes: Vec::new(),
-        }),
-        None if expected.lacks_header => Some(layout::find(head, reading.header.or(Some(false)))),
+        Some(_) if is_enough => Some(layout::find(head, Some(true), *edition)),
+        None if is_enough => Some(layout::find(head, reading.header, *edition)),
+        Some(header) => Some(Layout::under(header)),
+        None if expected.lacks_header => {
+            Some(layout::find(head, reading.header.or(Some(false)), *edition))
+        }
         None => None,
     })
 }
@@ -169,7 +241,7 @@ fn header_naming<'a>(head: &'a [Record<'a>], names: &[String]) -> Option<&'a Rec
 
 /// Moves every record into `body`. On an error `records` stays at the record that caused it.
 fn pour(records: &mut Records, body: &mut Body) -> Result<()> {
-    let is_copyable = records.delimiter != Delimiter::Spaces && records.quote == b'"';
+    let is_copyable = !records.delimiter.is_run() && records.quote == b'"';
     while !records.rest.is_empty() {
         let (text, rest) = records.peek_line();
         if is_copyable && body.push_plain(text, records.line) {

@@ -1,20 +1,16 @@
 //! Excel and OpenDocument workbooks.
 
-use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use calamine::{Data, Reader, SheetVisible, Sheets};
 
-use crate::fault::bail_usage;
+use super::Request;
+use super::sheet::{self, Sheet};
 use crate::fault::contain;
-use crate::note::Note;
-use crate::table::body::Body;
-use crate::table::layout::{self, HEAD_RECORDS};
-use crate::table::records::Record;
+use crate::table::cell::{parse_duration, written_duration};
 use crate::table::source::Source;
-use crate::table::{Dialect, Reading, Table, limits};
-use crate::text::{clip, folded, listed, suggest};
+use crate::table::{Edition, Table, limits};
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
 
@@ -24,13 +20,13 @@ pub fn recognises(start: &[u8]) -> bool {
     start.starts_with(b"PK\x03\x04") || start.starts_with(b"\xd0\xcf\x11\xe0")
 }
 
-pub fn read(mut source: Source, reading: &Reading) -> Result<Table> {
-    let limit = limits::unpacked_bytes(reading);
+pub fn read(mut source: Source, request: &Request) -> Result<Table> {
+    let limit = limits::unpacked_bytes(&request.reading);
     source.read_to_end(limit)?;
-    contain(|| parse(&source.bytes, reading, limit))
+    contain(|| parse(&source.bytes, request, limit))
 }
 
-fn parse(bytes: &[u8], reading: &Reading, limit: u64) -> Result<Table> {
+fn parse(bytes: &[u8], request: &Request, limit: u64) -> Result<Table> {
     if bytes.starts_with(b"PK") {
         check_archive(bytes, limit)?;
     }
@@ -38,60 +34,15 @@ fn parse(bytes: &[u8], reading: &Reading, limit: u64) -> Result<Table> {
         .ok()
         .context(UNREADABLE)?;
     let names = workbook.sheet_names();
-    let (sheet, mut records) = match &reading.sheet {
-        Some(wanted) => {
-            let position = wanted
-                .parse::<usize>()
-                .ok()
-                .and_then(|position| names.get(position.checked_sub(1)?));
-            let Some(sheet) = names
-                .iter()
-                .find(|name| folded(name) == folded(wanted))
-                .or(position)
-            else {
-                bail_usage!(
-                    "there is no sheet {}; {}",
-                    clip(wanted, 40),
-                    suggest(wanted, &names)
-                );
-            };
-            (sheet.clone(), records(&mut workbook, sheet, limit)?)
-        }
-        None => first_with_a_table(&mut workbook, limit)?,
+    let sheet = match &request.reading.sheet {
+        Some(wanted) => read_sheet(
+            &mut workbook,
+            &names[sheet::choose(wanted, &names)?],
+            request,
+        )?,
+        None => first_with_a_table(&mut workbook, request)?,
     };
-    records.retain(|record| record.line > reading.skip_rows.unwrap_or(0) as u64);
-    if records.is_empty() {
-        bail!(
-            "sheet {} has no rows; choose another with --sheet",
-            clip(&sheet, 40)
-        );
-    }
-    let width = records
-        .iter()
-        .map(|record| record.cells.len())
-        .max()
-        .unwrap_or(0);
-    limits::check_cells(width as u64 * records.len() as u64, limit)?;
-    for record in records.iter_mut() {
-        record.cells.resize(width, Cow::Borrowed(""));
-    }
-    let mut layout = layout::find(&records[..records.len().min(HEAD_RECORDS)], reading.header);
-    if names.len() > 1 && reading.sheet.is_none() {
-        layout.notes.push(Note::general(format!(
-            "read sheet {} of {}; --sheet chooses another",
-            clip(&sheet, 40),
-            listed(&names, 6)
-        )));
-    }
-    let mut body = Body::new(layout, b',', reading);
-    records
-        .into_iter()
-        .try_for_each(|record| body.push(&record))?;
-    body.take(Dialect {
-        format: "excel",
-        sheet: Some(sheet),
-        ..Dialect::default()
-    })
+    sheet.into_table("excel", &names, request)
 }
 
 /// The sizes that an archive states can lie, so its members are measured too.
@@ -111,87 +62,84 @@ fn check_archive(bytes: &[u8], limit: u64) -> Result<()> {
 }
 
 /// Passes over cover sheets and hidden ones.
-fn first_with_a_table(
-    workbook: &mut Workbook,
-    limit: u64,
-) -> Result<(String, Vec<Record<'static>>)> {
-    let visible = workbook
+fn first_with_a_table(workbook: &mut Workbook, request: &Request) -> Result<Sheet> {
+    let names: Vec<String> = workbook
         .sheets_metadata()
         .iter()
-        .filter(|sheet| sheet.visible == SheetVisible::Visible);
-    let names: Vec<String> = visible
-        .filter(|sheet| sheet.typ == calamine::SheetType::WorkSheet)
+        .filter(|sheet| {
+            sheet.visible == SheetVisible::Visible && sheet.typ == calamine::SheetType::WorkSheet
+        })
         .map(|sheet| sheet.name.clone())
         .collect();
-    let mut longest = (names.first().cloned().unwrap_or_default(), Vec::new());
+    let mut longest = Sheet::new(names.first().map_or("", String::as_str), 0);
     for name in names {
-        let records = records(workbook, &name, limit)?;
-        if records.iter().filter(|record| record.filled() > 1).count() >= 10 {
-            return Ok((name, records));
-        } else if records.len() > longest.1.len() {
-            longest = (name, records);
+        let sheet = read_sheet(workbook, &name, request)?;
+        if sheet.holds_a_table() {
+            return Ok(sheet);
+        } else if sheet.rows() > longest.rows() {
+            longest = sheet;
         }
     }
     Ok(longest)
 }
 
-/// A sheet's rows, collected from its cells within the limits.
-struct Grid {
-    records: Vec<Record<'static>>,
-    cells: u64,
-    bytes: u64,
-    limit: u64,
-}
-
-impl Grid {
-    fn place(&mut self, row: u32, column: usize, value: &Data) -> Result<()> {
-        let text = written(value);
-        let line = u64::from(row) + 1;
-        if text.trim().is_empty() {
-            return Ok(());
-        }
-        limits::check_columns(column + 1)?;
-        if self.records.last().is_none_or(|record| record.line != line) {
-            self.records.push(Record {
-                line,
-                cells: Vec::new(),
-            });
-        }
-        let last = self.records.len() - 1;
-        let cells = &mut self.records[last].cells;
-        self.cells += (column + 1).saturating_sub(cells.len()) as u64;
-        self.bytes += text.len() as u64;
-        // Each cell is held twice over while the sheet is read.
-        limits::check_cells(self.cells * 2, self.limit)?;
-        limits::check_unpacked(self.bytes * 2, self.limit)?;
-        cells.resize(cells.len().max(column + 1), Cow::Borrowed(""));
-        cells[column] = text.into();
-        Ok(())
-    }
-}
-
-fn records(workbook: &mut Workbook, sheet: &str, limit: u64) -> Result<Vec<Record<'static>>> {
-    let mut grid = Grid {
-        records: Vec::new(),
-        cells: 0,
-        bytes: 0,
-        limit,
-    };
+fn read_sheet(workbook: &mut Workbook, name: &str, request: &Request) -> Result<Sheet> {
+    let mut sheet = Sheet::new(name, limits::unpacked_bytes(&request.reading));
     if let Sheets::Xlsx(xlsx) = workbook {
         // Cell by cell, because a whole range is allocated out to its farthest corner.
-        let mut reader = xlsx.worksheet_cells_reader(sheet).context(UNREADABLE)?;
-        while let Some(cell) = reader.next_cell().context(UNREADABLE)? {
-            let (row, column) = cell.get_position();
-            grid.place(row, column as usize, &cell.get_value().clone().into())?;
+        let mut reader = xlsx.worksheet_cells_reader(name).context(UNREADABLE)?;
+        while let Some(cell) = reader
+            .next_cell_with_formula_metadata()
+            .context(UNREADABLE)?
+        {
+            let (row, column) = cell.pos;
+            let value: Data = cell.value.into();
+            if cell.formula.is_some() && value == Data::Empty {
+                sheet.uncalculated.push(column as usize);
+            }
+            place(&mut sheet, row, column as usize, &value, request.edition)?;
         }
     } else {
-        let range = workbook.worksheet_range(sheet).context(UNREADABLE)?;
+        let range = workbook.worksheet_range(name).context(UNREADABLE)?;
         let (top, left) = range.start().unwrap_or_default();
         for (row, column, value) in range.used_cells() {
-            grid.place(top + row as u32, left as usize + column, value)?;
+            place(
+                &mut sheet,
+                top + row as u32,
+                left as usize + column,
+                value,
+                request.edition,
+            )?;
         }
     }
-    Ok(grid.records)
+    let merges = match workbook {
+        _ if request.edition == Edition::First || request.reading.keep_blanks => Vec::new(),
+        Sheets::Xlsx(xlsx) => xlsx.merge_cells_by_sheet_name(name).context(UNREADABLE)?,
+        Sheets::Xls(xls) => xls.merge_cells_by_sheet_name(name).context(UNREADABLE)?,
+        _ => Vec::new(),
+    };
+    for merge in merges {
+        sheet.merge_down(merge.start.0, merge.end.0, merge.start.1 as usize)?;
+    }
+    Ok(sheet)
+}
+
+fn place(sheet: &mut Sheet, row: u32, column: usize, value: &Data, edition: Edition) -> Result<()> {
+    let seconds = match value {
+        _ if edition == Edition::First => None,
+        Data::DateTime(length) if length.is_duration() => {
+            sheet.durations.insert(column);
+            Some(length.as_f64() * 86_400.0)
+        }
+        // OpenDocument keeps times of day this way too, so the cells are left to tell.
+        Data::DurationIso(length) => parse_duration(length),
+        _ => None,
+    };
+    sheet.place(
+        row,
+        column,
+        seconds.map_or_else(|| written(value), written_duration),
+    )
 }
 
 fn written(value: &Data) -> String {

@@ -4,9 +4,14 @@ mod arff;
 mod delimited;
 mod excel;
 mod json;
+mod logs;
+mod markup;
 mod parquet;
+mod sheet;
 
 use anyhow::{Result, ensure};
+
+use super::batches::NoRows;
 
 use super::lines::Lines;
 use super::source::Source;
@@ -35,6 +40,31 @@ pub struct Expected {
 pub struct Request {
     pub reading: Reading,
     pub expected: Expected,
+    pub edition: Edition,
+    /// Whether the file's name says that each line of JSON is one row.
+    pub is_json_lines: bool,
+}
+
+impl From<&Reading> for Request {
+    fn from(reading: &Reading) -> Self {
+        Self {
+            reading: reading.clone(),
+            ..Self::default()
+        }
+    }
+}
+
+/// Whose rules a file is read by.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Edition {
+    /// Those of store version 1, which knows a row only by its cells as they were read then.
+    First,
+    #[default]
+    Present,
+}
+
+fn one_batch(table: Table) -> Box<dyn Reader> {
+    Box::new(OneBatch(Some(table)))
 }
 
 /// A format that cannot be read from the front, and so is one batch.
@@ -53,27 +83,38 @@ impl Reader for OneBatch {
 /// The reader for whichever format the content is in.
 pub fn open(source: Source, request: &Request) -> Result<Box<dyn Reader>> {
     if parquet::recognises(&source.bytes) {
-        return Ok(Box::new(parquet::Parquet::open(source, &request.reading)?));
+        return Ok(match request.edition {
+            Edition::First => one_batch(parquet::first_edition::read(source, &request.reading)?),
+            Edition::Present => Box::new(parquet::Parquet::open(source, request)?),
+        });
     }
     if excel::recognises(&source.bytes) {
-        return Ok(Box::new(OneBatch(Some(excel::read(
-            source,
-            &request.reading,
-        )?))));
+        return excel::read(source, request).map(one_batch);
     }
+    ensure!(
+        !source.bytes.starts_with(super::sources::SQLITE_MARK),
+        "an SQLite database cannot be piped in or gzipped; name its file"
+    );
     let lines = Lines::open(source, request)?;
     ensure!(
         !lines.text.trim().is_empty(),
-        "it is empty; give a table with a header and some rows"
+        NoRows("it is empty; give a table with a header and some rows")
     );
-    if request.reading.delimiter.is_none() && json::recognises(&lines.text) {
-        return Ok(Box::new(json::Json::open(lines, request)?));
-    }
     if arff::recognises(&lines.text) {
-        return Ok(Box::new(OneBatch(Some(arff::read(
-            lines,
-            &request.reading,
-        )?))));
+        return arff::read(lines, &request.reading).map(one_batch);
+    }
+    if request.reading.delimiter.is_none() {
+        if json::recognises(&lines.text) {
+            return Ok(Box::new(json::Json::open(lines, request)?));
+        }
+        if markup::recognises(&lines.text) {
+            return markup::read(lines, request).map(one_batch);
+        }
+        if let Some(format) =
+            logs::recognise(&lines.text).filter(|_| request.edition == Edition::Present)
+        {
+            return Ok(Box::new(logs::Log::open(lines, format, &request.reading)?));
+        }
     }
     Ok(Box::new(delimited::Delimited::open(lines, request)?))
 }

@@ -79,13 +79,9 @@ impl Backend {
 
     /// Refuses a path that holds an input, and takes in the others' latest decisions.
     fn prepare_to_write(&mut self, path: &Path) -> Result<()> {
-        output::check(
-            path,
-            &[
-                self.opened.opening.job.path.clone(),
-                self.opened.store_path.clone(),
-            ],
-        )?;
+        let mut inputs = self.opened.opening.job.location.files();
+        inputs.push(self.opened.store_path.clone());
+        output::check(path, &inputs)?;
         if self.review.refresh()? {
             self.publish(Then::Stay, None)?;
         }

@@ -351,7 +351,7 @@ impl Backend {
             queue,
         });
         let opening = &self.opened.opening;
-        let farewell = review.farewell(&opening.job.path, opening.store.as_deref(), opening.demo);
+        let farewell = review.farewell(opening);
         self.latest = Some(snapshot.clone());
         let detail = self.detail()?;
         self.reply(Reply::Changed(Box::new(Update {

@@ -77,6 +77,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     );
     let gap = (inner.height > 14).then(Line::default);
     let mut lines = main_reason(app, snapshot, detail, inner.width);
+    lines.extend(critique(app, &detail.explained, inner.width));
     let lesser = lesser_reasons(detail, inner.width);
     let names = names(&app.theme, snapshot, row, inner.width);
     let left = usize::from(inner.height).saturating_sub(lines.len() + names.len());
@@ -101,7 +102,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         );
     }
     lines.extend(gap.clone());
-    let criticism = criticism(app, &detail.explained, inner.width);
+    let criticism = remarks(app, &detail.explained, inner.width);
     let similar = evidence::similar_rows(&app.theme, snapshot, detail, inner.width);
     // Weak evidence gives way to the critic and the similar rows, as long as the main cells fit.
     let room =
@@ -239,8 +240,26 @@ fn main_reason(app: &App, snapshot: &Snapshot, detail: &Detail, width: u16) -> V
     lines
 }
 
-/// The language model's words, or its state, and then the rule-based critic's.
+/// What both critics say.
 pub fn criticism(app: &App, explained: &ExplainedTrace, width: u16) -> Vec<Line<'static>> {
+    [
+        critique(app, explained, width),
+        remarks(app, explained, width),
+    ]
+    .concat()
+}
+
+/// The rule-based critic's words.
+fn remarks(app: &App, explained: &ExplainedTrace, width: u16) -> Vec<Line<'static>> {
+    explained
+        .remarks
+        .iter()
+        .flat_map(|remark| wrapped(&format!("! {remark}"), width, app.theme.caution))
+        .collect()
+}
+
+/// The language model's words, or its state.
+fn critique(app: &App, explained: &ExplainedTrace, width: u16) -> Vec<Line<'static>> {
     let row = explained.trace.row - 1;
     let model = match (&explained.critique, app.critiques.get(&row)) {
         (Some(critique), _) | (None, Some(Ok(critique))) => critique.lines(),
@@ -249,15 +268,8 @@ pub fn criticism(app: &App, explained: &ExplainedTrace, width: u16) -> Vec<Line<
             Vec::from_iter((app.asked == Some(row)).then(|| "The critic is reading…".into()))
         }
     };
-    let model = model
-        .iter()
-        .flat_map(|line| wrapped(line, width, app.theme.accent));
     model
-        .chain(
-            explained
-                .remarks
-                .iter()
-                .flat_map(|remark| wrapped(&format!("! {remark}"), width, app.theme.caution)),
-        )
+        .iter()
+        .flat_map(|line| wrapped(line, width, app.theme.accent))
         .collect()
 }

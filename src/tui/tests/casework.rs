@@ -91,7 +91,11 @@ fn the_full_history_moves_among_rows_and_decides_nothing() {
     assert_shows(&console.press("e"), &["no row is shown here"]);
     assert_eq!(console.decided(), 0);
     console.press("j enter");
-    assert_eq!(console.app.row(), Some(6047));
+    assert_eq!(
+        console.app.row(),
+        Some(5995),
+        "the vendor's next row in time"
+    );
 }
 
 #[test]

@@ -42,8 +42,8 @@ impl Console {
             deciding: true,
             ..Opening::default()
         };
-        opening.job.path = folder.path().join("table.csv");
-        std::fs::write(&opening.job.path, text.unwrap_or_default()).unwrap();
+        opening.job.location.paths = vec![folder.path().join("table.csv")];
+        std::fs::write(&opening.job.location.paths[0], text.unwrap_or_default()).unwrap();
         let app = App::new(Setup { opening, ..setup }, sender);
         let mut console = Self {
             app,
@@ -119,18 +119,23 @@ fn assert_shows(screen: &str, texts: &[&str]) {
 fn every_view_shows_its_parts_at_both_sizes() {
     for size in SIZES {
         let mut console = Console::open(None, size);
+        console.press("c");
         assert_shows(
             &console.answer(":", "184"),
             &[
                 "6,098 rows",
                 "Row 184",
-                "it is usually",
                 "in row 209",
-                "pred+λ·disp+γ·evid=loss",
-                "isolation-forest",
                 "e escalate",
                 "q quit",
             ],
+        );
+        if size == SIZES[0] {
+            console.press("b");
+        }
+        assert_shows(
+            &console.settle(),
+            &["pred+λ·disp+γ·evid=loss", "isolation-forest"],
         );
         assert_shows(&console.press("h"), &["round ‹ 2 of 3 ›"]);
         assert_shows(
@@ -139,7 +144,7 @@ fn every_view_shows_its_parts_at_both_sizes() {
         );
         assert_shows(
             &console.press("esc E down enter"),
-            &["Escalated row 184", "▲ 1", "feedback"],
+            &["Escalated row 184", "▲ 1", "trust: repeat +"],
         );
         assert_shows(
             &console.press("2"),
@@ -161,7 +166,7 @@ fn every_view_shows_its_parts_at_both_sizes() {
             ],
         );
         assert_shows(
-            &console.press("tab"),
+            &console.press("5"),
             &[
                 "escalated",
                 "tester",
@@ -181,6 +186,7 @@ fn every_view_shows_its_parts_at_both_sizes() {
 #[test]
 fn only_a_key_pressed_on_a_drawn_row_decides() {
     let mut console = Console::open(None, SIZES[0]);
+    console.press("c");
     console.input(Input::Key(KeyEvent {
         kind: KeyEventKind::Release,
         ..key("e")
@@ -217,6 +223,7 @@ fn look_alikes_are_decided_together_as_one_undo_step() {
 #[test]
 fn a_changed_decision_keeps_both_entries_and_exports_the_last() {
     let mut console = Console::open(None, SIZES[0]);
+    console.press("c");
     console.answer("n", "=check this");
     assert_shows(
         &console.press("d 5 e"),
@@ -241,7 +248,7 @@ fn settings_agents_and_roles_change_the_debate() {
     let mut console = Console::open(None, SIZES[0]);
     assert_shows(&console.press("3 space"), &["○ off"]);
     assert_shows(&console.press("G l"), &["Debated again"]);
-    let triage = console.press("1");
+    let triage = console.press("1 b");
     assert!(
         triage.contains("of 4 ›") && !triage.contains("isolation-forest"),
         "{triage}"

@@ -1,3 +1,6 @@
+mod formats;
+mod reports;
+
 use std::io::Write;
 
 use proptest::prelude::*;
@@ -352,6 +355,8 @@ fn a_stream_is_read_as_the_whole_file_is() {
         (nested.as_bytes(), 3),
         (b"{\"data\": [{\"a\": 1}, {\"a\": 2}]}\n", 2),
         (ARFF.as_bytes(), 3),
+        (formats::WEB_LOG.as_bytes(), 3),
+        (formats::ZEEK.as_bytes(), 2),
     ];
     for (index, (bytes, count)) in inputs.into_iter().enumerate() {
         let whole = table(bytes);
@@ -427,6 +432,13 @@ fn mutated_files_are_read_or_refused_without_a_panic() {
     let seeds = [
         JSON,
         ARFF,
+        formats::WEB_LOG,
+        formats::ZEEK,
+        formats::HTML,
+        formats::BY_COLUMN,
+        formats::SPLIT,
+        reports::GROUPED,
+        "at,took,sum\nTue Jan  2 09:52:40 2024,1 day 02:00:00,12.50 CR\n02-JAN-24 09.52.40.0 AM,PT5H,Rs. 1/-\n3 février 2024,26:00,=\"7\"\n",
         "[{\"a\":1,\"b\":{\"c\":\"x\"}},{\"a\":2}]",
         "Title\n\nday;amount;who\n03/04/2026 14:05;1.234,56 €;\"a;\"\"b\"\n8 Mar 2026;(87,00);c\n9 Mar 26 2:05 pm;12%;d\nTotal;1;\n",
         "# note\n1 2.5 'x y'\r\n3 -inf z\r\n4 1e9 z\r\n",

@@ -1,12 +1,19 @@
 //! Finds the header and the first row of data below whatever a person put above them.
 
-use super::cell::{is_missing, is_typed};
+mod preamble;
+mod spans;
+
+use super::Edition;
+use super::cell::{any_number, is_missing, is_typed};
 use super::records::Record;
 use crate::note::Note;
 use crate::text::{clip, counted};
+pub use preamble::{PREAMBLE_LINES, header_below_preamble};
 
 /// How many records [`find`] wants to see.
 pub const HEAD_RECORDS: usize = 100;
+/// How far down a header of two rows, or one below a summary, is looked for.
+const MOST_SUMMARY_RECORDS: usize = 12;
 
 /// Where a table's data starts, and what its columns are called.
 pub struct Layout {
@@ -25,8 +32,46 @@ struct Head<'a> {
     usual_filled: usize,
 }
 
-pub fn find(records: &[Record], header: Option<bool>) -> Layout {
+pub fn find(records: &[Record], header: Option<bool>, edition: Edition) -> Layout {
     let head = Head::new(records);
+    if edition == Edition::First || header == Some(false) {
+        return find_plain(&head, header);
+    }
+    let (top, mut layout) = if let Some((upper, layout)) = head.two_row_header() {
+        (upper, layout)
+    } else if let Some(top) = head.second_header().or_else(|| head.header_of_dates()) {
+        (top, Layout::under(&records[top]))
+    } else {
+        return find_plain(&head, header);
+    };
+    layout
+        .notes
+        .extend((top > 0).then(|| left_out_above(top, &records[0])));
+    layout
+}
+
+pub fn left_out_above(lines: usize, first: &Record) -> Note {
+    Note::general(format!(
+        "left out {} above the table, from \"{}\"; --skip-rows sets where it starts",
+        counted(lines, "line"),
+        clip(&first.cells.join(" "), 40)
+    ))
+}
+
+impl Layout {
+    pub fn under(header: &Record) -> Self {
+        Self {
+            names: header.cells.iter().map(|name| name.to_string()).collect(),
+            header: true,
+            first_line: header.line + 1,
+            notes: Vec::new(),
+        }
+    }
+}
+
+/// For a header of one row of words, or none.
+fn find_plain(head: &Head, header: Option<bool>) -> Layout {
+    let records = head.records;
     let first_data = (0..records.len()).find(|&index| head.is_data(index));
     let top = head.top(first_data);
     let has_header = header.unwrap_or_else(|| match first_data {
@@ -35,11 +80,7 @@ pub fn find(records: &[Record], header: Option<bool>) -> Layout {
     });
     let mut notes = Vec::new();
     if top > 0 {
-        let first = clip(&records[0].cells.join(" "), 40);
-        notes.push(Note::general(format!(
-            "left out {} above the table, from \"{first}\"; --skip-rows sets where it starts",
-            counted(top, "line")
-        )));
+        notes.push(left_out_above(top, &records[0]));
     }
     let mut first_line = records[top].line;
     let names = if has_header {
@@ -135,6 +176,64 @@ impl<'a> Head<'a> {
                 && self.records[index].filled() <= 2
         });
         fits > 0 && clashes == 0 && self.is_full(index) && !header_below
+    }
+
+    /// Whether a record has words over numbers or dates, and data directly below it.
+    fn heads_data(&self, index: usize) -> bool {
+        let (fits, clashes) = self.fit(index);
+        fits == 0 && clashes > 0 && index + 1 < self.records.len() && self.is_data(index + 1)
+    }
+
+    /// The header below a short table, such as an account's summary, whose rows pass for data.
+    fn second_header(&self) -> Option<usize> {
+        let first_data = (0..self.records.len()).find(|&index| self.is_data(index))?;
+        let last = (self.records.len() / 2).min(MOST_SUMMARY_RECORDS);
+        (first_data + 1..=last).rev().find(|&index| {
+            let record = &self.records[index];
+            let is_after_a_gap = record.line > self.records[index - 1].line + 1;
+            let mut names: Vec<_> = record
+                .cells
+                .iter()
+                .filter(|cell| !is_missing(cell))
+                .collect();
+            names.dedup();
+            self.heads_data(index)
+                && (is_after_a_gap || self.fit(index).1 >= 2)
+                && names.len() >= self.usual_filled
+                && !(0..record.cells.len()).any(|column| self.recurs(index, column))
+                && !self.records[..index]
+                    .iter()
+                    .any(|above| above.cells == record.cells)
+        })
+    }
+
+    /// A header that has dates over columns of numbers.
+    fn header_of_dates(&self) -> Option<usize> {
+        let top = (0..self.records.len()).find(|&index| {
+            self.is_full(index)
+                && self.records[index]
+                    .cells
+                    .iter()
+                    .filter(|cell| is_typed(cell))
+                    .count()
+                    >= 2
+        })?;
+        let below = &self.records[top + 1..];
+        let dates = self.records[top]
+            .cells
+            .iter()
+            .enumerate()
+            .filter(|(_, cell)| is_typed(cell) && any_number(cell).is_none());
+        let over_numbers = dates.filter(|(column, _)| {
+            let mut cells = below
+                .iter()
+                .filter_map(|record| record.cells.get(*column))
+                .filter(|cell| !is_missing(cell))
+                .take(5)
+                .peekable();
+            cells.peek().is_some() && cells.all(|cell| any_number(cell).is_some())
+        });
+        (over_numbers.count() >= 2).then_some(top)
     }
 
     /// The header, or the first record of a table that has none.

@@ -2,8 +2,8 @@
 
 use foldhash::HashSet;
 
-use super::Table;
 use crate::note::Note;
+use crate::table::Table;
 use crate::text::{counted, folded, listed};
 
 /// The columns of every batch of one source.

@@ -1,17 +1,18 @@
 //! JSON Lines and arrays of objects. Nested objects become dotted columns; numbers stay as written.
 
-use foldhash::HashMap;
-use std::borrow::Cow;
+mod frames;
 
+use std::borrow::Cow;
 use std::fmt;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use foldhash::HashMap;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Reader, Request};
 use crate::note::Note;
-use crate::table::body::Body;
+use crate::table::body::{Body, bad_lines_note};
 use crate::table::layout::HEAD_RECORDS;
 use crate::table::lines::Lines;
 use crate::table::records::starts_comment;
@@ -39,6 +40,21 @@ impl<'a> Visitor<'a> for Members<'a> {
             self.0.push(member);
         }
         Ok(self)
+    }
+}
+
+/// Reads a string that may have been cut in the middle of a character.
+struct LooseText;
+
+impl Visitor<'_> for LooseText {
+    type Value = String;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a string")
+    }
+
+    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<String, E> {
+        Ok(String::from_utf8_lossy(bytes).into_owned())
     }
 }
 
@@ -71,23 +87,56 @@ pub struct Json {
     names: Option<Vec<String>>,
     /// The number of the first line that has not been used.
     line: u64,
+    /// Whether each line is one row.
+    is_by_line: bool,
 }
 
 impl Json {
     pub fn open(mut lines: Lines, request: &Request) -> Result<Self> {
         let text = standardised(&lines.text)?;
         let first_line = text.trim_start().lines().next().unwrap_or_default();
-        let members = serde_json::from_str::<Members>(first_line);
+        let members = serde_json::from_str::<Members>(first_line).ok();
+        let may_be_table = |members: &Members| {
+            members.wrapped_rows(request).is_some() || frames::recognises(members, request)
+        };
+        let is_by_line =
+            members.is_some_and(|members| request.is_json_lines || !may_be_table(&members));
         // Only objects on lines of their own can be taken as they come.
-        if !members.is_ok_and(|members| members.wrapped_rows(request).is_none()) {
+        if !is_by_line {
             lines.read_to_end()?;
+            let limit = limits::unpacked_bytes(&request.reading);
+            if let Some(rows) = frames::as_lines(&standardised(&lines.text)?, request, limit)? {
+                lines.text = rows;
+                return Ok(Self {
+                    lines,
+                    request: request.clone(),
+                    names: None,
+                    line: 1,
+                    is_by_line: true,
+                });
+            }
         }
         Ok(Self {
             lines,
             request: request.clone(),
             names: None,
             line: 1,
+            is_by_line,
         })
+    }
+
+    /// The text with each line that is no object emptied, and a note of those.
+    fn without_bad_lines(&self, text: &str) -> (String, Option<Note>) {
+        let mut kept = String::new();
+        let mut bad = Vec::new();
+        for (text, line) in text.lines().zip(self.line..) {
+            let is_sound = standardised(text).is_ok_and(|text| {
+                text.trim().is_empty() || serde_json::from_str::<Members>(&text).is_ok()
+            });
+            kept.extend([if is_sound { text } else { "" }, "\n"]);
+            bad.extend((!is_sound).then_some(line));
+        }
+        (kept, bad_lines_note(&bad))
     }
 
     /// The values that are rows: those of the text, or those in its one array.
@@ -96,7 +145,7 @@ impl Json {
         values: Vec<&'a RawValue>,
         notes: &mut Vec<Note>,
     ) -> Result<Vec<&'a RawValue>> {
-        let ([only], None) = (&values[..], &self.names) else {
+        let ([only], false) = (&values[..], self.is_by_line) else {
             return Ok(values);
         };
         let mut list = *only;
@@ -215,14 +264,19 @@ impl Reader for Json {
         if self.names.is_some() {
             self.lines.read_more()?;
         }
-        let arrived = std::mem::take(&mut self.lines.text);
+        let mut arrived = std::mem::take(&mut self.lines.text);
+        let mut notes = Vec::new();
+        if self.request.reading.skip_bad_lines && (self.is_by_line || self.request.is_json_lines) {
+            let (kept, note) = self.without_bad_lines(&arrived);
+            arrived = kept;
+            notes.extend(note);
+        }
         let text = standardised(&arrived)?;
         let (values, used) =
             complete_values(&text, self.lines.has_ended()).map_err(|error| match self.line {
                 1 => malformed(error),
                 line => malformed(error).context(format!("counting lines from line {line}")),
             })?;
-        let mut notes = Vec::new();
         let objects = self.objects(values, &mut notes)?;
         let mut columns = Columns::default();
         let rows = self.rows(&text, &objects, &mut columns)?;
@@ -394,7 +448,9 @@ fn flatten<'a>(
                 continue;
             }
             "null" => Cow::Borrowed(""),
-            quoted if quoted.starts_with('"') => Cow::Owned(serde_json::from_str(quoted)?),
+            quoted if quoted.starts_with('"') => {
+                Cow::Owned(serde_json::Deserializer::from_str(quoted).deserialize_bytes(LooseText)?)
+            }
             other => Cow::Borrowed(other),
         };
         cells.push((columns.place(&name, row)?, cell));
