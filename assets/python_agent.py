@@ -30,15 +30,50 @@ def resolve(name: str) -> Any:
     return getattr(importlib.import_module(module), attribute)
 
 
-def keywords(params: dict[str, Any]) -> dict[str, Any]:
-    """Builds nested estimators, which a pool file writes as { class = ..., params = ... }."""
-
-    def build(value: Any) -> Any:
-        if isinstance(value, dict) and "class" in value:
-            return resolve(value["class"])(**keywords(value.get("params", {})))
+def build(value: Any) -> Any:
+    """Makes each { class = ..., params = ... } of a pool file an estimator, however deep it lies."""
+    if isinstance(value, dict) and "class" in value:
+        return resolve(value["class"])(**keywords(value.get("params", {})))
+    if isinstance(value, dict):
+        return keywords(value)
+    if not isinstance(value, list):
         return value
+    # TOML has no tuples, and scikit-learn wants its named estimators as such.
+    items = [build(item) for item in value]
+    is_named = len(items) > 1 and isinstance(items[0], str) and hasattr(items[1], "fit")
+    return tuple(items) if is_named else items
 
-    return {key: build(value) for key, value in params.items()}
+
+def keywords(params: dict[str, Any]) -> dict[str, Any]:
+    built = {key: build(value) for key, value in params.items()}
+    if isinstance(built.get("class_weight"), dict):
+        # TOML's keys are text, and the labels are 0 and 1.
+        built["class_weight"] = {int(key): value for key, value in built["class_weight"].items()}
+    return built
+
+
+def last_step(model: Any) -> Any:
+    """The estimator that gives a pipeline's or a search's answers."""
+    if isinstance(getattr(model, "steps", None), list):
+        return last_step(model.steps[-1][1])
+    if hasattr(model, "refit") and hasattr(model, "estimator"):
+        return last_step(getattr(model, "best_estimator_", model.estimator))
+    return model
+
+
+def make_repeatable(model: Any, params: dict[str, Any], seed: int) -> None:
+    """Seeds every estimator that the pool file does not, and lets each score new rows."""
+    known = model.get_params() if hasattr(model, "get_params") else {}
+    for key, value in known.items():
+        if (
+            key == "random_state"
+            and key not in params
+            or key.endswith("__random_state")
+            and value is None
+        ):
+            model.set_params(**{key: seed})
+        elif key.rpartition("__")[2] == "novelty" and key not in params:
+            model.set_params(**{key: True})
 
 
 def is_pyod(model: Any) -> bool:
@@ -98,7 +133,7 @@ class Wrapper:
         self.numpy = importlib.import_module("numpy")
         self.model = resolve(class_name)(**keywords(params))
         self.params = params
-        self.supervised = is_supervised(self.model)
+        self.supervised = is_supervised(last_step(self.model))
         self.alone: TailsAlone | None = None
 
     def rows(self, header: Header, payload: bytes) -> Any:
@@ -109,11 +144,7 @@ class Wrapper:
     def fit(self, header: Header, payload: bytes) -> bytes:
         random.seed(header["seed"])
         self.numpy.random.seed(header["seed"])
-        known = self.model.get_params() if hasattr(self.model, "get_params") else {}
-        # Seeded unless the pool file says otherwise, and able to score new rows.
-        for key, value in {"random_state": header["seed"], "novelty": True}.items():
-            if key in known and key not in self.params:
-                self.model.set_params(**{key: value})
+        make_repeatable(self.model, self.params, header["seed"])
         rows = self.rows(header, payload)
         if header["labelled"]:
             labels = self.numpy.frombuffer(payload, "<f4", offset=4 * rows.size)
@@ -127,7 +158,7 @@ class Wrapper:
         model = self.model
         if self.alone:
             return self.alone.scores(rows)
-        if is_pyod(model):
+        if is_pyod(last_step(model)):
             return model.decision_function(rows)
         if not self.supervised:
             # scikit-learn's detectors score normal rows higher, the reverse of PyOD's.

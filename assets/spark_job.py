@@ -1,136 +1,276 @@
-"""Scores a table of any size with `mad` on Apache Spark.
+"""Scores a table of any size with `mad` on Apache Spark 3.5 or later.
 
-    spark-submit spark_job.py INPUT OUTPUT [--top 1000] [-- flags for mad fit]
+    spark-submit spark_job.py INPUT OUTPUT [--entity COL] [--top 1000] [-- flags for mad fit]
 
-Fits on a sample, sends the binary and the model to the executors, and streams each partition
-through `mad score --model`. See docs/scale.md.
+Fits on a sample, sends the binary and the model to the executors, and hands the table to
+`mad score --model` part by part, as Arrow. Which rows make a part depends on the table alone, and
+so do the scores. It needs pyarrow wherever Spark runs Python. See docs/scale.md.
 """
 
 import argparse
 import csv
-import io
-import json
+import math
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+import pyarrow
+from pyarrow import compute, parquet
 from pyspark import SparkFiles
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as sql
-from pyspark.sql.types import BooleanType, DoubleType, StringType, StructField, StructType
 
-# Every table that this job hands to mad is written this way, so nothing is left to detection.
-DIALECT = ["--delimiter", ",", "--header", "--encoding", "utf-8"]
+# Spark has already found the rows, so mad must take each as it is.
+AS_GIVEN = ["--keep-totals", "--keep-blanks"]
+DIALECT = ["--delimiter", ",", "--header", "--encoding", "utf-8", *AS_GIVEN]
 MODEL = "mad.model"
-FINDINGS = {
-    "score": DoubleType(),
-    "p_value": DoubleType(),
-    "flagged": BooleanType(),
-    "verdict": StringType(),
-    "disagreement": DoubleType(),
-    "explanation": StringType(),
+# Large enough that starting mad costs little, and small enough to hold in memory.
+PART_CELLS = 2_000_000
+# A top row comes with all the rows of its entity, if there are no more than this.
+MOST_HISTORY = 500
+# Each added column, its Spark type, and what mad calls it.
+ADDED = {
+    "mad_score": ("double", "score"),
+    "mad_p_value": ("double", "p_value"),
+    "mad_flagged": ("boolean", "flagged"),
+    "mad_verdict": ("string", "verdict"),
+    "mad_disagreement": ("double", "disagreement"),
+    "mad_explanation": ("string", "explanation"),
+    "mad_finding": ("string", "mad_finding"),
 }
-Row = Sequence[Any]
+ROW, RESTS_ON = "mad_row", "mad_rests_on"
+# How an explanation names other rows: "in row 7", "in rows 7, 12 and 1,030", "... and 9 more".
+NUMBER = r"\d{1,3}(?:,\d{3})*(?!,?\d)"
+NAMED_ROWS = re.compile(rf"\bin rows? {NUMBER}(?:, {NUMBER})*(?: and {NUMBER}(?! more))?")
+# As in mad's own src/features/party.rs.
+LEGAL_FORMS = (
+    "ltd|limited|plc|llp|llc|inc|incorporated|corp|corporation|co|company|gmbh|ag|kg|sa|sarl|sas"
+    "|srl|spa|bv|nv|pty|ltda|oy"
+)
 
 
-def write_csv(file: IO[str], names: Sequence[str], rows: Iterable[Row]) -> None:
-    writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerow(names)
-    for row in rows:
-        # mad leaves out blank lines, and a row with no values must still get its score.
-        is_blank = not any(cell and cell.strip() for cell in row)
-        writer.writerow(["NA"] * len(names) if is_blank else row)
+@dataclass
+class Table:
+    """Cells as text in columns c0, c1 and so on, since Spark reads meaning into some names."""
+
+    cells: DataFrame
+    names: list[str]
+    rows: int
+
+    @property
+    def columns(self) -> list[str]:
+        return [f"c{index}" for index in range(len(self.names))]
 
 
-def score_partition(binary: str, names: list[str], partition: Iterable[Row]) -> Iterator[Row]:
-    """Yields each row with its findings. Only the rows in flight are held in memory."""
-    rows = iter(partition)
-    first = next(rows, None)
-    if first is None:
-        return
-    waiting: dict[int, Row] = {}
-    failures: list[BaseException] = []
-
-    def remembered() -> Iterator[Row]:
-        waiting[1] = first
-        yield first
-        for number, row in enumerate(rows, 2):
-            waiting[number] = row
-            yield row
-
-    def feed(pipe: IO[bytes]) -> None:
-        try:
-            # If mad has stopped, its own message says why.
-            with suppress(BrokenPipeError), io.TextIOWrapper(pipe, "utf-8", newline="") as text:
-                write_csv(text, names, remembered())
-        except BaseException as error:  # noqa: BLE001 - raised again on the task's own thread
-            failures.append(error)
-
-    command = [SparkFiles.get(binary), "score", "-", "--model", SparkFiles.get(MODEL)]
-    command += ["--format", "jsonl", "--threads", "1", *DIALECT]
-    pipe = subprocess.PIPE
-    with (
-        tempfile.TemporaryFile() as notes,
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=notes) as mad,
-    ):
-        feeder = threading.Thread(target=feed, args=(mad.stdin,), daemon=True)
-        feeder.start()
-        for line in mad.stdout or ():
-            found = json.loads(line)
-            yield (*waiting.pop(found["row"]), *(found[name] for name in FINDINGS))
-        feeder.join()
-        status = mad.wait()
-        notes.seek(0)
-        message = notes.read().decode(errors="replace")
-    if failures:
-        raise failures[0]
-    if status or waiting:
-        raise RuntimeError(message or f"mad ended with status {status}, {len(waiting)} rows short")
-    sys.stderr.write(message)
+def quoted(name: str) -> Column:
+    return sql.col("`" + name.replace("`", "``") + "`")
 
 
-def read_table(spark: SparkSession, args: argparse.Namespace) -> DataFrame:
-    """Every cell as text, as `mad` itself holds it, without the columns of an earlier run."""
-    if args.format == "csv" or (args.format is None and ".parquet" not in args.input):
+def format_of(spark: SparkSession, source: str) -> str:
+    """By the first bytes of one of its files, whatever they are called."""
+    files = sorted(spark.read.text(source).inputFiles())
+    if not files:
+        sys.exit(f"{source} holds no files")
+    session: Any = spark
+    path = session._jvm.org.apache.hadoop.fs.Path(session._jvm.java.net.URI(files[0]))
+    stream = path.getFileSystem(session._jsc.hadoopConfiguration()).open(path)
+    start = bytes(max(stream.read(), 0) for _ in range(4))
+    stream.close()
+    # After its three letters an ORC file goes on in binary, unlike a header such as ORCID.
+    if start.startswith(b"ORC") and not start[3:].decode("latin-1").isprintable():
+        return "orc"
+    return "parquet" if start == b"PAR1" else "json" if start.startswith(b'{"') else "csv"
+
+
+def read_table(spark: SparkSession, args: argparse.Namespace) -> Table:
+    """The input without the columns of an earlier run, its rows numbered from 1."""
+    form = args.format or format_of(spark, args.input)
+    if form == "csv":
         options = {"sep": args.delimiter, "escape": '"', "multiLine": args.multiline}
-        table = spark.read.csv(args.input, header=True, mode="FAILFAST", **options)
+        source = spark.read.csv(args.input, header=True, mode="FAILFAST", **options)
     else:
-        table = spark.read.load(args.input, args.format or "parquet")
-    names = [name for name in table.columns if name not in {f"mad_{own}" for own in FINDINGS}]
-    quoted = (sql.col("`" + name.replace("`", "``") + "`").cast("string") for name in names)
-    return table.select(*quoted).toDF(*names)
+        source = spark.read.load(args.input, form)
+    names = [name for name in source.columns if name not in {*ADDED, ROW, RESTS_ON}]
+    placed = source.select(
+        *(quoted(name).cast("string").alias(f"c{index}") for index, name in enumerate(names)),
+        sql.col("_metadata.file_path").alias("file"),
+        sql.col("_metadata.file_block_start").alias("byte"),
+        sql.monotonically_increasing_id().alias("id"),
+    )
+    # Spark's ids count on within each stretch of a file, but start anywhere.
+    stretches = placed.groupBy("file", "byte").agg(sql.min("id"), sql.count("*")).collect()
+    offsets, rows = [], 0
+    for file, byte, first_id, count in sorted(stretches):
+        offsets.append((file, byte, rows + 1 - first_id))
+        rows += count
+    if not rows:
+        sys.exit(f"{args.input} has no rows")
+    known = spark.createDataFrame(offsets, "file string, byte long, offset long")
+    numbered = placed.join(sql.broadcast(known), ["file", "byte"])
+    cells = numbered.withColumn(ROW, sql.col("id") + sql.col("offset"))
+    return Table(cells.drop("file", "byte", "id", "offset"), names, rows)
 
 
-def save_csv(path: Path, names: Sequence[str], rows: Iterable[Row]) -> None:
+def party(cell: Column) -> Column:
+    """One hash for all the spellings that mad takes for one party. A blank is nobody's."""
+    plain = sql.regexp_replace(sql.lower(sql.trim(cell)), r"\s&\s", " and ")
+    plain = sql.regexp_replace(sql.translate(plain, ".", ""), rf"([\s,]+({LEGAL_FORMS}))+$", "")
+    plain = sql.regexp_replace(plain, r"[^\p{L}\p{N}]", "")
+    return sql.when(plain != "", sql.xxhash64(plain)).otherwise(sql.xxhash64(ROW))
+
+
+def save_csv(path: Path, table: Table, rows: DataFrame) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(file, names, rows)
+        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerow(table.names)
+        for _, *row in sorted(rows.select(ROW, *table.columns).collect()):
+            # mad leaves out blank lines.
+            is_blank = not any(cell and cell.strip() for cell in row)
+            writer.writerow(["NA"] * len(row) if is_blank else row)
 
 
-def fit(table: DataFrame, model: Path, args: argparse.Namespace, flags: list[str]) -> None:
-    share = min(1.0, args.sample / max(table.count(), 1))
+def draw_sample(table: Table, entity: str | None, size: int) -> DataFrame:
+    """About `size` rows, of whole entities if there are any."""
+    if table.rows <= size:
+        return table.cells
+    if entity is None:
+        return table.cells.where(sql.pmod(sql.xxhash64(ROW), sql.lit(table.rows)) < size)
+    key = party(sql.col(entity))
+    parties = table.cells.groupBy(key.alias("key")).count().orderBy("key").limit(size).collect()
+    # One that would fill the sample by itself is left out, unless all are so large.
+    chosen, taken = [], 0
+    for party_key, count in [one for one in parties if one[1] <= size // 2] or parties:
+        if taken < size:
+            chosen.append((party_key,))
+            taken += count
+    keys = table.cells.sparkSession.createDataFrame(chosen, "key long")
+    sample = table.cells.join(sql.broadcast(keys), key == keys["key"], "left_semi")
+    return sample.orderBy(ROW).limit(2 * size)
+
+
+def fit(table: Table, sample: DataFrame, mad: Path, flags: Sequence[str | Path]) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        sample = Path(folder) / "sample.csv"
-        save_csv(sample, table.columns, table.sample(share, 0).toLocalIterator())
-        # A partition holds only some of an entity's rows, so each row is judged alone.
-        command = [args.mad, "fit", sample, "-o", model, "--no-context", *DIALECT, *flags]
-        done = subprocess.run(command, check=False)
+        path = Path(folder) / "sample.csv"
+        save_csv(path, table, sample)
+        done = subprocess.run([mad, "fit", path, *DIALECT, *flags], check=False)
     if done.returncode:
         sys.exit(done.returncode)
+
+
+def split_parts(batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.Table]:
+    """Gathers the rows of each part, which Spark gives one after another."""
+
+    def stretches() -> Iterator[tuple[int, pyarrow.RecordBatch]]:
+        for batch in batches:
+            runs, start = compute.run_end_encode(batch["part"]), 0
+            for part, end in zip(runs.values.to_pylist(), runs.run_ends.to_pylist(), strict=True):
+                yield part, batch.slice(start, end - start)
+                start = end
+
+    for _, own in groupby(stretches(), key=lambda stretch: stretch[0]):
+        yield pyarrow.Table.from_batches([batch for _, batch in own]).drop_columns(["part"])
+
+
+def renumbered(explanation: str, numbers: Sequence[int]) -> str:
+    """With the rows that it names as the table counts them, and not as their part does."""
+
+    def in_table(number: re.Match[str]) -> str:
+        row = int(number[0].replace(",", ""))
+        return f"{numbers[row - 1]:,}" if 0 < row <= len(numbers) else number[0]
+
+    return NAMED_ROWS.sub(lambda named: re.sub(NUMBER, in_table, named[0]), explanation)
+
+
+@dataclass
+class Scorer:
+    """What each executor does with its rows."""
+
+    binary: str
+    names: list[str]
+
+    def run_mad(self, part: pyarrow.Table) -> pyarrow.Table:
+        # mad reads piped Parquet whole, and so puts the rows in the order of their time itself.
+        piped = pyarrow.BufferOutputStream()
+        cells = part.drop_columns([ROW]).rename_columns(self.names)
+        plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+        parquet.write_table(cells, piped, **plain)
+        command = [SparkFiles.get(self.binary), "score", "-", "--model", SparkFiles.get(MODEL)]
+        command += ["--format", "parquet", "--threads", "1", "--max-unpacked", "1000000"]
+        done = subprocess.run(
+            [*command, "--with-rows", *AS_GIVEN],
+            input=memoryview(piped.getvalue()),
+            capture_output=True,
+            check=False,
+        )
+        message = done.stderr.decode(errors="replace")
+        if done.returncode:
+            raise RuntimeError(message or f"mad ended with status {done.returncode}")
+        sys.stderr.write(message)
+        return parquet.read_table(pyarrow.BufferReader(done.stdout), use_threads=False)
+
+    def score_part(self, part: pyarrow.Table) -> pyarrow.Table:
+        found = self.run_mad(part)
+        numbers = part[ROW].to_numpy()
+        added = {name: found[own_name] for name, (_, own_name) in ADDED.items()}
+        explanations = found["explanation"].to_pylist()
+        rests_on: list[list[int] | None] = [None] * len(numbers)
+        for index in compute.indices_nonzero(compute.not_equal(found[RESTS_ON], "")).to_pylist():
+            rests_on[index] = [
+                numbers[int(row) - 1] for row in found[RESTS_ON][index].as_py().split()
+            ]
+            explanations[index] = renumbered(explanations[index], numbers)
+        added["mad_explanation"] = pyarrow.array(explanations)
+        for name, (kind, _) in ADDED.items():
+            part = part.append_column(name, added[name].cast(kind))
+        return part.append_column(RESTS_ON, pyarrow.array(rests_on, pyarrow.list_(pyarrow.int64())))
+
+    def __call__(self, batches: Iterable[pyarrow.RecordBatch]) -> Iterator[pyarrow.RecordBatch]:
+        for part in split_parts(batches):
+            yield from self.score_part(part).to_batches(10_000)
+
+
+def score(table: Table, entity: str | None, binary: str, part_cells: int) -> DataFrame:
+    part_rows = max(part_cells // max(len(table.names), 10), 1)
+    if entity is None:
+        parts = table.cells.withColumn("part", (sql.col(ROW) / part_rows).cast("long"))
+    else:
+        count = math.ceil(table.rows / part_rows)
+        parts = table.cells.withColumn("part", sql.pmod(party(sql.col(entity)), sql.lit(count)))
+        parts = parts.repartition("part").sortWithinPartitions("part", ROW)
+    kinds = [f"{column} string" for column in table.columns] + [f"{ROW} long"]
+    kinds += [f"{name} {kind}" for name, (kind, _) in ADDED.items()] + [f"{RESTS_ON} array<long>"]
+    return parts.mapInArrow(Scorer(binary, table.names), ", ".join(kinds))
+
+
+def top_rows(scores: DataFrame, entity: str | None, count: int) -> DataFrame:
+    """The highest rows, with those that their findings rest on and their entities' histories."""
+    top = scores.orderBy(sql.desc("mad_score"), ROW).limit(count).cache()
+    if entity is None:
+        return top
+    keyed = scores.withColumn("key", party(sql.col(entity)))
+    kin = keyed.join(sql.broadcast(top.select(party(sql.col(entity)).alias("key"))), "key", "semi")
+    short = kin.groupBy("key").count().where(sql.col("count") <= MOST_HISTORY)
+    wanted = top.select(ROW).union(top.select(sql.explode(RESTS_ON)))
+    wanted = wanted.union(kin.join(short, "key", "semi").select(ROW))
+    return scores.join(sql.broadcast(wanted), ROW, "semi")
 
 
 def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     words = sys.argv[1:]
     split = words.index("--") if "--" in words else len(words)
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("input", help="a CSV with a header, or Parquet; a file or a folder")
+    parser.add_argument("input", help="a file or folder of CSV with a header, Parquet, JSON or ORC")
     parser.add_argument("output", help="a new folder for the scores, anywhere Spark can write")
+    parser.add_argument(
+        "--entity", help="judge each row among the earlier rows of this column's value"
+    )
     parser.add_argument("--review", type=Path, help="a local folder for the model and the top rows")
     parser.add_argument("--format", choices=["csv", "parquet", "json", "orc"])
     parser.add_argument("--delimiter", default=",")
@@ -149,26 +289,30 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
 
 def main() -> None:
     args, flags = parse_arguments()
-    spark = SparkSession.builder.appName("mad").getOrCreate()
-    table = read_table(spark, args)
-    args.review.mkdir(parents=True, exist_ok=True)
     model, top, scores = args.review / MODEL, args.review / "top.csv", f"{args.output}/scores"
     if model.exists():
         sys.exit(f"{model} is from an earlier run; choose another output or --review folder")
+    spark = SparkSession.builder.appName("mad").getOrCreate()
+    table = read_table(spark, args)
+    if args.entity and args.entity not in table.names:
+        sys.exit(f"--entity {args.entity} is no column; choose one of {', '.join(table.names)}")
+    entity = table.columns[table.names.index(args.entity)] if args.entity else None
+    args.review.mkdir(parents=True, exist_ok=True)
     if args.model:
         shutil.copyfile(args.model, model)
     else:
-        fit(table, model, args, flags)
+        context = ["--entity", args.entity, "--within", args.entity] if entity else ["--no-context"]
+        sample = draw_sample(table, entity, args.sample)
+        fit(table, sample, args.mad, ["-o", model, *context, *flags])
     for file in (args.mad, model):
         spark.sparkContext.addFile(str(file.absolute()))
 
-    added = [StructField(f"mad_{name}", kind) for name, kind in FINDINGS.items()]
-    rows = table.rdd.mapPartitions(partial(score_partition, args.mad.name, table.columns))
-    schema = StructType([*table.schema.fields, *added])
-    # Checking every cell's type in Python would take a fifth of the job.
-    spark.createDataFrame(rows, schema, verifySchema=False).write.parquet(scores)
-    best = spark.read.parquet(scores).orderBy(sql.desc("mad_score")).limit(args.top).collect()
-    save_csv(top, table.columns, (row[: len(table.columns)] for row in best))
+    added = [ROW, *ADDED, RESTS_ON]
+    part_cells = int(spark.conf.get("spark.mad.partCells", None) or PART_CELLS)
+    scored = score(table, entity, args.mad.name, part_cells)
+    scored.toDF(*table.names, *added).write.parquet(scores)
+    written = spark.read.parquet(scores).toDF(*table.columns, *added)
+    save_csv(top, table, top_rows(written, entity, args.top))
     print(f"scores are in {scores}; to review the top rows: mad {top} --model {model}")
 
 

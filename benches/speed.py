@@ -1,6 +1,6 @@
 """Measures `mad` beside its peers, in one run, on Linux.
 
-    python benches/speed.py cover.csv.gz [score] [review] [console] [growth] [bridge] [spark]
+    python benches/speed.py cover.csv.gz [score payments review console growth bridge spark]
 
 The table is ADBench's cover, or any numeric CSV whose last column is a 0/1 label.
 It needs pyod, coniferest, pandas, pyte and pyspark.
@@ -22,7 +22,7 @@ import pandas
 from console import Console
 
 HERE = Path(__file__).resolve().parent
-PARTS = ["score", "review", "console", "growth", "bridge", "spark"]
+PARTS = ["score", "payments", "review", "console", "growth", "bridge", "spark"]
 # Each size of table, and the one with a tenth of its rows or columns.
 SIZES = {
     (300_000, 10): None,
@@ -49,6 +49,23 @@ def measure(*command: Word, runs: int = 1) -> tuple[float, float]:
 
 def spread(seconds: Sequence[float]) -> str:
     return f"median {1e3 * median(seconds):.1f} ms, p99 {1e3 * quantiles(seconds, n=100, method='inclusive')[-1]:.1f} ms"
+
+
+def card_payments(rows: int) -> pandas.DataFrame:
+    """Ninety days, with a card for every 20 rows and a shop for every 500."""
+    rng = numpy.random.default_rng(0)
+    seconds = numpy.sort(rng.integers(0, 90 * 86_400, rows)).astype("timedelta64[s]")
+    shops = rng.integers(0, rows // 500, rows)
+    prices = rng.normal(3, 0.8, rows // 500)[shops] + rng.normal(0, 0.5, rows)
+    return pandas.DataFrame(
+        {
+            "id": numpy.arange(1, rows + 1),
+            "paid_at": numpy.datetime64("2026-01-01") + seconds,
+            "card": "C" + pandas.Series(rng.integers(0, rows // 20, rows)).astype(str),
+            "shop": "S" + pandas.Series(shops).astype(str),
+            "amount": numpy.exp(prices).round(2),
+        }
+    )
 
 
 class Bench:
@@ -81,6 +98,22 @@ class Bench:
             seconds, memory = self.scoring(self.table, "--model", model, "--threads", threads)
             print(f"--model --threads {threads}: {seconds:.2f} s, {memory:.0f} MiB")
 
+    def payments(self) -> None:
+        table, full = self.folder / "payments.csv", card_payments(1_000_000)
+        full.to_csv(table, index=False)
+        seconds, memory = self.scoring(table, runs=3)
+        theirs, peak = measure(sys.executable, HERE / "peers.py", "rolling", table, self.out)
+        print(f"1,000,000 payments: {seconds:.2f} s, {memory:.0f} MiB")
+        ratios = f"{theirs / seconds:.1f}x mad's time, {peak / memory:.1f}x its memory"
+        print(f"rolling windows and a forest: {theirs:.2f} s, {peak:.0f} MiB; {ratios}")
+        for name, frame in {
+            "a tenth of the rows": card_payments(100_000),
+            "one card in half the rows": full.assign(card=full.card.where(full.id % 2 == 0, "C1")),
+            "all at one instant": full.assign(paid_at=full.paid_at[0]),
+        }.items():
+            frame.to_csv(table, index=False)
+            print(f"{name}: {self.scoring(table, runs=3)[0] / seconds:.3f}x the time")
+
     def decide(self, table: Path, decisions: int) -> list[float]:
         """The seconds from each decision to the next row."""
         command: list[Word] = [self.mad, "review", table, "--json", "-q"]
@@ -101,12 +134,15 @@ class Bench:
         early = self.decide(self.table, 100)
         # Decisions belong to rows, so the next ones can be made quickly on a part of the table.
         part = self.folder / "part.csv"
-        self.frame.head(2000).to_csv(part, index=False)
-        self.decide(part, 1900)
+        self.frame.head(6000).to_csv(part, index=False)
+        self.decide(part, 400)
+        middle = self.decide(self.table, 20)
+        self.decide(part, 4480)
         late = self.decide(self.table, 20)
         peer: list[Word] = [sys.executable, HERE / "peers.py", "aad", self.table, self.out]
         theirs = float(subprocess.check_output(peer))
-        print(f"decisions 1-100: {spread(early)}; after 2,000: {spread(late)}")
+        for name, waits in {"1-100": early, "after 500": middle, "after 5,000": late}.items():
+            print(f"decisions {name}: {spread(waits)}")
         print(f"coniferest AAD: {theirs:.2f} s a decision; {theirs / median(early):.0f}x mad's")
 
     def console(self) -> None:
@@ -181,7 +217,9 @@ class Bench:
             submit += ["--conf", "spark.log.level=ERROR", HERE.parent / "assets/spark_job.py"]
             seconds.append(measure(*submit, table, out, "--mad", self.mad, "--", "-q")[0])
         each = 1e6 * cores * (seconds[1] - seconds[0]) / (10 * len(self.frame))
-        print(f"Spark: {seconds[0]:.0f} s and {seconds[1]:.0f} s; {each:.0f} core-µs a row")
+        alone = self.scoring(table, "--model", out / "mad.model", "--threads", "1")[0]
+        own = 1e6 * alone / (12 * len(self.frame))
+        print(f"Spark: {each:.1f} core-µs a row, {each / own:.1f}x mad's own {own:.1f}")
 
 
 TIMED_MODEL = """

@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use anyhow::Result;
 use foldhash::HashSet;
 
-use super::kit::tree::{self, Growth, Tree};
+use super::kit::forest::Forest;
+use super::kit::tree::{Growth, Tree};
 use super::registry::{Builtin, Setting, Settings};
 use super::{Block, RawScores, Training};
 use forust_ml::GradientBooster;
@@ -15,7 +16,7 @@ const BINS: usize = 16_384;
 const BINS_PER_COLUMN: RangeInclusive<usize> = 32..=256;
 
 /// Each member's starting log-odds and trees.
-pub struct Boosting(pub Vec<(f32, Vec<Tree>)>);
+pub struct Boosting(pub Vec<(f32, Forest)>);
 
 fn flattened(grown: &forust_ml::tree::Tree) -> Tree {
     Tree::grow(0, |index: usize, _| {
@@ -90,15 +91,14 @@ impl Builtin for Boosting {
             )?;
             Ok((
                 booster.base_score as f32,
-                booster.trees.iter().map(flattened).collect(),
+                Forest::new(booster.trees.iter().map(flattened).collect()),
             ))
         });
         members.map(Self)
     }
 
     fn score(&self, block: &Block, evidence: bool) -> RawScores {
-        block.poll(&self.0, evidence, |(start, trees), attributions| {
-            tree::sum(trees, block, attributions)
+        block.poll(&self.0, evidence, |(start, forest), attributions| { forest.sum(block, attributions)
                 .iter()
                 .map(|sum| start + sum)
                 .collect()

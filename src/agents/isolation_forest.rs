@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::kit::forest::Forest;
 use super::kit::lanes::flat;
 use super::kit::tree::{self, Growth, Tree};
 use super::registry::{Builtin, Setting, Settings};
@@ -11,7 +12,7 @@ use rayon::prelude::*;
 
 /// The trees, and each feature's range in training.
 pub struct IsolationForest {
-    pub trees: Vec<Tree>,
+    pub forest: Forest,
     pub ranges: Vec<(f32, f32)>,
 }
 
@@ -77,13 +78,13 @@ impl Builtin for IsolationForest {
             }
         }
         Ok(Self {
-            trees: trees.collect(),
+            forest: Forest::new(trees.collect()),
             ranges,
         })
     }
 
     fn score(&self, block: &Block, evidence: bool) -> RawScores {
-        let mut raw = tree::poll(&self.trees, block, evidence);
+        let mut raw = self.forest.poll(block, evidence);
         // No cut falls outside the training range, so what lies beyond it is added here.
         for (feature, (values, (low, high))) in flat(&block.columns)
             .chunks_exact(block.rows())
@@ -98,7 +99,7 @@ impl Builtin for IsolationForest {
                 let beyond = (value - high).max(low - value);
                 raw.scores[row] += beyond;
                 if evidence {
-                    raw.attributions[(feature, row)] += beyond * self.trees.len() as f32;
+                    raw.attributions[(feature, row)] += beyond * self.forest.trees().len() as f32;
                 }
             }
         }

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::Uncertainty;
 
+use super::kit::forest::Forest;
 use super::kit::tree::{self, Growth, Tree};
 use super::registry::{Builtin, Setting, Settings};
 use super::{Block, RawScores, Training};
@@ -15,7 +16,7 @@ use rayon::prelude::*;
 const SMOOTHING: f32 = 0.004;
 
 /// Trees whose leaves hold their share of anomalies.
-pub struct RandomForest(pub Vec<Tree>);
+pub struct RandomForest(pub Forest);
 
 /// The Gini impurity of a split, weighted by rows.
 fn impurity(normal: &[f32], anomalous: &[f32], threshold: f32) -> f32 {
@@ -104,11 +105,11 @@ impl Builtin for RandomForest {
                 &mut training.rng(index),
             )
         });
-        Ok(Self(trees.collect()))
+        Ok(Self(Forest::new(trees.collect())))
     }
 
     fn score(&self, block: &Block, evidence: bool) -> RawScores {
-        let mut raw = tree::poll(&self.0, block, evidence);
+        let mut raw = self.0.poll(block, evidence);
 
         if let Uncertainty::Spread(errors) = &mut raw.uncertainty {
             for (error, &vote) in errors.iter_mut().zip(&raw.scores) {

@@ -23,6 +23,9 @@ pub struct Args {
     /// The model file to write
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
+    /// Let a row see only the rows of this entity, so that a table can be scored in parts
+    #[arg(long, value_name = "COL", help_heading = "Context", conflicts_with_all = ["reviewed", "store"])]
+    within: Option<String>,
     #[command(flatten)]
     common: Common,
 }
@@ -34,7 +37,8 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         bail_usage!("a model flags by --alpha; give --top when scoring");
     }
     common.check_output(&args.files, Some(&args.output))?;
-    let opening = common.opening(&args.files, config)?;
+    let mut opening = common.opening(&args.files, config)?;
+    opening.job.settings.within = args.within;
     if !opening.rules.is_empty() {
         status.note("a model holds no rules; give --rules again when scoring");
     }

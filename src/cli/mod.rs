@@ -2,6 +2,7 @@
 
 mod agents;
 mod args;
+mod assets;
 mod config;
 mod console;
 mod debate;
@@ -69,6 +70,8 @@ enum Command {
     Eval(eval::Args),
     /// List the built-in agents and their settings
     Agents,
+    /// Write the Spark job and the example pools into a folder
+    Assets { folder: std::path::PathBuf },
     /// Print the default config.toml
     Config,
     /// Print a completion script for a shell
@@ -136,6 +139,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Inspect(args) => inspect::run(args),
         Command::Debate(args) => debate::run(&args),
         Command::Agents => output::write(None, agents::list),
+        Command::Assets { folder } => assets::write(&folder),
         Command::Config => print(config::DEFAULT.as_bytes()),
         Command::Man => print(&manual()?),
         Command::Completions { shell } => {

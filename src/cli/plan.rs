@@ -95,6 +95,7 @@ impl PoolArgs {
             flagging: Flagging::new(self.alpha.or(defaults.alpha), top)?,
             seed: self.seed.or(defaults.seed).unwrap_or(0),
             lenient: false,
+            within: None,
         })
     }
 }

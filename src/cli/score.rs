@@ -37,6 +37,9 @@ pub struct Args {
     /// Add the input's columns
     #[arg(long)]
     with_columns: bool,
+    /// Add the other rows that each explanation's findings rest on, as mad_rests_on
+    #[arg(long)]
+    with_rows: bool,
     #[command(flatten)]
     style: StyleArgs,
     #[command(flatten)]
@@ -64,6 +67,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         format,
         agents: args.with_agents,
         columns: args.with_columns,
+        other_rows: args.with_rows,
         style: args.style.style(config),
     };
     if opening.job.model.is_some() && !common.uses_decisions() && common.top.is_none() {

@@ -10,7 +10,7 @@ use polars::prelude::{Column, DataFrame, ParquetWriter};
 use rayon::prelude::*;
 use serde_json::json;
 
-use crate::explain::RowScore;
+use crate::explain::{Reason, RowScore};
 use crate::model::Analysis;
 use crate::report::export::Style;
 use crate::review::History;
@@ -26,6 +26,7 @@ const OWN_COLUMNS: [&str; 7] = [
 ];
 /// They come after all others, so that none of those moves.
 const LAST_COLUMNS: [&str; 2] = ["mad_finding", "mad_case"];
+const RESTS_ON: &str = "mad_rests_on";
 const CHUNK_ROWS: usize = 4096;
 
 /// The form that scores are written in.
@@ -56,6 +57,7 @@ pub struct Layout {
     pub format: Format,
     pub agents: bool,
     pub columns: bool,
+    pub other_rows: bool,
     pub style: Style,
 }
 
@@ -76,6 +78,7 @@ struct Batch<'a> {
     cases: &'a [Option<usize>],
     inputs: Vec<(String, usize)>,
     agents: Vec<(String, usize)>,
+    has_other_rows: bool,
 }
 
 impl<'a> ScoreWriter<'a> {
@@ -173,7 +176,17 @@ impl<'a> Batch<'a> {
             cases,
             inputs,
             agents,
+            has_other_rows: layout.other_rows,
         }
+    }
+
+    /// Row numbers with spaces between them, if the column is wanted.
+    fn rests_on(&self, row: usize, row_score: &RowScore) -> Option<String> {
+        if !self.has_other_rows || row_score.explanation.is_empty() {
+            return self.has_other_rows.then(String::new);
+        }
+        let rows = Reason::of_row(self.analysis, row).other_rows();
+        Some(rows.iter().map(usize::to_string).collect::<Vec<_>>().join(" "))
     }
 
     fn case_number(&self, row: usize) -> Option<i64> {
@@ -202,6 +215,7 @@ impl<'a> Batch<'a> {
                 .into_iter()
                 .chain(added)
                 .chain(LAST_COLUMNS.map(Cow::from))
+                .chain(self.has_other_rows.then_some(RESTS_ON.into()))
                 .map(Cow::into_owned),
         )?;
         Ok(writer.into_inner()?)
@@ -228,7 +242,9 @@ impl<'a> Batch<'a> {
                 )
             })?;
             let case = self.case_number(*row).map(|number| number.to_string());
-            writer.write_record([&row_score.mad_finding, &case.unwrap_or_default()])?;
+            writer.write_field(&row_score.mad_finding)?;
+            writer.write_field(case.unwrap_or_default())?;
+            writer.write_record(self.rests_on(*row, row_score))?;
         }
         Ok(writer.into_inner()?)
     }
@@ -243,6 +259,8 @@ impl<'a> Batch<'a> {
             added: serde_json::Map<String, serde_json::Value>,
             mad_finding: &'a str,
             mad_case: Option<i64>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            mad_rests_on: Option<String>,
         }
         let mut text = Vec::new();
         for (row, row_score) in row_scores {
@@ -265,6 +283,7 @@ impl<'a> Batch<'a> {
                     added,
                     mad_finding: &row_score.mad_finding,
                     mad_case: self.case_number(*row),
+                    mad_rests_on: self.rests_on(*row, row_score),
                 },
             )?;
             text.push(b'\n');
@@ -342,6 +361,10 @@ impl<'a> Batch<'a> {
             case.into(),
             each(row_scores, |row, _| self.case_number(row)),
         ));
+        if self.has_other_rows {
+            let rows = each(row_scores, |row, row_score| self.rests_on(row, row_score));
+            columns.push(Column::new(RESTS_ON.into(), rows));
+        }
         Ok(DataFrame::new(row_scores.len(), columns)?)
     }
 }
@@ -351,6 +374,7 @@ fn free_name(names: &[String], column: usize, agents: &[(String, usize)]) -> Str
     let mut name = names[column].clone();
     while OWN_COLUMNS.contains(&name.as_str())
         || LAST_COLUMNS.contains(&name.as_str())
+        || name == RESTS_ON
         || agents.iter().any(|(agent, _)| *agent == name)
         || (name != names[column] && names.contains(&name))
     {

@@ -66,6 +66,8 @@ pub struct Fields {
     pub dates: Vec<String>,
     pub texts: Vec<String>,
     pub clock: Option<Clock>,
+    /// The entity whose own rows are all that a row sees, if there is one.
+    pub within: Option<usize>,
 }
 
 /// A row's time.
@@ -79,7 +81,7 @@ pub struct Time {
 
 impl Fields {
     /// `None` for a table with no entity, time or text.
-    pub fn choose(frame: &Frame) -> Option<Self> {
+    pub fn choose(frame: &Frame, within: Option<&str>) -> Option<Self> {
         let subject = &frame.subject;
         let texts: Vec<String> = by_content(frame, |column| is_prose(frame, column))
             .into_iter()
@@ -101,8 +103,10 @@ impl Fields {
             frame.columns[column].role == Role::Date
                 && frame.range(column).is_some_and(|(_, high)| high >= DAY)
         });
+        let keys = keys(frame, clock.as_ref(), within);
         Some(Self {
-            keys: keys(frame, clock.as_ref()),
+            within: keys.iter().position(|key| Some(key.column.as_str()) == within),
+            keys,
             numbers,
             has_amount: subject.amount.is_some(),
             dates: dates.into_iter().take(MOST_DATES).collect(),
@@ -203,7 +207,7 @@ fn kind_of(frame: &Frame, column: usize) -> Option<KeyKind> {
     }
 }
 
-fn keys(frame: &Frame, clock: Option<&Clock>) -> Vec<Key> {
+fn keys(frame: &Frame, clock: Option<&Clock>, within: Option<&str>) -> Vec<Key> {
     let mut keys = Vec::new();
     let mut categories = MOST_CATEGORIES;
     for kind in [
@@ -218,9 +222,9 @@ fn keys(frame: &Frame, clock: Option<&Clock>) -> Vec<Key> {
             KeyKind::Reference => MOST_REFERENCES,
             _ => 1,
         };
-        for column in by_content(frame, |column| kind_of(frame, column) == Some(kind))
-            .into_iter()
-            .take(room)
+        let mut columns = by_content(frame, |column| kind_of(frame, column) == Some(kind));
+        columns.sort_by_key(|column| Some(column.as_str()) != within);
+        for column in columns.into_iter().take(room)
         {
             categories = categories.saturating_sub(1);
             keys.extend((kind == KeyKind::Document).then(|| Key {

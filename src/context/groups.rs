@@ -38,6 +38,12 @@ impl Grouping {
         }
     }
 
+    /// The same, parted further by an entity if one is given.
+    pub(super) fn within(mut self, entity: Option<usize>) -> Self {
+        self.keys.extend(entity.filter(|key| !self.keys.contains(key)));
+        self
+    }
+
     /// The hash that an event's group is filed under.
     pub fn key_of(&self, events: &Events, event: usize) -> Option<u64> {
         let mut group = events.group_key(&self.keys, event)?;

@@ -153,11 +153,12 @@ impl Context {
         frame: &Frame,
         specialties: &[Specialty],
         reach: Reach,
+        within: Option<&str>,
     ) -> (Self, Scene, Array2<f32>) {
         let fields = if specialties.is_empty() {
             None
         } else {
-            Fields::choose(frame)
+            Fields::choose(frame, within)
         };
         let Some(fields) = fields.map(Arc::new) else {
             return (
@@ -173,7 +174,8 @@ impl Context {
             .collect();
         let mut signals = Vec::new();
         let mut columns = Vec::new();
-        for (specialty, proposed) in specialties.iter().zip(proposals) {
+        for (specialty, mut proposed) in specialties.iter().zip(proposals) {
+            proposed.retain(|signal| stays_within(signal.as_ref(), &fields));
             let rivals = proposed.len();
             for signal in proposed {
                 let surprises = scene.surprises(signal.as_ref(), frame);
@@ -291,6 +293,13 @@ impl Context {
             text,
         })
     }
+}
+
+/// Whether a signal still means the same when a row sees only the rows of its own entity.
+fn stays_within(signal: &dyn Signal, fields: &Fields) -> bool {
+    let main = signal.groupings(fields).into_iter().next();
+    let confined = fields.within.zip(main);
+    confined.is_none_or(|(entity, main)| main.by_cells || main.keys.contains(&entity))
 }
 
 fn by_row(columns: &[Vec<f32>], rows: usize) -> Array2<f32> {

@@ -230,8 +230,8 @@ impl Scene {
     pub(super) fn groups_of(&self, signal: &dyn Signal) -> Vec<Arc<Groups>> {
         signal
             .groupings(&self.fields)
-            .iter()
-            .map(|grouping| self.groups(grouping))
+            .into_iter()
+            .map(|grouping| self.groups(&grouping.within(self.fields.within)))
             .collect()
     }
 
@@ -387,8 +387,12 @@ impl<'a> Standpoint<'a> {
     {
         let (mut events, mut own) = groups.of(self.event)?;
         if self.looks_back() {
-            let first = events[..own]
-                .partition_point(|&other| other as usize + MOST_REMEMBERED < self.event);
+            let is_forgotten = |&other: &u32| other as usize + MOST_REMEMBERED < self.event;
+            let first = match self.fields().within {
+                // How many rows other entities have in between must make no difference.
+                Some(_) => own.saturating_sub(MOST_REMEMBERED),
+                None => events[..own].partition_point(is_forgotten),
+            };
             events = &events[first..=own];
             own -= first;
         }

@@ -51,6 +51,14 @@ impl<'a> Reason<'a> {
         self.findings.first().filter(|_| self.is_led_by_finding)
     }
 
+    /// The other rows that any of its findings rests on, counted from 1.
+    pub fn other_rows(&self) -> Vec<usize> {
+        let mut rows: Vec<usize> = self.findings.iter().flat_map(|finding| &finding.rows).copied().collect();
+        rows.sort_unstable();
+        rows.dedup();
+        rows
+    }
+
     /// The inputs that push the score most, the main one first.
     pub fn causes(&self) -> Vec<usize> {
         let causes = &self.analysis.scores().causes[self.row];
@@ -124,7 +132,7 @@ pub fn meaning_of(kind: &str) -> Option<&'static str> {
         "repeat" => "the same thing twice",
         "split" => "several parts just under a limit",
         "pairing" => "values that rarely go together",
-        "gap" => "after an unusual silence",
+        "gap" => "an unusual time between two of its dates",
         "shape" => "written unlike the rest",
         "text" => "unusual wording",
         OUTLIER => "unusual values in the row itself",

@@ -12,10 +12,12 @@ use crate::agents::{Block, Detector, RawScores, Spec, Uncertainty};
 use crate::fault::contain;
 use crate::features::{Encoder, Matrix};
 use crate::note::{Note, Topic};
+use crate::numeric::extent;
 
 /// Built-in agents work best on what fits the cache; an external one pays for each request.
 const BLOCK_ROWS: usize = 256;
 const EXTERNAL_BLOCK_CELLS: usize = 400_000;
+const PROBED_ROWS: usize = 64;
 
 /// An agent could not be fitted or gave no sound answer.
 #[derive(Debug, thiserror::Error)]
@@ -164,6 +166,26 @@ impl FittedAgent {
         let scores =
             blocks.map(|rows| Ok(self.score(&Block::new(matrix.select(rows)), false)?.scores));
         Ok(scores.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// A warning if some of the rows score differently in a smaller batch. No built-in agent's do.
+    pub fn check_batches(&self, matrix: &Matrix) -> Result<Option<Note>> {
+        if self.is_builtin {
+            return Ok(None);
+        }
+        let rows: Vec<usize> = (0..matrix.rows().min(PROBED_ROWS)).collect();
+        let together = self.raw_scores(matrix, &rows)?;
+        let apart = self.raw_scores(matrix, &rows[..rows.len().div_ceil(4)])?;
+        let (low, high) = extent(together.iter().map(|&score| score.into()));
+        let rounding = 1e-3 * (high - low) + 1e-5 * high.abs().max(low.abs());
+        let mut gaps = together.iter().zip(&apart).map(|(a, b)| (a - b).abs());
+        Ok(gaps.any(|gap| f64::from(gap) > rounding).then(|| {
+            Note::general(format!(
+                "agent {} gave the same rows other scores in another batch, so a trace or a stream \
+                 may differ from mad score; make its score depend on the row alone",
+                self.name
+            ))
+        }))
     }
 
     pub fn answer(&self, question: &Question, encoder: &Encoder) -> Result<RawMessages> {

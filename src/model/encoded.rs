@@ -57,9 +57,10 @@ impl Encoding {
         reach: Reach,
         settings: &Settings,
     ) -> Result<Self> {
+        let within = settings.entity_within(frame)?;
         let (encoder, (context, scene, signals)) = rayon::join(
             || Encoder::fit(frame, rows),
-            || Context::fit(frame, &settings.specialties(), reach),
+            || Context::fit(frame, &settings.specialties(), reach, within),
         );
         let encoder = encoder.with_signals(context.columns(), protocol == Protocol::Supervised);
         let aligned = encoder.align(frame)?;

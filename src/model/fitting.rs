@@ -85,6 +85,7 @@ pub struct CrossFitted {
     pub agent: FittedAgent,
     pub reference: Reference,
     pub folds: Vec<FoldAnswer>,
+    warning: Option<Note>,
 }
 
 /// What an agent that was fitted without a fold makes of it.
@@ -99,7 +100,7 @@ pub struct CrossFit {
     pub agents: Vec<CrossFitted>,
     /// None without labels.
     folds: Vec<Vec<HeldOut>>,
-    /// Who sits out, and why.
+    /// Who sits out and why, and warnings about the others.
     pub notes: Vec<Note>,
 }
 
@@ -293,6 +294,7 @@ impl<'a> Fitter<'a> {
             }
         }
         Ok(CrossFitted {
+            warning: agent.check_batches(&self.whole.normal)?,
             agent,
             reference,
             folds,
@@ -314,7 +316,10 @@ impl CrossFit {
         let mut notes = Vec::new();
         for (spec, outcome) in specs.iter().zip(outcomes) {
             match outcome {
-                Ok(agent) => agents.push(agent),
+                Ok(mut agent) => {
+                    notes.extend(agent.warning.take());
+                    agents.push(agent);
+                }
                 Err(error) => notes.push(excuse(spec, error, settings.lenient)?),
             }
         }

@@ -7,7 +7,7 @@ use super::{Defaults, Protocol};
 use crate::agents::{KINDS, Kind, Spec};
 use crate::context::Specialty;
 use crate::debate::Params;
-use crate::features::Encoder;
+use crate::features::{Encoder, Frame};
 
 /// How raw scores become 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
@@ -66,6 +66,8 @@ pub struct Settings {
     pub seed: u64,
     /// Lets an external agent that fails sit out, as a built-in one always may.
     pub lenient: bool,
+    /// The entity whose own rows are all of a row's context, so that a table can be scored in parts.
+    pub within: Option<String>,
 }
 
 impl Protocol {
@@ -114,6 +116,18 @@ impl Settings {
             },
             ..self
         }
+    }
+
+    /// The name, in a table, of the entity that context stays within.
+    pub fn entity_within<'a>(&self, frame: &'a Frame) -> anyhow::Result<Option<&'a str>> {
+        let Some(given) = &self.within else {
+            return Ok(None);
+        };
+        let name = &frame.table.names[frame.table.find(given)?];
+        if frame.is_judged_alone || !frame.subject.is_entity(name) {
+            crate::fault::bail_usage!("--within needs an entity; give the column to --entity too");
+        }
+        Ok(Some(name))
     }
 
     /// The specialists whose signals are worked out: all, unless the user chose the pool.

@@ -196,10 +196,11 @@ saved_struct! {
         dates: Vec<String>,
         texts: Vec<String>,
         clock: Option<Clock>,
+        within: Option<usize>,
     }
     Key for live::Key { column: String, kind: KeyKind }
     Clock for live::Clock { columns: Vec<String>, is_counter: bool, has_bare_dates: bool }
-    Burst for burst::Burst { entity: usize, window: f64 }
+    Burst for burst::Burst { entity: usize, window: f64, since: f64 }
     Shared for shared::Shared { entity: usize, partner: Option<usize>, single: f64 }
     Usual for usual::Usual { quantity: Quantity, keys: Vec<usize>, norms: Lookup<Norm> }
     Quantity for usual::Quantity { number: usize, per: Option<usize>, by_ratio: bool }

@@ -86,8 +86,8 @@ saved_wrapper! {
     Copod(Marginals) for live::copod::Copod;
     Pca(Vec<Subspace>) for live::pca::Pca;
     Autoencoder(Vec<Network>) for live::autoencoder::Autoencoder;
-    Boosting(Vec<(f32, Vec<Tree>)>) for live::boosting::Boosting;
-    RandomForest(Vec<Tree>) for live::random_forest::RandomForest;
+    Boosting(Vec<(f32, Forest)>) for live::boosting::Boosting;
+    RandomForest(Forest) for live::random_forest::RandomForest;
     Svm(Vec<(Bumps, f32)>) for live::svm::Svm;
     Logistic(Vec<(Line, f32)>) for live::logistic::Logistic;
     Mlp(Vec<Network>) for live::mlp::Mlp;
@@ -97,7 +97,7 @@ saved_wrapper! {
 
 saved_struct! {
     IsolationForest for live::isolation_forest::IsolationForest {
-        trees: Vec<Tree>,
+        forest: Forest,
         ranges: Vec<(f32, f32)>,
     }
     Lof for live::lof::Lof { neighbours: Neighbours, radii: Vec<f32>, reaches: Vec<f32> }
@@ -146,8 +146,8 @@ saved_enum! {
 #[derive(Serialize, Deserialize)]
 pub struct Tree {
     nodes: Vec<Node>,
+    /// These two are never read.
     order: Vec<u32>,
-    /// Never read.
     depth: usize,
 }
 
@@ -157,7 +157,7 @@ impl Saved for Tree {
     fn save(live: &Self::Live) -> Self {
         Self {
             nodes: Saved::save(&live.nodes),
-            order: live.order.clone(),
+            order: Vec::new(),
             depth: 0,
         }
     }
@@ -165,7 +165,21 @@ impl Saved for Tree {
     fn restore(self) -> Result<Self::Live> {
         Ok(Self::Live {
             nodes: self.nodes.restore()?,
-            order: self.order,
-        })
+            })
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Forest(Vec<Tree>);
+
+impl Saved for Forest {
+    type Live = kit::forest::Forest;
+
+    fn save(live: &Self::Live) -> Self {
+        Self(live.trees().iter().map(Tree::save).collect())
+    }
+
+    fn restore(self) -> Result<Self::Live> {
+        self.0.restore().map(Self::Live::new)
     }
 }

@@ -155,6 +155,59 @@ fn a_refused_form_of_request_is_given_up_for_good() {
     );
 }
 
+fn critique_text(summary: &str) -> String {
+    json!({"summary": summary, "agents": [], "conflicts": []}).to_string()
+}
+
+#[test]
+fn the_answer_is_found_after_thinking_and_under_any_word_for_the_end() {
+    let home = Home::new();
+    let [draft, answer] = ["Draft", "Settled"].map(critique_text);
+    let parts = json!([{"type": "thinking", "thinking": [{"text": draft}]}, {"type": "text", "text": answer}]);
+    for reply in [
+        completion(json!(format!("<think>{draft}</think>\n{answer}")), "eos"),
+        completion(json!(format!("{draft} no</think>{answer}")), "eos_token"),
+        completion(parts, "stop"),
+    ] {
+        let trace = home.ok(&format!("trace t.csv --row 1 --json {}", serve(vec![reply]).0), "");
+        assert_eq!(json(&trace)["critique"]["summary"], "Settled");
+    }
+}
+
+#[test]
+fn a_model_that_thinks_past_the_cap_gets_as_much_room_as_the_server_has() {
+    let (flags, requests) = serve(vec![
+        completion(json!(""), "length"),
+        (400, json!({"error": "'max_tokens' is too large: 25000"}).to_string()),
+        sound_reply(),
+    ]);
+    let trace = Home::new().ok(&format!("trace t.csv --row 184 {flags}"), "");
+    assert!(trace.contains("Plausible"));
+    let caps = requests.iter().map(|sent| json(&sent[sent.find('{').unwrap()..])["max_tokens"].as_u64());
+    assert_eq!(caps.collect::<Vec<_>>(), [Some(2000), Some(25_000), None]);
+}
+
+#[test]
+fn an_error_inside_a_200_is_retried_or_told_like_any_other() {
+    let late = |code: u16, message: &str| (200, json!({"error": {"code": code, "message": message}}).to_string());
+    let flags = serve(vec![late(502, "upstream"), late(402, "no credit left")]).0;
+    let home = Home::new();
+    let run = finish(&mut home.command(&format!("trace t.csv --row 1 {flags}")), "");
+    assert!(run.err.contains("status 402: no credit left"), "{}", run.err);
+}
+
+#[test]
+fn an_azure_deployment_keeps_its_query_and_gets_the_key_in_its_own_header() {
+    let home = Home::new();
+    let (flags, requests) = serve(vec![sound_reply()]);
+    let flags = flags.replace("/v1", "/openai/deployments/d?api-version=2024-10-21");
+    let mut command = home.command(&format!("trace t.csv --row 184 {flags}"));
+    assert!(finish(command.env("MAD_CRITIC_KEY", KEY), "").out.contains("Plausible"));
+    let sent = requests.recv().unwrap();
+    assert!(sent.starts_with("POST /openai/deployments/d/chat/completions?api-version=2024-10-21 "));
+    assert!(sent.contains(&format!("api-key: {KEY}")) && !sent.contains("Bearer"));
+}
+
 #[test]
 fn a_local_server_is_not_reached_through_a_proxy() {
     let home = Home::new();
@@ -180,7 +233,8 @@ fn a_broken_server_costs_one_line_and_the_trace_still_prints() {
     let cases = [
         vec![(500, format!("bad key {KEY}")); 4],
         vec![completion(json!(null), "stop")],
-        vec![completion(json!("{\"summ"), "length")],
+        vec![completion(json!("{\"summ"), "length"); 2],
+        vec![completion(json!(format!("<think>{}", critique_text("Draft"))), "stop")],
         vec![completion(json!("Sure!"), "stop")],
         vec![(200, "<html>".into())],
         vec![(0, String::new())],

@@ -26,10 +26,10 @@ def mad(tmp_path, monkeypatch):
     for variable in ("XDG_DATA_HOME", "XDG_CONFIG_HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(variable, str(tmp_path))
 
-    def run(words, status=0):
+    def run(words, status=0, notes=False):
         done = subprocess.run([MAD, *words.split()], capture_output=True, text=True, check=False)
         assert done.returncode == status, done.stderr
-        return done.stderr if status else done.stdout
+        return done.stderr if status or notes else done.stdout
 
     return run
 

@@ -47,6 +47,51 @@ def test_higher_means_stranger_whatever_the_library(mad, name):
     assert roc_auc_score(TRUTH, scores(mad("score t.csv --model m --pool p.toml"))) > 0.85
 
 
+def nested(name, params=""):
+    return f'{{ class = "{name}", params = {{ {params} }} }}'
+
+
+SCALER = f'["scale", {nested("sklearn.preprocessing.StandardScaler")}]'
+FOREST = nested("sklearn.ensemble.RandomForestClassifier", "n_estimators = 10")
+LINEAR = nested("sklearn.linear_model.LogisticRegression", "class_weight = { 0 = 1, 1 = 5 }")
+MEMBERS = f'estimators = [["forest", {FOREST}], ["linear", {LINEAR}]]'
+
+
+def pipeline(last):
+    return "sklearn.pipeline.Pipeline", f'steps = [{SCALER}, ["last", {last}]]'
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        pipeline(FOREST),
+        pipeline(nested("sklearn.neighbors.LocalOutlierFactor")),
+        pipeline(nested("pyod.models.knn.KNN")),
+        ("sklearn.ensemble.VotingClassifier", f'{MEMBERS}, voting = "soft"'),
+        ("sklearn.ensemble.VotingClassifier", MEMBERS),
+        ("sklearn.ensemble.StackingClassifier", f"{MEMBERS}, cv = 2"),
+        (
+            "sklearn.model_selection.GridSearchCV",
+            f"estimator = {nested(*pipeline(LINEAR))}, param_grid = {{ last__C = [0.1, 1.0] }}",
+        ),
+    ],
+)
+def test_nested_estimators_are_built_and_score_the_right_way_up(mad, name, params):
+    pool = f'[[agent]]\nkind = "python"\nclass = "{name}"\nparams = {{ {params} }}\n'
+    Path("p.toml").write_text(pool)
+    mad("fit t.csv --label label --pool p.toml --normaliser tail -o m")
+    assert roc_auc_score(TRUTH, scores(mad("score t.csv --model m --pool p.toml"))) > 0.85
+
+
+def test_only_an_agent_whose_scores_depend_on_the_batch_gets_a_warning(mad, monkeypatch):
+    Path("counted.py").write_text(COUNTED_MODEL)
+    Path("centred.py").write_text(COUNTED_MODEL.replace("abs(rows)", "abs(rows - rows.mean(0))"))
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    for name, is_warned in [("counted.Model", False), ("centred.Model", True)]:
+        write_pool(name)
+        assert ("in another batch" in mad("score t.csv --pool p.toml", notes=True)) == is_warned
+
+
 def test_a_mixed_pool_debates_and_blames_the_right_column(mad):
     write_pool("pyod.models.ecod.ECOD", "xgboost.XGBClassifier", builtin=["knn"])
     trace = json.loads(mad("trace t.csv --train t.csv --label label --pool p.toml --row 11 --json"))

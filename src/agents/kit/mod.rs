@@ -3,12 +3,14 @@
 
 pub mod clusters;
 pub mod ellipsoid;
+pub mod forest;
 pub mod lanes;
 pub mod margin;
 pub mod marginal;
 pub mod neighbours;
 pub mod network;
 pub mod rbf;
+mod sweep;
 pub mod tree;
 
 use ndarray::Array2;

@@ -18,6 +18,8 @@ const WINDOWS_IN_STEPS: [f64; 2] = [1.0, 10.0];
 pub struct Burst {
     pub entity: usize,
     pub window: f64,
+    /// When the table began.
+    pub since: f64,
 }
 
 impl Question for Burst {
@@ -41,7 +43,7 @@ impl Question for Burst {
             let fitting = windows
                 .iter()
                 .filter(|&&window| span >= 4.0 * window && (has_times || window >= DAY));
-            signals.extend(fitting.map(|&window| Self { entity, window }));
+            signals.extend(fitting.map(|&window| Self { entity, window, since: first }));
         }
         boxed(signals)
     }
@@ -57,6 +59,11 @@ impl Burst {
         let own = at.peers(0)?;
         let table = at.peers(1)?;
         let is_established = own.len() >= ESTABLISHED && own.span() >= self.window;
+        if at.fields().within.is_some() {
+            // The table's traffic cannot be seen, so it is taken to be even.
+            let start = own.time(0).min(if is_established { f64::MAX } else { self.since });
+            return Some((own.len() - 1) as f64 * (self.window / (at.time() - start)).min(1.0));
+        }
         let all = if is_established {
             table.between(own.time(0), own.time(own.len() - 1)).len()
         } else {

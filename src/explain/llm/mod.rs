@@ -1,11 +1,13 @@
 //! A language model as critic, through any OpenAI-compatible server. It never changes a score.
 
 mod brief;
+mod endpoint;
+mod reply;
 mod server;
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Result, anyhow};
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +16,7 @@ use crate::fault::bail_usage;
 use crate::model::Analysis;
 use crate::text::clip;
 use brief::Brief;
+use endpoint::Endpoint;
 use server::Server;
 
 const KEY_VARIABLE: &str = "MAD_CRITIC_KEY";
@@ -98,7 +101,7 @@ impl Critic {
             bail_usage!("--critic needs --critic-model, the name of a model on that server")
         };
         Ok(Self(Server {
-            url: url.trim_end_matches('/').to_owned(),
+            endpoint: Endpoint::new(url),
             model: model.to_owned(),
             key: std::env::var(KEY_VARIABLE)
                 .ok()
@@ -134,30 +137,7 @@ impl Critic {
     fn ask(&self, brief: &Brief) -> Result<Critique> {
         let started = Instant::now();
         let reply = self.0.complete(brief)?;
-        let choice = &reply["choices"][0];
-        ensure!(
-            choice["message"]["refusal"]
-                .as_str()
-                .is_none_or(str::is_empty),
-            "it refused"
-        );
-        ensure!(
-            choice["finish_reason"] == "stop",
-            "its reply was not finished (finish_reason {})",
-            choice["finish_reason"]
-        );
-        let content = choice["message"]["content"]
-            .as_str()
-            .context("its reply was empty")?;
-        // A server that ignores the schema may wrap the object in prose or a code fence.
-        let object = content
-            .find('{')
-            .zip(content.rfind('}'))
-            .and_then(|(start, end)| content.get(start..=end));
-        // Some grammars let a raw line break into a string, which JSON does not.
-        let mut critique: Critique = object
-            .and_then(|object| serde_json::from_str(&object.replace(|c| c < ' ', " ")).ok())
-            .context("its reply was not the JSON that was asked for")?;
+        let mut critique: Critique = reply.answer()?;
         let mut judged = HashSet::default();
         critique.agents.retain(|one| {
             brief.agents.contains(&one.agent)
@@ -181,7 +161,7 @@ impl Critic {
         Ok(Critique {
             model: clip(&self.0.model, 40),
             seconds: started.elapsed().as_secs_f64(),
-            tokens: reply["usage"]["total_tokens"].as_u64(),
+            tokens: reply.tokens(),
             ..critique
         })
     }

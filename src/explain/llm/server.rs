@@ -1,23 +1,28 @@
 //! Talks to an OpenAI-compatible server: retries a busy one, and rewords a request that is refused.
 
-use std::net::IpAddr;
+
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, bail};
 use serde_json::{Value, json};
 
+use ureq::tls::{RootCerts, TlsConfig};
+
 use super::brief::Brief;
+use super::endpoint::{Endpoint, SYSTEM_ROOTS};
+use super::reply::Reply;
 
 const ATTEMPTS: u32 = 4;
-/// Far more than a critique takes, since some models think before they answer.
-const MOST_TOKENS: u32 = 2000;
+const TOKENS_TO_ANSWER: u32 = 2000;
+/// A reasoning model's thinking counts against the cap; OpenAI advises this much room for it.
+const TOKENS_TO_THINK: u32 = 25_000;
 const REPLY_BYTES: u64 = 1 << 20;
 
 /// Where the critic is, and what it has refused so far.
 #[derive(Clone)]
 pub struct Server {
-    pub url: String,
+    pub endpoint: Endpoint,
     pub model: String,
     pub key: Option<String>,
     pub timeout: Duration,
@@ -32,6 +37,17 @@ pub struct Concessions {
     own_temperature: bool,
     unbounded: bool,
     format: Format,
+    cap: Cap,
+}
+
+/// How many tokens a reply may take.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Cap {
+    #[default]
+    ToAnswer,
+    ToThink,
+    /// For a model that thinks, on a server with less room than that.
+    Unstated,
 }
 
 /// The ways to ask for JSON, from the strictest down.
@@ -49,11 +65,16 @@ impl Concessions {
     fn request(self, model: &str, brief: &Brief) -> Value {
         let mut body = json!({"model": model, "messages": brief.messages()});
         let schema = brief.schema(!self.unbounded);
-        body[if self.completion_tokens {
+        let cap_field = if self.completion_tokens {
             "max_completion_tokens"
         } else {
             "max_tokens"
-        }] = MOST_TOKENS.into();
+        };
+        match self.cap {
+            Cap::ToAnswer => body[cap_field] = TOKENS_TO_ANSWER.into(),
+            Cap::ToThink => body[cap_field] = TOKENS_TO_THINK.into(),
+            Cap::Unstated => {}
+        }
         if !self.own_temperature {
             body["temperature"] = 0.into();
         }
@@ -77,6 +98,8 @@ impl Concessions {
         {
             self.format =
                 [Format::ObjectWithSchema, Format::Object, Format::Unstated][self.format as usize];
+        } else if self.cap == Cap::ToThink && mentions(complaint, &["tokens", "context"]) {
+            self.cap = Cap::Unstated;
         } else if !self.completion_tokens && mentions(complaint, &["max_tokens"]) {
             self.completion_tokens = true;
         } else if !self.own_temperature && mentions(complaint, &["temperature"]) {
@@ -94,19 +117,8 @@ struct Response {
     text: String,
 }
 
-/// A row meant for this machine must not leave it through the environment's proxy.
-fn is_local(url: &str) -> bool {
-    let uri = url.parse::<ureq::http::Uri>().unwrap_or_default();
-    let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-    host.eq_ignore_ascii_case("localhost")
-        || host
-            .parse()
-            .is_ok_and(|address: IpAddr| address.is_loopback())
-}
-
 impl Server {
-    /// The body of the server's answer.
-    pub fn complete(&self, brief: &Brief) -> Result<Value> {
+    pub fn complete(&self, brief: &Brief) -> Result<Reply> {
         let started = Instant::now();
         let mut attempt = 1;
 
@@ -124,10 +136,14 @@ impl Server {
                 &concessions.request(&self.model, brief),
                 self.time_left(started),
             )?;
-            let reply: Value = serde_json::from_str(&text).unwrap_or_default();
+            let reply = Reply::parse(&text);
+            let status = reply.late_status().filter(|_| status == 200).unwrap_or(status);
             let wait = retry_after.unwrap_or(Duration::from_millis(250 << attempt));
             // llama-cpp-python reports a field that it does not take as an error of its own.
             match (status, concessions.after(&text)) {
+                (200, _) if reply.ran_out_of_tokens() && concessions.cap == Cap::ToAnswer => {
+                    concessions.cap = Cap::ToThink;
+                }
                 (200, _) => {
                     if let Ok(mut known) = self.concessions.lock() {
                         *known = concessions;
@@ -141,20 +157,7 @@ impl Server {
                     attempt += 1;
                     std::thread::sleep(wait);
                 }
-                _ => {
-                    let complaints = [
-                        &reply["error"]["message"],
-                        &reply["error"],
-                        &reply["detail"],
-                    ];
-                    bail!(
-                        "status {status}: {}",
-                        complaints
-                            .into_iter()
-                            .find_map(Value::as_str)
-                            .unwrap_or(&text)
-                    )
-                }
+                _ => bail!("status {status}: {}", reply.complaint().unwrap_or(&text)),
             }
         }
     }
@@ -169,28 +172,40 @@ impl Server {
                 "no answer within {} s; --critic-timeout allows more",
                 self.timeout.as_secs_f64()
             ),
+            other if is_untrusted(&other) => anyhow!(
+                "{other}; if your company signs its own, name its authority's PEM file in SSL_CERT_FILE"
+            ),
             other => anyhow!("{other}; check that the server is running at --critic"),
         }
     }
 
-    fn post(&self, body: &Value, timeout: Duration) -> Result<Response> {
+    fn send(&self, body: &Value, timeout: Duration, roots: RootCerts) -> Result<ureq::http::Response<ureq::Body>, ureq::Error> {
         // A redirect would send the row somewhere that the user did not name.
         let mut config = ureq::Agent::config_builder()
             .http_status_as_error(false)
-            .max_redirects(0);
-        if is_local(&self.url) {
+            .max_redirects(0)
+            .tls_config(TlsConfig::builder().root_certs(roots).build());
+        if self.endpoint.is_local() {
             config = config.proxy(None);
         }
         let client: ureq::Agent = config.timeout_global(Some(timeout)).build().into();
         let mut request = client
-            .post(format!("{}/chat/completions", self.url))
+            .post(&self.endpoint.url)
             .content_type("application/json");
         if let Some(key) = &self.key {
-            request = request.header("Authorization", format!("Bearer {key}"));
+            let (name, value) = self.endpoint.key_header(key);
+            request = request.header(name, value);
         }
-        let mut response = request
-            .send(body.to_string())
-            .map_err(|error| self.with_advice(error))?;
+        request.send(body.to_string())
+    }
+
+    fn post(&self, body: &Value, timeout: Duration) -> Result<Response> {
+        let sent = match self.send(body, timeout, SYSTEM_ROOTS.clone()) {
+            // A bare container has no authorities. Nothing was sent, so the built-in ones can be tried.
+            Err(error) if is_untrusted(&error) => self.send(body, timeout, RootCerts::WebPki),
+            sent => sent,
+        };
+        let mut response = sent.map_err(|error| self.with_advice(error))?;
         let seconds = response
             .headers()
             .get("retry-after")
@@ -207,6 +222,15 @@ impl Server {
             .map_err(|error| self.with_advice(error))?,
         })
     }
+}
+
+fn is_untrusted(error: &ureq::Error) -> bool {
+    let cause = match error {
+        ureq::Error::Rustls(cause) => Some(cause),
+        ureq::Error::Io(error) => error.get_ref().and_then(|cause| cause.downcast_ref()),
+        _ => None,
+    };
+    matches!(cause, Some(rustls::Error::InvalidCertificate(_)))
 }
 
 fn mentions(complaint: &str, fields: &[&str]) -> bool {

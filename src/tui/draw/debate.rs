@@ -222,6 +222,8 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         format!("{} align {heading}", pad("blames", name + 2)),
         theme.muted,
     )];
+    let label = Span::styled(pad("consensus", name + 9), Style::new().bold());
+    lines.push(Line::from_iter([label].into_iter().chain(cells(&consensus))));
     for (agent, direction) in directions.iter().enumerate() {
         let alignment = trace
             .outcome
@@ -238,14 +240,6 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
             .chain(cells(direction)),
         ));
     }
-    lines.push(Line::from_iter(
-        [Span::styled(
-            pad("consensus", name + 9),
-            Style::new().bold(),
-        )]
-        .into_iter()
-        .chain(cells(&consensus)),
-    ));
     lines
 }
 
