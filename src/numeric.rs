@@ -37,6 +37,27 @@ pub fn copy_numbers<K: std::hash::Hash + Eq + Copy>(keys: &[K]) -> Vec<u32> {
         .collect()
 }
 
+/// [`copy_numbers`], but quicker where few are equal: a hash that shares its slot with no other is a first copy.
+fn copy_numbers_of_hashes(hashes: &[u64]) -> Vec<u32> {
+    let mut counts = vec![0u8; (4 * hashes.len()).next_power_of_two()];
+    let mask = counts.len() - 1;
+    for &hash in hashes {
+        let count = &mut counts[hash as usize & mask];
+        *count = count.saturating_add(1);
+    }
+    let is_crowded = |hash: u64| counts[hash as usize & mask] > 1;
+    let crowded: Vec<u64> = hashes
+        .iter()
+        .copied()
+        .filter(|&hash| is_crowded(hash))
+        .collect();
+    let mut numbers = copy_numbers(&crowded).into_iter();
+    let each = hashes
+        .iter()
+        .map(|&hash| is_crowded(hash).then(|| numbers.next()));
+    each.map(|number| number.flatten().unwrap_or(0)).collect()
+}
+
 /// At most `most` of `rows`, shuffled by their keys alone, so that the order of the table has no say.
 pub fn shuffled_by_key(
     rows: &[usize],
@@ -47,7 +68,7 @@ pub fn shuffled_by_key(
     let keys: Vec<u64> = rows.iter().map(|&row| key(row)).collect();
     let draws = keys
         .iter()
-        .zip(copy_numbers(&keys))
+        .zip(copy_numbers_of_hashes(&keys))
         .map(|(&key, copy)| mix(mix(key, copy.into()), seed));
     let mut drawn: Vec<(u64, usize)> = draws.zip(rows.iter().copied()).collect();
     if drawn.len() > most {
@@ -64,12 +85,25 @@ pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
     values
 }
 
+/// What [`quantile`] gives, at less cost than sorting. It reorders the values.
+pub fn unsorted_quantile(values: &mut [f32], share: f64) -> f64 {
+    if values.is_empty() {
+        return 0.0;
+    }
+    let rank = nearest_rank(values.len(), share);
+    (*values.select_nth_unstable_by(rank, f32::total_cmp).1).into()
+}
+
 /// The nearest-rank quantile of sorted values, or 0 of none.
 pub fn quantile(sorted: &[f64], share: f64) -> f64 {
     sorted
-        .get((sorted.len().saturating_sub(1) as f64 * share).round() as usize)
+        .get(nearest_rank(sorted.len(), share))
         .copied()
         .unwrap_or(0.0)
+}
+
+fn nearest_rank(count: usize, share: f64) -> usize {
+    (count.saturating_sub(1) as f64 * share).round() as usize
 }
 
 pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {

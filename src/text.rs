@@ -223,6 +223,12 @@ pub fn suggest<S: AsRef<str>>(wrong: &str, known: &[S]) -> String {
 
 /// The form in which names, categories and labels are compared.
 pub fn folded(text: &str) -> String {
+    if text
+        .bytes()
+        .all(|byte| byte.is_ascii_graphic() && byte != b'\'')
+    {
+        return text.to_ascii_lowercase();
+    }
     let text =
         text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'));
     let bare = text

@@ -44,6 +44,15 @@ fn bins(by_column: &[f64], rows: usize) -> usize {
     fitting.next_back().unwrap_or(*BINS_PER_COLUMN.start())
 }
 
+/// The share of the columns that each tree may use.
+fn share_of_columns(width: usize) -> f64 {
+    if width <= 8 {
+        1.0
+    } else {
+        0.6 * (super::WIDE as f64 / width as f64).sqrt().min(1.0)
+    }
+}
+
 /// Counts no further than a column can have bins.
 fn distinct_values(column: &[f64]) -> usize {
     let mut seen = HashSet::default();
@@ -80,7 +89,7 @@ impl Builtin for Boosting {
                 .set_learning_rate(settings.number("rate") as f32)
                 .set_nbins(bins(&by_column, sample.rows()) as u16)
                 .set_min_leaf_weight(0.3)
-                .set_colsample_bytree(if sample.width() > 8 { 0.6 } else { 1.0 })
+                .set_colsample_bytree(share_of_columns(sample.width()))
                 .set_seed(rand::Rng::r#gen(rng))
                 .set_parallel(false);
             let targets: Vec<f64> = labels.into_iter().map(f64::from).collect();
@@ -98,7 +107,9 @@ impl Builtin for Boosting {
     }
 
     fn score(&self, block: &Block, evidence: bool) -> RawScores {
-        block.poll(&self.0, evidence, |(start, forest), attributions| { forest.sum(block, attributions)
+        block.poll(&self.0, evidence, |(start, forest), attributions| {
+            forest
+                .sum(block, attributions)
                 .iter()
                 .map(|sum| start + sum)
                 .collect()

@@ -54,6 +54,7 @@ fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
         names: &encoder.names,
         categories: &[],
         seed: 1,
+        is_rehearsal: false,
     };
     let detector = Spec::named(name)
         .unwrap()

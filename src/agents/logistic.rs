@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::registry::{Builtin, Setting, Settings};
-use super::{Block, RawScores, Training};
+use super::{Block, RawScores, Training, WIDE};
 use linfa::Dataset;
 use linfa::traits::Fit;
 use ndarray::{Array1, Axis};
@@ -25,7 +25,7 @@ impl Builtin for Logistic {
             let (sample, labels) = training.labelled_sample(10_000, 0.85, rng)?;
             let params = linfa_logistic::LogisticRegression::default()
                 .alpha(settings.number("penalty"))
-                .max_iterations(40)
+                .max_iterations(if sample.width() > WIDE { 15 } else { 40 })
                 .gradient_tolerance(1e-2);
             let fitted = params.fit(&Dataset::new(
                 sample.features.mapv(f64::from),

@@ -92,6 +92,9 @@ impl Uncertainty {
 #[error("it needs labelled rows of both classes; give --label")]
 pub struct NeedsLabels;
 
+/// From this many features on, fitting is held back from trying everything.
+const WIDE: usize = 256;
+
 /// Rows come shuffled, in an order that owes nothing to the file's.
 #[derive(Clone, Copy)]
 pub struct Training<'a> {
@@ -109,9 +112,20 @@ pub struct Training<'a> {
     /// The columns of [`Matrix::signals`].
     pub signals: &'a [SignalColumn],
     pub seed: u64,
+    /// Whether this fit only shows how the agent does on held-out rows, and is then thrown away.
+    pub is_rehearsal: bool,
 }
 
 impl Training<'_> {
+    /// On a wide table the rehearsals would take most of the time, and one member does about as all would.
+    fn members(&self, wanted: usize) -> usize {
+        if self.is_rehearsal && self.rows.width() > WIDE {
+            1
+        } else {
+            wanted
+        }
+    }
+
     fn rng(&self, member: usize) -> Rng {
         rng(self.seed, member)
     }

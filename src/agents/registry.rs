@@ -177,7 +177,7 @@ impl Settings {
         fit: impl Fn(&mut Rng) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         use rayon::prelude::*;
-        (0..self.count("members"))
+        (0..training.members(self.count("members")))
             .into_par_iter()
             .map(|member| fit(&mut training.rng(member)))
             .collect()

@@ -28,6 +28,7 @@ const OWN_COLUMNS: [&str; 7] = [
 const LAST_COLUMNS: [&str; 2] = ["mad_finding", "mad_case"];
 const RESTS_ON: &str = "mad_rests_on";
 const CHUNK_ROWS: usize = 4096;
+const ROW_GROUP: usize = 65_536;
 
 /// The form that scores are written in.
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -101,8 +102,12 @@ impl<'a> ScoreWriter<'a> {
         let batch = Batch::new(analysis, cases, self.layout, self.rows);
         let layout = self.layout;
         let mut flagged = 0;
-        for start in (0..analysis.rows()).step_by(CHUNK_ROWS * 16) {
-            let rows = start..analysis.rows().min(start + CHUNK_ROWS * 16);
+        let wave = match layout.format {
+            Format::Parquet => ROW_GROUP,
+            _ => CHUNK_ROWS * 2 * rayon::current_num_threads(),
+        };
+        for start in (0..analysis.rows()).step_by(wave) {
+            let rows = start..analysis.rows().min(start + wave);
             let row_scores: Vec<(usize, RowScore)> = rows
                 .into_par_iter()
                 .with_min_len(256)
@@ -186,7 +191,12 @@ impl<'a> Batch<'a> {
             return self.has_other_rows.then(String::new);
         }
         let rows = Reason::of_row(self.analysis, row).other_rows();
-        Some(rows.iter().map(usize::to_string).collect::<Vec<_>>().join(" "))
+        Some(
+            rows.iter()
+                .map(usize::to_string)
+                .collect::<Vec<_>>()
+                .join(" "),
+        )
     }
 
     fn case_number(&self, row: usize) -> Option<i64> {

@@ -18,6 +18,18 @@ pub enum Precision {
     Exact,
 }
 
+/// An event's row in the input, if it has one, in half the room of an `Option`.
+#[derive(Clone, Copy, Debug)]
+pub struct InputRow(usize);
+
+impl InputRow {
+    const NONE: Self = Self(usize::MAX);
+
+    pub fn get(self) -> Option<usize> {
+        (self.0 != Self::NONE.0).then_some(self.0)
+    }
+}
+
 /// Events, column by column.
 #[derive(Clone, Debug, Default)]
 pub struct Events {
@@ -29,8 +41,8 @@ pub struct Events {
     /// In the order of [`Fields::keys`] and [`Fields::numbers`].
     pub keys: Vec<Vec<u64>>,
     pub numbers: Vec<Vec<f64>>,
-    /// Each event's row in the input, if it has one.
-    pub rows: Vec<Option<usize>>,
+
+    pub rows: Vec<InputRow>,
     /// Whether what the signals learned has counted it.
     pub is_training: Vec<bool>,
 }
@@ -68,7 +80,9 @@ impl Events {
                 .collect(),
             precisions: times.iter().map(|time| time.precision).collect(),
             times: times.iter().map(|time| time.instant).collect(),
-            rows: (first_row..first_row + frame.rows()).map(Some).collect(),
+            rows: (first_row..first_row + frame.rows())
+                .map(InputRow)
+                .collect(),
             is_training: vec![false; frame.rows()],
         }
     }
@@ -120,7 +134,7 @@ impl Events {
     /// The same events as a model remembers them, with no place in any input.
     pub fn of_training(self) -> Self {
         Self {
-            rows: vec![None; self.len()],
+            rows: vec![InputRow::NONE; self.len()],
             is_training: vec![true; self.len()],
             ..self
         }

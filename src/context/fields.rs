@@ -105,7 +105,9 @@ impl Fields {
         });
         let keys = keys(frame, clock.as_ref(), within);
         Some(Self {
-            within: keys.iter().position(|key| Some(key.column.as_str()) == within),
+            within: keys
+                .iter()
+                .position(|key| Some(key.column.as_str()) == within),
             keys,
             numbers,
             has_amount: subject.amount.is_some(),
@@ -224,8 +226,7 @@ fn keys(frame: &Frame, clock: Option<&Clock>, within: Option<&str>) -> Vec<Key> 
         };
         let mut columns = by_content(frame, |column| kind_of(frame, column) == Some(kind));
         columns.sort_by_key(|column| Some(column.as_str()) != within);
-        for column in columns.into_iter().take(room)
-        {
+        for column in columns.into_iter().take(room) {
             categories = categories.saturating_sub(1);
             keys.extend((kind == KeyKind::Document).then(|| Key {
                 column: column.clone(),

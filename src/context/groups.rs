@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Events, Precision};
+use super::{Events, Peers, Precision};
 use crate::numeric::mix;
 
 /// Which events a grouping takes.
@@ -38,9 +38,19 @@ impl Grouping {
         }
     }
 
+    /// Groupings by amount or by cells look for repeats, and most of their groups would be single rows.
+    pub(super) fn least_size(&self) -> usize {
+        if self.by_amount || self.by_cells {
+            2
+        } else {
+            1
+        }
+    }
+
     /// The same, parted further by an entity if one is given.
     pub(super) fn within(mut self, entity: Option<usize>) -> Self {
-        self.keys.extend(entity.filter(|key| !self.keys.contains(key)));
+        self.keys
+            .extend(entity.filter(|key| !self.keys.contains(key)));
         self
     }
 
@@ -57,9 +67,11 @@ impl Grouping {
             group
         })
     }
+}
 
-    pub(super) fn takes(&self, precision: Precision, is_further_line: bool) -> bool {
-        match self.rows {
+impl Rows {
+    pub(super) fn takes(self, precision: Precision, is_further_line: bool) -> bool {
+        match self {
             Rows::All => true,
             Rows::Dated => precision != Precision::Unknown,
             Rows::Occasions => precision != Precision::Unknown && !is_further_line,
@@ -72,25 +84,43 @@ impl Grouping {
 pub struct Groups {
     /// Events, group after group.
     members: Vec<u32>,
+    /// Their times, so that looking along a group stays in the cache.
+    times: Vec<f64>,
     /// Where each group starts among the members, and where the last ends.
     starts: Vec<u32>,
-    /// For each event, its group and its place among the members.
-    places: Vec<Option<(u32, u32)>>,
+    /// Each member's group.
+    group_of: Vec<u32>,
+    /// Each event's place among the members, or `NOWHERE`.
+    places: Vec<u32>,
 }
 
+const NOWHERE: u32 = u32::MAX;
+
 impl Groups {
-    /// `keyed` has each member after its group's hash.
-    pub(super) fn new(mut keyed: Vec<(u64, u32)>, events: usize) -> Self {
-        keyed.par_sort_unstable();
+    /// `members` come in order, each after its group's hash. `times` are those of all events.
+    pub(super) fn new(
+        members: impl Iterator<Item = (u64, u32)>,
+        times: &[f64],
+        least_size: usize,
+    ) -> Self {
+        let keyed = sorted_by_hash(members.collect());
+        let kept = keyed
+            .chunk_by(|a, b| a.0 == b.0)
+            .filter(|group| group.len() >= least_size);
+        let count = kept.clone().map(<[_]>::len).sum();
         let mut groups = Self {
-            members: Vec::with_capacity(keyed.len()),
+            members: Vec::with_capacity(count),
+            times: Vec::with_capacity(count),
             starts: vec![0],
-            places: vec![None; events],
+            group_of: Vec::with_capacity(count),
+            places: vec![NOWHERE; times.len()],
         };
-        for (index, group) in keyed.chunk_by(|a, b| a.0 == b.0).enumerate() {
+        for (group, index) in kept.zip(0..) {
             for &(_, event) in group {
-                groups.places[event as usize] = Some((index as u32, groups.members.len() as u32));
+                groups.places[event as usize] = groups.members.len() as u32;
                 groups.members.push(event);
+                groups.times.push(times[event as usize]);
+                groups.group_of.push(index);
             }
             groups.starts.push(groups.members.len() as u32);
         }
@@ -115,15 +145,68 @@ impl Groups {
         })
     }
 
+    /// For each member, how many of its group lie within `window` before it and after it.
+    pub(super) fn reaches(&self, window: f64) -> Vec<[u32; 2]> {
+        let mut reaches = Vec::with_capacity(self.times.len());
+        for bounds in self.starts.windows(2) {
+            let times = &self.times[bounds[0] as usize..bounds[1] as usize];
+            let (mut first, mut last) = (0, 0);
+            for (own, time) in times.iter().enumerate() {
+                while time - times[first] > window {
+                    first += 1;
+                }
+                while last < own
+                    || times
+                        .get(last + 1)
+                        .is_some_and(|next| next - time <= window)
+                {
+                    last += 1;
+                }
+                reaches.push([(own - first) as u32, (last - own) as u32]);
+            }
+        }
+        reaches
+    }
+
     pub fn count(&self) -> usize {
         self.starts.len() - 1
     }
 
-    /// An event's group, and its place in it.
-    pub(super) fn of(&self, event: usize) -> Option<(&[u32], usize)> {
-        let (group, place) = self.places[event]?;
-        let start = self.starts[group as usize] as usize;
-        let end = self.starts[group as usize + 1] as usize;
-        Some((&self.members[start..end], place as usize - start))
+    /// An event's whole group.
+    pub(super) fn of(&self, event: usize) -> Option<Peers<'_>> {
+        let place = self.places[event] as usize;
+        let group = *self.group_of.get(place)? as usize;
+        let start = self.starts[group] as usize;
+        let end = self.starts[group + 1] as usize;
+        Some(Peers {
+            events: &self.members[start..end],
+            times: &self.times[start..end],
+            own: place - start,
+            places: &self.places,
+            first_place: start,
+        })
     }
+}
+
+/// Hashes are spread evenly, so dealing them out by their leading bits leaves little to sort.
+fn sorted_by_hash(keyed: Vec<(u64, u32)>) -> Vec<(u64, u32)> {
+    const BITS: u32 = 11;
+    let pile_of = |hash: u64| (hash >> (u64::BITS - BITS)) as usize;
+    let mut next = vec![0; (1 << BITS) + 1];
+    for &(hash, _) in &keyed {
+        next[pile_of(hash) + 1] += 1;
+    }
+    for pile in 1..next.len() {
+        next[pile] += next[pile - 1];
+    }
+    let mut dealt = vec![(0, 0); keyed.len()];
+    for entry in keyed {
+        let place = &mut next[pile_of(entry.0)];
+        dealt[*place] = entry;
+        *place += 1;
+    }
+    dealt
+        .par_chunk_by_mut(|a, b| pile_of(a.0) == pile_of(b.0))
+        .for_each(|pile| pile.sort_by_key(|&(hash, _)| hash));
+    dealt
 }

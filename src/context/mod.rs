@@ -7,22 +7,24 @@ mod events;
 mod fields;
 mod groups;
 mod lookup;
+mod peers;
 mod scene;
 mod timeline;
 
 use std::any::Any;
 use std::sync::Arc;
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayViewMut1};
 use rayon::prelude::*;
 
 use crate::features::Frame;
-use crate::numeric::quantile;
+use crate::numeric::unsorted_quantile;
 pub use events::{Events, MOST_REMEMBERED, Precision};
 pub use fields::{Clock, Fields, Key, KeyKind};
 pub use groups::{Grouping, Groups, Rows};
 pub use lookup::Lookup;
-pub use scene::{Peers, Scene, Standpoint};
+pub use peers::Peers;
+pub use scene::{Scene, Standpoint};
 pub use timeline::Timeline;
 
 /// A finding lists at most this many of the rows that it rests on.
@@ -41,6 +43,11 @@ pub trait Signal: Any + Send + Sync {
     /// The groups of rows that it reads, which [`Standpoint::peers`] then gives in this order.
     fn groupings(&self, _fields: &Fields) -> Vec<Grouping> {
         Vec::new()
+    }
+
+    /// The time around every row that it asks [`Standpoint::near`] for, if it does.
+    fn window(&self) -> Option<f64> {
+        None
     }
 
     fn tie(&self) -> Tie {
@@ -127,18 +134,27 @@ impl Finding {
 impl FittedSignal {
     /// `rivals` is how many signals its specialist tried, each of which could have been lucky.
     fn fit(kind: &'static str, signal: Box<dyn Signal>, surprises: &[f32], rivals: usize) -> Self {
-        let mut sorted: Vec<f64> = surprises.iter().map(|&surprise| surprise.into()).collect();
-        sorted.par_sort_unstable_by(f64::total_cmp);
-        let median = quantile(&sorted, 0.5);
+        let mut surprises = surprises.to_vec();
+        let median = unsorted_quantile(&mut surprises, 0.5);
         // By chance, a share p of the rows has a surprise above −ln p.
         let share = TAIL_SHARE;
         let allowed = MOST_EXCESS * (0.5 / share).ln();
-        let scale = (allowed / (quantile(&sorted, 1.0 - share) - median).max(1e-9)).min(1.0);
+        let scale = (allowed / (unsorted_quantile(&mut surprises, 1.0 - share) - median).max(1e-9))
+            .min(1.0);
         Self {
             kind,
             signal,
             typical: median + RIVALRY * (rivals as f64).ln() / scale,
             scale,
+        }
+    }
+
+    /// Writes into a column of zeros. Most rows stay so, and are not touched.
+    fn fill(&self, mut column: ArrayViewMut1<f32>, surprises: &[f32]) {
+        for (cell, &surprise) in column.iter_mut().zip(surprises) {
+            if f64::from(surprise) > self.typical {
+                *cell = self.beyond_typical(surprise);
+            }
         }
     }
 
@@ -172,22 +188,23 @@ impl Context {
             .par_iter()
             .map(|specialty| (specialty.propose)(&scene, frame))
             .collect();
+        let mut proposed = Vec::new();
+        for (specialty, mut own) in specialties.iter().zip(proposals) {
+            own.retain(|signal| stays_within(signal.as_ref(), &fields));
+            let rivals = own.len();
+            proposed.extend(
+                own.into_iter()
+                    .map(|signal| (specialty.name, rivals, signal)),
+            );
+        }
+        scene.keep_groups_of(proposed.iter().map(|(.., signal)| signal.as_ref()));
         let mut signals = Vec::new();
-        let mut columns = Vec::new();
-        for (specialty, mut proposed) in specialties.iter().zip(proposals) {
-            proposed.retain(|signal| stays_within(signal.as_ref(), &fields));
-            let rivals = proposed.len();
-            for signal in proposed {
-                let surprises = scene.surprises(signal.as_ref(), frame);
-                let fitted = FittedSignal::fit(specialty.name, signal, &surprises, rivals);
-                columns.push(
-                    surprises
-                        .into_iter()
-                        .map(|surprise| fitted.beyond_typical(surprise))
-                        .collect(),
-                );
-                signals.push(fitted);
-            }
+        let mut surprises = Array2::zeros((frame.rows(), proposed.len()));
+        for ((kind, rivals, signal), column) in proposed.into_iter().zip(surprises.columns_mut()) {
+            let raw = scene.surprises(signal.as_ref(), frame);
+            let fitted = FittedSignal::fit(kind, signal, &raw, rivals);
+            fitted.fill(column, &raw);
+            signals.push(fitted);
         }
         let remembers = reach == Reach::Earlier && !signals.is_empty();
         let memory = Arc::new(if remembers {
@@ -203,7 +220,7 @@ impl Context {
                 memory,
             },
             scene,
-            by_row(&columns, frame.rows()),
+            surprises,
         )
     }
 
@@ -226,17 +243,11 @@ impl Context {
 
     /// Rows by signals.
     pub fn surprises(&self, scene: &Scene, frame: &Frame) -> Array2<f32> {
-        let mut columns = Vec::new();
-        for fitted in &self.signals {
-            let surprises = scene.surprises(fitted.signal.as_ref(), frame);
-            columns.push(
-                surprises
-                    .into_iter()
-                    .map(|surprise| fitted.beyond_typical(surprise))
-                    .collect(),
-            );
+        let mut surprises = Array2::zeros((frame.rows(), self.signals.len()));
+        for (fitted, column) in self.signals.iter().zip(surprises.columns_mut()) {
+            fitted.fill(column, &scene.surprises(fitted.signal.as_ref(), frame));
         }
-        by_row(&columns, frame.rows())
+        surprises
     }
 
     /// One row's surprises if some of its numbers, each after its column's name, were others.
@@ -300,8 +311,4 @@ fn stays_within(signal: &dyn Signal, fields: &Fields) -> bool {
     let main = signal.groupings(fields).into_iter().next();
     let confined = fields.within.zip(main);
     confined.is_none_or(|(entity, main)| main.by_cells || main.keys.contains(&entity))
-}
-
-fn by_row(columns: &[Vec<f32>], rows: usize) -> Array2<f32> {
-    Array2::from_shape_fn((rows, columns.len()), |(row, signal)| columns[signal][row])
 }

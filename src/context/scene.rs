@@ -6,7 +6,8 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::{
-    Events, Fields, Grouping, Groups, KeyKind, MOST_REMEMBERED, Precision, Reach, Signal, fields,
+    Events, Fields, Grouping, Groups, KeyKind, MOST_REMEMBERED, Peers, Precision, Reach, Rows,
+    Signal, fields,
 };
 use crate::features::Frame;
 use crate::note::Note;
@@ -39,6 +40,8 @@ pub struct Scene {
     is_out_of_order: bool,
     /// Whether an event is a second or later line of one document.
     is_further_line: Vec<bool>,
+    /// The choices of rows that leave out no event, and so share their groups with [`Rows::All`].
+    same_as_all: Vec<Rows>,
     groups: Mutex<HashMap<Grouping, Arc<Groups>>>,
 }
 
@@ -51,16 +54,10 @@ pub struct Standpoint<'a> {
     pub row: usize,
     pub event: usize,
     pub(super) groups: &'a [Arc<Groups>],
+    /// For each of those, [`Groups::reaches`] in the signal's window, when all rows are being asked.
+    pub(super) reaches: &'a [Vec<[u32; 2]>],
     /// Numbers to take in place of the row's own, each after its field.
     pub(super) edits: &'a [(usize, f64)],
-}
-
-/// The events of one group that a row may see, itself among them.
-#[derive(Clone, Copy)]
-pub struct Peers<'a> {
-    pub events: &'a [u32],
-    pub own: usize,
-    times: &'a [f64],
 }
 
 impl Scene {
@@ -134,7 +131,7 @@ impl Scene {
             .collect();
         for event in (0..events.len())
             .rev()
-            .filter(|&event| events.rows[event].is_none())
+            .filter(|&event| events.rows[event].get().is_none())
         {
             if let Some(copies) = unclaimed.get_mut(&events.hashes[event]) {
                 copies.push(event);
@@ -159,7 +156,7 @@ impl Scene {
     fn with_events(self, events: Events, frame: &Frame) -> Self {
         let mut event_of = vec![0; frame.rows()];
         for (event, row) in events.rows.iter().enumerate() {
-            if let Some(row) = row.and_then(|row| row.checked_sub(self.first_row)) {
+            if let Some(row) = row.get().and_then(|row| row.checked_sub(self.first_row)) {
                 event_of[row] = event as u32;
             }
         }
@@ -168,9 +165,16 @@ impl Scene {
             .dates
             .iter()
             .filter(|_| self.fields.dates.len() > 1);
+        let is_further_line = further_lines(&self.fields, &events);
+        let takes_all = |rows: &Rows| {
+            let mut each = events.precisions.iter().zip(&is_further_line);
+            each.all(|(&precision, &is_further)| rows.takes(precision, is_further))
+        };
+        let choices = [Rows::Dated, Rows::Occasions, Rows::ExactOccasions];
         Self {
             dates: dates.map(|name| fields::instants(frame, name)).collect(),
-            is_further_line: further_lines(&self.fields, &events),
+            same_as_all: choices.into_iter().filter(takes_all).collect(),
+            is_further_line,
             event_of,
             events,
             ..self
@@ -199,8 +203,32 @@ impl Scene {
         })
     }
 
+    /// The one name of all the groupings that come to the same here.
+    fn plainest(&self, mut grouping: Grouping) -> Grouping {
+        if self.same_as_all.contains(&grouping.rows) {
+            grouping.rows = Rows::All;
+        }
+        grouping
+    }
+
+    fn groupings_of(&self, signal: &dyn Signal) -> impl Iterator<Item = Grouping> {
+        let groupings = signal.groupings(&self.fields).into_iter();
+        groupings.map(|grouping| self.plainest(grouping.within(self.fields.within)))
+    }
+
+    /// Frees the groups that were only made to choose among signals.
+    pub(super) fn keep_groups_of<'a>(&self, signals: impl Iterator<Item = &'a dyn Signal>) {
+        let read: HashSet<Grouping> = signals
+            .flat_map(|signal| self.groupings_of(signal))
+            .collect();
+        if let Ok(mut groups) = self.groups.lock() {
+            groups.retain(|grouping, _| read.contains(grouping));
+        }
+    }
+
     /// The groups of a grouping. Those without a row of the batch may be left out.
     pub fn groups(&self, grouping: &Grouping) -> Arc<Groups> {
+        let grouping = &self.plainest(grouping.clone());
         if let Some(known) = self
             .groups
             .lock()
@@ -217,10 +245,14 @@ impl Scene {
                 .collect()
         });
         let keyed = (0..events.len())
-            .filter(|&event| grouping.takes(events.precisions[event], self.is_further_line[event]))
+            .filter(|&event| {
+                grouping
+                    .rows
+                    .takes(events.precisions[event], self.is_further_line[event])
+            })
             .filter_map(|event| Some((grouping.key_of(events, event)?, event as u32)))
             .filter(|(key, _)| wanted.as_ref().is_none_or(|wanted| wanted.contains(key)));
-        let made = Arc::new(Groups::new(keyed.collect(), events.len()));
+        let made = Arc::new(Groups::new(keyed, &events.times, grouping.least_size()));
         if let Ok(mut groups) = self.groups.lock() {
             groups.insert(grouping.clone(), made.clone());
         }
@@ -228,10 +260,8 @@ impl Scene {
     }
 
     pub(super) fn groups_of(&self, signal: &dyn Signal) -> Vec<Arc<Groups>> {
-        signal
-            .groupings(&self.fields)
-            .into_iter()
-            .map(|grouping| self.groups(&grouping.within(self.fields.within)))
+        self.groupings_of(signal)
+            .map(|grouping| self.groups(&grouping))
             .collect()
     }
 
@@ -247,6 +277,7 @@ impl Scene {
             row,
             event: self.event_of[row] as usize,
             groups,
+            reaches: &[],
             edits: &[],
         }
     }
@@ -254,28 +285,33 @@ impl Scene {
     /// A signal's surprise in each row of the batch.
     pub fn surprises(&self, signal: &dyn Signal, frame: &Frame) -> Vec<f32> {
         let groups = self.groups_of(signal);
+        let reaches: Vec<_> = match signal.window() {
+            Some(window) => groups
+                .par_iter()
+                .map(|groups| groups.reaches(window))
+                .collect(),
+            None => Vec::new(),
+        };
         let rows = (0..self.event_of.len()).into_par_iter().with_min_len(512);
-        // The bounds also make a NaN 0.
         rows.map(|row| {
-            0f64.max(signal.surprise(&self.standpoint(frame, &groups, row)))
-                .min(1e4) as f32
+            let at = Standpoint {
+                reaches: &reaches,
+                ..self.standpoint(frame, &groups, row)
+            };
+            // The bounds also make a NaN 0.
+            0f64.max(signal.surprise(&at)).min(1e4) as f32
         })
         .collect()
     }
 
     /// The first and last times, without a few strays such as a mistyped year.
     pub fn period(&self) -> (f64, f64) {
-        let timed = self.events.times.iter().zip(&self.events.precisions);
-        let times: Vec<f64> = timed
+        let timed = (self.events.times.iter().zip(&self.events.precisions))
             .filter(|(_, precision)| **precision != Precision::Unknown)
-            .map(|(&time, _)| time)
-            .collect();
-        let strays = times.len() / 100;
-        let kept = &times[strays..times.len() - strays];
-        kept.first()
-            .copied()
-            .zip(kept.last().copied())
-            .unwrap_or_default()
+            .map(|(&time, _)| time);
+        let strays = timed.clone().count() / 100;
+        let first = timed.clone().nth(strays);
+        first.zip(timed.rev().nth(strays)).unwrap_or_default()
     }
 
     /// How many rows of the input came before the batch.
@@ -289,18 +325,20 @@ impl Scene {
 
     /// The input's rows among the `count` events before a row of the batch in its group, the latest first.
     pub fn rows_before(&self, groups: &Groups, row: usize, count: usize) -> Vec<usize> {
-        let Some((events, own)) = groups.of(self.event_of(row)) else {
+        let Some(peers) = groups.of(self.event_of(row)) else {
             return Vec::new();
         };
-        let earlier = events[..own].iter().rev().take(count);
+        let earlier = peers.earlier().iter().rev().take(count);
         earlier
-            .filter_map(|&event| self.events.rows[event as usize])
+            .filter_map(|&event| self.events.rows[event as usize].get())
             .collect()
     }
 
     /// An event's row in the batch.
     pub fn row_of(&self, event: u32) -> Option<usize> {
-        self.events.rows[event as usize]?.checked_sub(self.first_row)
+        self.events.rows[event as usize]
+            .get()?
+            .checked_sub(self.first_row)
     }
 
     /// Whether what is fitted here may hold a key's values. A model that can be saved names no entity.
@@ -380,27 +418,32 @@ impl<'a> Standpoint<'a> {
         self.peers_in(&self.groups[grouping])
     }
 
-    /// The same in any groups.
+    /// Those of [`Self::peers`] within the signal's `window`.
+    pub fn near(&self, grouping: usize, window: f64) -> Option<Peers<'a>> {
+        let peers = self.peers(grouping)?;
+        let Some(reaches) = self.reaches.get(grouping) else {
+            return Some(peers.within(window));
+        };
+        let [before, after] = reaches[peers.first_place + peers.own];
+        Some(peers.around(before as usize, after as usize))
+    }
+
+    /// The row's group in any groups, as far as it may see.
     pub fn peers_in<'b>(&self, groups: &'b Groups) -> Option<Peers<'b>>
     where
         'a: 'b,
     {
-        let (mut events, mut own) = groups.of(self.event)?;
-        if self.looks_back() {
-            let is_forgotten = |&other: &u32| other as usize + MOST_REMEMBERED < self.event;
-            let first = match self.fields().within {
-                // How many rows other entities have in between must make no difference.
-                Some(_) => own.saturating_sub(MOST_REMEMBERED),
-                None => events[..own].partition_point(is_forgotten),
-            };
-            events = &events[first..=own];
-            own -= first;
+        let peers = groups.of(self.event)?;
+        if !self.looks_back() {
+            return Some(peers);
         }
-        Some(Peers {
-            events,
-            own,
-            times: &self.events().times,
-        })
+        let is_forgotten = |&other: &u32| other as usize + MOST_REMEMBERED < self.event;
+        let remembered = match self.fields().within {
+            // How many rows other entities have in between must make no difference.
+            Some(_) => peers.own.min(MOST_REMEMBERED),
+            None => peers.own - peers.earlier().partition_point(is_forgotten),
+        };
+        Some(peers.around(remembered, 0))
     }
 
     pub fn row_in_input(&self) -> usize {
@@ -411,7 +454,7 @@ impl<'a> Standpoint<'a> {
     pub fn rows_of(&self, events: &[u32]) -> Vec<usize> {
         let others = events.iter().filter(|&&event| event as usize != self.event);
         others
-            .filter_map(|&event| self.events().rows[event as usize])
+            .filter_map(|&event| self.events().rows[event as usize].get())
             .collect()
     }
 
@@ -458,87 +501,4 @@ impl<'a> Standpoint<'a> {
             ""
         }
     }
-}
-
-impl<'a> Peers<'a> {
-    pub fn len(&self) -> usize {
-        self.events.len()
-    }
-
-    pub fn time(&self, place: usize) -> f64 {
-        self.times[self.events[place] as usize]
-    }
-
-    /// From the first to the last.
-    pub fn span(&self) -> f64 {
-        self.time(self.len() - 1) - self.time(0)
-    }
-
-    pub fn earlier(&self) -> &'a [u32] {
-        &self.events[..self.own]
-    }
-
-    pub fn others(&self) -> impl Iterator<Item = usize> + Clone + use<'a> {
-        let own = self.events[self.own];
-        self.events
-            .iter()
-            .filter(move |&&event| event != own)
-            .map(|&event| event as usize)
-    }
-
-    /// Those no further than `reach` from the row's time.
-    pub fn within(&self, reach: f64) -> Self {
-        let time = self.time(self.own);
-        let before = count_while(self.own, |steps| {
-            time - self.time(self.own - steps) <= reach
-        });
-        let after = count_while(self.len() - 1 - self.own, |steps| {
-            self.time(self.own + steps) - time <= reach
-        });
-        self.around(before, after)
-    }
-
-    /// The events from one time to another, both included.
-    pub fn between(&self, first: f64, last: f64) -> &'a [u32] {
-        let start = self
-            .events
-            .partition_point(|&event| self.times[event as usize] < first);
-        &self.events[start
-            ..self
-                .events
-                .partition_point(|&event| self.times[event as usize] <= last)]
-    }
-
-    /// At most `count` on each side of the row, which keeps the cost of a huge group in bounds.
-    pub fn nearest(&self, count: usize) -> Self {
-        self.around(count.min(self.own), count.min(self.len() - 1 - self.own))
-    }
-
-    fn around(&self, before: usize, after: usize) -> Self {
-        Self {
-            events: &self.events[self.own - before..=self.own + after],
-            own: before,
-            times: self.times,
-        }
-    }
-}
-
-/// The most steps, up to `most`, for which a test holds that fails from some point on. Few steps cost few tests.
-fn count_while(most: usize, holds: impl Fn(usize) -> bool) -> usize {
-    let mut good = 0;
-    let mut bad = 1;
-    while bad <= most && holds(bad) {
-        good = bad;
-        bad *= 2;
-    }
-    bad = bad.min(most + 1);
-    while bad - good > 1 {
-        let middle = good.midpoint(bad);
-        if holds(middle) {
-            good = middle;
-        } else {
-            bad = middle;
-        }
-    }
-    good
 }

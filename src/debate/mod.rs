@@ -93,6 +93,11 @@ impl Coordinator {
             });
             self.losses.clear();
             for agent in 0..self.heads.len() {
+                // Whoever has no weight stays without, and most specialists have none in most rows.
+                if round.is_none() && self.weights[agent] == 0.0 {
+                    self.losses.push(0.0);
+                    continue;
+                }
                 let loss = self.loss(agent, score, has_consensus, params, label);
                 self.losses.push(loss.total);
                 if let Some(round) = &mut round {
@@ -148,6 +153,7 @@ impl Coordinator {
             .directions
             .chunks_exact(columns.max(1))
             .zip(&self.weights)
+            .filter(|(_, weight)| **weight != 0.0)
         {
             for (sum, part) in self.consensus.iter_mut().zip(direction) {
                 *sum += weight * part;
@@ -195,7 +201,11 @@ pub fn reweight(weights: &mut [f64], losses: &[f64], eta: f64) {
         .zip(losses)
         .filter(|(weight, _)| **weight > 0.0)
         .fold(f64::MAX, |least, (_, &loss)| least.min(loss));
-    for (weight, loss) in weights.iter_mut().zip(losses) {
+    for (weight, loss) in weights
+        .iter_mut()
+        .zip(losses)
+        .filter(|(weight, _)| **weight != 0.0)
+    {
         *weight *= (-eta * (loss - least).max(0.0)).exp();
     }
     crate::numeric::rescale(weights);

@@ -53,7 +53,12 @@ impl<'a> Reason<'a> {
 
     /// The other rows that any of its findings rests on, counted from 1.
     pub fn other_rows(&self) -> Vec<usize> {
-        let mut rows: Vec<usize> = self.findings.iter().flat_map(|finding| &finding.rows).copied().collect();
+        let mut rows: Vec<usize> = self
+            .findings
+            .iter()
+            .flat_map(|finding| &finding.rows)
+            .copied()
+            .collect();
         rows.sort_unstable();
         rows.dedup();
         rows

@@ -27,11 +27,16 @@ pub struct DateEncoder {
 
 /// Monday is 0.
 pub fn weekday_of(seconds: f64) -> usize {
-    ((seconds / DAY).floor() + 3.0).rem_euclid(7.0) as usize
+    (whole(seconds).div_euclid(DAY as i64) + 3).rem_euclid(7) as usize
 }
 
 pub fn hour_of(seconds: f64) -> usize {
-    (seconds.rem_euclid(DAY) / 3600.0) as usize
+    whole(seconds).div_euclid(3600).rem_euclid(24) as usize
+}
+
+/// The remainders of integers are many times quicker than those of floats.
+fn whole(seconds: f64) -> i64 {
+    seconds.floor() as i64
 }
 
 impl DateEncoder {

@@ -353,10 +353,15 @@ impl Encoder {
         let keys = (features.par_chunks(width.max(1)).with_min_len(1024))
             .map(|row| hash(bytemuck::cast_slice::<f32, u8>(row)))
             .collect();
+        let levels = (0..rows * level_count)
+            .into_par_iter()
+            .with_min_len(4096)
+            .map(|cell| level(cell / level_count, cell % level_count));
         Matrix {
             features: Array2::from_shape_vec((rows, width), features)
                 .expect("each row has the full width"),
-            levels: Array2::from_shape_fn((rows, level_count), |(row, index)| level(row, index)),
+            levels: Array2::from_shape_vec((rows, level_count), levels.collect())
+                .expect("each row has every level"),
             keys,
             signals,
         }

@@ -5,9 +5,11 @@ use foldhash::{HashMap, HashSet};
 use super::names::Name;
 use super::survey::ColumnSurvey;
 use super::{Column, Kind, Notation, Role, Values, is_placeholder};
-use crate::numeric::{extent, mean, quantile, sorted};
+use crate::numeric::{extent, hash, mean, quantile, sorted};
 use crate::table::Table;
 use crate::table::cell::DateStyle;
+use crate::text::folded;
+use rayon::prelude::*;
 
 /// The names that programs give to the row numbers that they save.
 const INDEX_NAMES: [&str; 5] = [
@@ -17,6 +19,8 @@ const INDEX_NAMES: [&str; 5] = [
     "unnamed: 0",
     "__index_level_0__",
 ];
+/// A column that repeats none of this many cells is likely to hold ids.
+const TELLING_CELLS: usize = 2000;
 /// Seconds since 1970, from 1990 to 2040.
 const LIKELY_EPOCHS: std::ops::Range<f64> = 6.3e8..2.2e9;
 const LIKELY_SERIALS: std::ops::Range<f64> = 25_569.0..55_000.0;
@@ -51,13 +55,8 @@ pub fn read_column(
     let may_change = survey.kind == Kind::Number
         && !survey.is_of_durations()
         && matches!(stated, None | Some(Role::Date));
-    let mut values = Values::read(
-        table,
-        index,
-        if may_change { Kind::Number } else { kind },
-        &notation,
-    );
-    if may_change {
+    let numbers = may_change.then(|| Values::read(table, index, Kind::Number, &notation));
+    if let Some(values) = &numbers {
         if let Some(style) = counted_dates(
             values.numbers(),
             kind == Kind::Date || words.suggests_time(),
@@ -68,10 +67,23 @@ pub fn read_column(
         {
             kind = Kind::Category;
         }
-        if kind != Kind::Number {
-            values = Values::read(table, index, kind, &notation);
-        }
     }
+    let is_guessed_category = kind == Kind::Category && stated.is_none();
+    if is_guessed_category && let Some(role) = role_without_values(table, index, survey, &notation)
+    {
+        return (
+            Column {
+                name,
+                role,
+                kind,
+                notation,
+            },
+            Values::Unused,
+        );
+    }
+    let mut values = numbers
+        .filter(|_| kind == Kind::Number)
+        .unwrap_or_else(|| Values::read(table, index, kind, &notation));
     if kind == Kind::Date {
         let placeholders = placeholder_dates(table, index, &values, &notation);
         if !placeholders.is_empty() {
@@ -92,6 +104,35 @@ pub fn read_column(
         Values::Unused
     };
     (column, values)
+}
+
+/// The role of a long column of ids or text, found without the cost of keeping each of its values.
+fn role_without_values(
+    table: &Table,
+    column: usize,
+    survey: &ColumnSurvey,
+    notation: &Notation,
+) -> Option<Role> {
+    let mut seen = HashSet::default();
+    let mut first = table.column(column).take(TELLING_CELLS);
+    if table.rows() <= TELLING_CELLS || !first.all(|cell| seen.insert(cell)) {
+        return None;
+    }
+    let mut hashes: Vec<u64> = (0..table.rows())
+        .into_par_iter()
+        .map(|row| table.cell(row, column))
+        .filter(|cell| !notation.is_gap(cell) && !is_placeholder(cell))
+        .map(|cell| hash(folded(cell)))
+        .collect();
+    let filled = hashes.len();
+    hashes.par_sort_unstable();
+    hashes.dedup();
+    let recurrence = Recurrence {
+        filled,
+        distinct: hashes.len(),
+    };
+    let role = role_of_words(&Name::new(&table.names[column]), survey, &recurrence);
+    (role != Role::Category).then_some(role)
 }
 
 pub fn could_count_time(cell: &str) -> bool {
@@ -179,7 +220,9 @@ fn are_codes(name: &Name, numbers: &[f64]) -> bool {
 /// Every number from the first to the last is used, as only the keys of another table are.
 fn is_a_numbering(counts: &HashMap<u64, usize>) -> bool {
     let (low, high) = extent(counts.keys().map(|&value| value as f64));
-    counts.len() > 300 && low <= 1.0 && high - low + 1.0 == counts.len() as f64
+    // Degrees, and the days of a year and minutes of a day, go all the way round too.
+    let is_cycle = [359.0, 360.0, 365.0, 366.0, 1439.0, 1440.0].contains(&high);
+    counts.len() > 300 && !is_cycle && low <= 1.0 && high - low + 1.0 == counts.len() as f64
 }
 
 /// A quantity that recurs is round, or its neighbours recur too. A code is neither.
@@ -199,7 +242,12 @@ fn stand_apart(counts: &HashMap<u64, usize>) -> bool {
     }
     let values = sorted(counts.keys().map(|&value| value as f64));
     let are_of_one_size = quantile(&values, 0.9) < 30.0 * quantile(&values, 0.1);
-    counts.len() >= 5 && are_of_one_size && apart * 3 > counts.values().sum::<usize>()
+    // Distances on a grid recur unevenly too, but fill the range from nothing up.
+    let fills_range = 2.0 * values.len() as f64 > quantile(&values, 1.0);
+    counts.len() >= 5
+        && are_of_one_size
+        && !fills_range
+        && apart * 3 > counts.values().sum::<usize>()
 }
 
 fn role(name: &str, survey: &ColumnSurvey, kind: Kind, values: &Values) -> Role {

@@ -63,6 +63,9 @@ pub fn party_key(cell: &str) -> u64 {
     if is_placeholder(cell) {
         return 0;
     }
+    if cell.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+        return hash(folded(cell));
+    }
     let name = folded(cell).replace(" & ", " and ");
     let mut words: Vec<&str> = name
         .split([' ', ','])

@@ -274,3 +274,22 @@ fn either_of_two_tables_settles_the_notation_of_both() {
         }
     }
 }
+
+#[test]
+fn whole_degrees_and_distances_on_a_grid_are_quantities() {
+    let degrees = column("v", 3000, |row| (row * 7 % 361).to_string());
+    let distances = column("v", 90_000, |row| {
+        let [across, down] = [row % 150, row / 150 % 150].map(|steps| 30.0 * steps as f64);
+        across.hypot(down).round().to_string()
+    });
+    let keys = column("v", 3000, |row| (row * 7 % 400).to_string());
+    let roles = [degrees, distances, keys].map(|frame| frame.columns[0].role);
+    assert_eq!(roles, [Role::Number, Role::Number, Role::Category]);
+}
+
+#[test]
+fn a_long_column_is_an_id_only_if_its_later_cells_do_not_recur_either() {
+    let roles = [9000, 3000]
+        .map(|distinct| column("v", 9000, |row| format!("TX{}", row % distinct)).columns[0].role);
+    assert_eq!(roles, [Role::Id, Role::Category]);
+}

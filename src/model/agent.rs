@@ -94,12 +94,15 @@ pub fn by_input(attributions: &Array2<f32>, encoder: &Encoder) -> Vec<f32> {
 fn by_signal_input(attributions: &Array2<f32>, encoder: &Encoder) -> Vec<f32> {
     let inputs = encoder.names.len();
     let mut sums = vec![0.0; attributions.ncols() * inputs];
-    for ((signal, row), &credit) in attributions
-        .indexed_iter()
-        .filter(|(_, credit)| **credit > 0.0)
-    {
-        for (place, &input) in encoder.signals[signal].inputs.iter().enumerate() {
-            sums[row * inputs + input] += if place == 0 { credit } else { credit / 2.0 };
+    for (credits, signal) in attributions.rows().into_iter().zip(&encoder.signals) {
+        for (row, &credit) in credits
+            .iter()
+            .enumerate()
+            .filter(|(_, credit)| **credit > 0.0)
+        {
+            for (place, &input) in signal.inputs.iter().enumerate() {
+                sums[row * inputs + input] += if place == 0 { credit } else { credit / 2.0 };
+            }
         }
     }
     sums
@@ -197,9 +200,13 @@ impl FittedAgent {
         let seat = self.seat();
         Ok(RawMessages {
             seat,
+            perturbed: match seat {
+                // A nudge moves features, and a specialist reads none.
+                Seat::WhenSurprised => scores.repeat(2),
+                _ => self.score(&question.perturbed, false)?.scores,
+            },
             scores,
             uncertainty,
-            perturbed: self.score(&question.perturbed, false)?.scores,
             attributions: match seat {
                 Seat::WhenSurprised => by_signal_input(&attributions, encoder),
                 _ => by_input(&attributions, encoder),

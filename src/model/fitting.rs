@@ -241,6 +241,7 @@ impl<'a> Fitter<'a> {
             categories: &encoder.categories(),
             signals: &encoder.signals,
             seed: self.seed,
+            is_rehearsal: !std::ptr::eq(split, &self.whole),
         };
         let agent = FittedAgent::new(spec, spec.fit(&training)?);
         let supervised = agent.detector.is_supervised();

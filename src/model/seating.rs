@@ -99,17 +99,63 @@ pub fn carry(standing: &mut [f64], ended_with: &[f64], agents: &[Messages]) {
 /// The variance of the scores of those who judge the row alone. To stand apart is a specialist's job,
 /// and a learner starts from what the specialists say.
 pub fn disagreement(voices: impl Iterator<Item = Voice> + Clone) -> f64 {
-    let has_finding = voices
-        .clone()
-        .any(|(seat, score)| seat == Seat::WhenSurprised && score >= 0.5);
+    let has_finding = voices.clone().any(is_finding);
     let counted = voices
         .filter(move |&(seat, _)| seat == Seat::Always || (seat == Seat::Reserved && !has_finding));
     crate::numeric::variance(counted.map(|(_, score)| score))
 }
 
+/// What is needed to give a row's [`disagreement`] again when learners join it.
+#[derive(Clone, Copy)]
+pub struct Discord {
+    agents: f32,
+    mean: f32,
+    variance: f32,
+    has_finding: bool,
+}
+
+impl Discord {
+    pub fn new(voices: impl Iterator<Item = Voice> + Clone) -> Self {
+        let regulars = voices.clone().filter(|&(seat, _)| seat == Seat::Always);
+        Self {
+            agents: regulars.clone().count() as f32,
+            mean: crate::numeric::mean(regulars.map(|(_, score)| score)) as f32,
+            has_finding: voices.clone().any(is_finding),
+            variance: disagreement(voices) as f32,
+        }
+    }
+
+    /// With some `learners` who all give one score.
+    pub fn joined_by(self, learners: usize, score: f32) -> f32 {
+        if self.has_finding {
+            return self.variance;
+        }
+        let share = self.agents / (self.agents + learners as f32);
+        share * (self.variance + (1.0 - share) * (score - self.mean).powi(2))
+    }
+}
+
+fn is_finding((seat, score): Voice) -> bool {
+    seat == Seat::WhenSurprised && score >= 0.5
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn discord_gives_the_disagreement_with_learners() {
+        for specialist in [0.1, 0.9] {
+            let agents = [
+                (Seat::Always, 0.2),
+                (Seat::Always, 0.5),
+                (Seat::WhenSurprised, specialist),
+            ];
+            let all = agents.into_iter().chain([(Seat::Reserved, 0.8); 3]);
+            let quick = Discord::new(agents.into_iter()).joined_by(3, 0.8);
+            assert!((f64::from(quick) - disagreement(all)).abs() < 1e-6);
+        }
+    }
 
     fn pooled_with(specialist: f64) -> f64 {
         let voices = [

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use super::Review;
 
-use crate::model::{Analysis, Calibration, Learner, Method, Seat, Traits, disagreement, seating};
+use crate::model::seating::{self, Discord};
+use crate::model::{Analysis, Calibration, Learner, Method, Seat, Traits};
 
 /// How many of the best open rows, by estimate, get a full debate.
 const SHORTLIST: usize = 256;
@@ -33,6 +34,7 @@ pub struct Ranking {
 #[derive(Default)]
 pub struct Ranker {
     blocks: Vec<Traits>,
+    discords: Vec<Discord>,
     /// Rows from all over the table, for curiosity to choose from.
     pub sample: Vec<usize>,
     /// The scores before any decision, from the highest down.
@@ -91,15 +93,23 @@ impl Ranker {
 
     /// Each row's score and disagreement, taking the debate to move the old agents' weights as it did before.
     fn estimate(&mut self, analysis: &Analysis, learner: &Learner) -> (Vec<f64>, Vec<f32>) {
+        let state = analysis.state();
+        let agents = &analysis.model().main_pool().agents;
+        let seats: Vec<Seat> = agents.iter().map(|agent| agent.seat()).collect();
         if self.blocks.is_empty() {
             let rows: Vec<usize> = (0..analysis.rows()).collect();
             self.blocks = rows
                 .par_chunks(BLOCK_ROWS)
                 .map(|rows| analysis.traits(rows))
                 .collect();
+            let discords = rows.par_iter().map(|&row| {
+                let scores = analysis.scores().of_agents(row);
+                let enabled = (0..seats.len()).filter(|&agent| state.enabled[agent]);
+                Discord::new(enabled.map(|agent| (seats[agent], scores[agent].into())))
+            });
+            self.discords = discords.collect();
             self.sample = super::curiosity::sample(&analysis.matrix().keys);
         }
-        let state = analysis.state();
         let estimator = Estimator {
             analysis,
             learner,
@@ -109,13 +119,8 @@ impl Ranker {
                 .iter()
                 .map(|pool| state.standing(&pool.trust))
                 .collect(),
-            seats: analysis
-                .model()
-                .main_pool()
-                .agents
-                .iter()
-                .map(|agent| agent.seat())
-                .collect(),
+            seats,
+            discords: &self.discords,
         };
         let mut scores = vec![0.0; analysis.rows()];
         let mut disagreements = vec![0.0; analysis.rows()];
@@ -142,6 +147,7 @@ struct Estimator<'a> {
     /// By pool.
     standings: Vec<Vec<f64>>,
     seats: Vec<Seat>,
+    discords: &'a [Discord],
 }
 
 impl Estimator<'_> {
@@ -153,7 +159,7 @@ impl Estimator<'_> {
         weights.copy_from_slice(&self.standings[self.analysis.pool_of(row)]);
         let feedback = self
             .learner
-            .score(seating::pooled(weights, voices.clone()), correction);
+            .score(seating::pooled(weights, voices), correction);
 
         let mut debated = 0.0;
         let mut total = 1e-300;
@@ -162,19 +168,10 @@ impl Estimator<'_> {
             total += f64::from(weight) * tilt;
         }
         let score = self.learner.share * feedback + (1.0 - self.learner.share) * debated / total;
-        let enabled = voices
-            .zip(&self.analysis.state().enabled)
-            .filter_map(|(voice, &is_on)| is_on.then_some(voice));
+        let learners = self.learner.names().len();
         (
             score,
-            disagreement(
-                enabled.chain(
-                    self.learner
-                        .names()
-                        .iter()
-                        .map(|_| (Seat::Reserved, feedback)),
-                ),
-            ) as f32,
+            self.discords[row].joined_by(learners, feedback as f32),
         )
     }
 }

@@ -161,15 +161,15 @@ impl Saved for Events {
             .chain(self.numbers.iter().map(Vec::len))
             .chain([self.precisions.len(), self.hashes.len()]);
         ensure!(lengths.all(|length| length == count), DAMAGED);
-        Ok(Self::Live {
+        let events = Self::Live {
             times: self.times,
             precisions: self.precisions.restore()?,
             hashes: self.hashes,
             keys: self.keys,
             numbers: self.numbers,
-            rows: vec![None; count],
-            is_training: vec![true; count],
-        })
+            ..Default::default()
+        };
+        Ok(events.of_training())
     }
 }
 

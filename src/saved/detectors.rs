@@ -165,7 +165,7 @@ impl Saved for Tree {
     fn restore(self) -> Result<Self::Live> {
         Ok(Self::Live {
             nodes: self.nodes.restore()?,
-            })
+        })
     }
 }
 

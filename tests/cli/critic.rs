@@ -169,7 +169,10 @@ fn the_answer_is_found_after_thinking_and_under_any_word_for_the_end() {
         completion(json!(format!("{draft} no</think>{answer}")), "eos_token"),
         completion(parts, "stop"),
     ] {
-        let trace = home.ok(&format!("trace t.csv --row 1 --json {}", serve(vec![reply]).0), "");
+        let trace = home.ok(
+            &format!("trace t.csv --row 1 --json {}", serve(vec![reply]).0),
+            "",
+        );
         assert_eq!(json(&trace)["critique"]["summary"], "Settled");
     }
 }
@@ -178,22 +181,39 @@ fn the_answer_is_found_after_thinking_and_under_any_word_for_the_end() {
 fn a_model_that_thinks_past_the_cap_gets_as_much_room_as_the_server_has() {
     let (flags, requests) = serve(vec![
         completion(json!(""), "length"),
-        (400, json!({"error": "'max_tokens' is too large: 25000"}).to_string()),
+        (
+            400,
+            json!({"error": "'max_tokens' is too large: 25000"}).to_string(),
+        ),
         sound_reply(),
     ]);
     let trace = Home::new().ok(&format!("trace t.csv --row 184 {flags}"), "");
     assert!(trace.contains("Plausible"));
-    let caps = requests.iter().map(|sent| json(&sent[sent.find('{').unwrap()..])["max_tokens"].as_u64());
+    let caps = requests
+        .iter()
+        .map(|sent| json(&sent[sent.find('{').unwrap()..])["max_tokens"].as_u64());
     assert_eq!(caps.collect::<Vec<_>>(), [Some(2000), Some(25_000), None]);
 }
 
 #[test]
 fn an_error_inside_a_200_is_retried_or_told_like_any_other() {
-    let late = |code: u16, message: &str| (200, json!({"error": {"code": code, "message": message}}).to_string());
+    let late = |code: u16, message: &str| {
+        (
+            200,
+            json!({"error": {"code": code, "message": message}}).to_string(),
+        )
+    };
     let flags = serve(vec![late(502, "upstream"), late(402, "no credit left")]).0;
     let home = Home::new();
-    let run = finish(&mut home.command(&format!("trace t.csv --row 1 {flags}")), "");
-    assert!(run.err.contains("status 402: no credit left"), "{}", run.err);
+    let run = finish(
+        &mut home.command(&format!("trace t.csv --row 1 {flags}")),
+        "",
+    );
+    assert!(
+        run.err.contains("status 402: no credit left"),
+        "{}",
+        run.err
+    );
 }
 
 #[test]
@@ -202,9 +222,15 @@ fn an_azure_deployment_keeps_its_query_and_gets_the_key_in_its_own_header() {
     let (flags, requests) = serve(vec![sound_reply()]);
     let flags = flags.replace("/v1", "/openai/deployments/d?api-version=2024-10-21");
     let mut command = home.command(&format!("trace t.csv --row 184 {flags}"));
-    assert!(finish(command.env("MAD_CRITIC_KEY", KEY), "").out.contains("Plausible"));
+    assert!(
+        finish(command.env("MAD_CRITIC_KEY", KEY), "")
+            .out
+            .contains("Plausible")
+    );
     let sent = requests.recv().unwrap();
-    assert!(sent.starts_with("POST /openai/deployments/d/chat/completions?api-version=2024-10-21 "));
+    assert!(
+        sent.starts_with("POST /openai/deployments/d/chat/completions?api-version=2024-10-21 ")
+    );
     assert!(sent.contains(&format!("api-key: {KEY}")) && !sent.contains("Bearer"));
 }
 
@@ -234,7 +260,10 @@ fn a_broken_server_costs_one_line_and_the_trace_still_prints() {
         vec![(500, format!("bad key {KEY}")); 4],
         vec![completion(json!(null), "stop")],
         vec![completion(json!("{\"summ"), "length"); 2],
-        vec![completion(json!(format!("<think>{}", critique_text("Draft"))), "stop")],
+        vec![completion(
+            json!(format!("<think>{}", critique_text("Draft"))),
+            "stop",
+        )],
         vec![completion(json!("Sure!"), "stop")],
         vec![(200, "<html>".into())],
         vec![(0, String::new())],

@@ -4,7 +4,9 @@ use anyhow::Result;
 use linfa::DatasetBase;
 use linfa::traits::{Fit, Predict};
 use linfa_clustering::KMeans;
+use ndarray::s;
 
+use crate::agents::WIDE;
 use crate::features::Matrix;
 use crate::numeric::Rng;
 
@@ -24,9 +26,13 @@ pub fn large_clusters(
         .n_runs(1)
         .max_n_iterations(12)
         .tolerance(0.05);
+    // Evenly spaced features are enough to find the large groups of a wide table.
+    let step = sample.width().div_ceil(WIDE).max(1);
+    let features = sample.features.slice(s![.., ..;step]);
+    let features = features.as_standard_layout();
     let assigned = params
-        .fit(&DatasetBase::from(sample.features.view()))?
-        .predict(&sample.features);
+        .fit(&DatasetBase::from(features.view()))?
+        .predict(&features.view());
     let mut clusters = vec![Vec::new(); count];
     for (row, &cluster) in assigned.iter().enumerate() {
         clusters[cluster].push(row);

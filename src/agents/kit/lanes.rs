@@ -1,10 +1,16 @@
 //! The hot loops, compiled for each vector width and chosen at run time. None fuses a multiply
 //! with an add, so every processor gives the same bits.
 
+use std::hint::select_unpredictable;
+
 use multiversion::multiversion;
 use ndarray::{Array2, ArrayView2};
 
+use super::Block;
+
 const LANES: usize = 16;
+/// For loops with one sum for each row, which leaves registers for more rows.
+const WIDE: usize = 2 * LANES;
 const STRIP: usize = 6;
 
 pub fn flat(array: &Array2<f32>) -> &[f32] {
@@ -30,6 +36,17 @@ pub fn product(weights: ArrayView2<f32>, columns: &Array2<f32>) -> Array2<f32> {
     out
 }
 
+/// Copies each column's values from row `start` on, as many as there are lanes or rows left.
+#[inline(always)]
+fn load_panel<const N: usize>(panel: &mut [[f32; N]], columns: &[f32], rows: usize, start: usize) {
+    for (lanes, column) in panel.iter_mut().zip(columns.chunks_exact(rows)) {
+        match column[start..].first_chunk() {
+            Some(whole) => *lanes = *whole,
+            None => lanes[..rows - start].copy_from_slice(&column[start..]),
+        }
+    }
+}
+
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn product_into(weights: &[f32], columns: &[f32], rows: usize, out: &mut [f32]) {
     let depth = columns.len() / rows;
@@ -37,17 +54,13 @@ fn product_into(weights: &[f32], columns: &[f32], rows: usize, out: &mut [f32]) 
     let mut panel = vec![[0.0; LANES]; depth];
     for start in (0..rows).step_by(LANES) {
         let used = LANES.min(rows - start);
-        for (lanes, column) in panel.iter_mut().zip(columns.chunks_exact(rows)) {
-            match column[start..].first_chunk() {
-                Some(whole) => *lanes = *whole,
-                None => lanes[..used].copy_from_slice(&column[start..]),
-            }
-        }
+        load_panel(&mut panel, columns, rows, start);
         for first in (0..outputs).step_by(STRIP) {
             // The last strip repeats its final row rather than branch in the inner loop.
-            let strip: [&[f32]; STRIP] = std::array::from_fn(|offset| {
-                &weights[(first + offset).min(outputs - 1) * depth..][..depth]
-            });
+            let mut strip = [weights; STRIP];
+            for (output, own) in (first..).zip(&mut strip) {
+                *own = &weights[output.min(outputs - 1) * depth..][..depth];
+            }
             let mut sums = [[0.0f32; LANES]; STRIP];
             for (index, lanes) in panel[..depth].iter().enumerate() {
                 for (sums, weights) in sums.iter_mut().zip(strip) {
@@ -124,6 +137,51 @@ impl Least {
     }
 }
 
+/// What offering [`distances`] to `least` gives, without storing them. `points` are numbered from `first`.
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
+pub fn keep_nearest(
+    points: &[f32],
+    point_norms: &[f32],
+    first: u32,
+    block: &Block,
+    least: &mut Least,
+) {
+    let rows = block.rows();
+    let width = block.columns.nrows();
+    let mut panel = vec![[0.0; WIDE]; width];
+    for start in (0..rows).step_by(WIDE) {
+        let own = start..rows.min(start + WIDE);
+        let mut norms = [[0.0; WIDE]];
+        load_panel(&mut norms, &block.norms, rows, start);
+        load_panel(&mut panel, flat(&block.columns), rows, start);
+        let mut nearest = [f32::MAX; WIDE];
+        let mut indices = [0; WIDE];
+        for ((point, point_norm), index) in points.chunks_exact(width).zip(point_norms).zip(first..)
+        {
+            let mut dots = [0.0f32; WIDE];
+            for (weight, lanes) in point.iter().zip(&panel) {
+                for lane in 0..WIDE {
+                    dots[lane] += weight * lanes[lane];
+                }
+            }
+            for lane in 0..WIDE {
+                let distance = point_norm + norms[0][lane] - 2.0 * dots[lane];
+                let distance = if distance > 0.0 { distance } else { 0.0 };
+                let is_nearer = distance < nearest[lane];
+                indices[lane] = select_unpredictable(is_nearer, index, indices[lane]);
+                nearest[lane] = if is_nearer { distance } else { nearest[lane] };
+            }
+        }
+        let kept = least.values[own.clone()]
+            .iter_mut()
+            .zip(&mut least.indices[own]);
+        for ((value, index), (&distance, &new)) in kept.zip(nearest.iter().zip(&indices)) {
+            *index = select_unpredictable(distance < *value, new, *index);
+            *value = if distance < *value { distance } else { *value };
+        }
+    }
+}
+
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
 fn keep_least(candidates: &[f32], first: u32, least: &mut [f32], indices: &mut [u32]) {
     for (values, candidate) in candidates.chunks_exact(least.len().max(1)).zip(first..) {
@@ -168,6 +226,15 @@ pub fn into_kernel(
     }
 }
 
+#[inline(always)]
+fn squared_gaps(values: &[f32; WIDE], centre: f32) -> [f32; WIDE] {
+    let mut gaps = *values;
+    for gap in &mut gaps {
+        *gap = (*gap - centre) * (*gap - centre);
+    }
+    gaps
+}
+
 /// For each row, the sum over the points of weight × e^(−squared distance × point scale × row scale).
 /// `points` holds each point's scale and weight. No kernel is stored, which is what keeps re-ranking quick.
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq+avx512bw", "x86_64+avx2"))]
@@ -178,30 +245,37 @@ pub fn kernel_sums(
     row_scales: &[f32],
 ) -> Vec<f32> {
     let rows = row_scales.len();
-    let mut sums = vec![0.0; row_scales.len()];
-    let mut distances = vec![0.0; rows];
-    for (place, &(scale, weight)) in places.chunks_exact(columns.len() / rows).zip(points) {
-        distances.fill(0.0);
-        let (pairs, last) = place.as_chunks::<2>();
-        for ([first, second], columns) in pairs.iter().zip(columns.chunks_exact(2 * rows)) {
-            for ((distance, a), b) in distances
-                .iter_mut()
-                .zip(&columns[..rows])
-                .zip(&columns[rows..])
-            {
-                *distance += (a - first) * (a - first) + (b - second) * (b - second);
+    let width = columns.len() / rows;
+    let mut all = Vec::with_capacity(rows);
+    let mut panel = vec![[0.0; WIDE]; width];
+    for start in (0..rows).step_by(WIDE) {
+        let mut scales = [[0.0; WIDE]];
+        load_panel(&mut scales, row_scales, rows, start);
+        load_panel(&mut panel, columns, rows, start);
+        let (column_pairs, last_column) = panel.as_chunks::<2>();
+        let mut sums = [0.0; WIDE];
+        for (place, &(scale, weight)) in places.chunks_exact(width).zip(points) {
+            let mut distances = [0.0f32; WIDE];
+            let (pairs, last) = place.as_chunks::<2>();
+            for (&[first, second], [a, b]) in pairs.iter().zip(column_pairs) {
+                let (a, b) = (squared_gaps(a, first), squared_gaps(b, second));
+                for lane in 0..WIDE {
+                    distances[lane] += a[lane] + b[lane];
+                }
+            }
+            for (&centre, values) in last.iter().zip(last_column) {
+                let gaps = squared_gaps(values, centre);
+                for lane in 0..WIDE {
+                    distances[lane] += gaps[lane];
+                }
+            }
+            for lane in 0..WIDE {
+                sums[lane] += weight * decay(distances[lane] * scale * scales[0][lane]);
             }
         }
-        for centre in last {
-            for (distance, a) in distances.iter_mut().zip(&columns[columns.len() - rows..]) {
-                *distance += (a - centre) * (a - centre);
-            }
-        }
-        for ((sum, distance), row_scale) in sums.iter_mut().zip(&distances).zip(row_scales) {
-            *sum += weight * decay(distance * scale * row_scale);
-        }
+        all.extend_from_slice(&sums[..WIDE.min(rows - start)]);
     }
-    sums
+    all
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use ndarray::{Array2, s};
 use rand::seq::SliceRandom;
 
 use super::Block;
-use super::lanes::{Least, distances, flat, flat_mut};
+use super::lanes::{Least, distances, flat, flat_mut, keep_nearest};
 use crate::agents::Training;
 use crate::features::Matrix;
 
@@ -73,6 +73,18 @@ impl Neighbours {
             let mut least = Least::new(block.rows());
             for start in (first..first + self.per_member).step_by(TILE) {
                 let end = (start + TILE).min(first + self.per_member);
+                if skipped.peek().is_none_or(|&(slot, _)| slot >= end) {
+                    let width = self.points.ncols();
+                    let points = &flat(&self.points)[start * width..end * width];
+                    keep_nearest(
+                        points,
+                        &self.norms[start..end],
+                        start as u32,
+                        block,
+                        &mut least,
+                    );
+                    continue;
+                }
                 let mut tile = distances(
                     self.points.slice(s![start..end, ..]),
                     &self.norms[start..end],

@@ -1,9 +1,10 @@
 //! A small fully connected network, trained by Adam. Batches are features by rows.
 
-use ndarray::{Array1, Array2, Axis, Zip};
+use multiversion::multiversion;
+use ndarray::{Array1, Array2, Axis};
 use rand::Rng as _;
 
-use super::lanes::product;
+use super::lanes::{flat, flat_mut, product};
 use super::{Block, transposed};
 use crate::features::Matrix;
 use crate::numeric::Rng;
@@ -116,20 +117,11 @@ impl Network {
                 }
                 let layer = &mut self.layers[index];
                 let [means, squares] = &mut moments[index];
-                Zip::from(&mut layer.weights)
-                    .and(&slopes)
-                    .and(&mut means.weights)
-                    .and(&mut squares.weights)
-                    .for_each(|value, &slope, mean, square| {
-                        adam(value, slope, mean, square, unbiased, rate)
-                    });
-                Zip::from(&mut layer.biases)
-                    .and(&bias_slopes)
-                    .and(&mut means.biases)
-                    .and(&mut squares.biases)
-                    .for_each(|value, &slope, mean, square| {
-                        adam(value, slope, mean, square, unbiased, rate)
-                    });
+                let weights = [&mut layer.weights, &mut means.weights, &mut squares.weights];
+                adam(weights.map(flat_mut), flat(&slopes), unbiased, rate);
+                let biases = [&mut layer.biases, &mut means.biases, &mut squares.biases];
+                let biases = biases.map(|line| line.as_slice_mut().expect("it is in order"));
+                adam(biases, &bias_slopes.to_vec(), unbiased, rate);
             }
         }
     }
@@ -154,17 +146,14 @@ impl Layer {
     }
 }
 
-/// One step for one weight, which also updates the running mean and square of its slope.
-fn adam(
-    value: &mut f32,
-    slope: f32,
-    mean: &mut f32,
-    square: &mut f32,
-    unbiased_rate: f32,
-    rate: f32,
-) {
-    // The tiny terms keep a dead unit's numbers from becoming subnormal, which is very slow.
-    *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
-    *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
-    *value -= unbiased_rate * *mean / (square.sqrt() + 1e-8) + rate * WEIGHT_DECAY * *value;
+/// One step for some weights, which also updates the running means and squares of their slopes.
+#[multiversion(targets("x86_64+avx2"))]
+fn adam(state: [&mut [f32]; 3], slopes: &[f32], unbiased_rate: f32, rate: f32) {
+    let [values, means, squares] = state;
+    for (((value, mean), square), slope) in values.iter_mut().zip(means).zip(squares).zip(slopes) {
+        // The tiny terms keep a dead unit's numbers from becoming subnormal, which is very slow.
+        *mean = 0.9 * *mean + 0.1 * slope + 1e-20;
+        *square = 0.99 * *square + 0.01 * slope * slope + 1e-20;
+        *value -= unbiased_rate * *mean / (square.sqrt() + 1e-8) + rate * WEIGHT_DECAY * *value;
+    }
 }

@@ -4,7 +4,7 @@
 //! Each row is first placed among all the forest's thresholds on a feature, which gives the set of
 //! rows above every one of them. A fork is then three operations on sets, however many rows reach it.
 
-use std::array::from_fn;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use multiversion::multiversion;
@@ -17,11 +17,13 @@ const ROWS: usize = 256;
 const DEPTH: usize = 8;
 const MOST_NODES: usize = 2 << DEPTH;
 const SET_BYTES: usize = ROWS / 8;
+const SET_WORDS: usize = ROWS / 64;
+const LOWEST_BITS: u64 = u64::from_ne_bytes([1; 8]);
 /// With more features for each tree than this, placing the rows costs more than walking.
 const MOST_FEATURES_PER_TREE: usize = 3;
 
 /// Row r is bit r / 32 of byte r % 32, so that one shift takes out 32 rows in order.
-type RowSet = [u8; SET_BYTES];
+type RowSet = [u64; SET_WORDS];
 
 /// A forest laid out for sweeping.
 pub struct Sweep {
@@ -53,11 +55,10 @@ struct Step {
 
 struct ShallowTree {
     forks: [Vec<Fork>; DEPTH],
-    /// By a row's turns: its leaf's value, and its leaf's place among the paths.
+    /// By a row's turns, its leaf's value.
     values: [f32; 1 << DEPTH],
-    leaves: [u8; 1 << DEPTH],
-    /// A short path ends in steps that change nothing.
-    paths: Vec<[Step; DEPTH]>,
+    /// For each level, by a row's turns so far. Below a leaf they change nothing.
+    steps: Vec<Vec<Step>>,
 }
 
 /// For some rows of a block, which of them lie above each threshold.
@@ -122,18 +123,20 @@ impl Sweep {
         mut credits: Option<&mut [f32]>,
     ) {
         let stride = sums.len();
-        let mut reach = [[u8::MAX; SET_BYTES]; MOST_NODES];
+        let mut reach = [[u64::MAX; SET_WORDS]; MOST_NODES];
         for tree in &self.trees[trees] {
             let turns = turns(tree, &placed.sets, &mut reach);
-            let turns = &turns.as_flattened()[..placed.rows.len()];
+            let turns = &bytemuck::bytes_of(&turns)[..placed.rows.len()];
             for (sum, &turns) in sums[placed.rows.clone()].iter_mut().zip(turns) {
                 *sum += tree.values[usize::from(turns)];
             }
             let Some(credits) = &mut credits else {
                 continue;
             };
-            for (row, &turns) in placed.rows.clone().zip(turns) {
-                for step in &tree.paths[usize::from(tree.leaves[usize::from(turns)])] {
+            // Level by level, since a row's steps often add to one feature, and each would wait for the last.
+            for steps in &tree.steps {
+                for (row, &turns) in placed.rows.clone().zip(turns) {
+                    let step = steps[usize::from(turns) & (steps.len() - 1)];
                     credits[step.feature as usize * stride + row] += step.change;
                 }
             }
@@ -156,16 +159,14 @@ impl ShallowTree {
         let mut shallow = Self {
             forks: Default::default(),
             values: [0.0; 1 << DEPTH],
-            leaves: [0; 1 << DEPTH],
-            paths: Vec::new(),
+            steps: Vec::new(),
         };
-        let mut waiting = vec![(0, 0, 0, [Step::default(); DEPTH])];
-        while let Some((index, depth, turns, mut path)) = waiting.pop() {
+        let mut waiting = vec![(0, 0, 0)];
+        while let Some((index, depth, turns)) = waiting.pop() {
             let node = tree.nodes.get(index)?;
             if node.left as usize == index {
                 shallow.values[turns] = node.value;
-                shallow.leaves[turns] = shallow.paths.len() as u8;
-                shallow.paths.push(path);
+
                 continue;
             }
             let cuts = features.partition_point(|cuts| cuts.feature < node.feature as usize);
@@ -174,13 +175,17 @@ impl ShallowTree {
                 left: node.left as u16,
                 set: features[cuts].set_above(node.threshold) as u32,
             });
+            if shallow.steps.len() == depth {
+                shallow.steps.push(vec![Step::default(); 2 << depth]);
+            }
             for side in [0, 1] {
                 let child = node.left as usize + side;
-                path[depth] = Step {
+                let turns = turns | side << depth;
+                shallow.steps[depth][turns] = Step {
                     feature: node.feature,
                     change: tree.nodes.get(child)?.value - node.value,
                 };
-                waiting.push((child, depth + 1, turns | side << depth, path));
+                waiting.push((child, depth + 1, turns));
             }
         }
         Some(shallow)
@@ -197,45 +202,53 @@ fn fill_sets(thresholds: &[f32], values: &[f32], sets: &mut [RowSet]) {
         let half = span / 2;
         let middles = &thresholds[half..];
         for (place, &value) in places.iter_mut().zip(values) {
-            *place += u32::from(middles[*place as usize] < value) * half as u32;
+            *place += select_unpredictable(middles[*place as usize] < value, half as u32, 0);
         }
         span -= half;
     }
     for (row, (&place, &value)) in places.iter().zip(values).enumerate() {
         let below = place as usize + usize::from(thresholds[place as usize] < value);
-        sets[below][row % SET_BYTES] |= 1 << (row / SET_BYTES);
+        bytemuck::bytes_of_mut(&mut sets[below])[row % SET_BYTES] |= 1 << (row / SET_BYTES);
     }
     let mut above = RowSet::default();
     for set in sets.iter_mut().rev() {
-        above = from_fn(|byte| above[byte] | set[byte]);
+        above = combined(above, *set, |a, b| a | b);
         *set = above;
     }
 }
 
-/// Each row's turns in one tree. `reach` is room for the rows that reach each node, all of them at the root.
+#[inline(always)]
+fn combined(a: RowSet, b: RowSet, by: impl Fn(u64, u64) -> u64) -> RowSet {
+    [
+        by(a[0], b[0]),
+        by(a[1], b[1]),
+        by(a[2], b[2]),
+        by(a[3], b[3]),
+    ]
+}
+
+/// A byte for each row, with its turns in one tree. `reach` is room for the rows that reach each node, all of them at the root.
 #[multiversion(targets("x86_64+avx2"))]
-fn turns(
-    tree: &ShallowTree,
-    sets: &[RowSet],
-    reach: &mut [RowSet; MOST_NODES],
-) -> [[u8; SET_BYTES]; 8] {
+fn turns(tree: &ShallowTree, sets: &[RowSet], reach: &mut [RowSet; MOST_NODES]) -> [RowSet; 8] {
     let mut turned_right = [RowSet::default(); DEPTH];
     for (forks, turned_right) in tree.forks.iter().zip(&mut turned_right) {
         let mut turned = RowSet::default();
         for fork in forks {
             let here = reach[usize::from(fork.node)];
             let above = sets[fork.set as usize];
-            let right: RowSet = from_fn(|byte| here[byte] & above[byte]);
-            reach[usize::from(fork.left)] = from_fn(|byte| here[byte] ^ right[byte]);
+            let right = combined(here, above, |a, b| a & b);
+            reach[usize::from(fork.left)] = combined(here, above, |a, b| a & !b);
             reach[usize::from(fork.left) + 1] = right;
-            turned = from_fn(|byte| turned[byte] | right[byte]);
+            turned = combined(turned, right, |a, b| a | b);
         }
         *turned_right = turned;
     }
-    let mut turns = [[0; SET_BYTES]; 8];
+    let mut turns = [RowSet::default(); 8];
     for (bit, turns) in turns.iter_mut().enumerate() {
         for (depth, set) in turned_right.iter().enumerate() {
-            *turns = from_fn(|byte| turns[byte] | (set[byte] >> bit & 1) << depth);
+            *turns = combined(*turns, *set, |turns, set| {
+                turns | (set >> bit & LOWEST_BITS) << depth
+            });
         }
     }
     turns

@@ -15,7 +15,6 @@ pub struct Node {
 /// A tree's nodes, breadth first.
 pub struct Tree {
     pub nodes: Vec<Node>,
-    
 }
 
 /// What to do with a node while a tree grows.
@@ -29,10 +28,7 @@ pub struct Growth<S> {
 impl Tree {
     /// Calls `grow` with each node's state and depth, from the root down.
     pub fn grow<S>(root: S, mut grow: impl FnMut(S, usize) -> Growth<S>) -> Self {
-        let mut tree = Self {
-            nodes: Vec::new(),
-            
-        };
+        let mut tree = Self { nodes: Vec::new() };
         let mut waiting = std::collections::VecDeque::from([(root, 0)]);
         while let Some((state, depth)) = waiting.pop_front() {
             let Growth { value, split } = grow(state, depth);
@@ -119,5 +115,3 @@ pub fn random_threshold(
     let [low, high] = [low, high].map(|key| f32::from_bits(flip(key) as u32));
     (low < high).then(|| (low + rng.r#gen::<f32>() * (high - low)).min(high.next_down()))
 }
-
-

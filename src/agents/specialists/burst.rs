@@ -43,7 +43,11 @@ impl Question for Burst {
             let fitting = windows
                 .iter()
                 .filter(|&&window| span >= 4.0 * window && (has_times || window >= DAY));
-            signals.extend(fitting.map(|&window| Self { entity, window, since: first }));
+            signals.extend(fitting.map(|&window| Self {
+                entity,
+                window,
+                since: first,
+            }));
         }
         boxed(signals)
     }
@@ -51,7 +55,7 @@ impl Question for Burst {
 
 impl Burst {
     fn near<'a>(&self, at: &Standpoint<'a>) -> Option<Peers<'a>> {
-        Some(at.peers(0)?.within(self.window)).filter(|near| near.len() > 1)
+        at.near(0, self.window).filter(|near| near.len() > 1)
     }
 
     /// The entity's share of the table's own traffic in the window, so that a daily rush is expected.
@@ -61,15 +65,17 @@ impl Burst {
         let is_established = own.len() >= ESTABLISHED && own.span() >= self.window;
         if at.fields().within.is_some() {
             // The table's traffic cannot be seen, so it is taken to be even.
-            let start = own.time(0).min(if is_established { f64::MAX } else { self.since });
+            let start = own
+                .time(0)
+                .min(if is_established { f64::MAX } else { self.since });
             return Some((own.len() - 1) as f64 * (self.window / (at.time() - start)).min(1.0));
         }
         let all = if is_established {
-            table.between(own.time(0), own.time(own.len() - 1)).len()
+            table.count_from_to(own.events[0], own.events[own.len() - 1])
         } else {
             table.len()
         };
-        let traffic = table.within(self.window).len() as f64 / all as f64;
+        let traffic = at.near(1, self.window)?.len() as f64 / all as f64;
         Some((own.len() - 1) as f64 * traffic)
     }
 }
@@ -98,6 +104,10 @@ impl Signal for Burst {
             .expected(at)
             .map_or(0.0, |expected| chance::of_count(others, expected));
         surprise * others as f64 / (others as f64 + 1.0)
+    }
+
+    fn window(&self) -> Option<f64> {
+        Some(self.window)
     }
 
     fn tie(&self) -> Tie {

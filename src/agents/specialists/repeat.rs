@@ -6,7 +6,7 @@ use crate::context::{
     Account, Events, Fields, Grouping, KeyKind, Precision, Rows, Scene, Signal, Standpoint,
 };
 use crate::features::Frame;
-use crate::numeric::mean;
+
 use crate::text::{clip, duration, row_list};
 
 /// Short of a month, so that a monthly bill is never a repeat.
@@ -69,10 +69,8 @@ impl Question for Repeat {
             && !fields.numbers.is_empty()
         {
             let groups = scene.groups(&Twins::grouping());
-            let rows = groups
-                .iter()
-                .flat_map(|group| group.iter().map(|_| f64::from(group.len() > 1)));
-            let share = mean(rows).max(1.0 / scene.events.len() as f64);
+            let twins: usize = groups.iter().map(<[u32]>::len).sum();
+            let share = twins.max(1) as f64 / scene.events.len() as f64;
             signals.extend(boxed((share < MOST_TWINS).then_some(Twins { share })));
         }
         signals

@@ -11,7 +11,9 @@ const COMPLETIONS: &str = "/chat/completions";
 /// The system's authorities, where a company puts its own. `SSL_CERT_FILE` and `SSL_CERT_DIR` replace them.
 pub static SYSTEM_ROOTS: LazyLock<RootCerts> = LazyLock::new(|| {
     let found = rustls_native_certs::load_native_certs().certs;
-    let owned = found.iter().map(|der| Certificate::from_der(der).to_owned());
+    let owned = found
+        .iter()
+        .map(|der| Certificate::from_der(der).to_owned());
     RootCerts::new_with_certs(&owned.collect::<Vec<_>>())
 });
 
@@ -58,7 +60,11 @@ impl Endpoint {
 }
 
 fn is_azure_host(host: &str) -> bool {
-    let services = [".openai.azure.", ".cognitiveservices.azure.", ".services.ai.azure."];
+    let services = [
+        ".openai.azure.",
+        ".cognitiveservices.azure.",
+        ".services.ai.azure.",
+    ];
     services.iter().any(|service| host.contains(service))
 }
 
@@ -67,9 +73,21 @@ fn each_form_of_address_leads_to_the_completions_with_its_own_key_header() {
     let azure = "https://r.openai.azure.com";
     let deployed = format!("{azure}/openai/deployments/d/chat/completions?api-version=2024-10-21");
     let cases = [
-        ("http://h/v1/", "http://h/v1/chat/completions", "Authorization"),
-        ("http://h/v1/chat/completions", "http://h/v1/chat/completions", "Authorization"),
-        (azure, &format!("{azure}/openai/v1/chat/completions"), "api-key"),
+        (
+            "http://h/v1/",
+            "http://h/v1/chat/completions",
+            "Authorization",
+        ),
+        (
+            "http://h/v1/chat/completions",
+            "http://h/v1/chat/completions",
+            "Authorization",
+        ),
+        (
+            azure,
+            &format!("{azure}/openai/v1/chat/completions"),
+            "api-key",
+        ),
         (&deployed, &deployed, "api-key"),
         (&deployed.replace(COMPLETIONS, ""), &deployed, "api-key"),
     ];

@@ -39,7 +39,9 @@ impl Reply {
 
     pub fn complaint(&self) -> Option<&str> {
         let of_error = |error| Value::as_str(error).or(error["message"].as_str());
-        self.error().and_then(of_error).or(self.0["detail"].as_str())
+        self.error()
+            .and_then(of_error)
+            .or(self.0["detail"].as_str())
     }
 
     pub fn ran_out_of_tokens(&self) -> bool {
@@ -76,7 +78,10 @@ impl Reply {
     /// One text, or the text parts of a list that also holds the model's thinking.
     fn content(&self) -> String {
         match &self.choice()["message"]["content"] {
-            Value::Array(parts) => parts.iter().filter_map(|part| part["text"].as_str()).collect(),
+            Value::Array(parts) => parts
+                .iter()
+                .filter_map(|part| part["text"].as_str())
+                .collect(),
             whole => whole.as_str().unwrap_or_default().to_owned(),
         }
     }

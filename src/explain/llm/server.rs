@@ -1,6 +1,5 @@
 //! Talks to an OpenAI-compatible server: retries a busy one, and rewords a request that is refused.
 
-
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -137,7 +136,10 @@ impl Server {
                 self.time_left(started),
             )?;
             let reply = Reply::parse(&text);
-            let status = reply.late_status().filter(|_| status == 200).unwrap_or(status);
+            let status = reply
+                .late_status()
+                .filter(|_| status == 200)
+                .unwrap_or(status);
             let wait = retry_after.unwrap_or(Duration::from_millis(250 << attempt));
             // llama-cpp-python reports a field that it does not take as an error of its own.
             match (status, concessions.after(&text)) {
@@ -179,7 +181,12 @@ impl Server {
         }
     }
 
-    fn send(&self, body: &Value, timeout: Duration, roots: RootCerts) -> Result<ureq::http::Response<ureq::Body>, ureq::Error> {
+    fn send(
+        &self,
+        body: &Value,
+        timeout: Duration,
+        roots: RootCerts,
+    ) -> Result<ureq::http::Response<ureq::Body>, ureq::Error> {
         // A redirect would send the row somewhere that the user did not name.
         let mut config = ureq::Agent::config_builder()
             .http_status_as_error(false)

@@ -216,9 +216,21 @@ impl Tally {
                 .and(parts)
                 .for_each(|correction, part| *correction += weight * part);
         }
-        for (row, correction) in corrections.iter_mut().enumerate() {
-            *correction += self.parts(traits, row).sum::<f32>();
+        // The sum of each row's `parts`, a column at a time.
+        let mut sums = Array1::<f32>::zeros(traits.rows());
+        for (by_bin, bins) in self.by_bin.iter().zip(traits.bins.rows()) {
+            Zip::from(&mut sums)
+                .and(bins)
+                .for_each(|sum, &bin| *sum += by_bin[usize::from(bin) % BINS]);
         }
+        for (category, values) in traits.values.rows().into_iter().enumerate() {
+            Zip::from(&mut sums).and(values).for_each(|sum, &value| {
+                *sum += self.by_value.get(&(category, value)).unwrap_or(&0.0);
+            });
+        }
+        Zip::from(corrections)
+            .and(&(sums * &traits.inverse_sizes))
+            .for_each(|correction, sum| *correction += sum);
     }
 
     /// What each of the user's columns adds to a row by its value.

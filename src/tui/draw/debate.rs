@@ -223,7 +223,9 @@ fn attribution_map(theme: &Theme, trace: &Trace, round: usize, width: u16) -> Ve
         theme.muted,
     )];
     let label = Span::styled(pad("consensus", name + 9), Style::new().bold());
-    lines.push(Line::from_iter([label].into_iter().chain(cells(&consensus))));
+    lines.push(Line::from_iter(
+        [label].into_iter().chain(cells(&consensus)),
+    ));
     for (agent, direction) in directions.iter().enumerate() {
         let alignment = trace
             .outcome

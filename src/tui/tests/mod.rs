@@ -152,8 +152,9 @@ fn every_view_shows_its_parts_at_both_sizes() {
         );
         assert_shows(
             &console.press("3"),
-            &["Trust over 1 decision", "Mean score gap", "rounds"],
+            &["Trust over 1 decision", "Mean score gap"],
         );
+        assert_shows(&console.press(&["down"; 24].join(" ")), &["rounds"]);
         assert_shows(
             &console.press("4"),
             &[
