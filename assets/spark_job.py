@@ -221,10 +221,9 @@ class Scorer:
         added = {name: found[own_name] for name, (_, own_name) in ADDED.items()}
         explanations = found["explanation"].to_pylist()
         rests_on: list[list[int] | None] = [None] * len(numbers)
-        for index in compute.indices_nonzero(compute.not_equal(found[RESTS_ON], "")).to_pylist():
-            rests_on[index] = [
-                numbers[int(row) - 1] for row in found[RESTS_ON][index].as_py().split()
-            ]
+        listed = found[RESTS_ON].cast("string")
+        for index in compute.indices_nonzero(compute.binary_length(listed)).to_pylist():
+            rests_on[index] = [numbers[int(row) - 1] for row in listed[index].as_py().split()]
             explanations[index] = renumbered(explanations[index], numbers)
         added["mad_explanation"] = pyarrow.array(explanations)
         for name, (kind, _) in ADDED.items():

@@ -371,6 +371,20 @@ fn shape_finds_a_cell_written_otherwise_and_not_trailing_zeros() {
 }
 
 #[test]
+fn a_coarse_gauge_that_stays_on_its_other_mark_has_not_shifted() {
+    let case = Case::new("time,host,load", 3 * 1500, |row, rng| {
+        let load = match row % 3 {
+            0 if row == 3000 => 9.0,
+            0 if normal(rng) > 1.2 || (2400..2415).contains(&row) => 0.132,
+            0 => 0.066,
+            _ => 50.0 + normal(rng),
+        };
+        format!("{},web{},{load:.3}", moment(row as i64 / 3 * 300), row % 3)
+    });
+    case.finding("shift", 3000, 2400..2430);
+}
+
+#[test]
 fn text_finds_a_rare_message_and_not_a_common_one_with_new_numbers() {
     let forms = [
         "session opened for the user",
@@ -392,7 +406,7 @@ fn text_finds_a_rare_message_and_not_a_common_one_with_new_numbers() {
     let text = case.finding("text", planted, 0..planted).text;
     assert!(
         text.ends_with(&format!(
-            "is in 1 of {} rows with message",
+            "is in 1 of {} rows",
             case.lines.len()
         )),
         "{text}"

@@ -113,21 +113,19 @@ impl Signal for Text {
     fn account(&self, at: &Standpoint) -> Option<Account> {
         let fewest = self.fewest(at)?;
         let message = at.cell(&self.column);
-        let what = match self.by_words {
-            true => format!(
-                "the word \"{}\"",
-                clip(
-                    words(message).find(|word| self.counts.count_of(hash_of(word)) == fewest)?,
-                    30
-                )
-            ),
-            false => format!("the form of \"{}\"", clip(message, 50)),
+        let rare_part = match self.by_words {
+            true => {
+                let word = words(message).find(|word| self.counts.count_of(hash_of(word)) == fewest)?;
+                format!("the word \"{}\"", clip(word, 30))
+            }
+            false => "that form".into(),
         };
         let text = format!(
-            "{what} is in {} of {} with {}{}",
+            "{} says \"{}\"; {rare_part} is in {} of {}{}",
+            clip(&self.column, 30),
+            clip(message, 70),
             grouped(fewest),
             counted(self.messages, "row"),
-            clip(&self.column, 30),
             at.in_training()
         );
         Some(Account {

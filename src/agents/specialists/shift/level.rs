@@ -16,6 +16,7 @@ const LONG_STRIDE: usize = 20;
 const LEAST_SPREAD: f64 = 0.01;
 /// The share of moves under which a move is never more than three spreads.
 const LARGE_MOVE: f64 = 0.97;
+const COMMON_HOP: f64 = 0.9;
 const CYCLES: [f64; 2] = [DAY, 7.0 * DAY];
 
 /// How far a reading, or a stretch of them, lies from those before it.
@@ -120,9 +121,10 @@ impl Level {
             let sizes = sorted(
                 places.filter_map(|place| self.distance(&scene.events, &group[..=place], &CYCLES)),
             );
-            // A series that often jumps is not surprised by a jump.
-            let spread =
-                chance::spread(sizes.iter().copied()).max(quantile(&sizes, LARGE_MOVE) / 3.0);
+            // A series that often jumps is not surprised by a jump, nor by staying where it often hops to.
+            let spread = chance::spread(sizes.iter().copied())
+                .max(quantile(&sizes, LARGE_MOVE) / 3.0)
+                .max(self.common_hop(&scene.events, group) / 3.0);
             spreads.extend(
                 grouping
                     .key_of(&scene.events, group[0] as usize)
@@ -140,6 +142,15 @@ impl Level {
             spread,
             ..self
         })
+    }
+
+    /// How far a reading often lies from the one before it. A coarse gauge hops between two marks.
+    fn common_hop(&self, events: &Events, group: &[u32]) -> f64 {
+        let ends = (2..=group.len()).step_by(group.len().div_ceil(2000));
+        let hops = ends.map(|end| {
+            (self.reading(events, &group[..end]) - self.reading(events, &group[..end - 1])).abs()
+        });
+        quantile(&sorted(hops.filter(|hop| !hop.is_nan())), COMMON_HOP)
     }
 
     /// The last of some events' readings, or its step per unit of time.
