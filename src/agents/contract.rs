@@ -27,7 +27,7 @@ fn encode(encoder: &Encoder, frame: &Frame) -> Matrix {
 fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
     let frame = frame(&csv(rows));
     let all = (0..rows.len()).collect::<Vec<_>>();
-    let encoder = Encoder::fit(&frame, &all);
+    let encoder = Encoder::fit(&frame, &all, None);
     let matrix = encode(&encoder, &frame);
     let has_far_rows = rows.iter().filter(|row| row[0] > 4.0).count() > 5;
     let labels: Vec<bool> = all

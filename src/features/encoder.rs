@@ -172,8 +172,10 @@ fn add_group_scales(
 }
 
 impl Encoder {
-    pub fn fit(frame: &Frame, rows: &[usize]) -> Self {
-        let columns = columns_by_content(frame, rows);
+    /// The column named `unscored` gets no features.
+    pub fn fit(frame: &Frame, rows: &[usize], unscored: Option<&str>) -> Self {
+        let mut columns = columns_by_content(frame, rows);
+        columns.retain(|&column| Some(frame.columns[column].name.as_str()) != unscored);
         let sample = sample_by_content(frame, &columns, rows);
         let value_counts: Vec<usize> = (columns.iter())
             .filter_map(|&column| match &frame.values[column] {

@@ -59,7 +59,8 @@ impl Encoding {
     ) -> Result<Self> {
         let within = settings.entity_within(frame)?;
         let (encoder, (context, scene, signals)) = rayon::join(
-            || Encoder::fit(frame, rows),
+            // Fitted on some of the entities, it would take all the others for strangers.
+            || Encoder::fit(frame, rows, within),
             || Context::fit(frame, &settings.specialties(), reach, within),
         );
         let encoder = encoder.with_signals(context.columns(), protocol == Protocol::Supervised);

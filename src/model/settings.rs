@@ -127,6 +127,10 @@ impl Settings {
         if frame.is_judged_alone || !frame.subject.is_entity(name) {
             crate::fault::bail_usage!("--within needs an entity; give the column to --entity too");
         }
+        let mut others = frame.columns.iter().filter(|column| column.name != *name);
+        if !others.any(|column| column.is_feature()) {
+            crate::fault::bail_usage!("--within needs another column to score; see mad inspect");
+        }
         Ok(Some(name))
     }
 

@@ -21,6 +21,8 @@ const TRUE_DAYS: std::ops::Range<f64> = 61.0..2_958_466.0;
 /// Widths are fitted to this many rows.
 const MEASURED_ROWS: usize = 200;
 const WIDEST: usize = 70;
+const MOST_LINES: usize = 12;
+const LINE_POINTS: f64 = 15.0;
 
 /// One value for a sheet.
 #[derive(Clone)]
@@ -135,6 +137,7 @@ impl Book {
             .add_worksheet_with_constant_memory()
             .context("cannot use the temporary folder; set TMPDIR to another")?;
         sheet.set_name(name)?.set_freeze_panes(1, 0)?;
+        sheet.set_landscape().set_print_fit_to_pages(1, 0);
         sheet.autofilter(0, 0, count as u32, headings.len() as u16 - 1)?;
         for (column, heading) in headings.iter().enumerate() {
             sheet.write_string_with_format(
@@ -147,6 +150,12 @@ impl Book {
         // The filter's button takes some room.
         let mut widths: Vec<usize> = headings.iter().map(|heading| heading.width() + 3).collect();
         for (row, cells) in rows.enumerate() {
+            // LibreOffice does not fit a row to its wrapped text by itself.
+            let widest = cells.iter().map(Cell::width).max().unwrap_or(0);
+            if widest > WIDEST {
+                let lines = widest.div_ceil(WIDEST * 9 / 10).min(MOST_LINES);
+                sheet.set_row_height(row as u32 + 1, LINE_POINTS * lines as f64)?;
+            }
             for (column, cell) in cells.iter().enumerate() {
                 if row < MEASURED_ROWS {
                     widths[column] = widths[column].max(cell.width());

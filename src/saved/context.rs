@@ -202,7 +202,7 @@ saved_struct! {
     Clock for live::Clock { columns: Vec<String>, is_counter: bool, has_bare_dates: bool }
     Burst for burst::Burst { entity: usize, window: f64, since: f64 }
     Shared for shared::Shared { entity: usize, partner: Option<usize>, single: f64 }
-    Usual for usual::Usual { quantity: Quantity, keys: Vec<usize>, norms: Lookup<Norm> }
+    Usual for usual::Usual { quantity: Quantity, keys: Vec<usize>, spread: f64, norms: Lookup<Norm> }
     Quantity for usual::Quantity { number: usize, per: Option<usize>, by_ratio: bool }
     Norm for usual::Norm { middle: [f64; 3], spread: f64, low: f64, high: f64, top: [f64; 2], frequent: Vec<(f64, usize)>, rows: usize }
     Series for shift::Series { key: Option<usize>, number: usize }

@@ -69,3 +69,48 @@ fn a_reviewed_model_is_the_whole_model_whatever_was_cached() {
         std::fs::read(home.path("fresh")).unwrap()
     );
 }
+
+#[test]
+fn within_an_entity_other_rows_have_no_say_and_a_new_one_has_its_own_usual() {
+    let home = Home::new();
+    let payment = |row: usize| {
+        let card = row % 60;
+        let usual = 10.0 + 15.0 * card as f64;
+        let amount = usual
+            * if row == 2990 {
+                0.02
+            } else {
+                1.0 + (row as f64).sin() / 20.0
+            };
+        format!(
+            "{},C{card},S{},{amount:.2}\n",
+            1_767_225_600 + row * 2003,
+            row % 41
+        )
+    };
+    let table = |keeps: fn(usize) -> bool| {
+        let rows: String = (0..3000)
+            .filter(|row| keeps(row % 60))
+            .map(payment)
+            .collect();
+        format!("timestamp,card,shop,amount\n{rows}")
+    };
+    home.write("all.csv", table(|_| true));
+    home.write("some.csv", table(|card| card % 2 == 1));
+    home.write("one.csv", table(|card| card == 50));
+    home.ok("fit some.csv --entity card --within card -o m", "");
+    let all = scores(&home.ok("score all.csv --model m", ""));
+    let one = home.ok("score one.csv --model m --with-rows", "");
+    let own: Vec<f64> = all.into_iter().skip(50).step_by(60).collect();
+    assert_eq!(scores(&one), own);
+    let last = records(&one).pop().unwrap();
+    assert!(
+        last["explanation"].contains("(49 rows before it)"),
+        "{last:?}"
+    );
+    assert_eq!(last["mad_rests_on"].split(' ').count(), 49);
+    assert_eq!(
+        home.run("fit all.csv --within amount -o n", "").status,
+        Some(2)
+    );
+}

@@ -70,7 +70,7 @@ def write_payments():
         for _ in range(4000)
     ]
     rows += [(5_000_000 + 40 * swipe, "C7", 19.0 + swipe) for swipe in range(8)]
-    rows += [(6_000_000, "C8", 23.17), (6_090_000, "c8 Ltd.", 23.17)]
+    rows += [(6_000_000, "c8 Ltd.", 23.17), (6_090_000, "C8", 23.17)]
     rng.shuffle(rows)
     lines = [
         f"{start + timedelta(seconds=second):%d/%m/%Y %H:%M:%S},{card},S{rng.randrange(50)},{amount:.2f}"
@@ -138,10 +138,11 @@ def test_an_entity_has_its_whole_history_however_the_table_is_cut(mad):
     found = succeed("p.csv", "out", *words)
     again = succeed("p.csv", "again", *words, split_bytes=20_000, partitions=3)
     assert found.equals(again)
+    assert found.mad_flagged.mean() < 0.03
     assert list(found.mad_score) == scores(mad("score p.csv --model out/mad.model --top 1"))
 
     [first], [second] = (
-        table.index[table.card.eq(c) & table.amount.eq("23.17")] + 1 for c in ("C8", "c8 Ltd.")
+        table.index[table.card.eq(c) & table.amount.eq("23.17")] + 1 for c in ("c8 Ltd.", "C8")
     )
     assert first in found.mad_rests_on[second - 1]
     assert re.search(rf"in row {first:,}\b", found.mad_explanation[second - 1])

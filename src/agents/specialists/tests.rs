@@ -405,10 +405,7 @@ fn text_finds_a_rare_message_and_not_a_common_one_with_new_numbers() {
     let planted = case.add([entry(250, "parity error in memory bank")]).start;
     let text = case.finding("text", planted, 0..planted).text;
     assert!(
-        text.ends_with(&format!(
-            "is in 1 of {} rows",
-            case.lines.len()
-        )),
+        text.ends_with(&format!("is in 1 of {} rows", case.lines.len())),
         "{text}"
     );
 }

@@ -115,7 +115,8 @@ impl Signal for Text {
         let message = at.cell(&self.column);
         let rare_part = match self.by_words {
             true => {
-                let word = words(message).find(|word| self.counts.count_of(hash_of(word)) == fewest)?;
+                let word =
+                    words(message).find(|word| self.counts.count_of(hash_of(word)) == fewest)?;
                 format!("the word \"{}\"", clip(word, 30))
             }
             false => "that form".into(),

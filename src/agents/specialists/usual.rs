@@ -1,10 +1,14 @@
 //! A number, or the ratio of two, far from what is usual for its own group.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 use super::chance::{self, goes_by_ratio, scaled, unscaled};
 use super::{Question, boxed, distinct};
-use crate::context::{Account, Fields, Grouping, KeyKind, Lookup, Rows, Scene, Signal, Standpoint};
+use crate::context::{
+    Account, Fields, Grouping, KeyKind, Lookup, MOST_ROWS_LISTED, Rows, Scene, Signal, Standpoint,
+};
 use crate::features::Frame;
 use crate::numeric::{mean, quantile, sorted};
 use crate::text::{clip, counted, figure};
@@ -37,6 +41,7 @@ pub struct Quantity {
 }
 
 /// What one group's rows are like, on the quantity's scale.
+#[derive(Clone)]
 pub struct Norm {
     /// The median without a high row, the median, and the median without a low row.
     pub middle: [f64; 3],
@@ -55,6 +60,9 @@ pub struct Norm {
 pub struct Usual {
     pub quantity: Quantity,
     pub keys: Vec<usize>,
+    /// Within groups, over all of them.
+    pub spread: f64,
+    /// Empty if it [runs](Self::runs).
     pub norms: Lookup<Norm>,
 }
 
@@ -212,40 +220,21 @@ impl Candidate {
 
     fn fit(self, scene: &Scene) -> Usual {
         let grouping = Grouping::by(self.keys.clone(), Rows::All);
-        let floor = if self.quantity.by_ratio {
-            LEAST_SPREAD
-        } else {
-            0.0
-        };
-        let pooled = self.spread.max(floor);
-        let groups = scene.groups(&grouping);
-        let norms = groups
-            .iter()
-            .filter(|group| group.len() >= LEAST_ROWS)
-            .filter_map(|group| {
-                let values = sorted(self.quantity.values(scene, group));
-                let rows = Some(values.len()).filter(|&rows| rows >= LEAST_ROWS)?;
-                let weight = (rows as f64 - 2.0).min(40.0);
-                let own = chance::spread(residuals(&values));
-                let norm = Norm {
-                    middle: middle(&values),
-                    spread: ((weight * own + BORROWED_ROWS * pooled) / (weight + BORROWED_ROWS))
-                        .max(floor),
-                    // In a small group a quartile could be the odd row itself.
-                    low: quantile(&values, 0.25).max(values[1]),
-                    high: quantile(&values, 0.75).min(values[rows - 2]),
-                    frequent: frequent(&values),
-                    top: [values[rows - 2], values[rows - 1]],
-                    rows,
-                };
-                Some((grouping.key_of(&scene.events, group[0] as usize)?, norm))
-                    .filter(|(_, norm)| norm.spread > 0.0)
-            });
-        Usual {
+        let mut usual = Usual {
             quantity: self.quantity,
-            norms: norms.collect(),
             keys: self.keys,
+            spread: self.spread,
+            norms: Lookup(Vec::new()),
+        };
+        if !usual.runs(&scene.fields) {
+            let groups = scene.groups(&grouping);
+            let norms = groups.iter().filter_map(|group| {
+                let key = grouping.key_of(&scene.events, group[0] as usize)?;
+                Some((key, usual.norm_of(scene, group)?))
+            });
+            usual.norms = norms.collect();
         }
+        usual
     }
 }
 
@@ -324,8 +313,52 @@ impl Question for Usual {
 }
 
 impl Usual {
-    fn norm(&self, at: &Standpoint) -> Option<&Norm> {
-        self.norms.get(at.group_key(&self.keys)?)
+    /// Under `--within`, training has only some of the entities, so each is held to its own earlier rows.
+    fn runs(&self, fields: &Fields) -> bool {
+        fields
+            .within
+            .is_some_and(|entity| self.keys.contains(&entity))
+    }
+
+    /// Whether the row is among those that its norm was made of.
+    fn has_counted(&self, at: &Standpoint) -> bool {
+        at.is_training() && !self.runs(at.fields())
+    }
+
+    fn norm_of(&self, scene: &Scene, events: &[u32]) -> Option<Norm> {
+        if events.len() < LEAST_ROWS {
+            return None;
+        }
+        let values = sorted(self.quantity.values(scene, events));
+        let rows = Some(values.len()).filter(|&rows| rows >= LEAST_ROWS)?;
+        let floor = if self.quantity.by_ratio {
+            LEAST_SPREAD
+        } else {
+            0.0
+        };
+        let weight = (rows as f64 - 2.0).min(40.0);
+        let own = chance::spread(residuals(&values));
+        let spread =
+            (weight * own + BORROWED_ROWS * self.spread.max(floor)) / (weight + BORROWED_ROWS);
+        let norm = Norm {
+            middle: middle(&values),
+            spread: spread.max(floor),
+            // In a small group a quartile could be the odd row itself.
+            low: quantile(&values, 0.25).max(values[1]),
+            high: quantile(&values, 0.75).min(values[rows - 2]),
+            frequent: frequent(&values),
+            top: [values[rows - 2], values[rows - 1]],
+            rows,
+        };
+        (norm.spread > 0.0).then_some(norm)
+    }
+
+    fn norm(&self, at: &Standpoint) -> Option<Cow<'_, Norm>> {
+        if self.runs(at.fields()) {
+            let earlier = at.peers(0)?.nearest(MOST_ROWS_LISTED).earlier();
+            return self.norm_of(at.scene, earlier).map(Cow::Owned);
+        }
+        self.norms.get(at.group_key(&self.keys)?).map(Cow::Borrowed)
     }
 
     fn value(&self, at: &Standpoint) -> f64 {
@@ -346,12 +379,19 @@ impl Signal for Usual {
         )
     }
 
+    fn groupings(&self, fields: &Fields) -> Vec<Grouping> {
+        Vec::from_iter(
+            self.runs(fields)
+                .then(|| Grouping::by(self.keys.clone(), Rows::All)),
+        )
+    }
+
     fn surprise(&self, at: &Standpoint) -> f64 {
         let Some(norm) = self.norm(at) else {
             return 0.0;
         };
         let value = scaled(self.value(at), self.quantity.by_ratio);
-        let distance = if at.is_training() {
+        let distance = if self.has_counted(at) {
             residual(value, norm.middle)
         } else {
             value - norm.middle[1]
@@ -368,7 +408,7 @@ impl Signal for Usual {
         if !self.quantity.is_amount(at.fields()) {
             return chance::of_distance(distance / norm.spread);
         }
-        let greatest_other = norm.top[usize::from(!at.is_training())];
+        let greatest_other = norm.top[usize::from(!self.has_counted(at))];
         let spread = match distance {
             // Little is at stake in an amount that is small for its group, and small ones trail far.
             ..0.0 => 2.0 * norm.spread,
@@ -413,12 +453,20 @@ impl Signal for Usual {
         let text = format!(
             "{what}; for {} it is usually {range} ({rows}{})",
             group.join(" and "),
-            at.in_training()
+            if self.runs(at.fields()) {
+                " before it"
+            } else {
+                at.in_training()
+            }
         );
         let groups = at.scene.groups(&Grouping::by(self.keys.clone(), Rows::All));
         Some(Account {
             text,
-            events: at.peers_in(&groups)?.nearest(50).events.to_vec(),
+            events: at
+                .peers_in(&groups)?
+                .nearest(MOST_ROWS_LISTED)
+                .events
+                .to_vec(),
         })
     }
 }
