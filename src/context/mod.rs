@@ -57,7 +57,7 @@ pub trait Signal: Any + Send + Sync {
     /// In nats; 0 is nothing to say.
     fn surprise(&self, at: &Standpoint) -> f64;
 
-    /// Called only for a row whose surprise is above 0.
+    /// Called only for a row whose surprise is above 0, and with only the first of its groupings.
     fn account(&self, at: &Standpoint) -> Option<Account>;
 }
 
@@ -197,7 +197,10 @@ impl Context {
                     .map(|signal| (specialty.name, rivals, signal)),
             );
         }
-        scene.keep_groups_of(proposed.iter().map(|(.., signal)| signal.as_ref()));
+        scene.keep_groups_of(
+            proposed.iter().map(|(.., signal)| signal.as_ref()),
+            usize::MAX,
+        );
         let mut signals = Vec::new();
         let mut surprises = Array2::zeros((frame.rows(), proposed.len()));
         for ((kind, rivals, signal), column) in proposed.into_iter().zip(surprises.columns_mut()) {
@@ -206,6 +209,7 @@ impl Context {
             fitted.fill(column, &raw);
             signals.push(fitted);
         }
+        scene.keep_groups_of(signals.iter().map(|fitted| fitted.signal.as_ref()), 1);
         let remembers = reach == Reach::Earlier && !signals.is_empty();
         let memory = Arc::new(if remembers {
             scene.memory().of_training()
@@ -264,7 +268,7 @@ impl Context {
             .collect();
         let mut surprises = Vec::new();
         for fitted in &self.signals {
-            let groups = scene.groups_of(fitted.signal.as_ref());
+            let groups: Vec<_> = scene.groups_of(fitted.signal.as_ref()).collect();
             let at = Standpoint {
                 edits: &edits,
                 ..scene.standpoint(frame, &groups, row)
@@ -289,7 +293,7 @@ impl Context {
         row: usize,
     ) -> Option<Finding> {
         let FittedSignal { kind, signal, .. } = &self.signals[signal];
-        let groups = scene.groups_of(signal.as_ref());
+        let groups: Vec<_> = scene.groups_of(signal.as_ref()).take(1).collect();
         let at = scene.standpoint(frame, &groups, row);
         let Account { text, events } = signal.account(&at)?;
         let mut rows = at.rows_of(&events);

@@ -216,10 +216,14 @@ impl Scene {
         groupings.map(|grouping| self.plainest(grouping.within(self.fields.within)))
     }
 
-    /// Frees the groups that were only made to choose among signals.
-    pub(super) fn keep_groups_of<'a>(&self, signals: impl Iterator<Item = &'a dyn Signal>) {
+    /// Frees all groups but the first `most` of each signal. They are made again when asked for.
+    pub(super) fn keep_groups_of<'a>(
+        &self,
+        signals: impl Iterator<Item = &'a dyn Signal>,
+        most: usize,
+    ) {
         let read: HashSet<Grouping> = signals
-            .flat_map(|signal| self.groupings_of(signal))
+            .flat_map(|signal| self.groupings_of(signal).take(most))
             .collect();
         if let Ok(mut groups) = self.groups.lock() {
             groups.retain(|grouping, _| read.contains(grouping));
@@ -259,10 +263,9 @@ impl Scene {
         made
     }
 
-    pub(super) fn groups_of(&self, signal: &dyn Signal) -> Vec<Arc<Groups>> {
+    pub(super) fn groups_of(&self, signal: &dyn Signal) -> impl Iterator<Item = Arc<Groups>> {
         self.groupings_of(signal)
             .map(|grouping| self.groups(&grouping))
-            .collect()
     }
 
     pub(super) fn standpoint<'a>(
@@ -284,7 +287,7 @@ impl Scene {
 
     /// A signal's surprise in each row of the batch.
     pub fn surprises(&self, signal: &dyn Signal, frame: &Frame) -> Vec<f32> {
-        let groups = self.groups_of(signal);
+        let groups: Vec<_> = self.groups_of(signal).collect();
         let reaches: Vec<_> = match signal.window() {
             Some(window) => groups
                 .par_iter()

@@ -48,6 +48,15 @@ impl Encoded {
     }
 }
 
+/// glibc keeps what is freed for small requests, and all that follow the context's are large.
+fn release_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches no memory that is in use.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 impl Encoding {
     /// The encoder is fitted on `rows`. Signals read no label, so they are fitted on all.
     pub fn fit(
@@ -63,6 +72,7 @@ impl Encoding {
             || Encoder::fit(frame, rows, within),
             || Context::fit(frame, &settings.specialties(), reach, within),
         );
+        release_freed_memory();
         let encoder = encoder.with_signals(context.columns(), protocol == Protocol::Supervised);
         let aligned = encoder.align(frame)?;
         let matrix = encoder.encode_frame(frame, &aligned, signals);

@@ -36,6 +36,39 @@ fn assert_exports(home: &Home, words: &str, expected: &str) {
     assert_eq!(now, then, "{words}");
 }
 
+#[track_caller]
+fn assert_scores(home: &Home, table: &str, model: &str) {
+    let now = records(&home.ok(&format!("score {table} --model {model}.model"), ""));
+    let then = records(&home.read(&format!("{model}-scores.csv")));
+    assert_eq!(now.len(), then.len());
+    for (now, then) in now.iter().zip(then) {
+        let [new_score, old_score] =
+            [now, &then].map(|record| record["score"].parse::<f64>().unwrap());
+        assert!(
+            (new_score - old_score).abs() < 1e-4 && now["flagged"] == then["flagged"],
+            "{model}: {now:?}"
+        );
+    }
+}
+
+#[test]
+fn version_2_stores_and_models_open_whole() {
+    let home = home_with("v2");
+    assert_exports(
+        &home,
+        "export ledger.csv --store casework.db",
+        "casework-export.csv",
+    );
+    let report = json(&home.ok("report ledger.csv --store casework.db --json", ""));
+    assert!(
+        report["sample"]["drawn"] == 5 && report["findings"]["watch"] == 2,
+        "{report}"
+    );
+    for name in ["reviewed", "within"] {
+        assert_scores(&home, "next.csv", name);
+    }
+}
+
 #[test]
 fn the_first_store_and_model_open_whole() {
     let home = home_with("");
@@ -59,17 +92,7 @@ fn the_first_store_and_model_open_whole() {
 fn version_1_models_score_as_they_did() {
     let home = home_with("v1");
     for name in ["detectors", "classifiers", "platt", "carried", "reviewed"] {
-        let now = records(&home.ok(&format!("score ledger.csv --model {name}.model"), ""));
-        let then = records(&home.read(&format!("{name}-scores.csv")));
-        assert_eq!(now.len(), then.len());
-        for (now, then) in now.iter().zip(then) {
-            let [new_score, old_score] =
-                [now, &then].map(|record| record["score"].parse::<f64>().unwrap());
-            assert!(
-                (new_score - old_score).abs() < 1e-4 && now["flagged"] == then["flagged"],
-                "{name}: {now:?}"
-            );
-        }
+        assert_scores(&home, "ledger.csv", name);
     }
     let first = json(&home.ok("review ledger.csv --json --model reviewed.model", "quit\n"));
     assert_eq!(first["looking_elsewhere"], false);

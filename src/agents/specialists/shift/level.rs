@@ -16,7 +16,9 @@ const LONG_STRIDE: usize = 20;
 const LEAST_SPREAD: f64 = 0.01;
 /// The share of moves under which a move is never more than three spreads.
 const LARGE_MOVE: f64 = 0.97;
+/// A hop no larger than this share of hops is never more than `HOP_SPREADS` spreads, which is no finding.
 const COMMON_HOP: f64 = 0.9;
+const HOP_SPREADS: f64 = 2.5;
 const CYCLES: [f64; 2] = [DAY, 7.0 * DAY];
 
 /// How far a reading, or a stretch of them, lies from those before it.
@@ -124,7 +126,7 @@ impl Level {
             // A series that often jumps is not surprised by a jump, nor by staying where it often hops to.
             let spread = chance::spread(sizes.iter().copied())
                 .max(quantile(&sizes, LARGE_MOVE) / 3.0)
-                .max(self.common_hop(&scene.events, group) / 3.0);
+                .max(self.common_hop(&scene.events, group) / HOP_SPREADS);
             spreads.extend(
                 grouping
                     .key_of(&scene.events, group[0] as usize)

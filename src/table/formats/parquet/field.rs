@@ -237,9 +237,9 @@ impl Shape {
             Self::Leaf(spelling) => spelling.written(array, row),
             Self::Whole(shape) => shape.written(array, row),
             Self::List(item) => {
-                let items = match downcast::<MapArray>(array) {
-                    Ok(map) => map.value(row),
-                    Err(_) => downcast::<ListArray<i64>>(array)?.value(row),
+                let items = match array.as_any().downcast_ref::<MapArray>() {
+                    Some(map) => map.value(row),
+                    None => downcast::<ListArray<i64>>(array)?.value(row),
                 };
                 joined((0..items.len()).map(|index| item.written(items.as_ref(), index)))
                     .map(|items| format!("[{items}]"))

@@ -116,21 +116,22 @@ impl Spelling {
     }
 
     pub fn written(self, array: &dyn Array, row: usize) -> Result<String> {
-        if let Ok(texts) = downcast::<Utf8ViewArray>(array) {
+        let any = array.as_any();
+        if let Some(texts) = any.downcast_ref::<Utf8ViewArray>() {
             return Ok(texts.value(row).into());
         } else if let Self::Plain = self {
             let mut text = String::new();
             get_display(array, "")(&mut text, row)?;
             return Ok(text);
         }
-        if let Ok(values) = downcast::<PrimitiveArray<i32>>(array) {
+        if let Some(values) = any.downcast_ref::<PrimitiveArray<i32>>() {
             return Ok(self.of_integer(values.value(row).into()));
-        } else if let Ok(values) = downcast::<PrimitiveArray<i64>>(array) {
+        } else if let Some(values) = any.downcast_ref::<PrimitiveArray<i64>>() {
             return Ok(self.of_integer(values.value(row)));
         }
-        match downcast::<FixedSizeBinaryArray>(array) {
-            Ok(values) => self.of_bytes(values.value(row)),
-            Err(_) => self.of_bytes(downcast::<BinaryViewArray>(array)?.value(row)),
+        match any.downcast_ref::<FixedSizeBinaryArray>() {
+            Some(values) => self.of_bytes(values.value(row)),
+            None => self.of_bytes(downcast::<BinaryViewArray>(array)?.value(row)),
         }
     }
 
