@@ -2,7 +2,7 @@
 
     python benches/quality.py FOLDER [detect] [novelty] [supervised] [review] [flipped] [-- flags]
 
-Each table is a shuffled `.csv.gz` whose last column, `label`, is 1 for an anomaly.
+Each table is a `.csv.gz` whose last column, `label`, is 1 for an anomaly.
 `mad` never sees the labels that it is judged on. It needs pandas and scikit-learn.
 """
 
@@ -62,7 +62,7 @@ class Trial:
     def review(self, wrong: float = 0.0) -> Figures:
         self.table.drop(columns="label").to_csv(self.rows, index=False)
         command = [self.mad, "review", self.rows, "--json", "--store", self.store, *self.flags]
-        truth, rng, found = self.table.label.to_numpy(), random.Random(len(self.table)), 0
+        truth, rng, found = self.table.label.to_numpy(), random.Random(0), 0
         pipe = subprocess.PIPE
         with subprocess.Popen(command, env=self.env, stdin=pipe, stdout=pipe, text=True) as mad:
             assert mad.stdin and mad.stdout
@@ -86,7 +86,10 @@ def main() -> None:
     parser.add_argument("tasks", nargs="*", default=TASKS)
     parser.add_argument("--mad", default="target/release/mad")
     args = parser.parse_args(words[:split])
-    tables = [pandas.read_csv(path) for path in sorted(args.folder.glob("*.csv.gz"))]
+    # Cells stay as their publisher wrote them.
+    paths = sorted(args.folder.glob("*.csv.gz"))
+    texts = (pandas.read_csv(path, dtype=str, keep_default_na=False) for path in paths)
+    tables = [table.astype({"label": int}) for table in texts]
     for task in args.tasks:
         results = []
         for table in (table for table in tables if task == "detect" or len(table) >= 1000):

@@ -98,7 +98,10 @@ fn within_an_entity_other_rows_have_no_say_and_a_new_one_has_its_own_usual() {
     home.write("all.csv", table(|_| true));
     home.write("some.csv", table(|card| card % 2 == 1));
     home.write("one.csv", table(|card| card == 50));
-    home.ok("fit some.csv --entity card --within card -o m", "");
+    home.ok(
+        "fit some.csv --entity card --within card --agents knn,usual -o m",
+        "",
+    );
     let all = scores(&home.ok("score all.csv --model m", ""));
     let one = home.ok("score one.csv --model m --with-rows", "");
     let own: Vec<f64> = all.into_iter().skip(50).step_by(60).collect();
