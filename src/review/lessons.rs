@@ -203,7 +203,10 @@ impl Review {
         let likeness = learner
             .feedback
             .likeness(0..labels.len(), &traits.block, &traits.scales);
-        let likeness: Vec<f64> = likeness.iter().map(|&part| part.into()).collect();
+        let likeness: Vec<f64> = likeness
+            .iter()
+            .map(|part| part.powi(learner.feedback.reach).into())
+            .collect();
         let alike: Vec<usize> = descending(&likeness)
             .into_iter()
             .take(4)

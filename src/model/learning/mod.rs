@@ -19,9 +19,15 @@ pub use examples::Examples;
 pub use likeness::Traits;
 pub use theories::Theories;
 
-/// The learners have half the prior after this many decisions, and never more than `MOST_SHARE`.
+/// The learners have half the prior after this many decisions.
 const HALF_SHARE_AT: f64 = 2.0;
-const MOST_SHARE: f64 = 0.9;
+/// A score this near to 0 or 1 is squeezed.
+const EDGE: f64 = 0.05;
+/// The learners aim at this for an escalated row. Aiming at 1, they would learn next to nothing from
+/// escalating a row that already scores high, and that is what most of a queue is.
+const ESCALATED: f64 = 1.75;
+/// Their scores from here up to `ESCALATED` are drawn in, to end at the upper edge.
+const HIGH: f64 = 0.7;
 /// The score that a version 1 model moves the pool's toward, as far as it doubts it.
 const UNKNOWN: f64 = 0.35;
 
@@ -56,7 +62,6 @@ pub struct Learner {
 
 /// Into (0, 1), leaving the middle alone and keeping the order of the rest.
 fn squeeze(score: f64) -> f64 {
-    const EDGE: f64 = 0.05;
     match score {
         ..EDGE => EDGE * EDGE / (2.0 * EDGE - score),
         _ if score > 1.0 - EDGE => 1.0 - EDGE * EDGE / (score - 1.0 + 2.0 * EDGE),
@@ -70,6 +75,32 @@ impl Method {
         match self {
             Self::ThreeLearners => pooled,
             Self::FeedbackAlone(doubt) => pooled + doubt * (UNKNOWN - pooled),
+        }
+    }
+
+    /// A learner's score, given the pool's.
+    fn score(self, pooled: f64, correction: f32) -> f64 {
+        let corrected = self.start(pooled) + f64::from(correction);
+        if self == Self::ThreeLearners && corrected > HIGH {
+            squeeze(HIGH + (corrected - HIGH) * (1.0 - EDGE - HIGH) / (ESCALATED - HIGH))
+        } else {
+            squeeze(corrected)
+        }
+    }
+
+    /// The learners' share of the prior.
+    fn share(self, decisions: usize) -> f64 {
+        let most = match self {
+            Self::ThreeLearners => 0.97,
+            Self::FeedbackAlone(_) => 0.9,
+        };
+        (decisions as f64 / (decisions as f64 + HALF_SHARE_AT)).min(most)
+    }
+
+    fn reach(self) -> i32 {
+        match self {
+            Self::ThreeLearners => theories::REACH,
+            Self::FeedbackAlone(_) => 1,
         }
     }
 }
@@ -94,7 +125,7 @@ impl Learner {
                 ))
             })
             .collect();
-        let mut feedback = Feedback::new(examples.rows.clone(), &model.local_scale);
+        let mut feedback = Feedback::new(examples.rows.clone(), &model.local_scale, method.reach());
         let theories = if method == Method::ThreeLearners {
             let decided = Traits::new(
                 model,
@@ -118,7 +149,7 @@ impl Learner {
             None
         };
         Some(Self {
-            share: (count as f64 / (count as f64 + HALF_SHARE_AT)).min(MOST_SHARE),
+            share: method.share(count),
             examples,
             method,
             tilt,
@@ -146,7 +177,7 @@ impl Learner {
 
     /// A learner's score, given the pool's.
     pub fn score(&self, pooled: f64, correction: f32) -> f64 {
-        squeeze(self.method.start(pooled) + f64::from(correction))
+        self.method.score(pooled, correction)
     }
 
     /// Adds the learners' messages to the `agents`', which are in the order of their `trust`, and gives each its record.
@@ -269,4 +300,19 @@ fn sum_of_directions<'a>(
         }
     }
     sums
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_learners_score_keeps_its_order_within_0_and_1() {
+        let scores: Vec<f64> = (-300..300)
+            .map(|hundredths| Method::ThreeLearners.score(0.5, hundredths as f32 / 100.0))
+            .collect();
+        assert!(scores.is_sorted_by(|lower, higher| lower < higher));
+        assert!(scores[0] > 0.0 && scores[599] < 1.0);
+        assert_eq!(Method::ThreeLearners.score(0.4, 0.0), 0.4);
+    }
 }

@@ -2,9 +2,6 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-/// How far a decision may be from the truth, against a prior variance of 1. People slip.
-const NOISE: f32 = 0.3;
-
 /// The process after some decisions.
 pub struct Process {
     /// The Cholesky factor of the decisions' likeness, with the noise.
@@ -16,8 +13,8 @@ pub struct Process {
 }
 
 impl Process {
-    /// `errors` are each decided row's label minus the pool's score.
-    pub fn fit(likeness: &Array2<f32>, errors: &[f32]) -> Self {
+    /// `errors` are how far the pool's score fell short on each decided row, and `noises` their variances.
+    pub fn fit(likeness: &Array2<f32>, errors: &[f32], noises: &[f32]) -> Self {
         let count = errors.len();
         let mut factor = Array2::<f32>::zeros((count, count));
         let mut news = Array1::<f32>::zeros(count);
@@ -37,7 +34,7 @@ impl Process {
             if explained > whole {
                 own *= (whole / explained).sqrt();
             }
-            let spread = ((whole - explained).max(0.0) + NOISE).sqrt();
+            let spread = ((whole - explained).max(0.0) + noises[decision]).sqrt();
             foreseen.push(own.dot(&news.slice(s![..decision])));
             news[decision] = (errors[decision] - foreseen[decision]) / spread;
             factor.slice_mut(s![decision, ..decision]).assign(&own);
@@ -80,8 +77,9 @@ mod tests {
     fn it_solves_the_regression_and_foresees_from_earlier_decisions_alone() {
         let likeness = ndarray::array![[1.0, 0.5, 0.1], [0.5, 1.0, 0.3], [0.1, 0.3, 1.0]];
         let errors = [0.8, -0.4, 0.2];
-        let process = Process::fit(&likeness, &errors);
-        let fitted = likeness.dot(&process.pulls) + NOISE * &process.pulls;
+        let noises = [0.3, 0.15, 0.3];
+        let process = Process::fit(&likeness, &errors, &noises);
+        let fitted = likeness.dot(&process.pulls) + &ndarray::aview1(&noises) * &process.pulls;
         assert!(
             fitted
                 .iter()
@@ -89,11 +87,9 @@ mod tests {
                 .all(|(fitted, error)| (fitted - error).abs() < 1e-5)
         );
         assert_eq!(process.foreseen[0], 0.0);
-        assert!((process.foreseen[1] - 0.5 * 0.8 / (1.0 + NOISE)).abs() < 1e-6);
+        assert!((process.foreseen[1] - 0.5 * 0.8 / 1.3).abs() < 1e-6);
 
-        let first = Process::fit(&ndarray::array![[1.0]], &[0.8]);
-        assert!(
-            (first.explained(ndarray::array![[0.5, 0.0]])[0] - 0.25 / (1.0 + NOISE)).abs() < 1e-6
-        );
+        let first = Process::fit(&ndarray::array![[1.0]], &[0.8], &[0.3]);
+        assert!((first.explained(ndarray::array![[0.5, 0.0]])[0] - 0.25 / 1.3).abs() < 1e-6);
     }
 }

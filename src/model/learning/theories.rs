@@ -1,12 +1,12 @@
 //! The three learners. Each is a process that leans on one idea of likeness, and keeps some of the other two:
 //! one that had only its own would find far less.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, Axis, Zip};
 use rayon::prelude::*;
 
 use super::likeness::{Tally, Traits};
 use super::process::Process;
-use super::{Examples, squeeze};
+use super::{ESCALATED, Examples, Method};
 use crate::agents::feedback::{self, Feedback};
 use crate::numeric::{descending, mean};
 
@@ -14,6 +14,12 @@ use crate::numeric::{descending, mean};
 pub const NAMES: [&str; 3] = ["feedback-reason", "feedback-value", feedback::NAME];
 /// Each learner's share of each kernel.
 const SHARES: [[f32; 3]; 3] = [[0.4, 0.2, 0.4], [0.2, 0.4, 0.4], [0.2, 0.2, 0.6]];
+/// A decision teaches about rows this many times further off than those that would be called alike.
+pub const REACH: i32 = 2;
+/// How far a decision may be from the truth, against a prior variance of 1. An escalation is the rarer
+/// and more deliberate answer.
+const DISMISSAL_NOISE: f32 = 0.3;
+const ESCALATION_NOISE: f32 = 0.15;
 /// A record rests on this much more likeness than there is, so that rows barely alike move little weight.
 const UNPROVEN: f32 = 0.5;
 /// Rows are called alike from this mean of the kernels, and this many of them are looked at.
@@ -56,9 +62,15 @@ impl Likeness {
         sum
     }
 
+    /// The mean of the kernels, at the width at which rows are called alike.
     fn overall(&self) -> Array2<f32> {
-        self.mixed([1.0 / 3.0; 3])
-            .mapv_into(|likeness| likeness.max(0.0))
+        let [reason, values, columns] = &self.0;
+        Zip::from(reason)
+            .and(values)
+            .and(columns)
+            .map_collect(|reason, values, columns| {
+                ((reason + values + columns.powi(REACH)) / 3.0).max(0.0)
+            })
     }
 }
 
@@ -118,12 +130,22 @@ impl Theories {
         let errors: Vec<f32> = labels
             .iter()
             .zip(pooled)
-            .map(|(&label, pooled)| (f64::from(label) - pooled) as f32)
+            .map(|(&label, pooled)| (ESCALATED * f64::from(label) - pooled) as f32)
+            .collect();
+        let noises: Vec<f32> = labels
+            .iter()
+            .map(|&label| {
+                if label {
+                    ESCALATION_NOISE
+                } else {
+                    DISMISSAL_NOISE
+                }
+            })
             .collect();
         let likeness = Likeness::new(&decided, feedback, &decided);
         let processes: Vec<Process> = (0..3)
             .into_par_iter()
-            .map(|learner| Process::fit(&likeness.mixed(SHARES[learner]), &errors))
+            .map(|learner| Process::fit(&likeness.mixed(SHARES[learner]), &errors, &noises))
             .collect();
         let [by_reason, by_value, by_columns] = [0, 1, 2].map(|kernel| {
             let mut pulls = Array1::zeros(labels.len());
@@ -139,9 +161,9 @@ impl Theories {
             (agents.len() + NAMES.len(), labels.len()),
             |(voice, decision)| match agents.get(voice) {
                 Some(agent) => examples.scores_then[decision * enabled.len() + agent] as f32,
-                None => squeeze(
-                    pooled[decision]
-                        + f64::from(processes[voice - agents.len()].foreseen[decision]),
+                None => Method::ThreeLearners.score(
+                    pooled[decision],
+                    processes[voice - agents.len()].foreseen[decision],
                 ) as f32,
             },
         );
