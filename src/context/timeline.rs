@@ -1,4 +1,4 @@
-//! The rows of one entity, or of the whole table, in the order of time.
+//! The rows of one entity, or of the whole table, in the order of time and then of the file.
 
 use super::{Context, KeyKind, Precision, Scene};
 
@@ -44,23 +44,27 @@ impl Scene {
     /// The rows that share a row's value of a key, or all rows.
     pub fn timeline(&self, key: Option<usize>, row: usize) -> Timeline {
         let own = self.event_of(row);
-        let mut timeline = Timeline {
-            column: key.map(|key| self.fields.keys[key].column.clone()),
-            rows: Vec::new(),
-            own: 0,
-        };
         let values = key.map(|key| &self.events.keys[key]);
-        for event in 0..self.events.len() {
-            if event == own {
-                timeline.own = timeline.rows.len();
-            }
-            if values.is_none_or(|values| values[event] == values[own]) {
-                timeline
-                    .rows
-                    .extend(self.row_of(event as u32).map(|row| row as u32));
-            }
+        let events: Vec<usize> = (0..self.events.len())
+            .filter(|&event| values.is_none_or(|values| values[event] == values[own]))
+            .collect();
+        let times = &self.events.times;
+        let mut rows = Vec::with_capacity(events.len());
+        // Events of one time are in the order of their content, which means nothing to a reader.
+        for tied in events.chunk_by(|&a, &b| times[a].total_cmp(&times[b]).is_eq()) {
+            let start = rows.len();
+            let in_batch = tied.iter().filter_map(|&event| self.row_of(event as u32));
+            rows.extend(in_batch.map(|row| row as u32));
+            rows[start..].sort_unstable();
         }
-        timeline
+        Timeline {
+            column: key.map(|key| self.fields.keys[key].column.clone()),
+            own: rows
+                .iter()
+                .position(|&other| other as usize == row)
+                .unwrap_or(0),
+            rows,
+        }
     }
 
     /// When a row happened, if that is known.

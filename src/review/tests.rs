@@ -348,6 +348,23 @@ fn cards() -> String {
 }
 
 #[test]
+fn a_history_goes_by_time_and_then_by_row() {
+    let text = (0..960).fold("day,card,amount\n".into(), |text: String, row| {
+        let (day, card, amount) = (28 - row / 240, 100 + row % 40, 10 + row * 37 % 500);
+        text + &format!("2026-03-{day},C{card},{amount}\n")
+    });
+    let folder = tempdir().unwrap();
+    let review = open(&folder, &text);
+    let timeline = crate::explain::Backdrop::of_row(review.analysis(), 47, 0)
+        .unwrap()
+        .timeline;
+    let mut expected: Vec<u32> = (7..960).step_by(40).collect();
+    expected.sort_by_key(|row| std::cmp::Reverse(row / 240));
+    assert_eq!(timeline.rows, expected);
+    assert_eq!(timeline.rows[timeline.own], 47);
+}
+
+#[test]
 fn escalations_of_one_card_raise_its_other_rows_and_are_told() {
     let folder = tempdir().unwrap();
     let mut review = open(&folder, &cards());

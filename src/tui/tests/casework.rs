@@ -93,7 +93,7 @@ fn the_full_history_moves_among_rows_and_decides_nothing() {
     console.press("j enter");
     assert_eq!(
         console.app.row(),
-        Some(5995),
+        Some(6047),
         "the vendor's next row in time"
     );
 }
