@@ -99,10 +99,10 @@ fn by_level(summary: &Summary, group: &str, across: &str) -> Result<Markup> {
 
 /// How `mad` did against the best other method, and whether chance could explain the gap.
 fn verdict(summary: &Summary) -> Option<String> {
-    let methods = || summary.of_group(METHODS);
-    let mad = methods().find(|line| line.name == "mad")?;
-    let rival = methods()
-        .filter(|line| line.name != "mad")
+    let mad = summary.mad()?;
+    let rival = summary
+        .of_group(METHODS)
+        .filter(|line| line.name != "mad" && line.units.len() == mad.units.len())
         .max_by(|a, b| a.mean.pr_auc.total_cmp(&b.mean.pr_auc))?;
     let contest = summary.contest(rival)?;
     let conclusion = match contest.wins > contest.losses {

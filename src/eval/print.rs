@@ -4,9 +4,10 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::summary::{grouped_by, robustness};
+use super::summary::{Line, grouped_by, robustness};
 use super::trial::PLOTTED;
 use super::{METHODS, Metrics, Summary};
+use crate::numeric::mean;
 use crate::output::defused;
 use crate::text::{counted, pad, value_name};
 
@@ -60,7 +61,12 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
                 one.wilcoxon_p
             )
         });
-        writeln!(out, "{}", contest.unwrap_or_default())?;
+        writeln!(
+            out,
+            "{}{}",
+            contest.unwrap_or_default(),
+            if_partial(summary, line)
+        )?;
     }
     if summary.protocol.is_some() {
         write!(
@@ -87,11 +93,12 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
                 .map_or(line.name.clone(), |level| format!("{level}, {}", line.name));
             writeln!(
                 out,
-                "  {}  {:.4}  {:.4}   {:.3}",
+                "  {}  {:.4}  {:.4}   {:.3}{}",
                 pad(&name, 24),
                 line.mean.pr_auc,
                 line.mean.roc_auc,
-                line.mean.ece
+                line.mean.ece,
+                if_partial(summary, line)
             )?;
         }
     }
@@ -108,8 +115,9 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
             .map(|line| format!("{}: {:.3}", line.level.unwrap_or(0.0), line.mean.pr_auc));
         writeln!(
             out,
-            "{kind:20}{method:14}{area:.3}  {worst:.3}  {}",
-            points.collect::<Vec<_>>().join("  ")
+            "{kind:20}{method:14}{area:.3}  {worst:.3}  {}{}",
+            points.collect::<Vec<_>>().join("  "),
+            if_partial(summary, curve[0])
         )?;
     }
     let tuned = summary.results.grid.best();
@@ -120,6 +128,26 @@ pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
             best.eta, best.lambda, best.gamma, best.rounds
         )
     })?)
+}
+
+/// A line that only some tables have, as with a specialist, cannot be set beside the others.
+fn if_partial(summary: &Summary, line: &Line) -> String {
+    let Some(mad) = summary
+        .mad()
+        .filter(|mad| mad.units.len() > line.units.len())
+    else {
+        return String::new();
+    };
+    let shared = mad
+        .units
+        .iter()
+        .filter(|(unit, _)| line.units.iter().any(|(own, _)| own == unit));
+    format!(
+        "  (on {} of {}, where mad's PR-AUC is {:.3})",
+        line.units.len(),
+        mad.units.len(),
+        mean(shared.map(|(_, metrics)| metrics.pr_auc))
+    )
 }
 
 fn by_table(out: &mut dyn Write, summary: &Summary) -> Result<()> {

@@ -134,6 +134,10 @@ impl Summary {
         self.lines.iter().filter(move |line| line.group == group)
     }
 
+    pub fn mad(&self) -> Option<&Line> {
+        self.of_group(METHODS).find(|line| line.name == "mad")
+    }
+
     pub fn ablations(&self) -> Vec<(&String, Vec<&Line>)> {
         grouped_by(
             self.lines.iter().filter(|line| {
@@ -154,10 +158,7 @@ impl Summary {
     }
 
     pub fn contest(&self, other: &Line) -> Option<Contest> {
-        let mad = self
-            .of_group(METHODS)
-            .find(|line| line.name == "mad")
-            .filter(|_| other.name != "mad")?;
+        let mad = self.mad().filter(|_| other.name != "mad")?;
         let lead = |(unit, theirs): &(String, Metrics)| {
             mad.units
                 .iter()

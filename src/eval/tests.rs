@@ -2,6 +2,7 @@
 
 use super::metrics::Truth;
 use super::significance::{sign_test, wilcoxon};
+use super::{METHODS, Measurement, Results, Summary};
 
 fn assert_near(got: f64, right: f64) {
     assert!((got - right).abs() < 1e-9, "{got} for {right}");
@@ -47,4 +48,35 @@ fn tests_of_significance_agree_with_scipy() {
     );
     assert_near(sign_test(15, 5), 0.041_389_465_332_031_25);
     assert_eq!((sign_test(0, 0), wilcoxon(&[0.0; 20])), (1.0, 1.0));
+}
+
+#[test]
+fn a_line_that_only_some_tables_have_says_so() {
+    let truth = Truth::new(&[0, 1], &[Some(true), Some(false)], &[0; 2]);
+    let (right, wrong) = ([0.9, 0.1], [0.1, 0.9]);
+    let measurements = [
+        ("cards", METHODS, "mad", wrong),
+        ("cards", "specialists", "without burst", right),
+        ("plain", METHODS, "mad", right),
+    ]
+    .map(|(table, group, name, scores)| Measurement {
+        table: table.into(),
+        seed: 0,
+        group: group.into(),
+        name: name.into(),
+        level: None,
+        metrics: truth.measure(&scores),
+    });
+    let results = Results {
+        measurements: measurements.into(),
+        ..Results::default()
+    };
+    let mut text = Vec::new();
+    super::tables(&mut text, &Summary::new(results, None)).unwrap();
+    let text = String::from_utf8(text).unwrap();
+    let partial: Vec<&str> = text.lines().filter(|line| line.contains("(on ")).collect();
+    assert!(
+        matches!(partial[..], [line] if line.contains("without burst") && line.ends_with("(on 1 of 2, where mad's PR-AUC is 0.500)")),
+        "{text}"
+    );
 }
