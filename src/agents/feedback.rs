@@ -70,20 +70,17 @@ pub struct Feedback {
     points: Array2<f32>,
     norms: Vec<f32>,
     scales: Vec<f32>,
-    /// How many times the usual width its kernel has. A likeness to this power is that at the usual width.
-    pub reach: i32,
     /// Each decision's pull: positive raises the rows that resemble it.
     pub pulls: Vec<f32>,
 }
 
 impl Feedback {
-    /// With no pulls yet.
+    /// With no pulls yet. Its kernel divides squared distances by `reach`.
     pub fn new(decided: Matrix, local_scale: &LocalScale, reach: i32) -> Self {
         let block = Block::new(decided);
         let scales = local_scale.scales(&block);
         Self {
             scales: scales.iter().map(|scale| scale / reach as f32).collect(),
-            reach,
             pulls: vec![0.0; block.rows()],
             norms: block.norms,
             points: block.matrix.features,

@@ -45,17 +45,14 @@ impl Scene {
     pub fn timeline(&self, key: Option<usize>, row: usize) -> Timeline {
         let own = self.event_of(row);
         let values = key.map(|key| &self.events.keys[key]);
-        let events: Vec<usize> = (0..self.events.len())
+        let mut rows: Vec<u32> = (0..self.events.len())
             .filter(|&event| values.is_none_or(|values| values[event] == values[own]))
+            .filter_map(|event| Some(self.row_of(event as u32)? as u32))
             .collect();
-        let times = &self.events.times;
-        let mut rows = Vec::with_capacity(events.len());
+        let time = |row: u32| self.events.times[self.event_of(row as usize)];
         // Events of one time are in the order of their content, which means nothing to a reader.
-        for tied in events.chunk_by(|&a, &b| times[a].total_cmp(&times[b]).is_eq()) {
-            let start = rows.len();
-            let in_batch = tied.iter().filter_map(|&event| self.row_of(event as u32));
-            rows.extend(in_batch.map(|row| row as u32));
-            rows[start..].sort_unstable();
+        for tied in rows.chunk_by_mut(|&a, &b| time(a).total_cmp(&time(b)).is_eq()) {
+            tied.sort_unstable();
         }
         Timeline {
             column: key.map(|key| self.fields.keys[key].column.clone()),

@@ -205,7 +205,7 @@ impl Review {
             .likeness(0..labels.len(), &traits.block, &traits.scales);
         let likeness: Vec<f64> = likeness
             .iter()
-            .map(|part| part.powi(learner.feedback.reach).into())
+            .map(|part| part.powi(learner.method.reach()).into())
             .collect();
         let alike: Vec<usize> = descending(&likeness)
             .into_iter()

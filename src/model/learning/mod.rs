@@ -97,7 +97,8 @@ impl Method {
         (decisions as f64 / (decisions as f64 + HALF_SHARE_AT)).min(most)
     }
 
-    fn reach(self) -> i32 {
+    /// A likeness of `feedback` to this power is the one by which rows are called alike.
+    pub fn reach(self) -> i32 {
         match self {
             Self::ThreeLearners => theories::REACH,
             Self::FeedbackAlone(_) => 1,

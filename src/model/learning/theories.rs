@@ -14,7 +14,7 @@ use crate::numeric::{descending, mean};
 pub const NAMES: [&str; 3] = ["feedback-reason", "feedback-value", feedback::NAME];
 /// Each learner's share of each kernel.
 const SHARES: [[f32; 3]; 3] = [[0.4, 0.2, 0.4], [0.2, 0.4, 0.4], [0.2, 0.2, 0.6]];
-/// A decision teaches about rows this many times further off than those that would be called alike.
+/// Squared distances are divided by this, so that a decision teaches about rows beyond those called alike.
 pub const REACH: i32 = 2;
 /// How far a decision may be from the truth, against a prior variance of 1. An escalation is the rarer
 /// and more deliberate answer.
