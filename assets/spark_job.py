@@ -9,6 +9,7 @@ so do the scores. It needs pyarrow wherever Spark runs Python. See docs/scale.md
 
 import argparse
 import csv
+import json
 import math
 import re
 import shutil
@@ -17,20 +18,33 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow
+from py4j.protocol import Py4JJavaError
 from pyarrow import compute, parquet
 from pyspark import SparkFiles
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.errors import PySparkException
+from pyspark.sql import Column, DataFrame, SparkSession, types
 from pyspark.sql import functions as sql
 
 # Spark has already found the rows, so mad must take each as it is.
 AS_GIVEN = ["--keep-totals", "--keep-blanks"]
 DIALECT = ["--delimiter", ",", "--header", "--encoding", "utf-8", *AS_GIVEN]
 MODEL = "mad.model"
+# So that cells are spelled as mad spells them, whatever the cluster's own settings are.
+READING = {
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
+    "spark.sql.legacy.javaCharsets": "true",
+}
+# How many lines that are not UTF-8 go into the guess at a file's code page.
+TELLING_LINES = 2000
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".orc", ".jsonl", ".ndjson")
 # Large enough that starting mad costs little, and small enough to hold in memory.
 PART_CELLS = 2_000_000
 # A top row comes with all the rows of its entity, if there are no more than this.
@@ -73,39 +87,163 @@ def quoted(name: str) -> Column:
     return sql.col("`" + name.replace("`", "``") + "`")
 
 
-def format_of(spark: SparkSession, source: str) -> str:
-    """By the first bytes of one of its files, whatever they are called."""
-    files = sorted(spark.read.text(source).inputFiles())
-    if not files:
-        sys.exit(f"{source} holds no files")
-    session: Any = spark
-    path = session._jvm.org.apache.hadoop.fs.Path(session._jvm.java.net.URI(files[0]))
-    stream = path.getFileSystem(session._jsc.hadoopConfiguration()).open(path)
-    start = bytes(max(stream.read(), 0) for _ in range(4))
-    stream.close()
+class Storage:
+    """Files wherever Spark can reach them."""
+
+    def __init__(self, spark: SparkSession) -> None:
+        session: Any = spark
+        self.java, self.settings = session._jvm, session._jsc.hadoopConfiguration()
+
+    def locate(self, name: str, *, is_uri: bool = False) -> tuple[Any, Any]:
+        path = self.java.org.apache.hadoop.fs.Path(self.java.java.net.URI(name) if is_uri else name)
+        return path.getFileSystem(self.settings), path
+
+    def first_line(self, file: str) -> bytes:
+        """Unpacked, and no longer than a header is."""
+        system, path = self.locate(file, is_uri=True)
+        hadoop = self.java.org.apache.hadoop
+        codec = hadoop.io.compress.CompressionCodecFactory(self.settings).getCodec(path)
+        stream = codec.createInputStream(system.open(path)) if codec else system.open(path)
+        line = hadoop.io.Text()
+        hadoop.util.LineReader(stream).readLine(line, 1 << 20, 1 << 20)
+        stream.close()
+        return bytes(line.copyBytes())
+
+    def unread_tables(self, source: str) -> list[str]:
+        """Spark passes over a file whose name starts with an underscore, without a word."""
+        system, pattern = self.locate(f"{source}/_*")
+        names = [found.getPath().getName() for found in system.globStatus(pattern) or []]
+        return [name for name in names if name.lower().endswith(TABLE_ENDINGS)]
+
+    def is_folder(self, name: str) -> bool:
+        system, path = self.locate(name)
+        return bool(system.isDirectory(path))
+
+    def remove(self, name: str) -> None:
+        system, path = self.locate(name)
+        system.delete(path, True)
+
+
+def format_of(start: bytes) -> str:
+    """By the first bytes of a file, whatever it is called."""
     # After its three letters an ORC file goes on in binary, unlike a header such as ORCID.
-    if start.startswith(b"ORC") and not start[3:].decode("latin-1").isprintable():
+    if start.startswith(b"ORC") and not start[3:4].decode("latin-1").isprintable():
         return "orc"
-    return "parquet" if start == b"PAR1" else "json" if start.startswith(b'{"') else "csv"
+    if start.startswith(b"PAR1"):
+        return "parquet"
+    return "json" if re.match(rb'\s*{\s*"', start) else "csv"
 
 
-def read_table(spark: SparkSession, args: argparse.Namespace) -> Table:
-    """The input without the columns of an earlier run, its rows numbered from 1."""
-    form = args.format or format_of(spark, args.input)
+def code_pages(spark: SparkSession, files: list[str], mad: Path) -> dict[str, str]:
+    """The encoding of each file that is not UTF-8, as mad guesses it."""
+    lines = spark.read.text(unquoted(files)).select("_metadata.file_path", "value")
+    # Java reads a byte that is not UTF-8 as U+FFFD.
+    broken = lines.where(sql.col("value").rlike("\ufffd"))
+    telling = sql.slice(sql.collect_set(sql.col("value").cast("binary")), 1, TELLING_LINES)
+    encodings = {}
+    for file, found in broken.groupBy("file_path").agg(telling).collect():
+        text = b"\n".join([b"line", *sorted(bytes(line).replace(b'"', b"") for line in found)])
+        command: list[str | Path] = [mad, "inspect", "-", "--json", "--delimiter", "none"]
+        done = subprocess.run([*command, "--header"], input=text, capture_output=True, check=False)
+        if done.returncode:
+            sys.exit(f"{file} is not text in any one encoding; give --encoding")
+        encodings[file] = json.loads(done.stdout)["dialect"]["encoding"]
+    return encodings
+
+
+def read_csv(spark: SparkSession, files: list[str], args: argparse.Namespace) -> list[DataFrame]:
+    """Files of one header and encoding are read together, since Spark matches them by position."""
+    storage = Storage(spark)
+    encodings = {} if args.encoding else code_pages(spark, files, args.mad)
+    alike: dict[tuple[bytes, str], list[str]] = {}
+    for file in files:
+        encoding = encodings.get(file, args.encoding or "UTF-8")
+        alike.setdefault((storage.first_line(file), encoding), []).append(file)
+    options = {"sep": args.delimiter, "escape": '"', "multiLine": args.multiline, "header": True}
+    if storage.is_folder(args.input):
+        options["basePath"] = args.input
+    return [
+        spark.read.options(mode="FAILFAST", encoding=encoding, **options).csv(unquoted(own))
+        for (header, encoding), own in alike.items()
+        if header.strip()
+    ]
+
+
+def unquoted(files: list[str]) -> list[str]:
+    """Spark gives files as URIs, but takes them as patterns."""
+    return [re.sub(r"([][{}*?\\])", r"\\\1", unquote(file)) for file in files]
+
+
+def read_sources(spark: SparkSession, args: argparse.Namespace) -> list[DataFrame]:
+    storage = Storage(spark)
+    if unread := storage.unread_tables(args.input):
+        sys.exit(f"Spark would pass over {unread[0]}; take the underscore out of its name")
+    files = sorted(spark.read.text(args.input).inputFiles())
+    if not files:
+        sys.exit(f"{args.input} holds no files")
+    form = args.format or format_of(storage.first_line(files[0]))
     if form == "csv":
-        options = {"sep": args.delimiter, "escape": '"', "multiLine": args.multiline}
-        source = spark.read.csv(args.input, header=True, mode="FAILFAST", **options)
+        return read_csv(spark, files, args)
+    if form == "json":
+        return [spark.read.json(args.input, mode="FAILFAST", primitivesAsString=True)]
+    return [spark.read.load(args.input, form, mergeSchema=True)]
+
+
+def as_text(name: str, value: Column, kind: types.DataType) -> Iterator[tuple[str, Column]]:
+    """A column's cells as mad would spell them. A struct becomes dotted columns."""
+    if isinstance(kind, types.StructType):
+        for field in kind.fields:
+            yield from as_text(f"{name}.{field.name}", value[field.name], field.dataType)
+    elif isinstance(kind, types.ArrayType | types.MapType):
+        yield name, sql.to_json(value)
+    elif isinstance(kind, types.BinaryType):
+        yield name, sql.lower(sql.hex(value))
+    elif isinstance(kind, types.TimestampType):
+        yield name, sql.concat(value.cast("string"), sql.lit("Z"))
     else:
-        source = spark.read.load(args.input, form)
-    names = [name for name in source.columns if name not in {*ADDED, ROW, RESTS_ON}]
-    placed = source.select(
-        *(quoted(name).cast("string").alias(f"c{index}") for index, name in enumerate(names)),
-        sql.col("_metadata.file_path").alias("file"),
-        sql.col("_metadata.file_block_start").alias("byte"),
-        sql.monotonically_increasing_id().alias("id"),
-    )
+        yield name, value.cast("string")
+
+
+def match_columns(sources: list[DataFrame]) -> tuple[DataFrame, list[str]]:
+    """The rows of all, each with where it is from, under the columns of all and their names."""
+    places: dict[str, int] = {}
+    names, placed = [], []
+    for source in sources:
+        cells = []
+        for field in source.schema.fields:
+            if field.name in {*ADDED, ROW, RESTS_ON}:
+                continue
+            for name, text in as_text(field.name, quoted(field.name), field.dataType):
+                place = places.setdefault(" ".join(name.lower().split()), len(places))
+                if place == len(names):
+                    names.append(name.strip())
+                cells.append(text.alias(f"c{place}"))
+        file, byte = sql.col("_metadata.file_path"), sql.col("_metadata.file_block_start")
+        placed.append(source.select(*cells, file.alias("file"), byte.alias("byte")))
+    rows = reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), placed)
+    return rows.withColumn("id", sql.monotonically_increasing_id()), names
+
+
+def read_table(spark: SparkSession, args: argparse.Namespace, staging: str) -> Table:
+    """The input without the columns of an earlier run, its rows numbered from 1."""
+    try:
+        sources = read_sources(spark, args)
+        if not sources:
+            sys.exit(f"{args.input} has no rows")
+        placed, names = match_columns(sources)
+        # How Spark splits files, and so the ids that it gives, may differ from one pass to the
+        # next. Written down once, they cannot.
+        placed.write.parquet(staging)
+    except (Py4JJavaError, PySparkException) as error:
+        if "MALFORMED" not in str(error).upper():
+            raise
+        sys.exit(
+            f"{args.input} has a line that is no row; mad inspect names it. "
+            "If cells hold line breaks, give --multiline"
+        )
+    staged = spark.read.schema(placed.schema).parquet(staging)
     # Spark's ids count on within each stretch of a file, but start anywhere.
-    stretches = placed.groupBy("file", "byte").agg(sql.min("id"), sql.count("*")).collect()
+    stretches = staged.groupBy("file", "byte").agg(sql.min("id"), sql.count("*")).collect()
     offsets, rows = [], 0
     for file, byte, first_id, count in sorted(stretches):
         offsets.append((file, byte, rows + 1 - first_id))
@@ -113,9 +251,17 @@ def read_table(spark: SparkSession, args: argparse.Namespace) -> Table:
     if not rows:
         sys.exit(f"{args.input} has no rows")
     known = spark.createDataFrame(offsets, "file string, byte long, offset long")
-    numbered = placed.join(sql.broadcast(known), ["file", "byte"])
-    cells = numbered.withColumn(ROW, sql.col("id") + sql.col("offset"))
-    return Table(cells.drop("file", "byte", "id", "offset"), names, rows)
+    numbered = staged.join(sql.broadcast(known), ["file", "byte"])
+    columns = [f"c{index}" for index in range(len(names))]
+    cells = numbered.select(*columns, (sql.col("id") + sql.col("offset")).alias(ROW))
+    return Table(cells, names, rows)
+
+
+def check_every_row(written: DataFrame, rows: int) -> None:
+    """Fails unless the rows that came out are those from 1 to `rows`."""
+    [(count, total)] = written.agg(sql.count(ROW), sql.sum(sql.col(ROW).cast("decimal(38)"))).collect()
+    if (count, total) != (rows, rows * (rows + 1) // 2):
+        sys.exit(f"{rows:,} rows went in, but not each came out once ({count:,} did); run it again")
 
 
 def party(cell: Column) -> Column:
@@ -217,6 +363,8 @@ class Scorer:
 
     def score_part(self, part: pyarrow.Table) -> pyarrow.Table:
         found = self.run_mad(part)
+        if found.num_rows != part.num_rows:
+            raise RuntimeError(f"mad was given {part.num_rows} rows and scored {found.num_rows}")
         numbers = part[ROW].to_numpy()
         added = {name: found[own_name] for name, (_, own_name) in ADDED.items()}
         explanations = found["explanation"].to_pylist()
@@ -273,6 +421,7 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     parser.add_argument("--review", type=Path, help="a local folder for the model and the top rows")
     parser.add_argument("--format", choices=["csv", "parquet", "json", "orc"])
     parser.add_argument("--delimiter", default=",")
+    parser.add_argument("--encoding", help="of CSV; by default UTF-8, or else mad's guess")
     parser.add_argument("--multiline", action="store_true", help="cells may hold line breaks")
     parser.add_argument("--sample", type=int, default=200_000, help="about how many rows to fit on")
     parser.add_argument("--top", type=int, default=1000, help="how many rows to keep for review")
@@ -286,13 +435,8 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     return args, words[split + 1 :]
 
 
-def main() -> None:
-    args, flags = parse_arguments()
+def run(spark: SparkSession, table: Table, args: argparse.Namespace, flags: list[str]) -> None:
     model, top, scores = args.review / MODEL, args.review / "top.csv", f"{args.output}/scores"
-    if model.exists():
-        sys.exit(f"{model} is from an earlier run; choose another output or --review folder")
-    spark = SparkSession.builder.appName("mad").getOrCreate()
-    table = read_table(spark, args)
     if args.entity and args.entity not in table.names:
         sys.exit(f"--entity {args.entity} is no column; choose one of {', '.join(table.names)}")
     entity = table.columns[table.names.index(args.entity)] if args.entity else None
@@ -311,8 +455,23 @@ def main() -> None:
     scored = score(table, entity, args.mad.name, part_cells)
     scored.toDF(*table.names, *added).write.parquet(scores)
     written = spark.read.parquet(scores).toDF(*table.columns, *added)
+    check_every_row(written, table.rows)
     save_csv(top, table, top_rows(written, entity, args.top))
     print(f"scores are in {scores}; to review the top rows: mad {top} --model {model}")
+
+
+def main() -> None:
+    args, flags = parse_arguments()
+    if (args.review / MODEL).exists():
+        sys.exit(f"{args.review / MODEL} is from an earlier run; choose another output or --review folder")
+    spark = SparkSession.builder.appName("mad").getOrCreate()
+    for name, value in READING.items():
+        spark.conf.set(name, value)
+    staging = f"{args.output}/staging-{spark.sparkContext.applicationId}"
+    try:
+        run(spark, read_table(spark, args, staging), args, flags)
+    finally:
+        Storage(spark).remove(staging)
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ pub struct Table(table::Table, Vec<String>);
 
 impl Table {
     fn new(table: table::Table) -> Self {
-        let notes = crate::note::texts(&table.notes);
+        let notes = crate::note::texts(&table.notes());
         Self(table, notes)
     }
 

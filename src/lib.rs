@@ -31,6 +31,7 @@ mod progress;
 mod report;
 mod review;
 mod saved;
+mod secret;
 mod table;
 #[cfg(test)]
 mod testing;

@@ -16,6 +16,7 @@ pub enum Topic {
     Notation(usize),
     /// One sort of line that is not an ordinary row.
     OddLines(usize),
+    ShortRows,
 }
 
 /// One thing to tell the user.

@@ -33,39 +33,49 @@ pub fn looks_like_formula(cell: &str) -> bool {
 
 /// Standard output. On a terminal, control characters are shown rather than sent.
 pub fn stdout() -> Box<dyn Write> {
-    if io::stdout().is_terminal() {
-        Box::new(Shown(Vec::new()))
+    guarded(io::stdout())
+}
+
+fn guarded(out: impl Write + IsTerminal + 'static) -> Box<dyn Write> {
+    if out.is_terminal() {
+        Box::new(Shown {
+            terminal: out,
+            line: Vec::new(),
+        })
     } else {
-        Box::new(BufWriter::with_capacity(1 << 16, io::stdout()))
+        Box::new(BufWriter::with_capacity(1 << 16, out))
     }
 }
 
 /// A line that waits to be shown on a terminal.
-struct Shown(Vec<u8>);
+struct Shown<W> {
+    terminal: W,
+    line: Vec<u8>,
+}
 
-impl Write for Shown {
+impl<W: Write> Shown<W> {
+    fn show(&mut self, ending: &str) -> io::Result<()> {
+        let line = std::mem::take(&mut self.line);
+        let shown = inert(&String::from_utf8_lossy(&line)).into_owned() + ending;
+        self.terminal.write_all(shown.as_bytes())
+    }
+}
+
+impl<W: Write> Write for Shown<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         for &byte in bytes {
             if byte == b'\n' {
-                writeln!(
-                    io::stdout(),
-                    "{}",
-                    inert(&String::from_utf8_lossy(&std::mem::take(&mut self.0)))
-                )?;
+                self.show("\n")?;
             } else {
-                self.0.push(byte);
+                self.line.push(byte);
             }
         }
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        write!(
-            io::stdout(),
-            "{}",
-            inert(&String::from_utf8_lossy(&std::mem::take(&mut self.0)))
-        )?;
-        io::stdout().flush()
+        self.show("")?;
+        self.terminal.flush()
     }
 }
 
@@ -98,23 +108,39 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
     file_id(a).is_some() && file_id(a) == file_id(b)
 }
 
-/// Refuses a destination that cannot be written, or that is one of `inputs` or any database.
+fn is_database(path: &Path) -> bool {
+    let mut start = [0; 16];
+    path.is_file()
+        && fs::File::open(path)
+            .and_then(|mut file| file.read_exact(&mut start))
+            .is_ok()
+        && &start == b"SQLite format 3\0"
+}
+
+/// The database that a path would be a journal of. Its latest rows may be only there.
+fn journal_owner(path: &Path) -> Option<PathBuf> {
+    let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let mut endings = ["-wal", "-shm", "-journal"].iter();
+    endings.find_map(|ending| path.to_str()?.strip_suffix(ending).map(PathBuf::from))
+}
+
+/// Refuses a destination that cannot be written, or that is one of `inputs`, any database or its journal.
 pub fn check(path: &Path, inputs: &[PathBuf]) -> Result<()> {
     let name = display_name(path);
     if is_stdin(path) {
         return Ok(());
     }
-    let mut start = [0; 16];
-    let is_database = path.is_file()
-        && fs::File::open(path)
-            .and_then(|mut file| file.read_exact(&mut start))
-            .is_ok()
-        && &start == b"SQLite format 3\0";
-    if is_database
-        || inputs
-            .iter()
-            .any(|input| input == path || is_same_file(input, path))
-    {
+    let is_precious = |path: &Path| {
+        is_database(path)
+            || inputs
+                .iter()
+                .any(|input| input == path || is_same_file(input, path))
+    };
+    if journal_owner(path).is_some_and(|owner| is_precious(&owner)) {
+        bail_usage!(
+            "{name} is the name of a database's journal, and is never written; choose another name"
+        );
+    } else if is_precious(path) {
         bail_usage!(
             "{name} is an input or a decision store, and is never overwritten; choose another name"
         );
@@ -181,7 +207,7 @@ pub fn write<T>(path: Option<&Path>, write: impl FnOnce(&mut dyn Write) -> Resul
             .append(true)
             .open(path)
             .context(advice)?;
-        return flushed(&mut BufWriter::new(file), write);
+        return flushed(&mut guarded(file), write);
     }
     let mut draft = Draft::new(path).context(advice.clone())?;
     let outcome = flushed(

@@ -205,19 +205,22 @@ pub fn listed<S: AsRef<str>>(items: &[S], most: usize) -> String {
     }
 }
 
+/// The known word that a wrong one was likely meant for.
+pub fn near_word<'a, S: AsRef<str>>(wrong: &str, known: &'a [S]) -> Option<&'a str> {
+    let wrong = wrong.to_lowercase();
+    let likenesses = known.iter().map(AsRef::as_ref).map(|name| {
+        let likeness = strsim::jaro_winkler(&wrong, &clip(name, 80).to_lowercase());
+        (likeness, name)
+    });
+    let (likeness, near) = likenesses.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (likeness > 0.82).then_some(near)
+}
+
 /// What to try after a name that matched nothing.
 pub fn suggest<S: AsRef<str>>(wrong: &str, known: &[S]) -> String {
-    let wrong = wrong.to_lowercase();
-    let names = known.iter().map(AsRef::as_ref);
-    let likenesses = names.map(|name| {
-        (
-            strsim::jaro_winkler(&wrong, &clip(name, 80).to_lowercase()),
-            name,
-        )
-    });
-    match likenesses.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        Some((likeness, near)) if likeness > 0.82 => format!("did you mean {}?", clip(near, 60)),
-        _ => format!("choose from {}", listed(known, 20)),
+    match near_word(wrong, known) {
+        Some(near) => format!("did you mean {}?", clip(near, 60)),
+        None => format!("choose from {}", listed(known, 20)),
     }
 }
 

@@ -42,7 +42,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         ..common.opening(&args.files, config)?
     };
     let review = common.review(opening, Fitting::Usual)?;
-    let filter = args.only.filter(review.analysis().frame())?;
+    let filter = args.only.filter(review.analysis().frame(), status)?;
     let export = status.showing(|progress| Export::new(&review, &filter, args.all, progress))?;
     export.save(args.output.as_deref(), args.style.style(config))?;
     status.note(&format!("exported {}", counted(export.rows.len(), "row")));

@@ -97,6 +97,7 @@ fn as_json(frame: &Frame) -> Value {
         "time": frame.subject.time,
         "amount": frame.subject.amount,
         "dialect": frame.table.dialect,
+        "left_out": frame.table.left_out,
         "notes": crate::note::texts(&frame.notes),
     })
 }
@@ -134,6 +135,12 @@ fn describe(out: &mut dyn Write, frame: &Frame, name: &str, quiet: bool) -> Resu
             pad(&column.name, width),
             column.role.name()
         )?;
+    }
+    if !frame.table.left_out.all().is_empty() {
+        writeln!(out, "\nNot rows: {}", frame.table.left_out.summary())?;
+    }
+    for lines in frame.table.left_out.all() {
+        writeln!(out, "  {}", inert(&lines.to_string()))?;
     }
     for note in frame.notes.iter().filter(|_| !quiet) {
         writeln!(out, "note: {}", inert(note))?;

@@ -26,7 +26,8 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::fault::{Usage, contain};
-use crate::output;
+use crate::text::inert;
+use crate::{output, secret};
 use config::Config;
 
 /// Triage the anomalies in a table: detectors debate each row, you decide, and the queue learns.
@@ -166,6 +167,27 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
     })
 }
 
+/// clap quotes a wrong argument as it came, so its complaint is made about harmless copies.
+fn parse_arguments() -> Cli {
+    let arguments: Vec<String> = std::env::args_os()
+        .map(|argument| argument.to_string_lossy().into_owned())
+        .collect();
+    secret::remember(&arguments);
+    let error = match Cli::try_parse() {
+        Ok(cli) => return cli,
+        Err(error) => error,
+    };
+    let harmless = arguments
+        .iter()
+        .map(|argument| inert(&secret::scrubbed(argument)).into_owned());
+    match Cli::try_parse_from(harmless) {
+        Err(harmless) => harmless.exit(),
+        Ok(_) => clap::Error::new(error.kind())
+            .with_cmd(&Cli::command())
+            .exit(),
+    }
+}
+
 pub fn main() -> ExitCode {
     // Every panic becomes an error through `contain`, so the default report would only repeat it, perhaps over the console.
     if std::env::var_os("MAD_DEBUG").is_none() {
@@ -178,7 +200,7 @@ pub fn main() -> ExitCode {
         std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false)),
     )
     .ok();
-    let cli = Cli::parse();
+    let cli = parse_arguments();
     let outcome = contain(|| run(cli));
     // The console's worker may be in the middle of an export.
     crate::cleanup::remove_temporaries();

@@ -307,10 +307,15 @@ impl RulesArg {
 }
 
 impl WhereArg {
-    pub fn filter(&self, frame: &Frame) -> Result<Filter> {
-        self.filter
-            .as_ref()
-            .map_or(Ok(State::All.into()), |text| Filter::parse(text, frame))
+    pub fn filter(&self, frame: &Frame, status: Status) -> Result<Filter> {
+        let Some(text) = &self.filter else {
+            return Ok(State::All.into());
+        };
+        let filter = Filter::parse(text, frame)?;
+        for remark in &filter.remarks {
+            status.note(remark);
+        }
+        Ok(filter)
     }
 }
 

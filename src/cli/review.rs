@@ -117,7 +117,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let unit = if args.cases { Unit::Cases } else { Unit::Rows };
     let filter = match args.sample {
         Some(size) => review.sample(size.get())?,
-        None => args.only.filter(review.analysis().frame())?,
+        None => args
+            .only
+            .filter(review.analysis().frame(), args.common.status())?,
     };
     let mut out = output::stdout();
     let mut answers = io::stdin().lock().split(b'\n');

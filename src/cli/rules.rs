@@ -8,7 +8,7 @@ use super::args::Common;
 use super::config::Config;
 use crate::model::Rule;
 use crate::output;
-use crate::review::{Fitting, Opening, check_rules, read_rules, write_rules};
+use crate::review::{AppliedRule, Fitting, Opening, check_rules, read_rules, write_rules};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -56,6 +56,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
                 .map(|kept| kept.rule)
                 .collect::<Vec<Rule>>(),
         )?;
+        status.notes(&Vec::from_iter(
+            review.rules().iter().filter_map(AppliedRule::note),
+        ));
     }
     let rules = [opened.rules()?, opened.opening.rules.clone()].concat();
     if rules.is_empty() {

@@ -15,7 +15,7 @@ use crate::output;
 
 use crate::context::Reach;
 use crate::explain::{Cases, RunningCases};
-use crate::review::{Fitting, History, Opening, apply_rules};
+use crate::review::{AppliedRule, Fitting, History, Opening, apply_rules};
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
 const DRIFT_ROWS: usize = 50_000;
@@ -51,7 +51,11 @@ pub fn analyse(opening: &Opening, status: Status) -> Result<Analysis> {
     let job = &opening.job;
     let analysis = status.showing(|progress| job.analyse(job.read(progress)?, progress))?;
     status.notes(&analysis.notes());
-    Ok(apply_rules(&opening.rules, &analysis)?.0)
+    let (ruled, applied) = apply_rules(&opening.rules, &analysis)?;
+    status.notes(&Vec::from_iter(
+        applied.iter().filter_map(AppliedRule::note),
+    ));
+    Ok(ruled)
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
@@ -77,7 +81,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         let review = common.review(opening, Fitting::Usual)?;
         (
             cases_of(&review.analysis().with_learner(None)),
-            status.showing(|progress| review.analysis().settled(progress))?,
+            status.showing(|progress| review.settled(progress))?,
             review.history().clone(),
         )
     } else {
@@ -120,13 +124,17 @@ fn score_stream(
     let mut cases = RunningCases::default();
     let mut writer = ScoreWriter::new(out, layout);
     let mut noted = BTreeSet::new();
+    let mut is_first = true;
     let mut watch = DriftWatch::default();
     let last = job.stream(|batch| {
         // Each thing is said once, not for every batch.
         let mut notes = batch.notes();
+        let (ruled, applied) = apply_rules(&opening.rules, batch)?;
+        if std::mem::take(&mut is_first) {
+            notes.extend(applied.iter().filter_map(AppliedRule::note));
+        }
         notes.retain(|note| noted.insert(note.gist()));
         status.notes(&notes);
-        let (ruled, _) = apply_rules(&opening.rules, batch)?;
         writer.write(&ruled, &History::default(), &cases.next_batch(batch))?;
         watch.drift.observe(batch);
         if watch.drift.rows >= DRIFT_ROWS {

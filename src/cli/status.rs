@@ -9,13 +9,14 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::note::{Note, Topic};
 use crate::progress::Progress;
+use crate::secret::scrubbed;
 use crate::text::inert_lines;
 
 /// Notes on single columns can run to hundreds; `mad inspect` has them all.
 const MOST_COLUMN_NOTES: usize = 3;
 
 pub fn say(text: &str) {
-    writeln!(io::stderr(), "mad: {}", inert_lines(text)).ok();
+    writeln!(io::stderr(), "mad: {}", inert_lines(&scrubbed(text))).ok();
 }
 
 /// Says notes and shows progress, unless it is to be quiet.

@@ -8,7 +8,7 @@ use super::Precision;
 use crate::features::{Frame, Kind, Name, Role, Values, hour_of, party_key, weekday_of};
 use crate::numeric::{hash, mean};
 use crate::table::cell::is_yearless;
-use crate::table::cell::{is_currency_name, unit_of};
+use crate::table::cell::unit_of;
 use crate::text::folded;
 
 const DAY: f64 = 86_400.0;
@@ -36,6 +36,8 @@ pub enum KeyKind {
     Unit,
     Weekday,
     Hour,
+    /// The groups of digits in a document's number, if it has several: 1/11 is not 11/1.
+    DigitGroups,
 }
 
 /// Something that rows can be grouped by. Its value in a row is a hash, and 0 for none.
@@ -190,21 +192,13 @@ fn is_prose(frame: &Frame, column: usize) -> bool {
 
 fn kind_of(frame: &Frame, column: usize) -> Option<KeyKind> {
     let name = &frame.columns[column].name;
-    match (frame.columns[column].role, &frame.values[column]) {
+    match frame.columns[column].role {
+        Role::Category if frame.currency == Some(column) => Some(KeyKind::Currency),
         _ if frame.subject.is_entity(name) => Some(KeyKind::Entity),
-        (Role::Category | Role::Id, _) if Name::new(name).suggests_document() => {
-            Some(KeyKind::Document)
-        }
-        (Role::Category, Values::Levels { names, .. }) => {
-            let currencies = names.iter().filter(|name| is_currency_name(name)).count();
-            Some(if currencies >= 2 && currencies * 2 >= names.len() {
-                KeyKind::Currency
-            } else {
-                KeyKind::Category
-            })
-        }
+        Role::Category | Role::Id if Name::new(name).suggests_document() => Some(KeyKind::Document),
+        Role::Category => Some(KeyKind::Category),
         // A counter is a number, and names no one.
-        (Role::Id, _) if frame.columns[column].kind == Kind::Category => Some(KeyKind::Reference),
+        Role::Id if frame.columns[column].kind == Kind::Category => Some(KeyKind::Reference),
         _ => None,
     }
 }
@@ -228,10 +222,12 @@ fn keys(frame: &Frame, clock: Option<&Clock>, within: Option<&str>) -> Vec<Key> 
         columns.sort_by_key(|column| Some(column.as_str()) != within);
         for column in columns.into_iter().take(room) {
             categories = categories.saturating_sub(1);
-            keys.extend((kind == KeyKind::Document).then(|| Key {
-                column: column.clone(),
-                kind: KeyKind::Spelling,
-            }));
+            if kind == KeyKind::Document {
+                keys.extend([KeyKind::Spelling, KeyKind::DigitGroups].map(|kind| Key {
+                    column: column.clone(),
+                    kind,
+                }));
+            }
             keys.push(Key { column, kind });
         }
     }
@@ -335,12 +331,26 @@ fn document_key(cell: &str) -> u64 {
     }
 }
 
+fn digit_groups_key(cell: &str) -> u64 {
+    let groups: Vec<&str> = cell
+        .split(|c: char| !c.is_ascii_digit())
+        .filter(|group| !group.is_empty())
+        .map(|group| group.trim_start_matches('0'))
+        .collect();
+    if groups.len() > 1 {
+        hash(groups.join(" "))
+    } else {
+        0
+    }
+}
+
 impl Key {
     /// The hash of a cell, which is not blank.
     pub fn of_cell(&self, cell: &str) -> u64 {
         match self.kind {
             KeyKind::Entity | KeyKind::Reference => party_key(cell),
             KeyKind::Document => document_key(cell),
+            KeyKind::DigitGroups => digit_groups_key(cell),
             KeyKind::Unit => unit_of(cell).map_or(0, hash),
             _ => hash(folded(cell)),
         }
@@ -424,6 +434,7 @@ impl Clock {
             .map(|name| numbers(frame, name))
             .collect();
         let times = (0..frame.rows()).map(|row| match &parts[..] {
+            [years, _, _] if years[row].is_nan() || years[row] < 1.0 => f64::NAN,
             [years, months, days] => {
                 NaiveDate::from_ymd_opt(years[row] as i32, months[row] as u32, days[row] as u32)
                     .map_or(f64::NAN, |day| {

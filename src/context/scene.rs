@@ -1,6 +1,6 @@
 //! One table or batch among the rows that it may see.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
@@ -9,7 +9,7 @@ use super::{
     Events, Fields, Grouping, Groups, KeyKind, MOST_REMEMBERED, Peers, Precision, Reach, Rows,
     Signal, fields,
 };
-use crate::features::Frame;
+use crate::features::{Frame, Values, party_key};
 use crate::note::Note;
 use crate::text::{clip, clip_middle};
 
@@ -43,6 +43,8 @@ pub struct Scene {
     /// The choices of rows that leave out no event, and so share their groups with [`Rows::All`].
     same_as_all: Vec<Rows>,
     groups: Mutex<HashMap<Grouping, Arc<Groups>>>,
+    /// For each key, the entities that the batch spells in several ways.
+    variously_spelled: OnceLock<Vec<HashSet<u64>>>,
 }
 
 /// One row's view of a scene.
@@ -344,6 +346,29 @@ impl Scene {
             .checked_sub(self.first_row)
     }
 
+    /// Whether an entity's rows have other cells than one, so that a count of them is not a count of that cell.
+    fn is_spelled_variously(&self, frame: &Frame, key: usize, entity: u64) -> bool {
+        let of_key = |key: &super::Key| {
+            let column = frame
+                .table
+                .named(&key.column)
+                .filter(|_| key.kind == KeyKind::Entity);
+            let Some(Values::Levels { names, .. }) = column.map(|column| &frame.values[column])
+            else {
+                return HashSet::default();
+            };
+            let mut seen = HashSet::default();
+            let entities = names.iter().map(|name| party_key(name));
+            entities
+                .filter(|&entity| entity != 0 && !seen.insert(entity))
+                .collect()
+        };
+        let all = self
+            .variously_spelled
+            .get_or_init(|| self.fields.keys.iter().map(of_key).collect());
+        all[key].contains(&entity)
+    }
+
     /// Whether what is fitted here may hold a key's values. A model that can be saved names no entity.
     pub fn may_name(&self, key: usize) -> bool {
         self.reach == Reach::WholeTable
@@ -492,6 +517,13 @@ impl<'a> Standpoint<'a> {
             KeyKind::Unit => crate::table::cell::unit_of(self.cell(column))
                 .unwrap_or_default()
                 .into(),
+            KeyKind::Entity
+                if self
+                    .scene
+                    .is_spelled_variously(self.frame, key, self.key(key)) =>
+            {
+                format!("{} (however spelled)", self.named_cell(column))
+            }
             _ => self.named_cell(column),
         }
     }

@@ -6,10 +6,14 @@ use serde::{Deserialize, Serialize};
 use super::cells::day;
 use crate::features::{ColumnEncoder, hour_of, weekday_of};
 use crate::model::{Analysis, Trace, causes};
+use crate::table::cell::unit_of;
 use crate::text::{clip, figure};
 
 const STEPS: i32 = 16;
 const OTHER_LEVELS: usize = 12;
+/// A changed table is fitted again, which moves every score a little. So a changed row must be
+/// ordinary with room to spare: as many times further down the ranking as the flags reach.
+const ROOM: f64 = 5.0;
 
 /// Changes under which a row would not be flagged.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,8 +55,31 @@ struct Edit {
     written: String,
 }
 
+/// A number as the row's cell would have it, with the column's decimal mark and the cell's unit.
+fn as_cell(analysis: &Analysis, row: usize, input: usize, number: &str) -> String {
+    let frame = analysis.frame();
+    let column = analysis.aligned().columns[input];
+    let number = number.replace(
+        '.',
+        &frame.columns[column].notation.decimal.mark().to_string(),
+    );
+    match unit_of(frame.table.cell(row, column)) {
+        Some("%") => number + "%",
+        Some(unit) => format!("{number} {unit}"),
+        None => number,
+    }
+}
+
+fn is_read_in_context(analysis: &Analysis, input: usize) -> bool {
+    let model = analysis.model();
+    let name = &model.encoder.names[input];
+    let is_subject = analysis.frame().subject.part_of(name).is_some();
+    let mut signals = model.context.columns();
+    signals.any(|(_, columns)| is_subject || columns.contains(name))
+}
+
 /// Other values for one input, from the least change to the most typical value.
-fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> {
+fn alternatives(analysis: &Analysis, row: usize, values: &[f64], input: usize) -> Vec<Edit> {
     let Some(&value) = values.get(input) else {
         return Vec::new();
     };
@@ -74,27 +101,20 @@ fn alternatives(analysis: &Analysis, values: &[f64], input: usize) -> Vec<Edit> 
                 .filter(|target| (*target < 0.0) == (usual < 0.0))
                 .chain([usual]);
             // What is scored is the figure as it will be shown.
-            targets
-                .map(|target| figure(if is_whole { target.round() } else { target }))
-                .filter_map(|written| {
-                    Some(Edit {
-                        input,
-                        value: written.replace(',', "").parse().ok()?,
-                        written,
-                    })
+            let rounded =
+                targets.map(|target| figure(if is_whole { target.round() } else { target }));
+            let edits = rounded.filter_map(|figure| {
+                let plain = figure.replace(',', "");
+                Some(Edit {
+                    input,
+                    value: plain.parse().ok()?,
+                    written: as_cell(analysis, row, input, &plain),
                 })
-                .collect()
+            });
+            edits.collect()
         }
-        // Another party or another time would be another context, which no edit of one cell describes.
-        _ if !analysis.model().context.signals.is_empty()
-            && analysis
-                .frame()
-                .subject
-                .part_of(&analysis.model().encoder.names[input])
-                .is_some() =>
-        {
-            Vec::new()
-        }
+        // Another party, account or time would be another context, which no edit of one cell describes.
+        _ if is_read_in_context(analysis, input) => Vec::new(),
         ColumnEncoder::Unscored => Vec::new(),
         ColumnEncoder::Category(code) if code.is_hashed => Vec::new(),
         ColumnEncoder::Category(code) => {
@@ -183,7 +203,7 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
     let options = blamed
         .iter()
         .filter(|cause| cause.push > 0.0)
-        .map(|cause| alternatives(analysis, &values, cause.input.into()));
+        .map(|cause| alternatives(analysis, row, &values, cause.input.into()));
     let options: Vec<Vec<Edit>> = options
         .map(|edits| {
             edits
@@ -214,11 +234,17 @@ pub fn find(analysis: &Analysis, trace: &Trace) -> Result<Option<Counterfactual>
                 edit.value
             })
     });
+    let least_p_value = if analysis.scorer().is_self_calibrated {
+        let threshold = analysis.threshold(analysis.pool_of(row));
+        (ROOM * analysis.judge(row, threshold).0).min(0.5)
+    } else {
+        0.0
+    };
     let passed = analysis
         .trace_instead(row, &changed)?
         .into_iter()
         .zip(tries)
-        .find(|(trace, _)| !trace.flagged);
+        .find(|(trace, _)| !trace.flagged && trace.p_value >= least_p_value);
     Ok(passed.map(|(trace, edits)| Counterfactual {
         changes: edits
             .into_iter()

@@ -3,7 +3,9 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use crate::features::{Frame, Matrix, Role};
+use crate::features::{Frame, Kind, Matrix, Role};
+use crate::numeric::{hash, mix};
+use crate::text::folded;
 
 /// The `count` rows nearest to `row`, with their distances.
 pub fn nearest(matrix: &Matrix, row: usize, count: usize) -> Vec<(usize, f32)> {
@@ -57,29 +59,38 @@ pub struct Twins {
     hashes: Vec<u64>,
     /// The rows of each hash that several have.
     groups: HashMap<u64, Vec<usize>>,
-    has_ids: bool,
+    /// Whether ids are all that is not compared.
+    is_all_but_ids: bool,
 }
 
 impl Twins {
     pub fn new(frame: &Frame) -> Self {
-        let hashes = frame.row_hashes();
+        let mut hashes = frame.row_hashes();
         let mut counts: HashMap<u64, u32> =
             HashMap::with_capacity_and_hasher(hashes.len(), Default::default());
         for &hash in hashes.iter() {
             *counts.entry(hash).or_default() += 1;
         }
         let mut groups: HashMap<u64, Vec<usize>> = HashMap::default();
-        for (row, &hash) in hashes
-            .iter()
-            .enumerate()
-            .filter(|(_, hash)| counts[hash] > 1)
-        {
-            groups.entry(hash).or_default().push(row);
+        for (row, hash) in hashes.iter_mut().enumerate() {
+            if counts[hash] > 1 {
+                *hash = mix(*hash, beyond_values(frame, row));
+                groups.entry(*hash).or_default().push(row);
+            }
         }
+        groups.retain(|_, rows| rows.len() > 1);
+        let with_role = |role| {
+            frame
+                .columns
+                .iter()
+                .filter(move |column| column.role == role)
+        };
+        let is_some_left_out = (with_role(Role::Ignored).chain(with_role(Role::Label)))
+            .any(|column| !crate::features::is_export_column(&column.name));
         Self {
             hashes,
             groups,
-            has_ids: frame.columns.iter().any(|column| column.role == Role::Id),
+            is_all_but_ids: with_role(Role::Id).count() > 0 && !is_some_left_out,
         }
     }
 
@@ -95,7 +106,7 @@ impl Twins {
             .filter(|&other| other != row)
             .take(4)
             .collect();
-        let extent = if self.has_ids {
+        let extent = if self.is_all_but_ids {
             "in all but its id"
         } else {
             "in every scored column"
@@ -105,4 +116,29 @@ impl Twins {
             crate::text::row_list_of(&first, group.len() - 1)
         ))
     }
+}
+
+/// A hash of what a row's scored cells say beyond the values that they are read as: a unit, a zone,
+/// a fraction of a second, or words in place of a number.
+fn beyond_values(frame: &Frame, row: usize) -> u64 {
+    /// Above this a float runs whole numbers together.
+    const EXACT: f64 = 1e15;
+    let mut sum = 0;
+    for (index, column) in frame.columns.iter().enumerate() {
+        let Some(value) = frame.values[index].numbers().get(row) else {
+            continue;
+        };
+        let cell = frame.table.cell(row, index);
+        let rest = match (column.kind, column.notation.date(cell)) {
+            (Kind::Date, Some(moment)) => mix(
+                moment.instant().to_bits(),
+                moment.fraction.unwrap_or(0.0).to_bits(),
+            ),
+            (Kind::Number, _) if value.abs() < EXACT => hash(frame.unit_at(row, index).as_bytes()),
+            _ if column.notation.is_gap(cell) => 0,
+            _ => hash(folded(cell)),
+        };
+        sum = mix(sum, rest);
+    }
+    sum
 }

@@ -52,7 +52,7 @@ impl Values {
         match kind {
             Kind::Number => Self::Numbers(
                 cells
-                    .map(|cell| notation.number(cell).unwrap_or(f64::NAN))
+                    .map(|cell| notation.number_among_numbers(cell).unwrap_or(f64::NAN))
                     .collect(),
             ),
             Kind::Date => {

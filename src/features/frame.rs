@@ -25,6 +25,8 @@ pub struct Frame {
     pub id: Option<usize>,
     pub label: Option<usize>,
     pub subject: Subject,
+    /// The column that says what currency the amount is in.
+    pub currency: Option<usize>,
     /// Whether `--no-context` was given.
     pub is_judged_alone: bool,
     /// The columns in which a number was taken to mean missing, each with that number.
@@ -185,10 +187,10 @@ impl Frame {
             .enumerate()
             .filter_map(|(index, values)| unreadable_cells(&table, index, values));
         Ok(Self {
+            currency: super::currency::find(&table, &columns, subject.amount.as_deref()),
             notes: table
-                .notes
-                .iter()
-                .cloned()
+                .notes()
+                .into_iter()
                 .chain(guesses)
                 .chain(gaps)
                 .collect(),

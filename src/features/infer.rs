@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::names::Name;
+use super::Name;
 use super::survey::ColumnSurvey;
 use super::{Column, Kind, Notation, Role, Values, is_placeholder};
 use crate::numeric::{extent, hash, mean, quantile, sorted};
@@ -57,10 +57,12 @@ pub fn read_column(
         && matches!(stated, None | Some(Role::Date));
     let numbers = may_change.then(|| Values::read(table, index, Kind::Number, &notation));
     if let Some(values) = &numbers {
-        if let Some(style) = counted_dates(
-            values.numbers(),
-            kind == Kind::Date || words.suggests_time(),
-        ) {
+        let is_named_time = kind == Kind::Date || words.suggests_time();
+        // Account numbers may be as long as a time in milliseconds, and in order too.
+        let is_named_code = words.suggests_code() || words.suggests_entity();
+        if (is_named_time || !is_named_code)
+            && let Some(style) = counted_dates(values.numbers(), is_named_time)
+        {
             kind = Kind::Date;
             notation.dates = style;
         } else if stated.is_none() && (survey.holds_codes() || are_codes(&words, values.numbers()))
@@ -167,6 +169,11 @@ fn counted_dates(numbers: &[f64], is_named: bool) -> Option<DateStyle> {
     let (low, high) = extent(values.clone());
     let steps = values.clone().zip(values.skip(1));
     let are_in_order = numbers.len() >= 20
+        && mean(
+            steps
+                .clone()
+                .map(|(before, after)| f64::from(before < after)),
+        ) > 0.1
         && (high - low) / per_second > 2.0 * numbers.len() as f64
         && mean(steps.map(|(before, after)| f64::from(before <= after))) > 0.98;
     (are_likely && (is_named || are_days || are_in_order)).then_some(DateStyle::Epoch(per_second))

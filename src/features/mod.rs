@@ -2,6 +2,7 @@
 
 mod category;
 mod column;
+mod currency;
 mod date;
 mod encoder;
 mod frame;
@@ -9,7 +10,6 @@ mod group;
 mod infer;
 mod labels;
 mod matrix;
-mod names;
 mod notation;
 mod number;
 mod party;
@@ -20,6 +20,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
+pub use crate::table::Name;
 pub use category::{CategoryEncoder, Surprise};
 pub use column::{Column, Kind, Values};
 pub use date::{DateEncoder, hour_of, weekday_of};
@@ -28,7 +29,6 @@ pub use frame::Frame;
 pub use group::{Group, GroupScale};
 pub use labels::{LabelRule, Labels, class_sizes};
 pub use matrix::Matrix;
-pub use names::Name;
 pub use notation::{Notation, NumberStyle, date_style};
 pub use number::NumberEncoder;
 pub use party::{is_placeholder, party_key};

@@ -5,7 +5,7 @@ use anyhow::Result;
 use crate::fault::bail_usage;
 use crate::table::cell::{
     DateOrder, DateStyle, Decimal, Moment, Side, is_missing, is_valid_pattern, parse_date,
-    parse_duration, parse_number, side_of,
+    parse_duration, parse_number, side_of, without_any_currency,
 };
 use crate::text::clip;
 
@@ -90,54 +90,16 @@ impl Notation {
             .filter(|value| !self.gaps.iter().any(|(_, gap)| *gap == Some(*value)))
     }
 
+    /// For a column that is known to hold numbers, where `RM12` is no room.
+    pub fn number_among_numbers(&self, cell: &str) -> Option<f64> {
+        self.number(cell)
+            .or_else(|| self.number(&without_any_currency(cell)?))
+    }
+
     pub fn date(&self, cell: &str) -> Option<Moment> {
         let moment = parse_date(cell, &self.dates)
             .or_else(|| parse_date(cell, &DateStyle::Written(DateOrder::DayFirst)))
             .or_else(|| parse_date(cell, &DateStyle::Written(DateOrder::MonthFirst)));
         moment.filter(|_| self.gaps.is_empty() || !self.is_gap(cell))
-    }
-}
-
-/// What a column's cells prove about a choice between two readings.
-pub struct Proof<T> {
-    pub settled: Option<T>,
-    /// A cell that the two readings disagree on.
-    pub ambiguous: Option<String>,
-}
-
-/// Counts the cells that only one of two readings accepts.
-pub fn weigh<'a, T: Copy, V: PartialEq>(
-    cells: impl Iterator<Item = &'a str>,
-    readings: [T; 2],
-    read: impl Fn(&str, T) -> Option<V>,
-) -> Proof<T> {
-    const ENOUGH: usize = 200;
-    let mut only = [0usize; 2];
-    let mut ambiguous = None;
-    for cell in cells {
-        match readings.map(|reading| read(cell, reading)) {
-            [Some(_), None] => only[0] += 1,
-            [None, Some(_)] => only[1] += 1,
-            [Some(first), Some(second)] if first != second && ambiguous.is_none() => {
-                ambiguous = Some(cell.trim().to_owned())
-            }
-            _ => {}
-        }
-        if only[0].abs_diff(only[1]) >= ENOUGH {
-            break;
-        }
-    }
-    Proof {
-        settled: (only != [0, 0]).then(|| readings[usize::from(only[1] > only[0])]),
-        ambiguous,
-    }
-}
-
-impl<T> Default for Proof<T> {
-    fn default() -> Self {
-        Self {
-            settled: None,
-            ambiguous: None,
-        }
     }
 }

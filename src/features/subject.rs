@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
+use super::Name;
 use super::infer::Recurrence;
-use super::names::Name;
 use super::roles::find_all;
 use super::{Column, Kind, Role, Roles, Values, is_placeholder};
 use crate::fault::bail_usage;

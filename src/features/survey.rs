@@ -3,11 +3,11 @@
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::notation::{Proof, weigh};
 use super::{Kind, Notation, NumberStyle, Roles, date_style};
 use crate::note::Note;
 use crate::table::cell::{
-    DateOrder, DateStyle, Decimal, Side, parse_date, parse_duration, parse_number, side_of,
+    DateOrder, DateStyle, Decimal, Proof, Side, parse_date, parse_duration, parse_number,
+    prove_decimal, prove_order, side_of,
 };
 use crate::table::{Declared, Delimiter, Table};
 use crate::text::{clip, folded};
@@ -335,20 +335,6 @@ fn sample(table: &Table, column: usize, notation: &Notation) -> Vec<String> {
             .collect();
     }
     sample.into_iter().map(str::to_owned).collect()
-}
-
-fn prove_decimal<'a>(cells: impl Iterator<Item = &'a str>) -> Proof<Decimal> {
-    let marked = cells.filter(|cell| cell.bytes().any(|byte| byte == b'.' || byte == b','));
-    weigh(marked, [Decimal::Point, Decimal::Comma], parse_number)
-}
-
-fn prove_order<'a>(cells: impl Iterator<Item = &'a str>) -> Proof<DateOrder> {
-    let year_last = cells.filter(|cell| !cell.bytes().take(4).all(|byte| byte.is_ascii_digit()));
-    weigh(
-        year_last,
-        [DateOrder::DayFirst, DateOrder::MonthFirst],
-        |cell, order| parse_date(cell, &DateStyle::Written(order)),
-    )
 }
 
 fn fits_strictly(cell: &str, pattern: &str) -> bool {

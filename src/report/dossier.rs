@@ -177,6 +177,10 @@ impl<'a> Dossier<'a> {
                 },
             ),
         ];
+        let left_out = &review.analysis().frame().table.left_out;
+        if !left_out.all().is_empty() {
+            summary.insert(1, ("Not rows", format!("{}.", left_out.summary())));
+        }
         if expected > 0 {
             summary.push((
                 "Set aside",

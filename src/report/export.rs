@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::Form;
-use super::sheet::{Book, Cell};
+use super::sheet::{Book, Cell, TypedColumn};
 use crate::features::{EXPORT_COLUMNS, is_export_column};
 use crate::model::Analysis;
 use crate::output::defused;
@@ -55,7 +55,7 @@ impl<'a> Export<'a> {
         progress: &Progress,
     ) -> Result<Self> {
         let analysis = if all {
-            review.analysis().settled(progress)?
+            review.settled(progress)?
         } else {
             review.analysis().clone()
         };
@@ -120,11 +120,11 @@ impl<'a> Export<'a> {
     }
 
     pub(super) fn add_sheet(&self, book: &mut Book, name: &str) -> Result<()> {
-        let own = self.own_columns();
+        let own: Vec<TypedColumn> = (self.own_columns().into_iter())
+            .map(|column| TypedColumn::new(self.analysis.frame(), column))
+            .collect();
         let lines = self.rows.iter().map(|&row| {
-            let cells = own
-                .iter()
-                .map(|&column| Cell::of_table(self.analysis.frame(), row, column));
+            let cells = own.iter().map(|column| column.cell(row));
             cells.chain(self.added_cells(row, Cell::stamp)).collect()
         });
         book.add(name, &self.headings(), lines)

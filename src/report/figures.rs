@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::explain::Amounts;
 use crate::review::{Review, Sampling};
+use crate::table::LeftOut;
 
 /// The counts of a whole review.
 #[derive(Serialize)]
@@ -20,15 +21,64 @@ pub struct Figures {
     findings: BTreeMap<String, usize>,
     amount: Option<AmountFigures>,
     sample: Option<SampleFigures>,
+    left_out: LeftOut,
 }
 
-/// Sums over all, the decided and the escalated rows.
+/// Sums over all, the decided and the escalated rows. They are null in a table of several currencies.
 #[derive(Serialize)]
 struct AmountFigures {
     column: String,
-    total: f64,
-    reviewed: f64,
-    escalated: f64,
+    #[serde(flatten)]
+    sums: Sums,
+    /// The same for each currency that the table names.
+    by_currency: BTreeMap<String, Sums>,
+}
+
+#[derive(Clone, Copy, Default, Serialize)]
+struct Sums {
+    total: Option<f64>,
+    reviewed: Option<f64>,
+    escalated: Option<f64>,
+}
+
+impl AmountFigures {
+    fn new(amounts: Amounts, rows: usize, escalated: &[usize], dismissed: &[usize]) -> Self {
+        let [total, reviewed, escalated] = [
+            amounts.sums(0..rows),
+            amounts.sums(escalated.iter().chain(dismissed).copied()),
+            amounts.sums(escalated.iter().copied()),
+        ];
+        let is_one_currency = total.len() <= 1;
+        let sums_in = |currency: &str| {
+            let [total, reviewed, escalated] = [&total, &reviewed, &escalated].map(|sums| {
+                let sum = if is_one_currency {
+                    sums.values().next()
+                } else {
+                    sums.get(currency)
+                };
+                Some(sum.copied().unwrap_or(0.0))
+            });
+            Sums {
+                total,
+                reviewed,
+                escalated,
+            }
+        };
+        let named = total
+            .keys()
+            .filter(|currency| !is_one_currency || !currency.is_empty());
+        Self {
+            column: amounts.name().into(),
+            sums: if is_one_currency {
+                sums_in("")
+            } else {
+                Sums::default()
+            },
+            by_currency: named
+                .map(|currency| (currency.to_string(), sums_in(currency)))
+                .collect(),
+        }
+    }
 }
 
 /// The draws on the table as it is, or the stale ones if there are no others.
@@ -82,12 +132,10 @@ impl Figures {
                 .filter(|&row| analysis.rulings().is_expected(row))
                 .count(),
             findings: kinds.map(|heap| (heap.name, heap.flagged)).collect(),
-            amount: Amounts::of(analysis.frame()).map(|amounts| AmountFigures {
-                column: amounts.name().into(),
-                total: amounts.sum(0..analysis.rows()),
-                reviewed: amounts.sum(escalated.iter().chain(&dismissed).copied()),
-                escalated: amounts.sum(escalated.iter().copied()),
+            amount: Amounts::of(analysis.frame()).map(|amounts| {
+                AmountFigures::new(amounts, analysis.rows(), &escalated, &dismissed)
             }),
+            left_out: analysis.frame().table.left_out.clone(),
             sample: SampleFigures::new(review.sampling()),
         }
     }

@@ -16,6 +16,8 @@ const MOST_CASES: usize = 200;
 const MOST_ROWS: usize = 20;
 const MOST_COLUMNS: usize = 6;
 const MOST_POINTS: usize = 300;
+const MOST_LEFT_OUT: usize = 200;
+const MOST_NOTES: usize = 50;
 const MOST_REMARKS: usize = 5;
 /// In characters.
 const LONGEST_CELL: usize = 120;
@@ -43,6 +45,7 @@ pub fn render(dossier: &Dossier) -> String {
                 (findings(dossier))
                 (rules(dossier))
                 (draws(dossier))
+                (reading(dossier))
                 h2 { "How to repeat this run" }
                 (statements(&dossier.how_to_repeat))
             }
@@ -218,6 +221,35 @@ fn draws(dossier: &Dossier) -> Markup {
                 }
             }
             p { (sampling.statement()) " Rows that the queue chose have no part in this bound." }
+        }
+    }
+}
+
+/// What ties the report's count and sum to the file's.
+fn reading(dossier: &Dossier) -> Markup {
+    let table = &dossier.review.analysis().frame().table;
+    let left_out = table.left_out.most_telling(MOST_LEFT_OUT);
+    html! {
+        @if !left_out.is_empty() || !table.guesses().is_empty() {
+            h2 { "How the file was read" }
+        }
+        @if !left_out.is_empty() {
+            table {
+                thead { tr { th.number { "line" } th { "left out as" } th { "what it says" } } }
+                @for lines in &left_out {
+                    tr {
+                        td.number { (clip(&lines.place(), LONGEST_CELL)) }
+                        td { (lines.noun()) }
+                        td.long { (clip(&lines.text, LONGEST_CELL)) }
+                    }
+                }
+            }
+        }
+        @if left_out.len() < table.left_out.all().len() {
+            p.aside { "The report as a workbook (.xlsx) has the other " (grouped(table.left_out.all().len() - left_out.len())) "." }
+        }
+        @for note in table.guesses().iter().take(MOST_NOTES) {
+            p.aside { (clip(note, LONGEST_REMARK)) }
         }
     }
 }

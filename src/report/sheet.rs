@@ -8,6 +8,7 @@ use rust_xlsxwriter::{Format, Workbook, Worksheet};
 use unicode_width::UnicodeWidthStr;
 
 use crate::features::{Frame, Role};
+use crate::table::cell::{DateOrder, DateStyle, Decimal, parse_date, parse_number, unit_of};
 
 /// Excel's limits, with room for the header.
 const MOST_ROWS: usize = 1_048_575;
@@ -56,27 +57,6 @@ impl<'a> Cell<'a> {
             .unwrap_or(Self::text(at))
     }
 
-    /// A table's cell as what its column is taken for. Whatever would lose something stays as written.
-    pub fn of_table(frame: &'a Frame, row: usize, column: usize) -> Self {
-        let written = frame.table.cell(row, column);
-        let value = frame.values[column]
-            .numbers()
-            .get(row)
-            .copied()
-            .filter(|value| value.is_finite());
-        let typed = value.and_then(|value| match frame.columns[column].role {
-            Role::Date => Self::date(value),
-            Role::Number
-                if value.abs() < 10f64.powi(MOST_DIGITS as i32)
-                    && !has_other_unit(frame, row, column) =>
-            {
-                Some(Self::Number(value))
-            }
-            _ => None,
-        });
-        typed.unwrap_or(Self::text(written))
-    }
-
     fn width(&self) -> usize {
         match self {
             Self::Text(text) => text.width(),
@@ -87,12 +67,73 @@ impl<'a> Cell<'a> {
     }
 }
 
-/// Whether a cell has another unit than its column's first, so that a bare number would mislead.
-fn has_other_unit(frame: &Frame, row: usize, column: usize) -> bool {
-    let unit = |row| crate::table::cell::unit_of(frame.table.cell(row, column));
-    unit(row)
-        .zip(unit(0))
-        .is_some_and(|(own, first)| own != first)
+/// One column of a table, whose cells become numbers or dates where that loses nothing.
+pub struct TypedColumn<'a> {
+    frame: &'a Frame,
+    column: usize,
+    /// Whether its numbers are all written with the same currency or sign, or all with none.
+    has_one_unit: bool,
+}
+
+impl<'a> TypedColumn<'a> {
+    pub fn new(frame: &'a Frame, column: usize) -> Self {
+        let numbers = frame
+            .table
+            .column(column)
+            .zip(frame.values[column].numbers());
+        let mut units = numbers
+            .filter(|(_, number)| !number.is_nan())
+            .map(|(cell, _)| unit_of(cell));
+        let first = units.next();
+        Self {
+            frame,
+            column,
+            has_one_unit: units.all(|unit| Some(unit) == first),
+        }
+    }
+
+    /// Whatever would not be read back as the same stays as written, so that its row keeps its decision.
+    pub fn cell(&self, row: usize) -> Cell<'a> {
+        let written = self.frame.table.cell(row, self.column);
+        let value = self.frame.values[self.column].numbers().get(row).copied();
+        let typed = match (self.frame.columns[self.column].role, value) {
+            (Role::Date, Some(seconds)) if self.keeps_as_date(written, seconds) => {
+                Cell::date(seconds)
+            }
+            (Role::Number, Some(number)) if self.keeps_as_number(written, number) => {
+                Some(Cell::Number(number))
+            }
+            _ => None,
+        };
+        typed.unwrap_or(Cell::text(written))
+    }
+
+    /// A sheet's dates have no zone, and are read back to the second.
+    fn keeps_as_date(&self, written: &str, seconds: f64) -> bool {
+        [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .into_iter()
+            .filter_map(|order| parse_date(written, &DateStyle::Written(order)))
+            .any(|moment| {
+                moment.seconds == seconds
+                    && moment.fraction.unwrap_or(0.0) == 0.0
+                    && moment.offset.unwrap_or(0) == 0
+            })
+    }
+
+    fn keeps_as_number(&self, written: &str, number: f64) -> bool {
+        let digits: String = written.chars().filter(char::is_ascii_digit).collect();
+        let is_padded = matches!(written.trim().as_bytes(), [b'0', b'0'..=b'9', ..]);
+        // The 16th and 17th digits of a float that a program printed are noise, unlike those of a long figure.
+        let is_printed_float = number.to_string() == written.trim() && number.abs() < 1e9;
+        let fits = digits.trim_start_matches('0').len() <= MOST_DIGITS || is_printed_float;
+        let readings =
+            [Decimal::Point, Decimal::Comma].map(|decimal| parse_number(written, decimal));
+        number.is_finite()
+            && readings.contains(&Some(number))
+            && fits
+            && !is_padded
+            && (self.has_one_unit || unit_of(written).is_none())
+    }
 }
 
 /// A workbook that is being written. Its rows wait in temporary files, not in memory.

@@ -28,6 +28,7 @@ pub fn write(out: &mut dyn Write, dossier: &Dossier) -> Result<()> {
     heaps(&mut book, "Entities", "entity", &dossier.tally.entities)?;
     rules(&mut book, dossier)?;
     draws(&mut book, dossier)?;
+    left_out(&mut book, dossier)?;
     book.write(out)
 }
 
@@ -161,4 +162,29 @@ fn draws(book: &mut Book, dossier: &Dossier) -> Result<()> {
         ]
     });
     book.add("Sample", &headings, lines)
+}
+
+fn left_out(book: &mut Book, dossier: &Dossier) -> Result<()> {
+    let table = &dossier.review.analysis().frame().table;
+    let mut lines = Vec::new();
+    for left_out in table.left_out.all() {
+        lines.push(vec![
+            Cell::text(left_out.file.as_deref().unwrap_or_default()),
+            Cell::count(left_out.from as usize),
+            Cell::count(left_out.to as usize),
+            Cell::text(left_out.noun()),
+            Cell::text(&left_out.text),
+        ]);
+    }
+    for note in table.guesses() {
+        lines.push(["", "", "", "note", note].map(Cell::text).into());
+    }
+    let headings = [
+        "file",
+        "from line",
+        "to line",
+        "left out as",
+        "what it says",
+    ];
+    book.add("Left out", &headings, lines.into_iter())
 }

@@ -15,13 +15,13 @@ use crate::text::clip;
 /// A reviewer who has had one row before them for this long has left their desk.
 const LONGEST_HOLD: Duration = Duration::from_secs(15 * 60);
 
-/// The one row that a reviewer holds.
+/// The rows that a reviewer holds.
 pub struct Hold {
     folder: PathBuf,
     /// What the names of this store's holds begin with.
     prefix: String,
     reviewer: String,
-    held: Option<Held>,
+    held: Vec<Held>,
 }
 
 /// The fields drop in this order, so the file is removed while it is still locked.
@@ -45,7 +45,7 @@ impl Hold {
             folder: folder_of(&store).to_owned(),
             prefix,
             reviewer: reviewer.into(),
-            held: None,
+            held: Vec::new(),
         };
         hold.sweep();
         hold
@@ -66,12 +66,18 @@ impl Hold {
         }
     }
 
-    /// Holds the row of this key in place of the last. Where no hold can be made, the row is just offered.
-    pub fn take(&mut self, key: u64) -> Result<(), Holder> {
-        if self.held.as_ref().is_some_and(|held| held.key == key) {
+    /// Holds the rows of these keys in place of the last ones: all of them, or none.
+    pub fn take(&mut self, keys: &[u64]) -> Result<(), Holder> {
+        self.held.retain(|held| keys.contains(&held.key));
+        let taken = keys.iter().try_for_each(|&key| self.add(key));
+        taken.inspect_err(|_| self.held.clear())
+    }
+
+    /// Where no hold can be made, the row is just offered.
+    fn add(&mut self, key: u64) -> Result<(), Holder> {
+        if self.held.iter().any(|held| held.key == key) {
             return Ok(());
         }
-        self.held = None;
         let path = self.folder.join(format!("{}{key:016x}", self.prefix));
         loop {
             let Ok(mut file) = open(&path) else {
@@ -85,7 +91,7 @@ impl Hold {
                     file.set_len(0)
                         .and_then(|()| file.write_all(self.reviewer.as_bytes()))
                         .ok();
-                    self.held = Some(Held {
+                    self.held.push(Held {
                         key,
                         _path: Temporary::new(path),
                         _lock: file,

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::store::{Store, Visit};
 use crate::numeric::hash;
 use crate::output::folders;
-use crate::table::{Input, Table};
+use crate::table::{Input, Table, present_form};
 
 pub fn fingerprint(bytes: &[u8]) -> String {
     format!("{:032x}", xxhash_rust::xxh3::xxh3_128(bytes))
@@ -98,16 +98,21 @@ fn visits() -> Vec<(PathBuf, Visit)> {
     visits
 }
 
-/// Whether the visited file had this content, and is no longer where it was.
+/// Whether the visited table had this content, and is no longer where it was.
 fn has_moved(visit: &Visit, content: &str) -> bool {
+    // A name joins paths and a table or query by " + ", which a path may hold too.
+    let joints = visit.path.match_indices(" + ").map(|(at, _)| at);
+    let is_partly_there = joints
+        .map(|at| &visit.path[..at])
+        .any(|start| Path::new(start).is_file());
     visit.content == content
-        && !visit.path.contains(" + ")
+        && !visit.path.contains("://")
+        && !is_partly_there
         && !Path::new(&visit.path).is_dir()
         && !std::fs::read(&visit.path).is_ok_and(|bytes| fingerprint(&bytes) == content)
 }
 
-/// The store of this path, or of the file that had this content before it was renamed.
-pub fn default_store(name: &str, content: &str) -> Result<PathBuf> {
+fn store_named(name: &str) -> Result<PathBuf> {
     let stem = Path::new(name)
         .file_stem()
         .unwrap_or_default()
@@ -117,14 +122,21 @@ pub fn default_store(name: &str, content: &str) -> Result<PathBuf> {
         .filter(|c| c.is_ascii_alphanumeric() || "-_".contains(*c))
         .take(40)
         .collect();
-    let own = stores_folder()?.join(format!("{stem}-{:012x}.db", hash(name) >> 16));
-    if own.exists() {
-        return Ok(own);
+    Ok(stores_folder()?.join(format!("{stem}-{:012x}.db", hash(name) >> 16)))
+}
+
+/// The store of the table with this name, or of the one that had this content before it was renamed.
+pub fn default_store(spelled_name: &str, content: &str) -> Result<PathBuf> {
+    let name = present_form(spelled_name);
+    let own = store_named(&name)?;
+    let mut candidates = [store_named(spelled_name)?, own.clone()].into_iter();
+    if let Some(existing) = candidates.find(|store| store.exists()) {
+        return Ok(existing);
     }
     let visits = visits();
     let known = visits
         .iter()
-        .find(|(_, visit)| visit.path == name)
+        .find(|(_, visit)| present_form(&visit.path) == name)
         .or_else(|| visits.iter().find(|(_, visit)| has_moved(visit, content)));
     Ok(known.map_or(own, |(store, _)| store.clone()))
 }

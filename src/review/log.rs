@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use anyhow::Result;
 
+use super::editions::EarlierReadings;
 use super::history::Aside;
 use super::identity::{Identities, Place, RowRecord, check_unique};
 use super::store::{Origin, Store, Stored, v1};
@@ -19,7 +20,7 @@ pub struct Log {
     pub identities: Rc<Identities>,
     /// The `--date-format` that version 1 may have read the table by.
     pub date_format: Option<String>,
-    pub first_reading: Option<Rc<v1::FirstReading>>,
+    pub earlier_readings: Rc<EarlierReadings>,
 }
 
 /// Entries that have been placed.
@@ -39,14 +40,15 @@ impl Log {
         traces: &[ExplainedTrace],
         reviewer: &str,
     ) -> Result<i64> {
-        let rows: Vec<_> = traces
+        let rows: Vec<usize> = traces
             .iter()
-            .map(|explained| {
-                (
-                    self.identities.record_of(explained.trace.row - 1),
-                    explained,
-                )
-            })
+            .map(|explained| explained.trace.row - 1)
+            .collect();
+        let rows: Vec<_> = self
+            .identities
+            .records_of(&rows)
+            .into_iter()
+            .zip(traces)
             .collect();
         self.store
             .append(decision, &rows, &self.identities.record, reviewer)
@@ -85,10 +87,9 @@ impl Log {
         for (content, rows) in by_table {
             let records: Vec<&RowRecord> = rows.iter().map(|&(_, record)| record).collect();
             let then = self.store.table(content, &records)?;
-            for ((index, record), place) in rows
-                .into_iter()
-                .zip(self.identities.locate(&then, &records, frame.id))
-            {
+            let mut places = self.identities.locate(&then, &records, frame.id);
+            self.earlier_readings.correct(&mut places, &then, &records);
+            for ((index, record), place) in rows.into_iter().zip(places) {
                 put(
                     &mut placed.entries[index],
                     place,
@@ -106,9 +107,8 @@ impl Log {
         let rows: Vec<&v1::Hashed> = hashed.iter().map(|&(_, row)| row).collect();
         let date_format = self.date_format.as_deref();
         let mut found = v1::locate(&frame.table, &rows, frame.id, date_format);
-        if let Some(first_reading) = &self.first_reading {
-            first_reading.correct(&mut found, &rows, date_format);
-        }
+        self.earlier_readings
+            .correct_hashed(&mut found, &rows, date_format);
         for (&(index, row), found) in hashed.iter().zip(found) {
             let entry = &mut placed.entries[index];
             put(entry, found.place, mix(row.sum, row.copy as u64));

@@ -3,6 +3,7 @@
 mod bound;
 mod cache;
 mod curiosity;
+mod editions;
 mod examples;
 mod filter;
 mod history;

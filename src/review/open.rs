@@ -7,13 +7,13 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 use super::cache::Cache;
+use super::editions::EarlierReadings;
 use super::hold::Hold;
 use super::identity::Identities;
 use super::locate::{self, Digests};
 use super::log::{Log, Placed};
 use super::recall::recall;
-use super::store::v1::FirstReading;
-use super::store::{Origin, Remembered, Store};
+use super::store::{Remembered, Store};
 use super::{History, KeptRule, Review};
 use crate::fault::bail_usage;
 use crate::features::{Frame, Labels, class_sizes};
@@ -21,7 +21,7 @@ use crate::model::{Analysis, Basis, Description, Job, LEAST_LABELS, Scorer};
 use crate::note::{Note, Topic};
 use crate::output::private_folder;
 use crate::progress::Progress;
-use crate::table::{Edition, Input, Request, Table, display_name};
+use crate::table::{Input, Table, display_name, present_form};
 use crate::text::counted;
 
 /// The table that `--demo` opens.
@@ -66,8 +66,7 @@ pub struct Opened {
     store: Rc<Store>,
     identities: Rc<Identities>,
     digests: Digests,
-    /// Only while the store has entries that need it.
-    first_reading: Option<Rc<FirstReading>>,
+    earlier_readings: Rc<EarlierReadings>,
 }
 
 /// What it takes to repeat a run.
@@ -116,11 +115,11 @@ impl Opening {
         }
     }
 
-    fn full_name(&self) -> String {
+    fn spelled_name(&self) -> String {
         if self.demo {
             "demo".into()
         } else {
-            self.job.location.full_name()
+            self.job.location.spelled_name()
         }
     }
 
@@ -135,12 +134,18 @@ impl Opening {
         self.check_store()?;
         progress.begin("Reading the file", 1)?;
         let input = self.load()?;
-        let digests = Digests::of_files(&input);
-        let content = digests.as_ref().map_or("", |digests| &digests.content);
-        let store_path = self
-            .store
-            .clone()
-            .map_or_else(|| locate::default_store(&self.full_name(), content), Ok)?;
+        // A database is known by its rows, so it is read before its store can be found.
+        let (digests, fetched) = match Digests::of_files(&input) {
+            Some(digests) => (digests, None),
+            None => {
+                let table = input.clone().read(&self.job.request())?;
+                (Digests::of_cells(&table), Some(table))
+            }
+        };
+        let store_path = match &self.store {
+            Some(path) => path.clone(),
+            None => locate::default_store(&self.spelled_name(), &digests.content)?,
+        };
         let existing = store_path
             .exists()
             .then(|| Store::open(&store_path))
@@ -153,22 +158,19 @@ impl Opening {
         let given = self.job.description.clone();
         self.job.description.reading = given.reading.over(&remembered.description.reading);
         let request = self.job.request();
-        let has_hashed = existing.as_ref().map_or(Ok(false), has_hashed_entries)?;
-        let second_input = has_hashed.then(|| input.clone());
-        let table = input.read(&request)?;
-        // What the first release could not read has no decisions of that release.
-        let first_reading = second_input
-            .and_then(|input| {
-                input
-                    .read(&Request {
-                        edition: Edition::First,
-                        ..request
-                    })
-                    .ok()
-            })
-            .map(|then| Rc::new(FirstReading::new(then, &table)));
-        let digests = digests.unwrap_or_else(|| Digests::of_cells(&table));
+        let editions = match &existing {
+            Some(store) if fetched.is_none() => store.earlier_editions()?,
+            _ => Vec::new(),
+        };
+        let spare_input = (!editions.is_empty()).then(|| input.clone());
+        let table = match fetched {
+            Some(table) if request.reading == given.reading => table,
+            _ => input.read(&request)?,
+        };
         let identities = Identities::new(&table);
+        let earlier_readings = spare_input
+            .map(|input| EarlierReadings::new(&input, &request, &editions, &identities))
+            .unwrap_or_default();
         // With a training file, positions are those of that file.
         let has_training = self.job.train.is_some();
         let given = if has_training {
@@ -209,7 +211,7 @@ impl Opening {
             store: Rc::new(store),
             identities: Rc::new(identities),
             digests,
-            first_reading,
+            earlier_readings: Rc::new(earlier_readings),
         })
     }
 
@@ -245,7 +247,7 @@ impl Opened {
             && let Err(error) = self.store.remember(
                 &opening.job.description,
                 &self.identities.record,
-                &opening.full_name(),
+                &present_form(&opening.spelled_name()),
                 &self.digests.content,
                 &placed.verified,
             )
@@ -272,7 +274,7 @@ impl Opened {
         Log {
             store: self.store.clone(),
             identities: self.identities.clone(),
-            first_reading: self.first_reading.clone(),
+            earlier_readings: self.earlier_readings.clone(),
             date_format,
         }
     }
@@ -373,11 +375,4 @@ fn with_decisions(basis: Basis, history: &History, rows: usize) -> Result<Basis>
         classes: Vec::new(),
         found: format!("escalated ({escalated}) and dismissed ({dismissed})"),
     })))
-}
-
-fn has_hashed_entries(store: &Store) -> Result<bool> {
-    Ok(store
-        .entries_after(0)?
-        .iter()
-        .any(|stored| matches!(stored.origin, Some(Origin::Hashed(_)))))
 }

@@ -9,6 +9,8 @@ use super::{History, Holder, Review};
 use crate::explain::{Amounts, Cases, WATCH, kind_of};
 use crate::model::{Analysis, RuleKind, Verdict};
 
+const MOST_HELD_ROWS: usize = 50;
+
 /// What the queue is sorted by.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Order {
@@ -199,15 +201,23 @@ impl Review {
 
     /// Keeps a row's entry from being offered to anyone else, in place of the last one.
     pub fn hold(&self, row: usize, unit: Unit) -> Result<(), Holder> {
-        let first = if unit == Unit::Cases {
-            self.cases.first_with(row)
-        } else {
-            row
+        let Some(hold) = &self.hold else {
+            return Ok(());
         };
-        let key = self.log.identities.key_of(first);
-        self.hold
-            .as_ref()
-            .map_or(Ok(()), |hold| hold.borrow_mut().take(key))
+        let case = self.cases.rows_with(row);
+        let rows = if case.len() > MOST_HELD_ROWS {
+            // Each hold is an open file, so whoever has any row of a large case holds the same few.
+            case
+        } else {
+            self.entries(unit).rows_with(row)
+        };
+        let mut keys: Vec<u64> = rows
+            .into_iter()
+            .map(|row| self.log.identities.rough_key_of(row))
+            .collect();
+        keys.sort_unstable();
+        keys.truncate(MOST_HELD_ROWS);
+        hold.borrow_mut().take(&keys)
     }
 
     /// Holds the first of `rows` that is open and before no one else.

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Review;
 
 use crate::model::seating::{self, Discord};
-use crate::model::{Analysis, Calibration, Learner, Method, Seat, Traits};
+use crate::model::{Analysis, Calibration, Learner, Method, Rulings, Seat, Traits, Verdict};
 
 /// How many of the best open rows, by estimate, get a full debate.
 const SHORTLIST: usize = 256;
@@ -179,6 +179,10 @@ impl Estimator<'_> {
 impl Review {
     /// Learns from the standing decisions.
     pub(super) fn rerank(&mut self) -> Result<()> {
+        if self.has_rules_on_findings() {
+            // What the last ranking found must have no say in this one.
+            self.rule_on_findings(|_| false);
+        }
         let (examples, precedents) = self.examples();
         let model = self.analysis.model();
         let method = match &model.learned {
@@ -223,6 +227,15 @@ impl Review {
             .collect();
         self.analysis = self.analysis.recalibrated(calibration, &scores);
 
+        if self.has_rules_on_findings() {
+            let by_score = self
+                .analysis
+                .with_rulings(Rulings::default())
+                .flags(&scores);
+            self.rule_on_findings(|row| {
+                Verdict::new(by_score[row], disagreements[row]) != Verdict::Normal
+            });
+        }
         let rulings = self.analysis.rulings();
         let mut is_flagged = self.analysis.flags(&scores);
         for &(row, then) in &decided {

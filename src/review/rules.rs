@@ -7,13 +7,15 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
 use super::Review;
-use super::filter::{self, Condition, Fact, State};
-use crate::explain::kind_of;
+use super::filter::{self, Condition, Doubt, Fact, Parsed, State};
+use crate::explain::{WATCH, kind_of};
 use crate::fault::bail_usage;
 use crate::features::Frame;
-use crate::model::{Analysis, Rule, RuleKind, Rulings};
+use crate::model::{Analysis, Rule, RuleKind, Rulings, Verdict};
 use crate::note::{Note, Topic};
+use crate::progress::Progress;
 use crate::table::display_name;
+use crate::text::clip;
 use crate::toml_file;
 
 /// Where a rule is kept.
@@ -45,6 +47,10 @@ pub struct AppliedRule {
     pub rows: Vec<usize>,
     /// Why a rule of the store does not fit this table.
     pub misfit: Option<String>,
+    /// `None` for a misfit.
+    condition: Option<Condition>,
+    /// Signs that it does not do here what was meant.
+    doubts: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -70,8 +76,8 @@ impl std::fmt::Display for Home {
                 write!(
                     out,
                     "rule {id}, by {} on {}",
-                    crate::text::clip(reviewer, 40),
-                    crate::text::clip(at.get(..10).unwrap_or(at), 10)
+                    clip(reviewer, 40),
+                    clip(at.get(..10).unwrap_or(at), 10)
                 )
             }
         }
@@ -130,63 +136,114 @@ pub fn write_rules(rules: &[KeptRule]) -> Result<String> {
 }
 
 /// What a rule asks of a table's rows.
-fn condition_of(rule: &Rule, frame: &Frame) -> Result<Condition> {
-    let condition = filter::parse(&rule.condition, frame)?;
-    match condition.states().first() {
-        Some(State::Duplicates) => {
-            bail_usage!("a rule cannot use duplicates; use finding = repeat")
+fn parse(rule: &Rule, frame: &Frame) -> Result<Parsed> {
+    let mut parsed = filter::parse(&rule.condition, frame)?;
+    for fact in parsed.condition.facts() {
+        match fact {
+            Fact::State(State::Duplicates) => {
+                bail_usage!("a rule cannot use duplicates; use finding = repeat")
+            }
+            Fact::State(state) => bail_usage!(
+                "a rule rests on cells and findings, not on {}; give a condition such as amount > 500",
+                state.name()
+            ),
+            Fact::Finding(WATCH) => parsed.doubts.push(Doubt {
+                text: "a rule does not see other rules, so finding = watch never holds in it"
+                    .into(),
+                is_mistake: true,
+            }),
+            Fact::Finding(_) => {}
         }
-        Some(state) => bail_usage!(
-            "a rule rests on cells and findings, not on {}; give a condition such as amount > 500",
-            state.name()
-        ),
-        None => Ok(condition),
     }
+    Ok(parsed)
 }
 
 /// Names the first rule that does not fit a table.
 pub fn check_rules(rules: &[KeptRule], frame: &Frame) -> Result<()> {
     for KeptRule { rule, home } in rules {
-        condition_of(rule, frame).map_err(|error| anyhow!("cannot use {home}: {error}"))?;
+        let remarks = parse(rule, frame).and_then(|parsed| parsed.remarks());
+        remarks.map_err(|error| anyhow!("cannot use {home}: {error}"))?;
     }
     Ok(())
 }
 
-/// Whether each row matches a rule. `analysis` is under no rules.
-fn matches(rule: &Rule, analysis: &Analysis) -> Result<Vec<bool>> {
-    let condition = condition_of(rule, analysis.frame())?;
-    let knows = |fact, row| fact == Fact::Finding(kind_of(analysis, row));
-    Ok((0..analysis.rows())
-        .map(|row| condition.holds(row, &knows))
-        .collect())
+/// Reads rules for a table. One from the store that does not fit it is left aside.
+fn prepare(rules: &[KeptRule], frame: &Frame) -> Result<Vec<AppliedRule>> {
+    let mut prepared = Vec::new();
+    for kept in rules {
+        let mut applied = AppliedRule {
+            kept: kept.clone(),
+            rows: Vec::new(),
+            misfit: None,
+            condition: None,
+            doubts: Vec::new(),
+        };
+        match (parse(&kept.rule, frame), &kept.home) {
+            (Ok(parsed), _) => {
+                applied
+                    .doubts
+                    .extend(parsed.doubts.into_iter().map(|doubt| doubt.text));
+                if parsed.lasting_text != kept.rule.condition {
+                    let text = clip(&parsed.lasting_text, 200);
+                    applied.doubts.push(format!(
+                        "in this file it means {text}; write it so to keep that meaning"
+                    ));
+                }
+                applied.condition = Some(parsed.condition);
+            }
+            (Err(error), Home::Store { .. }) => applied.misfit = Some(error.to_string()),
+            (Err(error), home) => bail!("cannot use {home}: {error}"),
+        }
+        prepared.push(applied);
+    }
+    Ok(prepared)
 }
 
-/// The analysis under some rules. One from the store that does not fit the table is left aside.
+/// Works out which rule holds for each row. `finding_of` gives the kind of reason that a row is shown with, if any.
+pub(super) fn rule_on<'a>(
+    rules: &mut [AppliedRule],
+    rows: usize,
+    finding_of: impl Fn(usize) -> Option<&'a str>,
+) -> Rulings {
+    let knows = |fact, row| matches!(fact, Fact::Finding(kind) if finding_of(row) == Some(kind));
+    let mut rulings = Rulings::default();
+    for applied in rules.iter_mut() {
+        let holds = |row| {
+            applied
+                .condition
+                .as_ref()
+                .is_some_and(|condition| condition.holds(row, &knows))
+        };
+        rulings.add(
+            applied.kept.rule.clone(),
+            &(0..rows).map(holds).collect::<Vec<_>>(),
+        );
+        applied.rows.clear();
+    }
+    for (row, rule) in rulings.ruled_rows() {
+        rules[rule].rows.push(row);
+    }
+    rulings
+}
+
+/// The kind of reason that a row has by its kept score, if that makes it flagged or disputed. `analysis` is under no rules.
+fn finding_by_score(analysis: &Analysis, row: usize) -> Option<&'static str> {
+    let scores = analysis.scores();
+    let (_, is_flagged) = analysis.judge(row, scores.debated[row]);
+    let verdict = Verdict::new(is_flagged, scores.disagreements[row]);
+    (verdict != Verdict::Normal).then(|| kind_of(analysis, row))
+}
+
+/// The analysis under some rules.
 pub fn apply_rules(
     rules: &[KeptRule],
     analysis: &Analysis,
 ) -> Result<(Analysis, Vec<AppliedRule>)> {
     let unruled = analysis.with_rulings(Rulings::default());
-    let mut rulings = Rulings::default();
-    let mut applied = Vec::new();
-    for kept in rules {
-        let (rows, misfit) = match (matches(&kept.rule, &unruled), &kept.home) {
-            (Ok(rows), _) => (rows, None),
-            (Err(error), Home::Store { .. }) => {
-                (vec![false; analysis.rows()], Some(error.to_string()))
-            }
-            (Err(error), home) => bail!("cannot use {home}: {error}"),
-        };
-        rulings.add(kept.rule.clone(), &rows);
-        applied.push(AppliedRule {
-            kept: kept.clone(),
-            rows: Vec::new(),
-            misfit,
-        });
-    }
-    for (row, rule) in rulings.ruled_rows() {
-        applied[rule].rows.push(row);
-    }
+    let mut applied = prepare(rules, analysis.frame())?;
+    let rulings = rule_on(&mut applied, analysis.rows(), |row| {
+        finding_by_score(&unruled, row)
+    });
     Ok((unruled.with_rulings(rulings), applied))
 }
 
@@ -200,18 +257,25 @@ impl AppliedRule {
             (None, RuleKind::Watch) => format!("flags {rows}"),
         }
     }
+
     pub fn note(&self) -> Option<Note> {
-        let text = format!(
-            "{} does not fit this table, and is left aside: {}",
-            self.kept.home,
-            self.misfit.as_ref()?
-        );
+        let home = &self.kept.home;
+        let text = match &self.misfit {
+            Some(misfit) => format!("{home} does not fit this table, and is left aside: {misfit}"),
+            None if self.doubts.is_empty() => return None,
+            None => format!("{home}: {}", self.doubts.join("; ")),
+        };
         Some(Note::new(Topic::Pressing, text))
+    }
+
+    fn asks_for_findings(&self) -> bool {
+        let condition = self.condition.as_ref();
+        condition.is_some_and(|condition| !condition.facts().is_empty())
     }
 }
 
 impl Review {
-    /// Applies the rules of the store and of the file, unless they are as they were.
+    /// Takes in the rules of the store and of the file, unless they are as they were. They hold from the next ranking.
     pub(super) fn refresh_rules(&mut self) -> Result<bool> {
         let rules = [self.log.store.rules()?, self.file_rules.clone()].concat();
         if rules
@@ -220,19 +284,62 @@ impl Review {
         {
             return Ok(false);
         }
-        let (analysis, applied) = apply_rules(&rules, &self.analysis)?;
-        self.analysis = analysis;
+        let mut applied = prepare(&rules, self.analysis.frame())?;
+        let rulings = rule_on(&mut applied, self.analysis.rows(), |_| None);
+        self.analysis = self.analysis.with_rulings(rulings);
         self.rules = applied.into();
         Ok(true)
     }
 
-    /// Keeps rules in the store, all of them or none.
-    pub fn add_rules(&mut self, rules: &[Rule]) -> Result<()> {
-        for rule in rules {
-            condition_of(rule, self.analysis.frame())?;
+    pub(super) fn has_rules_on_findings(&self) -> bool {
+        self.rules.iter().any(AppliedRule::asks_for_findings)
+    }
+
+    /// Decisions change which rows have a finding, so rules that ask for one are applied again.
+    /// `is_shown` says whether an open row's score gives it a reason.
+    pub(super) fn rule_on_findings(&mut self, is_shown: impl Fn(usize) -> bool) {
+        let unruled = self.analysis.with_rulings(Rulings::default());
+        let mut rules = self.rules.to_vec();
+        let rulings = rule_on(&mut rules, unruled.rows(), |row| {
+            self.finding_when_decided(row)
+                .or_else(|| is_shown(row).then(|| kind_of(&unruled, row)))
+        });
+        self.analysis = unruled.with_rulings(rulings);
+        self.rules = rules.into();
+    }
+
+    fn finding_when_decided(&self, row: usize) -> Option<&str> {
+        let seen = self.history.decision(row)?.seen.as_ref()?;
+        Some(&seen.row_score.mad_finding)
+    }
+
+    /// The analysis with every row debated in full under what has been learned, and the rules applied to that.
+    pub fn settled(&self, progress: &Progress) -> Result<Analysis> {
+        let settled = self.analysis.settled(progress)?;
+        if !self.has_rules_on_findings() {
+            return Ok(settled);
         }
-        self.log.store.add_rules(rules, &self.reviewer)?;
-        self.refresh().map(drop)
+        let unruled = settled.with_rulings(Rulings::default());
+        let rulings = rule_on(&mut self.rules.to_vec(), unruled.rows(), |row| {
+            self.finding_when_decided(row)
+                .or_else(|| finding_by_score(&unruled, row))
+        });
+        Ok(unruled.with_rulings(rulings))
+    }
+
+    /// Keeps rules in the store, all of them or none, in words that will keep their meaning. Returns them so.
+    pub fn add_rules(&mut self, rules: &[Rule]) -> Result<Vec<Rule>> {
+        let mut lasting = Vec::new();
+        for rule in rules {
+            let parsed = parse(rule, self.analysis.frame())?;
+            parsed.remarks()?;
+            lasting.push(Rule {
+                condition: parsed.lasting_text,
+                ..rule.clone()
+            });
+        }
+        self.log.store.add_rules(&lasting, &self.reviewer)?;
+        self.refresh().map(|_| lasting)
     }
 
     pub fn withdraw_rule(&mut self, id: i64) -> Result<()> {

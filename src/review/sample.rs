@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::bound::{Outcome, upper_bound};
 use super::filter::{Filter, Origin};
+use super::identity::{Place, RowRecord, TableRecord};
 use super::{Action, Review};
 use crate::features::is_export_column;
 use crate::numeric::{copy_numbers, hash, mix};
@@ -20,7 +21,7 @@ use crate::text::{counted, grouped};
 const RECENT: usize = 20;
 
 /// A draw as the store keeps it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Draw {
     pub reviewer: String,
     pub at: String,
@@ -31,6 +32,30 @@ pub struct Draw {
     escalated_before: usize,
     /// The keys of the rows that were drawn.
     pub rows: Vec<u64>,
+    /// Earlier releases kept only the keys, which cannot tell a row from one with its cells in other columns.
+    #[serde(default)]
+    recorded: Option<RecordedDraw>,
+}
+
+/// The drawn rows, kept as decided rows are.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct RecordedDraw {
+    table: TableRecord,
+    rough_content: u64,
+    rows: Vec<RowRecord>,
+}
+
+impl Draw {
+    /// Whether what was read from a store can be used.
+    pub fn is_sound(&self) -> bool {
+        let is_whole = |recorded: &RecordedDraw| {
+            let mut rows = recorded.rows.iter().chain(&recorded.table.witnesses);
+            recorded.rows.len() == self.rows.len()
+                && rows.all(|row| row.cells.len() == recorded.table.columns.len())
+        };
+        (1..=self.population).contains(&self.rows.len())
+            && self.recorded.as_ref().is_none_or(is_whole)
+    }
 }
 
 /// A draw in the present table.
@@ -174,17 +199,38 @@ impl Review {
     }
 
     fn place(&self, draw: Draw) -> PlacedDraw {
-        let keys = row_keys(&self.analysis.frame().table);
-        let drawn: HashSet<u64> = draw.rows.iter().copied().collect();
+        let (mut rows, has_same_rows) = match &draw.recorded {
+            Some(recorded) => self.find_recorded(recorded),
+            None => self.find_by_keys(&draw),
+        };
+        rows.sort_unstable();
         PlacedDraw {
-            rows: (0..keys.len())
-                .filter(|&row| drawn.contains(&keys[row]))
-                .collect(),
-            is_stale: sum(&keys) != draw.table,
+            is_stale: !has_same_rows || rows.len() != draw.rows.len(),
+            rows,
             decided: 0,
             escalated: 0,
             draw,
         }
+    }
+
+    /// The drawn rows that are still there, and whether the table has the rows that it had.
+    fn find_recorded(&self, draw: &RecordedDraw) -> (Vec<usize>, bool) {
+        let now = &self.log.identities;
+        let places = now.locate(&draw.table, &Vec::from_iter(&draw.rows), None);
+        let rows = places.into_iter().filter_map(|place| match place {
+            Place::At(row) => Some(row),
+            Place::Unsure | Place::Gone => None,
+        });
+        let has_same_rows =
+            draw.table.content == now.record.content || draw.rough_content == now.rough_content();
+        (rows.collect(), has_same_rows)
+    }
+
+    fn find_by_keys(&self, draw: &Draw) -> (Vec<usize>, bool) {
+        let keys = row_keys(&self.analysis.frame().table);
+        let drawn: HashSet<u64> = draw.rows.iter().copied().collect();
+        let rows = (0..keys.len()).filter(|&row| drawn.contains(&keys[row]));
+        (rows.collect(), sum(&keys) == draw.table)
     }
 
     /// The rows of the draw that is still being decided, or else of a new one of at most `size`.
@@ -193,20 +239,27 @@ impl Review {
         if self.sampling.unfinished().is_none() {
             let keys = row_keys(&self.analysis.frame().table);
             let open = (0..keys.len()).filter(|&row| self.history.decision(row).is_none());
-            let open: Vec<u64> = open.map(|row| keys[row]).collect();
+            let open: Vec<usize> = open.collect();
             ensure!(
                 !open.is_empty(),
                 "every row is decided, so there is nothing to draw from"
             );
             // No seed has a say, so that no one can try draws out beforehand.
             let rows = open.choose_multiple(&mut rand::thread_rng(), size.max(1).min(open.len()));
+            let rows: Vec<usize> = rows.copied().collect();
+            let identities = &self.log.identities;
             self.log.store.add_draw(&Draw {
                 reviewer: self.reviewer.clone(),
                 at: super::store::now(),
                 table: sum(&keys),
                 population: open.len(),
                 escalated_before: self.history.count(Action::Escalate),
-                rows: rows.copied().collect(),
+                rows: rows.iter().map(|&row| keys[row]).collect(),
+                recorded: Some(RecordedDraw {
+                    table: identities.record.clone(),
+                    rough_content: identities.rough_content(),
+                    rows: identities.records_of(&rows),
+                }),
             })?;
             self.refresh()?;
         }

@@ -1,11 +1,11 @@
 //! The flagged rows added up: by kind of finding, by entity, and the amounts by first digit.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Review;
 use super::filter::{Filter, Origin, parse, quoted};
 use crate::explain::Amounts;
-use crate::features::{Frame, is_placeholder};
+use crate::features::{Frame, party_key};
 use crate::numeric::mean;
 use crate::text::{clip, counted};
 
@@ -38,7 +38,9 @@ impl Heap {
             condition: parse(
                 &format!("(flagged or decided) and {}", self.condition),
                 frame,
-            )?,
+            )?
+            .condition,
+            remarks: Vec::new(),
         })
     }
 }
@@ -50,7 +52,7 @@ pub struct Tally {
     pub entities: Vec<Heap>,
     /// How many cases and single rows the flagged rows make.
     pub cases: usize,
-    /// The share of the flagged rows' amount that has been decided.
+    /// The share of the flagged rows' amount that has been decided, if that is in one currency.
     pub reviewed_share: Option<f64>,
 }
 
@@ -127,6 +129,7 @@ impl Review {
                 .flat_map(|column| self.most_at_stake(column, &rows))
                 .collect(),
             reviewed_share: Amounts::of(frame)
+                .filter(|amounts| amounts.sum_in_one_currency(&flagged).is_some())
                 .map(|amounts| {
                     amounts.at_stake(reviewed) / amounts.at_stake(flagged.iter().copied())
                 })
@@ -138,10 +141,10 @@ impl Review {
     fn most_at_stake(&self, column: usize, rows: &[usize]) -> Vec<Heap> {
         let frame = self.analysis.frame();
         let amounts = Amounts::of(frame);
-        let codes = frame.values[column].codes();
-        let mut by_value: BTreeMap<u32, (f64, Vec<usize>)> = BTreeMap::new();
-        for (row, &code) in rows.iter().filter_map(|&row| Some((row, codes.get(row)?))) {
-            let (at_stake, rows) = by_value.entry(code).or_default();
+        let cell = |row: usize| frame.table.cell(row, column).trim();
+        let mut by_value: BTreeMap<u64, (f64, Vec<usize>)> = BTreeMap::new();
+        for &row in rows.iter().filter(|&&row| party_key(cell(row)) != 0) {
+            let (at_stake, rows) = by_value.entry(party_key(cell(row))).or_default();
             if self.ranking.is_flagged[row] {
                 *at_stake += amounts.map_or(1.0, |amounts| amounts.at_stake([row]));
             }
@@ -153,20 +156,22 @@ impl Review {
             .collect();
         largest.sort_by(|a, b| b.0.total_cmp(&a.0));
         let name = &frame.table.names[column];
-        let values = largest
-            .iter()
-            .map(|(_, rows)| (frame.table.cell(rows[0], column).trim(), rows));
-        (values
-            .filter(|(value, _)| !is_placeholder(value))
-            .take(MOST_ENTITIES))
-        .map(|(value, rows)| {
+        let heaps = largest.iter().take(MOST_ENTITIES).map(|(_, rows)| {
+            let spellings: BTreeSet<&str> = rows.iter().map(|&row| cell(row)).collect();
+            let conditions: Vec<String> = (spellings.iter())
+                .map(|spelling| format!("{} = {}", quoted(name), quoted(spelling)))
+                .collect();
+            let condition = match &conditions[..] {
+                [only] => only.clone(),
+                several => format!("({})", several.join(" or ")),
+            };
             self.heap(
-                format!("{} {value}", clip(name, 16)),
-                &format!("{} = {}", quoted(name), quoted(value)),
+                format!("{} {}", clip(name, 16), cell(rows[0])),
+                &condition,
                 rows,
             )
-        })
-        .collect()
+        });
+        heaps.collect()
     }
 }
 

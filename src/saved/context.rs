@@ -250,6 +250,6 @@ saved_enum! {
     Reach for live::Reach { WholeTable, Earlier }
     Precision for live::Precision { Unknown, Day, Exact }
     KeyKind for live::KeyKind {
-        Entity, Category, Reference, Document, Spelling, Currency, Unit, Weekday, Hour,
+        Entity, Category, Reference, Document, Spelling, Currency, Unit, Weekday, Hour, DigitGroups,
     }
 }

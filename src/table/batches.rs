@@ -59,7 +59,9 @@ impl Batches {
         let tidy = self
             .tidy
             .get_or_insert_with(|| Tidy::new(&batch, &self.request));
-        tidy.apply(batch, self.has_ended).map(Some)
+        let mut batch = tidy.apply(batch, self.has_ended)?;
+        batch.left_out.sort();
+        Ok(Some(batch))
     }
 
     /// All the rows, as one table.
@@ -68,6 +70,7 @@ impl Batches {
         while let Some(batch) = self.next()? {
             table = table.followed_by(batch)?;
         }
+        table.left_out.sort();
         Ok(table.compacted())
     }
 }

@@ -1,6 +1,7 @@
 //! Collects checked rows in one regular dialect, and has polars parse them into columns of text.
 
 use std::io::Cursor;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -9,60 +10,42 @@ use polars::prelude::{
 };
 use rayon::prelude::*;
 
-use super::layout::Layout;
+use super::layout::{Layout, LineSorter};
 use super::records::Record;
-use super::{Dialect, Reading, Table, limits};
+use super::{Dialect, LeftOut, Omission, Reading, Table, limits};
 use crate::note::{Note, Topic};
-use crate::text::{counted, listed};
+use crate::text::counted;
 
-/// Rows of one kind that were left out or mended: how many, and the line of the first.
-#[derive(Default)]
-struct Tally {
-    count: usize,
-    first_line: u64,
-}
-
-impl Tally {
-    fn add(&mut self, line: u64) {
-        if self.count == 0 {
-            self.first_line = line;
-        }
-        self.count += 1;
-    }
-}
-
-/// Rows that wait to be parsed, and counts of the lines that were no rows.
+/// Rows that wait to be parsed, and the lines among them that were no rows.
 pub struct Body {
     layout: Layout,
+    sorter: LineSorter,
     separator: u8,
     text: Vec<u8>,
     lines: Vec<u64>,
+    long_rows: Vec<(u64, u64)>,
+    pub left_out: LeftOut,
     limit: u64,
     padding: u64,
-    empty: Tally,
-    comments: Tally,
-    headers: Tally,
-    short: Tally,
-    /// The lines that `--skip-bad-lines` has left out, if it was given.
-    bad_lines: Option<Vec<u64>>,
+    /// The lines that had too few cells.
+    short_lines: Vec<u64>,
+    skips_bad_lines: bool,
 }
 
 impl Body {
     pub fn new(layout: Layout, separator: u8, reading: &Reading) -> Self {
-        let [empty, comments, headers, short] = Default::default();
-        let limit = limits::unpacked_bytes(reading);
         let mut body = Self {
+            sorter: LineSorter::new(&layout, separator, !reading.keep_totals),
             layout,
             separator,
-            text: vec![],
-            lines: vec![],
-            limit,
+            text: Vec::new(),
+            lines: Vec::new(),
+            long_rows: Vec::new(),
+            left_out: LeftOut::default(),
+            limit: limits::unpacked_bytes(reading),
             padding: 0,
-            empty,
-            comments,
-            headers,
-            short,
-            bad_lines: reading.skip_bad_lines.then(Vec::new),
+            short_lines: Vec::new(),
+            skips_bad_lines: reading.skip_bad_lines,
         };
         body.restart();
         body
@@ -70,16 +53,7 @@ impl Body {
 
     /// For formats that name their own columns.
     pub fn named(names: Vec<String>, reading: &Reading) -> Self {
-        Self::new(
-            Layout {
-                names,
-                header: true,
-                first_line: 0,
-                notes: Vec::new(),
-            },
-            b',',
-            reading,
-        )
+        Self::new(Layout::named(names), b',', reading)
     }
 
     /// polars sniffs the first bytes for compression and byte-order marks, so it gets a header of ours.
@@ -99,6 +73,8 @@ impl Body {
     pub fn push_plain(&mut self, text: &str, line: u64) -> bool {
         let bytes = text.as_bytes();
         let plain = line >= self.layout.first_line
+            && self.sorter.is_among_rows()
+            && !bytes.starts_with(b"---")
             && bytes.len() <= limits::CELL_BYTES
             && bytes.first().is_some_and(|&first| {
                 (first.is_ascii_alphanumeric() || first == b'-') && first != self.separator
@@ -118,58 +94,42 @@ impl Body {
 
     /// Takes a record from a file laid out by hand, where not every line is a row.
     pub fn push(&mut self, record: &Record) -> Result<()> {
-        let width = self.layout.names.len();
-        let line = record.line;
-        let cells = record
-            .cells
-            .iter()
-            .map(|cell| cell.trim_start_matches('\u{feff}'));
-        if line < self.layout.first_line {
+        let names = &self.layout.names;
+        let (width, line) = (names.len(), record.line);
+        if let Some(reason) = self.sorter.omission(record, &self.layout) {
+            let text = match reason {
+                Omission::Ruled => String::new(),
+                _ => record.text(),
+            };
+            self.left_out.add(line..=record.last_line, reason, &text);
             return Ok(());
-        } else if record.filled() == 0 {
-            self.empty.add(line);
-        } else if record.is_comment()
-            && (record.cells.len() != width
-                || (record.filled() == 1 && record.cells[0].starts_with("# ")))
-        {
-            self.comments.add(line);
-        } else if self.layout.header
-            && width > 1
-            && cells
-                .clone()
-                .eq(self.layout.names.iter().map(String::as_str))
-        {
-            self.headers.add(line);
-        } else if cells
-            .clone()
-            .skip(width)
-            .any(|cell| !cell.trim().is_empty())
-        {
-            self.refuse(line, format!(
-"line {line} has {} cells but the table has {}; quote cells that hold the delimiter, check --delimiter and --skip-rows",
-record.cells.len(), counted(width, "column")))?;
-        } else {
-            if record.cells.len()
-                < self
-                    .layout
-                    .names
-                    .iter()
-                    .rposition(|name| !name.is_empty())
-                    .map_or(width, |last| last + 1)
-            {
-                self.short.add(line);
-            }
-            self.push_row(&record.cells, line)?;
         }
-        Ok(())
+        let mut beyond = record.cells.iter().skip(width);
+        if beyond.any(|cell| !cell.trim().is_empty()) {
+            let fault = format!(
+                "line {line} has {} cells but the table has {}; quote cells that hold the delimiter, \
+                 check --delimiter and --skip-rows",
+                record.cells.len(),
+                counted(width, "column")
+            );
+            return self.refuse(line..=record.last_line, &record.text(), fault);
+        }
+        let last_named = names.iter().rposition(|name| !name.is_empty());
+        if record.cells.len() < last_named.map_or(width, |last| last + 1) {
+            self.short_lines.push(line);
+        }
+        if record.last_line > line {
+            self.long_rows.push((line, record.last_line));
+        }
+        self.push_row(&record.cells, line)
     }
 
-    /// Leaves out a line that is no row if that was asked for, and else fails with its `fault`.
-    pub fn refuse(&mut self, line: u64, fault: String) -> Result<()> {
-        match &mut self.bad_lines {
-            Some(lines) => lines.push(line),
-            None => bail!("{fault}, or leave out such lines with --skip-bad-lines"),
+    /// Leaves out lines that are no row if that was asked for, and else fails with their `fault`.
+    pub fn refuse(&mut self, lines: RangeInclusive<u64>, text: &str, fault: String) -> Result<()> {
+        if !self.skips_bad_lines {
+            bail!("{fault}, or leave out such lines with --skip-bad-lines");
         }
+        self.left_out.add(lines, Omission::Bad, text);
         Ok(())
     }
 
@@ -235,6 +195,8 @@ record.cells.len(), counted(width, "column")))?;
             names: self.layout.names.clone(),
             columns,
             lines: std::mem::take(&mut self.lines),
+            long_rows: std::mem::take(&mut self.long_rows),
+            left_out: std::mem::take(&mut self.left_out),
             dialect: Dialect {
                 header: self.layout.header,
                 ..dialect
@@ -245,41 +207,12 @@ record.cells.len(), counted(width, "column")))?;
 
     fn take_notes(&mut self) -> Vec<Note> {
         let mut notes = std::mem::take(&mut self.layout.notes);
-        notes.extend(
-            self.bad_lines
-                .as_mut()
-                .and_then(|lines| bad_lines_note(&std::mem::take(lines))),
-        );
-        let tallies = [
-            (&mut self.empty, "left out", "empty row"),
-            (&mut self.comments, "left out", "comment line"),
-            (&mut self.headers, "left out", "repeated header"),
-            (&mut self.short, "filled with missing cells", "short row"),
-        ];
-        for (sort, (tally, verb, noun)) in tallies.into_iter().enumerate() {
-            if let Tally {
-                count: count @ 1..,
-                first_line: line,
-            } = std::mem::take(tally)
-            {
-                notes.push(Note::new(
-                    Topic::OddLines(sort),
-                    format!("{verb} {}, from line {line}", counted(count, noun)),
-                ));
-            }
+        let short = std::mem::take(&mut self.short_lines);
+        if let Some(first) = short.first() {
+            let rows = counted(short.len(), "short row");
+            let text = format!("filled with missing cells {rows}, from line {first}");
+            notes.push(Note::new(Topic::ShortRows, text));
         }
         notes
     }
-}
-
-pub fn bad_lines_note(lines: &[u64]) -> Option<Note> {
-    const MOST_LISTED: usize = 50;
-    let numbers: Vec<String> = lines.iter().map(u64::to_string).collect();
-    (!lines.is_empty()).then(|| {
-        Note::general(format!(
-            "left out {}: {}",
-            counted(lines.len(), "bad line"),
-            listed(&numbers, MOST_LISTED)
-        ))
-    })
 }

@@ -90,6 +90,7 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize, edition: Editio
         delimiter: Delimiter::NONE,
         quote: b'"',
         edition,
+        has_quoted_lines: false,
     };
     while start.line <= skip as u64 && !start.rest.is_empty() {
         start.skip_line();
@@ -142,15 +143,42 @@ pub fn sniff(text: &str, stated: Option<Delimiter>, skip: usize, edition: Editio
             }
         }
     }
+    if edition == Edition::Present
+        && let Some(unquoted) = with_quoted_lines(&start, &candidates)
+        && merit(unquoted.clone()) > best_merit + 1e-9
+    {
+        return unquoted;
+    }
     let aligned = Records {
         delimiter: Delimiter::Aligned,
         ..start
     };
-    let may_align = candidates.len() > 1 && edition == Edition::Present;
+    let may_align = candidates.len() > 1 && edition > Edition::First;
     if may_align && is_lined_up(aligned.clone()) && !is_even(&sample(best.clone())) {
         return aligned;
     }
     best
+}
+
+/// The records inside lines that are quoted as a whole, if that makes an even table with a header.
+fn with_quoted_lines<'a>(start: &Records<'a>, candidates: &[Delimiter]) -> Option<Records<'a>> {
+    let mut lines = start.rest.lines().take(SAMPLE_RECORDS);
+    if !lines.any(|line| line.starts_with('"')) {
+        return None;
+    }
+    let delimiters = candidates.iter().filter(|delimiter| !delimiter.is_run());
+    let mut all = delimiters.map(|&delimiter| Records {
+        delimiter,
+        has_quoted_lines: true,
+        ..start.clone()
+    });
+    all.find(|records| {
+        let sample = sample(records.clone());
+        sample.len() >= 3
+            && is_even(&sample)
+            && typed_share(&sample[0]) == 0.0
+            && typed_share(&sample[1]) > 0.0
+    })
 }
 
 /// The first records, from the first that has several cells.
@@ -223,10 +251,11 @@ fn typed_share(record: &Record) -> f64 {
 fn merit(records: Records) -> f64 {
     let delimiter = records.delimiter;
     let quote = records.quote;
+    let sees_rules = records.edition < Edition::Present;
     let sample = records
         .take(SAMPLE_RECORDS * 4)
         .map_while(Result::ok)
-        .filter(|record| record.filled() > 0);
+        .filter(|record| record.filled() > 0 && (sees_rules || !record.is_ruled()));
     let sample: Vec<Record> = sample
         .filter(|record| record.cells.len() > 1 || !record.is_comment())
         .take(SAMPLE_RECORDS)

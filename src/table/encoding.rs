@@ -215,8 +215,8 @@ fn legacy(bytes: &[u8], edition: Edition) -> &'static Encoding {
     let guess = detector.guess(None, Utf8Detection::Deny);
     match edition {
         Edition::First => guess,
-        Edition::Present if has_pound_signs(&telling) => WINDOWS_1252,
-        Edition::Present => scripts::by_everyday_words(&telling, guess).unwrap_or(guess),
+        _ if has_pound_signs(&telling) => WINDOWS_1252,
+        _ => scripts::by_everyday_words(&telling, guess).unwrap_or(guess),
     }
 }
 

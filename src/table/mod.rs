@@ -7,10 +7,11 @@ mod dialect;
 mod encoding;
 mod formats;
 mod gzip;
-
 mod layout;
+mod left_out;
 pub mod limits;
 mod lines;
+mod names;
 mod records;
 mod scripts;
 mod source;
@@ -32,9 +33,13 @@ use batches::Batches;
 use cell::DateStyle;
 pub use dialect::Delimiter;
 pub use formats::{Edition, Expected, Request};
+pub use left_out::{LeftOut, Omission};
+pub use names::Name;
 use source::Source;
 pub use source::{display_name, is_stdin, read_bytes};
-pub use sources::{FILE_COLUMN, Input, Location, Selection, is_database, is_table_name};
+pub use sources::{
+    FILE_COLUMN, Input, Location, Selection, is_database, is_table_name, present_form,
+};
 
 /// What the user said about a file's layout. Whatever is left out is detected.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -117,9 +122,12 @@ pub struct Table {
     columns: Vec<StringChunked>,
     /// Where each row starts in its file or sheet, counted from 1.
     lines: Vec<u64>,
+    /// The rows that take up several lines: the first and the last of each.
+    long_rows: Vec<(u64, u64)>,
+    pub left_out: LeftOut,
     pub dialect: Dialect,
-    /// Whatever was guessed or left out.
-    pub notes: Vec<Note>,
+    /// Whatever was guessed.
+    notes: Vec<Note>,
 }
 
 impl Table {
@@ -137,6 +145,8 @@ impl Table {
             column.append(more)?;
         }
         self.lines.append(&mut later.lines);
+        self.long_rows.append(&mut later.long_rows);
+        self.left_out.append(later.left_out);
         self.notes.append(&mut later.notes);
         Ok(Self {
             dialect: later.dialect,
@@ -150,6 +160,27 @@ impl Table {
             column.rechunk_mut();
         }
         self
+    }
+
+    /// Whatever was guessed or left out.
+    pub fn notes(&self) -> Vec<Note> {
+        [self.left_out.notes(), self.notes.clone()].concat()
+    }
+
+    /// The notes that are not about lines.
+    pub fn guesses(&self) -> &[Note] {
+        &self.notes
+    }
+
+    /// Lists some rows as left out. [`Self::without`] removes them.
+    fn leave_out(&mut self, rows: &[usize], reason: Omission) {
+        for &row in rows {
+            let first = self.line(row);
+            let long = self.long_rows.binary_search_by_key(&first, |lines| lines.0);
+            let last = long.map_or(first, |index| self.long_rows[index].1);
+            let text = left_out::text_of(self.row(row));
+            self.left_out.add(first..=last, reason, &text);
+        }
     }
 
     fn without(mut self, rows: &[usize]) -> Result<Self> {
@@ -185,7 +216,11 @@ impl Table {
                 .iter()
                 .map(|column| column.slice(rows.start as i64, rows.len()))
                 .collect(),
-            lines: self.lines[rows].to_vec(),
+            lines: self.lines[rows.clone()].to_vec(),
+            long_rows: (self.long_rows.iter().copied())
+                .filter(|(first, _)| self.lines[rows.clone()].binary_search(first).is_ok())
+                .collect(),
+            left_out: LeftOut::default(),
             dialect: self.dialect.clone(),
             notes: Vec::new(),
         }

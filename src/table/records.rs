@@ -14,10 +14,11 @@ use super::{Delimiter, Edition, limits};
 /// A quote that has no end yet. In a stream, it may come with the next lines.
 pub struct OpenQuote(pub u64);
 
-/// The cells of one row of text, and the line that it starts on.
+/// The cells of one row of text, and the lines that it starts and ends on.
 #[derive(Clone, Debug, Default)]
 pub struct Record<'a> {
     pub line: u64,
+    pub last_line: u64,
     pub cells: Vec<Cow<'a, str>>,
 }
 
@@ -26,7 +27,27 @@ pub fn starts_comment(text: &str) -> bool {
     ["#", "//", "```"].iter().any(|mark| text.starts_with(mark))
 }
 
-impl Record<'_> {
+impl<'a> Record<'a> {
+    pub fn on_line(line: u64, cells: Vec<Cow<'a, str>>) -> Self {
+        Self {
+            line,
+            last_line: line,
+            cells,
+        }
+    }
+
+    pub fn text(&self) -> String {
+        super::left_out::text_of(self.cells.iter().map(AsRef::as_ref))
+    }
+
+    /// Whether it is a rule that is drawn across the table.
+    pub fn is_ruled(&self) -> bool {
+        const STROKES: [&str; 5] = ["---", "===", "___", "───", "═══"];
+        let is_drawing = |c: char| " \t-=_+|:".contains(c) || ('─'..='╿').contains(&c);
+        self.cells.iter().all(|cell| cell.chars().all(is_drawing))
+            && (self.cells.iter()).any(|cell| STROKES.iter().any(|stroke| cell.contains(stroke)))
+    }
+
     pub fn filled(&self) -> usize {
         self.cells
             .iter()
@@ -48,6 +69,8 @@ pub struct Records<'a> {
     pub delimiter: Delimiter,
     pub quote: u8,
     pub edition: Edition,
+    /// Whether a line that is one quoted cell holds a whole row, as after a spreadsheet has opened and saved it.
+    pub has_quoted_lines: bool,
 }
 
 impl<'a> Records<'a> {
@@ -68,10 +91,7 @@ impl<'a> Records<'a> {
     }
 
     fn record(&mut self) -> Result<Record<'a>> {
-        let mut record = Record {
-            line: self.line,
-            cells: Vec::new(),
-        };
+        let mut record = Record::on_line(self.line, Vec::new());
         limits::check_line(self.peek_line().0.len(), self.line)?;
         loop {
             if self.delimiter.is_run() {
@@ -89,14 +109,34 @@ impl<'a> Records<'a> {
             }
             self.rest = &self.rest[1..];
         }
+        record.last_line = self.line;
         self.skip_line();
+        if self.has_quoted_lines && record.cells.len() == 1 {
+            record.cells = self.cells_inside(&record.cells[0]);
+        }
         Ok(record)
     }
 
+    /// The cells of a row that was quoted as a whole.
+    fn cells_inside(&self, row: &str) -> Vec<Cow<'a, str>> {
+        let mut inside = Records {
+            rest: row,
+            has_quoted_lines: false,
+            ..self.clone()
+        };
+        match inside.record() {
+            Ok(record) if inside.rest.is_empty() => {
+                let cells = record.cells.into_iter();
+                cells.map(|cell| Cow::Owned(cell.into_owned())).collect()
+            }
+            _ => vec![Cow::Owned(row.to_owned())],
+        }
+    }
+
     fn cell(&mut self) -> Result<Cow<'a, str>> {
-        let is_present = self.edition == Edition::Present;
+        let reads_formulas = self.edition > Edition::First;
         // Exports write ="0012" to keep a spreadsheet from changing the cell.
-        if is_present && self.rest.starts_with("=\"") {
+        if reads_formulas && self.rest.starts_with("=\"") {
             let mut inside = Self {
                 rest: &self.rest[1..],
                 ..self.clone()
@@ -115,7 +155,7 @@ impl<'a> Records<'a> {
             .strip_prefix("=\"")
             .and_then(|rest| rest.strip_suffix('"'));
         Ok(
-            match inside.filter(|inside| is_present && !inside.contains('"')) {
+            match inside.filter(|inside| reads_formulas && !inside.contains('"')) {
                 Some(inside) => Cow::Owned(inside.to_owned()),
                 None => cell,
             },
@@ -142,7 +182,7 @@ impl<'a> Records<'a> {
     /// The text from the next separator on, if only padding comes before it.
     fn after_cell(&self, text: &'a str) -> Option<&'a str> {
         let are_tabs_padding =
-            self.edition == Edition::Present && self.delimiter != Delimiter::Byte(b'\t');
+            self.edition > Edition::First && self.delimiter != Delimiter::Byte(b'\t');
         let unpadded =
             text.trim_start_matches(|c| c == ' ' || c == '\r' || (c == '\t' && are_tabs_padding));
         match (unpadded.bytes().next(), self.delimiter) {
@@ -215,10 +255,7 @@ impl<'a> Iterator for Records<'a> {
                 rest: self.peek_line().0,
                 ..self.clone()
             };
-            let whole = Record {
-                line: self.line,
-                cells: vec![alone.rest.into()],
-            };
+            let whole = Record::on_line(self.line, vec![alone.rest.into()]);
             if alone.record().is_err_and(|error| error.is::<OpenQuote>())
                 && self.clone().record().is_err()
             {

@@ -147,7 +147,7 @@ pub fn display_name(path: &Path) -> String {
     if is_stdin(path) {
         "standard input".into()
     } else {
-        inert(&super::sources::without_password(&path.to_string_lossy())).into_owned()
+        inert(&crate::secret::without_password(&path.to_string_lossy())).into_owned()
     }
 }
 

@@ -38,7 +38,9 @@ impl Server {
             "echo {PASSWORD} > password && initdb -D data -U ann --pwfile password -A scram-sha-256 --auth-local trust -E UTF8 --no-sync &&
             openssl req -new -x509 -days 2 -nodes -subj /CN=localhost -out data/server.crt -keyout data/server.key && chmod 600 data/server.key &&
             openssl req -new -x509 -days 2 -nodes -subj /CN=other -out other.crt -keyout other.key && cp data/server.crt root.crt &&
-            pg_ctl -D data -l log -w start -o \"-p {} -h 127.0.0.1 -k $PWD -c ssl=on -c fsync=off -c TimeZone=Asia/Tokyo\"",
+            openssl req -new -nodes -subj /CN=localhost -out old.csr -keyout old.key && chmod 600 old.key &&
+            openssl x509 -req -in old.csr -days 2 -CA other.crt -CAkey other.key -CAcreateserial -out old.crt &&
+            echo ssl=on >> data/postgresql.conf && pg_ctl -D data -l log -w start -o \"-p {} -h 127.0.0.1 -k $PWD -c fsync=off -c TimeZone=Asia/Tokyo\"",
             server.port
         ), "");
         assert_eq!(started.status, Some(0), "{}", started.err);
@@ -228,10 +230,137 @@ fn passwords_and_tls_follow_libpq() {
     assert!(inspect("127.0.0.1", "", "wrong").contains("authentication failed"));
     home.write(
         ".pgpass",
-        format!("other:*:*:*:x\n127.0.0.1:*:postgres:ann:{PASSWORD}\n"),
+        [
+            b"other:*:*:*:caf\xe9\n127.0.0.1:*:postgres:ann:",
+            PASSWORD.as_bytes(),
+        ]
+        .concat(),
     );
     for (mode, outcome) in [(0o644, "chmod 600"), (0o600, "1 row")] {
         std::fs::set_permissions(home.path(".pgpass"), PermissionsExt::from_mode(mode)).unwrap();
         assert!(inspect("127.0.0.1", "", "").contains(outcome));
     }
+}
+
+const USES_TLS: &str = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
+
+#[test]
+fn a_certificate_of_version_1_is_checked_as_any_other() {
+    let Some(server) = Server::start() else {
+        return;
+    };
+    let home = Home::new();
+    let [root, wrong] = ["other.crt", "root.crt"]
+        .map(|name| format!("sslrootcert={}", server.folder.path().join(name).display()));
+    for protocol in ["TLSv1.2", "TLSv1.3"] {
+        server.sql(&format!(
+            "ALTER SYSTEM SET ssl_cert_file = '../old.crt'; ALTER SYSTEM SET ssl_key_file = '../old.key';
+            ALTER SYSTEM SET ssl_max_protocol_version = '{protocol}'; SELECT pg_reload_conf(), pg_sleep(0.5)"
+        ));
+        for (host, parameters, outcome) in [
+            ("127.0.0.1", "sslmode=prefer".into(), "always true"),
+            (
+                "127.0.0.1",
+                "sslmode=require&channel_binding=require".into(),
+                "always true",
+            ),
+            (
+                "localhost",
+                format!("sslmode=verify-full&{root}"),
+                "always true",
+            ),
+            (
+                "127.0.0.1",
+                format!("sslmode=verify-full&{root}"),
+                "invalid peer certificate",
+            ),
+            (
+                "127.0.0.1",
+                format!("sslmode=prefer&{wrong}"),
+                "invalid peer certificate",
+            ),
+        ] {
+            let url = format!("{}?{parameters}", server.url().replace("127.0.0.1", host));
+            let run = home.run_with(&format!("inspect {url} --query"), &[USES_TLS], "");
+            assert!(
+                (run.out + &run.err).contains(outcome),
+                "{protocol} {parameters}: {}",
+                run.err
+            );
+        }
+    }
+}
+
+#[test]
+fn each_variable_is_honoured_or_refused() {
+    let Some(server) = Server::start() else {
+        return;
+    };
+    let home = Home::new();
+    home.write(
+        ".pg_service.conf",
+        format!("[books]\nhost=127.0.0.1\nport={}\nuser=ann\ndbname=postgres\npassword={PASSWORD}\nsslmode=disable\n", server.port),
+    );
+    let inspect = |url: &str, variable: &str, value: &str| {
+        let mut command = home.command(&format!("inspect {url} --query"));
+        let run = finish(command.arg(USES_TLS).env(variable, value), "");
+        run.out + &run.err
+    };
+    assert!(inspect("postgres://", "PGSERVICE", "books").contains("always false"));
+    let plain = server.url() + "?sslmode=disable";
+    for (variable, value, outcome) in [
+        ("PGSERVICE", "other", "there is no service other"),
+        ("PGCHANNELBINDING", "require", "channel binding"),
+        (
+            "PGTARGETSESSIONATTRS",
+            "standby",
+            "the server is not standby",
+        ),
+        ("PGTARGETSESSIONATTRS", "read-write", "always false"),
+        ("PGGSSENCMODE", "require", "cannot give what"),
+    ] {
+        let said = inspect(&plain, variable, value);
+        assert!(said.contains(outcome), "{variable}: {said}");
+    }
+    server.sql("ALTER SYSTEM SET ssl = off; SELECT pg_reload_conf(), pg_sleep(0.5)");
+    assert!(inspect(&server.url(), "PGREQUIRESSL", "1").contains("does not support TLS"));
+}
+
+#[test]
+fn rows_keep_their_places_their_days_and_their_store() {
+    let Some(server) = Server::start() else {
+        return;
+    };
+    let (home, url) = (Home::new(), server.url());
+    server.sql(
+        "CREATE TABLE keyed AS SELECT n * 7 % 11 AS x, n, timestamptz '2026-03-08 00:30+09' AS at FROM generate_series(1, 40) n;
+        CREATE TABLE plain AS SELECT n, x, '{}'::json AS doc FROM keyed; ALTER TABLE keyed ADD PRIMARY KEY (n);
+        CREATE VIEW turned AS SELECT n FROM keyed ORDER BY n DESC;
+        UPDATE keyed SET x = 99 WHERE n = 1; UPDATE plain SET x = 99 WHERE n = 1",
+    );
+    for (table, first) in [("keyed", "1"), ("plain", "1"), ("turned", "40")] {
+        let rows = records(&home.ok(&format!("export --all {url} --table {table}"), ""));
+        assert_eq!(rows[0]["n"], first, "{table}");
+    }
+    // The server is in Tokyo, where that day has begun.
+    let query = "SELECT * FROM keyed WHERE at >= '2026-03-08'";
+    let rows = records(
+        &home
+            .run_with(&format!("export --all {url} --query"), &[query], "")
+            .out,
+    );
+    assert_eq!(
+        (rows.len(), rows[0]["at"].as_str()),
+        (40, "2026-03-07 15:30:00Z")
+    );
+
+    home.ok(&format!("review {url} --table keyed"), "e\n");
+    let respelled = url
+        .replace("postgres:", "postgresql:")
+        .replace("127.0.0.1", "localhost");
+    let exported = home.ok(
+        &format!("export {respelled}?sslmode=require --table public.keyed"),
+        "",
+    );
+    assert_eq!(records(&exported).len(), 1);
 }

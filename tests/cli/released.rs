@@ -184,3 +184,29 @@ fn version_1_decisions_stay_on_their_lines_in_files_that_are_now_read_better() {
         }
     }
 }
+
+/// The last release took these files for other cells and columns, and its stores hold those.
+#[test]
+fn version_2_decisions_follow_a_better_reading() {
+    let home = home_with("v2/misread");
+    std::fs::create_dir(home.path("books")).unwrap();
+    for city in ["books/london.csv", "books/boston.csv"] {
+        std::fs::copy(format!("{FIXTURES}/v2/misread/{city}"), home.path(city)).unwrap();
+    }
+    let decisions = |export: &str| -> Vec<_> {
+        // One decision was on a heading, which has turned out to be no row.
+        let rows = records(export)
+            .into_iter()
+            .filter(|row| row.get("invoice").is_none_or(|cell| cell != "Alder"));
+        rows.map(|row| ["mad_file", "mad_line", "mad_decision"].map(|name| row.get(name).cloned()))
+            .collect()
+    };
+    for name in ["quoted.csv", "headings.csv", "merged.html", "books"] {
+        let now = home.ok(&format!("export {name} --store {name}.db"), "");
+        assert_eq!(
+            decisions(&now),
+            decisions(&home.read(&format!("{name}-export.csv"))),
+            "{name}"
+        );
+    }
+}

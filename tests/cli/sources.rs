@@ -51,8 +51,116 @@ fn several_files_score_as_the_one_that_they_make_up() {
     assert!(
         home.run("score in", "")
             .err
-            .contains("c.csv does not have the columns of a.csv: it lacks vendor, and adds payee")
+            .contains("c.csv: its column payee is taken for vendor")
     );
+    home.write("in/c.csv", "x,y\n1,2\n");
+    assert!(
+        home.run("score in", "")
+            .err
+            .contains("does not have the columns of a.csv")
+    );
+}
+
+#[test]
+fn each_file_keeps_its_own_dates_and_decimals_and_none_is_passed_over() {
+    let home = Home::new();
+    std::fs::create_dir(home.path("in")).unwrap();
+    home.write(
+        "in/_berlin.csv",
+        "day;amount\n03.04.2026;1.250\n25.04.2026;12,50\n",
+    );
+    home.write(
+        "in/boston.csv",
+        "amount,day,memo\n1.250,03/04/2026,x\n7.50,03/25/2026,y\n",
+    );
+    let rows = records(&home.ok("export in --all", ""));
+    let cells: Vec<_> = rows
+        .iter()
+        .map(|row| [&row["day"], &row["amount"], &row["memo"]])
+        .collect();
+    assert_eq!(cells[0], ["2026-04-03", "1250", ""]);
+    assert_eq!(cells[2], ["2026-03-04", "1.2500", "x"]);
+}
+
+#[test]
+fn a_decision_stays_with_its_file_whatever_that_is_called() {
+    let home = Home::new();
+    let month = |first: usize| {
+        let rows = (first..first + 40).map(|row| format!("V{},{}.17\n", row % 4, 100 + row));
+        "vendor,amount\nCity Rentals,9000.00\n".to_owned() + &rows.collect::<String>()
+    };
+    let decided = || {
+        let rows = records(&home.ok("export in", ""));
+        rows.into_iter()
+            .map(|row| row["mad_file"].clone())
+            .collect::<Vec<_>>()
+    };
+    std::fs::create_dir(home.path("in")).unwrap();
+    home.write("in/march.csv", month(0));
+    home.ok("review in --where amount=9000", "e\n");
+    home.write("in/april.csv", month(50));
+    assert_eq!(decided(), ["march.csv"]);
+    std::fs::rename(home.path("in/march.csv"), home.path("in/third.csv")).unwrap();
+    assert_eq!(decided(), ["third.csv"]);
+    std::fs::remove_file(home.path("in/third.csv")).unwrap();
+    assert!(decided().is_empty());
+}
+
+#[test]
+fn sqlite_has_its_mathematics_and_keeps_its_store_and_its_journal() {
+    let home = Home::new();
+    let database = rusqlite::Connection::open(home.path("a + b.db")).unwrap();
+    database.execute_batch("CREATE TABLE t AS WITH RECURSIVE n(x) AS (SELECT 1.5 UNION SELECT x * 1.1 FROM n LIMIT 40) SELECT x FROM n").unwrap();
+    home.run_with("review", &["a + b.db"], "e\n");
+    std::fs::rename(home.path("a + b.db"), home.path("books")).unwrap();
+    assert_eq!(records(&home.ok("export books", "")).len(), 1);
+    assert_eq!(home.run("score books -o books-wal", "").status, Some(2));
+    let query = "SELECT floor(x) a, floor(7) b, sqrt(x * 6) c, sqrt(-1) d, log(2, 8) e FROM t";
+    let rows = records(
+        &home
+            .run_with("export books --all --query", &[query], "")
+            .out,
+    );
+    assert_eq!(
+        ["a", "b", "c", "d", "e"].map(|name| &rows[0][name]),
+        ["1.0", "7", "3.0", "", "3.0"]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_wal_database_is_read_in_a_read_only_folder() {
+    use std::os::unix::{fs::PermissionsExt, process::CommandExt};
+    let home = Home::new();
+    let database = rusqlite::Connection::open(home.path("live")).unwrap();
+    database
+        .execute_batch(
+            "PRAGMA journal_mode = WAL; CREATE TABLE t (x); INSERT INTO t VALUES (1), (2), (5)",
+        )
+        .unwrap();
+    std::fs::create_dir(home.path("old")).unwrap();
+    for (from, to) in [("live", "old/left"), ("live-wal", "old/left-wal")] {
+        std::fs::copy(home.path(from), home.path(to)).unwrap();
+    }
+    drop(database);
+    std::fs::copy(home.path("live"), home.path("old/closed")).unwrap();
+    std::fs::copy(env!("CARGO_BIN_EXE_mad"), home.path("mad")).unwrap();
+    let set_mode = |name, mode| {
+        std::fs::set_permissions(home.path(name), PermissionsExt::from_mode(mode)).unwrap()
+    };
+    set_mode("", 0o755);
+    set_mode("old", 0o555);
+    for name in ["old/left", "old/closed"] {
+        let mut command = home.program("./mad");
+        // SAFETY: the call has no arguments and cannot fail.
+        if unsafe { libc::geteuid() } == 0 {
+            // No folder is read-only for root.
+            command.uid(65_534);
+        }
+        let run = finish(command.args(["inspect", name]), "");
+        assert!(run.out.contains("3 rows"), "{name}: {}", run.err);
+    }
+    set_mode("old", 0o755);
 }
 
 #[test]

@@ -36,7 +36,7 @@ exec {mad} "$@"
 """
 
 
-def submit(*words, master="local[2]", binary=MAD, split_bytes=150_000, partitions=4):
+def submit(*words, master="local[2]", binary=MAD, split_bytes=150_000, partitions=4, zone="UTC"):
     settings = {
         "ui.enabled": "false",
         "driver.host": "127.0.0.1",
@@ -44,6 +44,7 @@ def submit(*words, master="local[2]", binary=MAD, split_bytes=150_000, partition
         "sql.files.maxPartitionBytes": split_bytes,
         "sql.shuffle.partitions": partitions,
         "sql.adaptive.enabled": "false",
+        "sql.session.timeZone": zone,
         "mad.partCells": 10_000,
     }
     Path("linked").unlink(missing_ok=True)
@@ -152,6 +153,46 @@ def test_an_entity_has_its_whole_history_however_the_table_is_cut(mad):
     reviewed = mad("score out/top.csv --model out/mad.model --top 20 --format jsonl")
     best = sorted(json.loads(line)["score"] for line in reviewed.splitlines())[-20:]
     assert best == sorted(found.mad_score)[-20:]
+
+
+def same_as_mad(mad, source, **options):
+    found = succeed(source, "out", **options)
+    alone = mad(f"score {source} --model out/mad.model --with-columns --format jsonl")
+    rows = [json.loads(line) for line in alone.splitlines()]
+    assert list(found.mad_score) == [row["score"] for row in rows]
+    assert not list(Path("out").glob("staging*"))
+    return found
+
+
+def test_csv_files_are_matched_by_name_and_read_in_their_own_encoding(mad):
+    table = write_payments()[:1200]
+    table.loc[::7, "shop"] = "Café Müller €"
+    Path("books").mkdir()
+    table[:500].to_csv("books/a [1].csv", index=False)
+    table[500:900].iloc[:, ::-1].to_csv("books/b.csv", index=False, encoding="cp1252")
+    table[900:].to_csv("books/c.csv.gz", index=False)
+    found = same_as_mad(mad, "books", split_bytes=4000)
+    assert found[list(table)].equals(table)
+
+
+def test_parquet_keeps_its_later_columns_its_structs_and_its_times(mad):
+    table = write_payments()[:600].astype({"amount": float})
+    table["paid_at"] = pandas.to_datetime(table.paid_at, dayfirst=True, utc=True).dt.as_unit("us")
+    table["trip"] = [{"km": row % 17 * 1.5, "by": f"M{row % 3}"} for row in range(600)]
+    Path("books").mkdir()
+    table[:300].to_parquet("books/a.parquet", index=False)
+    table[300:].assign(fee=range(1000, 4000, 10)).to_parquet("books/b.parquet", index=False)
+    found = same_as_mad(mad, "books", zone="Asia/Tokyo")
+    assert found.fee.count() == 300 and found["trip.km"][1] == "1.5"
+
+
+def test_a_broken_json_line_stops_the_job(mad):
+    lines = [json.dumps({"n": row % 13, "at": {"x": row % 7}}) for row in range(200)]
+    Path("t.jsonl").write_text("\n".join(lines) + "\n")
+    assert "at.x" in same_as_mad(mad, "t.jsonl")
+    Path("t.jsonl").write_text("\n".join([*lines[:90], '{"n": ', *lines[90:]]) + "\n")
+    status, said = submit("t.jsonl", "broken")
+    assert status != 0 and "has a line that is no row" in said
 
 
 def test_a_killed_worker_loses_and_doubles_no_row(mad, cluster):

@@ -68,7 +68,7 @@ impl Question for Repeat {
             .is_some()
             && !fields.numbers.is_empty()
         {
-            let groups = scene.groups(&Twins::grouping());
+            let groups = scene.groups(&Twins::grouping(fields));
             let twins: usize = groups.iter().map(<[u32]>::len).sum();
             let share = twins.max(1) as f64 / scene.events.len() as f64;
             signals.extend(boxed((share < MOST_TWINS).then_some(Twins { share })));
@@ -220,10 +220,19 @@ impl Signal for SameAmount {
 impl SameDocument {
     fn other_spelling(&self, at: &Standpoint) -> Option<usize> {
         let spellings = &at.events().keys[self.spelling];
+        let digit_groups = at.fields().keys_of(&[KeyKind::DigitGroups]).next();
+        let is_grouped_otherwise = |other: usize| {
+            digit_groups.is_some_and(|key| {
+                let [own, theirs] = [at.key(key), at.events().keys[key][other]];
+                own != 0 && theirs != 0 && own != theirs
+            })
+        };
         at.peers(0)?
             .nearest(MOST_ROWS_READ)
             .others()
-            .find(|&other| spellings[other] != at.key(self.spelling))
+            .find(|&other| {
+                spellings[other] != at.key(self.spelling) && !is_grouped_otherwise(other)
+            })
     }
 }
 
@@ -258,10 +267,11 @@ impl Signal for SameDocument {
 }
 
 impl Twins {
-    fn grouping() -> Grouping {
+    /// A row's hash has its amount without the currency that it is written with.
+    fn grouping(fields: &Fields) -> Grouping {
         Grouping {
             by_cells: true,
-            ..Grouping::by([], Rows::All)
+            ..Grouping::by(fields.keys_of(&[KeyKind::Unit]), Rows::All)
         }
     }
 }
@@ -279,8 +289,8 @@ impl Signal for Twins {
         )
     }
 
-    fn groupings(&self, _: &Fields) -> Vec<Grouping> {
-        vec![Self::grouping()]
+    fn groupings(&self, fields: &Fields) -> Vec<Grouping> {
+        vec![Self::grouping(fields)]
     }
 
     fn surprise(&self, at: &Standpoint) -> f64 {

@@ -14,6 +14,8 @@ use crate::numeric::{mean, quantile, sorted};
 use crate::text::{clip, counted, figure};
 
 const LEAST_ROWS: usize = 3;
+/// Fewer rows than this have a median, but show no habit.
+const LEAST_ROWS_FOR_USUALLY: usize = 8;
 /// Candidates are judged on about this many rows, and on no more than `GROUP_SAMPLE` of one group.
 const SAMPLE: usize = 6000;
 const GROUP_SAMPLE: usize = 300;
@@ -443,30 +445,34 @@ impl Signal for Usual {
             ),
         };
         let group: Vec<String> = self.keys.iter().map(|&key| at.named_key(key)).collect();
-        let [low, high] = [norm.low, norm.high].map(|bound| figure(unscaled(bound, by_ratio)));
-        let range = if low == high {
-            low
-        } else {
-            format!("{low} to {high}")
-        };
-        let rows = counted(norm.rows, "row");
-        let text = format!(
-            "{what}; for {} it is usually {range} ({rows}{})",
-            group.join(" and "),
-            if self.runs(at.fields()) {
-                " before it"
-            } else {
-                at.in_training()
-            }
-        );
         let groups = at.scene.groups(&Grouping::by(self.keys.clone(), Rows::All));
+        let near = at.peers_in(&groups)?.nearest(MOST_ROWS_LISTED).events;
+        // Ratios compare sizes, but a group of credits is not usually positive.
+        let is_credit = |&&event: &&u32| at.events().numbers[number][event as usize] < 0.0;
+        let is_of_credits = by_ratio && 2 * near.iter().filter(is_credit).count() > near.len();
+        let shown =
+            |level: f64| figure(unscaled(level, by_ratio) * if is_of_credits { -1.0 } else { 1.0 });
+        let rows = counted(norm.rows, "row");
+        let origin = if self.runs(at.fields()) {
+            " before it"
+        } else {
+            at.in_training()
+        };
+        let [low, high] = [norm.low, norm.high].map(shown);
+        let habit = if norm.rows < LEAST_ROWS_FOR_USUALLY {
+            format!(
+                "the median is about {} (only {rows}{origin})",
+                shown(norm.middle[1])
+            )
+        } else if low == high {
+            format!("it is usually {low} ({rows}{origin})")
+        } else {
+            format!("it is usually {low} to {high} ({rows}{origin})")
+        };
+        let text = format!("{what}; for {} {habit}", group.join(" and "));
         Some(Account {
             text,
-            events: at
-                .peers_in(&groups)?
-                .nearest(MOST_ROWS_LISTED)
-                .events
-                .to_vec(),
+            events: near.to_vec(),
         })
     }
 }

@@ -11,7 +11,7 @@ use anyhow::Result;
 
 use crate::features::Frame;
 use comparison::Comparison;
-pub use parser::{parse, quoted};
+pub use parser::{Parsed, parse, quoted};
 
 /// What a review knows of a row, by the word that a filter has for it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,13 +89,37 @@ impl Condition {
         }
     }
 
-    /// The states that it asks about.
-    pub fn states(&self) -> Vec<State> {
+    /// What it asks beyond the cells.
+    pub fn facts(&self) -> Vec<Fact> {
         match self {
-            Self::Fact(Fact::State(state)) => vec![*state],
-            Self::Rows(_) | Self::Fact(_) => Vec::new(),
-            Self::Not(inner) => inner.states(),
-            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::states).collect(),
+            Self::Fact(fact) => vec![*fact],
+            Self::Rows(_) => Vec::new(),
+            Self::Not(inner) => inner.facts(),
+            Self::All(parts) | Self::Any(parts) => parts.iter().flat_map(Self::facts).collect(),
+        }
+    }
+}
+
+/// A sign that a condition does not say what was meant.
+#[derive(Clone, Debug)]
+pub struct Doubt {
+    pub text: String,
+    /// Whether it cannot be meant, whatever rows come.
+    pub is_mistake: bool,
+}
+
+impl Doubt {
+    fn mistake(text: String) -> Self {
+        Self {
+            text,
+            is_mistake: true,
+        }
+    }
+
+    fn remark(text: String) -> Self {
+        Self {
+            text,
+            is_mistake: false,
         }
     }
 }
@@ -118,6 +142,8 @@ pub struct Filter {
     pub name: String,
     pub origin: Origin,
     pub condition: Condition,
+    /// What to tell whoever wrote it.
+    pub remarks: Vec<String>,
 }
 
 impl From<State> for Filter {
@@ -126,6 +152,7 @@ impl From<State> for Filter {
             name: state.name().into(),
             origin: Origin::State(state),
             condition: Condition::Fact(Fact::State(state)),
+            remarks: Vec::new(),
         }
     }
 }
@@ -141,6 +168,7 @@ impl Filter {
             name: name.into(),
             origin,
             condition: Condition::Rows(Arc::new(picked)),
+            remarks: Vec::new(),
         }
     }
 
@@ -150,23 +178,26 @@ impl Filter {
             name: format!("/{text}"),
             origin: Origin::Written(format!("* ~ {}", quoted(text))),
             condition: comparison::anywhere(text, frame),
+            remarks: Vec::new(),
         }
     }
 
     /// A text that is one comparison with a value that the table has stays that, whatever words it holds.
     pub fn parse(text: &str, frame: &Frame) -> Result<Self> {
         let text = text.trim();
-        let (condition, written) = match Comparison::of_whole(text, frame) {
-            Some(whole) if whole.needs_quotes() => (whole.condition(frame)?, whole.written(frame)),
-            Some(whole) => (whole.condition(frame)?, text.into()),
-            None => (parse(text, frame)?, text.into()),
+        let written = match Comparison::of_whole(text, frame) {
+            Some(whole) if whole.needs_quotes() => whole.written(frame),
+            _ => text.into(),
         };
-        Ok(match condition {
+        let parsed = parse(&written, frame)?;
+        let remarks = parsed.remarks()?;
+        Ok(match parsed.condition {
             Condition::Fact(Fact::State(state)) => state.into(),
             condition => Self {
                 name: text.into(),
                 origin: Origin::Written(written),
                 condition,
+                remarks,
             },
         })
     }
@@ -189,6 +220,9 @@ impl Filter {
 
     pub fn shows_expected(&self) -> bool {
         matches!(self.origin, Origin::Sample | Origin::Rule)
-            || self.condition.states().contains(&State::Expected)
+            || self
+                .condition
+                .facts()
+                .contains(&Fact::State(State::Expected))
     }
 }

@@ -4,7 +4,7 @@
 use anyhow::Result;
 
 use super::comparison::{Comparison, anywhere, first_sign};
-use super::{Condition, Fact, State};
+use super::{Condition, Doubt, Fact, State};
 use crate::agents::KINDS;
 use crate::explain::{OUTLIER, WATCH};
 use crate::fault::Usage;
@@ -19,19 +19,47 @@ pub fn quoted(text: &str) -> String {
     format!("\"{}\"", text.replace('"', "\"\""))
 }
 
-pub fn parse(text: &str, frame: &Frame) -> Result<Condition> {
+/// A condition, and what was noticed in reading it.
+pub struct Parsed {
+    pub condition: Condition,
+    pub doubts: Vec<Doubt>,
+    /// The same text, in a form that keeps its meaning however the file is saved or its columns are moved.
+    pub lasting_text: String,
+}
+
+impl Parsed {
+    /// What there is to say about it, or an error if it holds a mistake.
+    pub fn remarks(&self) -> Result<Vec<String>> {
+        match self.doubts.iter().find(|doubt| doubt.is_mistake) {
+            Some(mistake) => Err(Usage(mistake.text.clone()).into()),
+            None => Ok(self.doubts.iter().map(|doubt| doubt.text.clone()).collect()),
+        }
+    }
+}
+
+pub fn parse(text: &str, frame: &Frame) -> Result<Parsed> {
     let mut parser = Parser {
         text,
         rest: text.trim_start(),
         frame,
         brackets: 0,
         depth: 0,
+        doubts: Vec::new(),
+        rewordings: Vec::new(),
     };
     let condition = parser.any()?;
     if !parser.rest.is_empty() {
         return Err(parser.error("and or or should come here"));
     }
-    Ok(condition)
+    let mut lasting_text = text.to_owned();
+    for (place, wording) in parser.rewordings.into_iter().rev() {
+        lasting_text.replace_range(place, &wording);
+    }
+    Ok(Parsed {
+        condition,
+        doubts: parser.doubts,
+        lasting_text,
+    })
 }
 
 /// What a comparison is about.
@@ -49,6 +77,9 @@ struct Parser<'a> {
     /// How many brackets are open, and how many of them and of `not`s.
     brackets: usize,
     depth: usize,
+    doubts: Vec<Doubt>,
+    /// Comparisons whose meaning rests on how the file is laid out, each with words that do not.
+    rewordings: Vec<(std::ops::Range<usize>, String)>,
 }
 
 /// What follows a word at the start of a text.
@@ -218,15 +249,23 @@ impl<'a> Parser<'a> {
         let subject = self
             .subject(&name)
             .map_err(|error| self.error(&error.to_string()))?;
+        let start = self.text.len() - self.rest.len();
         self.rest = rest;
         let (value, rest) = self.value()?;
+        let end = self.text[..self.text.len() - rest.len()].trim_end().len();
         let condition = match (subject, sign) {
-            (Subject::Column(column), _) => Comparison {
-                column,
-                sign,
-                value: &value,
+            (Subject::Column(column), _) => {
+                let comparison = Comparison {
+                    column,
+                    sign,
+                    value: &value,
+                };
+                self.reword(comparison, &name, start..end);
+                comparison.test(self.frame).map(|(condition, doubt)| {
+                    self.doubts.extend(doubt);
+                    condition
+                })
             }
-            .condition(self.frame),
             (Subject::AnyCell, "~") => Ok(anywhere(&value, self.frame)),
             (Subject::AnyCell, _) => {
                 Err(anyhow::anyhow!("* stands for any cell, and takes only ~"))
@@ -236,6 +275,18 @@ impl<'a> Parser<'a> {
         let condition = condition.map_err(|error| self.error(&error.to_string()))?;
         self.rest = rest;
         Ok(condition)
+    }
+
+    fn reword(&mut self, comparison: Comparison, name: &str, place: std::ops::Range<usize>) {
+        let is_by_position = self.frame.table.named(name).is_none();
+        let value = comparison.unambiguous_value(self.frame);
+        if is_by_position || value.is_some() {
+            let lasting = Comparison {
+                value: value.as_deref().unwrap_or(comparison.value),
+                ..comparison
+            };
+            self.rewordings.push((place, lasting.written(self.frame)));
+        }
     }
 
     /// The value that comes next, and what follows it.

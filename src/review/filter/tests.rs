@@ -51,7 +51,7 @@ fn filters_pick_the_rows_that_they_name_and_mean_the_same_as_rules() {
         assert_eq!(rows(&filter.condition), expected, "{text}");
         if let Origin::Written(written) = filter.origin {
             assert_eq!(
-                rows(&parse(&written, &frame).unwrap()),
+                rows(&parse(&written, &frame).unwrap().condition),
                 expected,
                 "{written}"
             );
@@ -102,6 +102,62 @@ fn a_mistake_is_named_with_its_place() {
     }
 }
 
+const CODES: &str = "account,amount,paid_at\n\
+007,9000 EUR,2026-04-03 18:30\n\
+7,9000 JPY,2026-04-04 00:00\n\
+1E3,12 EUR,2026-03-31 09:00\n\
+K1,50 JPY,2026-04-03 07:15\n";
+
+#[test]
+fn a_value_is_compared_as_what_it_is() {
+    let frame = frame(CODES);
+    let cases: [(&str, &[usize]); 8] = [
+        ("account = 7", &[1]),
+        ("account = 1000", &[]),
+        ("amount = 9000 JPY", &[1]),
+        ("amount > €10", &[0, 2]),
+        ("paid_at = 2026-04-03", &[0, 3]),
+        ("paid_at <= 2026-04-03", &[0, 2, 3]),
+        ("paid_at > 2026-03", &[0, 1, 3]),
+        ("paid_at >= 18:00", &[0]),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(
+            rows(&Filter::parse(text, &frame).unwrap().condition),
+            expected,
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_comparison_that_can_never_hold_is_refused_or_remarked_on() {
+    let frame = frame(LEDGER);
+    for text in ["Amount (GBP) != 2OO", "vendor > 200"] {
+        assert!(Filter::parse(text, &frame).is_err(), "{text}");
+    }
+    for (text, remark) in [
+        ("vendor = Bots", "did you mean Boots?"),
+        ("vendor = Boots and flaged", "is no condition"),
+    ] {
+        let remarks = Filter::parse(text, &frame).unwrap().remarks;
+        assert!(remarks[0].contains(remark), "{remarks:?}");
+    }
+}
+
+#[test]
+fn what_rests_on_how_a_file_is_saved_is_reworded() {
+    let parsed = parse(
+        "paid_at < 03/04/2026 and (2 > 1,500 or account = K1)",
+        &frame(CODES),
+    )
+    .unwrap();
+    assert_eq!(
+        parsed.lasting_text,
+        r#""paid_at" < "2026-04-03" and ("amount" > "1500" or account = K1)"#
+    );
+}
+
 proptest! {
     #![proptest_config(crate::testing::seeded(400))]
 
@@ -111,7 +167,7 @@ proptest! {
     ) {
         let frame = frame(LEDGER);
         Filter::parse(&text, &frame).ok();
-        let condition = parse(&format!("vendor = {} or state = CA", quoted(&text)), &frame).unwrap();
-        prop_assert_eq!(rows(&condition), [3]);
+        let parsed = parse(&format!("vendor = {} or state = CA", quoted(&text)), &frame).unwrap();
+        prop_assert_eq!(rows(&parsed.condition), [3]);
     }
 }

@@ -5,6 +5,7 @@
 
 mod cell;
 mod columns;
+mod files;
 mod records;
 mod rows;
 #[cfg(test)]
@@ -19,13 +20,17 @@ use rayon::prelude::*;
 
 use crate::features::is_export_column;
 use crate::numeric::{hash, mix};
-use crate::table::Table;
+use crate::table::{FILE_COLUMN, Table};
 use crate::text::{clip, folded};
 use cell::{as_written, rough_key};
 use columns::Pairing;
+use records::FileRecord;
 pub use records::{ColumnRecord, RowRecord, TableRecord};
 
 const WITNESSES: usize = 32;
+/// Each of so many files also has a few witnesses of its own.
+const WITNESSED_FILES: usize = 60;
+const WITNESSES_PER_FILE: usize = 4;
 /// How a column is written is judged on about this many cells of the whole table, and at least a few of its own.
 const SAMPLE_CELLS: usize = 20_000;
 
@@ -46,6 +51,8 @@ pub struct Identities {
     table: Table,
     /// The table's columns, without those that an export adds. All positions here are among these.
     own: Vec<usize>,
+    /// The column that names each row's file.
+    file_column: Option<usize>,
     /// A hash of each row's cells as written.
     hashes: Vec<u64>,
     pub record: TableRecord,
@@ -72,39 +79,107 @@ impl Identities {
         let mut identities = Self {
             table: table.clone(),
             own,
+            file_column: table.named(FILE_COLUMN),
             hashes,
             record: TableRecord {
                 content,
                 columns,
                 witnesses: Vec::new(),
+                edition: Some(TableRecord::PRESENT_EDITION),
             },
             rough_keys: OnceCell::new(),
             indexes: RefCell::default(),
         };
-        let spread = (0..table.rows()).step_by(table.rows().div_ceil(WITNESSES).max(1));
-        identities.record.witnesses = spread.map(|row| identities.record_of(row)).collect();
+        identities.record.witnesses = identities.records_of(&identities.witness_rows());
         identities
     }
 
+    fn witness_rows(&self) -> Vec<usize> {
+        let spread = |rows: &[usize], count: usize| {
+            let step = rows.len().div_ceil(count).max(1);
+            rows.iter().copied().step_by(step).collect::<Vec<_>>()
+        };
+        let all: Vec<usize> = (0..self.table.rows()).collect();
+        let mut rows = spread(&all, WITNESSES);
+        if self.file_column.is_some() {
+            let files = all.chunk_by(|&a, &b| self.file_of(a) == self.file_of(b));
+            for of_file in files.rev().take(WITNESSED_FILES) {
+                rows.extend(spread(of_file, WITNESSES_PER_FILE));
+            }
+        }
+        rows.sort_unstable();
+        rows.dedup();
+        rows
+    }
+
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    fn file_of(&self, row: usize) -> Option<&str> {
+        Some(self.table.cell(row, self.file_column?))
+    }
+
     /// Equal for rows with the same cells, in whichever copy of the table.
-    pub fn key_of(&self, row: usize) -> u64 {
+    fn key_of(&self, row: usize) -> u64 {
         self.hashes[row]
     }
 
+    /// Equal for a row however its table is sorted or saved, and for a few others.
+    pub fn rough_key_of(&self, row: usize) -> u64 {
+        rough_row_key(&self.table, &self.own, row)
+    }
+
+    /// Stays the same while the table has the same rows, however it is sorted or saved.
+    pub fn rough_content(&self) -> u64 {
+        let Self { table, own, .. } = self;
+        let rows = (0..table.rows()).into_par_iter();
+        rows.map(|row| rough_row_key(table, own, row))
+            .reduce(|| 0, u64::wrapping_add)
+    }
+
     pub fn record_of(&self, row: usize) -> RowRecord {
-        let (before, from) = self.hashes.split_at(row);
-        let [copy, later] =
-            [before, from].map(|hashes| hashes.iter().filter(|&&other| other == from[0]).count());
+        self.records_of(&[row]).swap_remove(0)
+    }
+
+    pub fn records_of(&self, rows: &[usize]) -> Vec<RowRecord> {
+        let mut copies: HashMap<u64, Vec<usize>> = rows
+            .iter()
+            .map(|&row| (self.hashes[row], Vec::new()))
+            .collect();
+        for (row, hash) in self.hashes.iter().enumerate() {
+            if let Some(copies) = copies.get_mut(hash) {
+                copies.push(row);
+            }
+        }
+        let records = rows
+            .iter()
+            .map(|&row| self.record_among(row, &copies[&self.hashes[row]]));
+        records.collect()
+    }
+
+    /// `copies` are the rows with the same cells, in order.
+    fn record_among(&self, row: usize, copies: &[usize]) -> RowRecord {
+        let file = self.file_of(row).map(|name| {
+            let in_file = copies
+                .iter()
+                .filter(|&&other| self.file_of(other) == Some(name));
+            FileRecord {
+                name: name.to_owned(),
+                copies: in_file.clone().count(),
+                copy: in_file.filter(|&&other| other < row).count(),
+            }
+        });
         let cells = self
             .own
             .iter()
-            .map(|&column| self.table.cell(row, column).to_owned())
-            .collect();
+            .map(|&column| self.table.cell(row, column).to_owned());
         RowRecord {
-            cells,
+            cells: cells.collect(),
             row,
-            copies: copy + later,
-            copy,
+            copies: copies.len(),
+            copy: copies.partition_point(|&other| other < row),
+            file,
         }
     }
 
@@ -199,6 +274,13 @@ pub fn check_unique(table: &Table, id: usize) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn rough_row_key(table: &Table, columns: &[usize], row: usize) -> u64 {
+    let cells = columns
+        .iter()
+        .map(|&column| rough_key(table.cell(row, column)));
+    mix(cells.fold(0, u64::wrapping_add), 0)
 }
 
 fn row_hashes(table: &Table, columns: &[usize]) -> Vec<u64> {

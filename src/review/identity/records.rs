@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::table::Edition;
+
 /// A table as it stood when decisions were made on it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TableRecord {
@@ -10,6 +12,20 @@ pub struct TableRecord {
     pub columns: Vec<ColumnRecord>,
     /// A few of its rows, by which it can be recognised once it has been edited.
     pub witnesses: Vec<RowRecord>,
+    /// The number of the edition that it was read by. The second did not say.
+    #[serde(default)]
+    pub edition: Option<u8>,
+}
+
+impl TableRecord {
+    pub const PRESENT_EDITION: u8 = 3;
+
+    pub fn edition(&self) -> Edition {
+        match self.edition {
+            None => Edition::Second,
+            Some(_) => Edition::Present,
+        }
+    }
 }
 
 /// A column's name, and what its cells prove of how it is written.
@@ -34,6 +50,17 @@ pub struct RowRecord {
     /// Its place in the table, from 0.
     pub row: usize,
     /// How many rows had these very cells, and which of them this was, from 0.
+    pub copies: usize,
+    pub copy: usize,
+    /// Given if the table had several files.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file: Option<FileRecord>,
+}
+
+/// The file that a row was from, and its copies there.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FileRecord {
+    pub name: String,
     pub copies: usize,
     pub copy: usize,
 }

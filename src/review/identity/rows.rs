@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::columns::{Pair, Pairing};
+use super::files::Successors;
 use super::{Place, RowRecord};
 
 /// Ids name the same rows as before if their cells agree this much more often than by chance (Cohen's kappa).
@@ -17,12 +18,15 @@ pub fn locate(
 ) -> Vec<Place> {
     let id = pairing.pairs.iter().find(|&&(_, new)| Some(new) == id);
     let ids = id.map(|&id| Ids::new(pairing, known, id));
+    let successors = Successors::find(pairing);
     let mut places = Vec::new();
     for record in records {
-        places.push(match (by_cells(pairing, record), &ids) {
-            (place @ Place::At(_), _) | (place, None) => place,
-            (_, Some(ids)) => ids.locate(record),
-        });
+        places.push(
+            match (by_cells(pairing, record, successors.as_ref()), &ids) {
+                (place @ Place::At(_), _) | (place, None) => place,
+                (_, Some(ids)) => ids.locate(record),
+            },
+        );
     }
     // Two rows that have become one may have had different decisions.
     let mut claimants = HashMap::<usize, Vec<usize>>::default();
@@ -40,8 +44,15 @@ pub fn locate(
     places
 }
 
-fn by_cells(pairing: &Pairing, record: &RowRecord) -> Place {
-    let rows = pairing.candidates(record);
+fn by_cells(pairing: &Pairing, record: &RowRecord, successors: Option<&Successors>) -> Place {
+    let mut rows = pairing.candidates(record);
+    let (mut copies, mut copy) = (record.copies, record.copy);
+    if let Some(successors) = successors {
+        rows = successors.among(&rows, record);
+        if let Some(file) = &record.file {
+            (copies, copy) = (file.copies, file.copy);
+        }
+    }
     let Some(&first) = rows.first() else {
         return Place::Gone;
     };
@@ -51,9 +62,8 @@ fn by_cells(pairing: &Pairing, record: &RowRecord) -> Place {
             .all(|&row| pairing.now.key_of(row) == pairing.now.key_of(first));
     if !pairing.is_certain {
         Place::Unsure
-    } else if rows.len() == record.copies || are_copies {
-        rows.get(record.copy)
-            .map_or(Place::Gone, |&row| Place::At(row))
+    } else if rows.len() == copies || are_copies {
+        rows.get(copy).map_or(Place::Gone, |&row| Place::At(row))
     } else if pairing.is_in_place && rows.contains(&record.row) {
         Place::At(record.row)
     } else {

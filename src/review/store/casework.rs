@@ -71,7 +71,7 @@ impl Store {
     pub fn draws(&self) -> Result<Vec<Draw>> {
         self.select("SELECT record FROM draws ORDER BY id", |row| {
             let draw: Draw = serde_json::from_str(&row.get::<_, String>(0)?)?;
-            anyhow::ensure!((1..=draw.population).contains(&draw.rows.len()));
+            anyhow::ensure!(draw.is_sound());
             Ok(draw)
         })
     }

@@ -20,7 +20,7 @@ use crate::explain::ExplainedTrace;
 use crate::model::Description;
 use crate::output::{FileId, file_id};
 use crate::saved;
-use crate::table::display_name;
+use crate::table::{Edition, display_name};
 pub use trouble::Trouble;
 
 const VERSION: u32 = 2;
@@ -245,6 +245,25 @@ impl Store {
                 .query_and_then([id], stored)?
                 .collect()
         })
+    }
+
+    /// The earlier editions of reading that entries were made under, each with the content of their table if it is known.
+    pub fn earlier_editions(&self) -> Result<Vec<(Edition, String)>> {
+        let entries = self.entries_after(0)?;
+        let mut contents = std::collections::BTreeSet::new();
+        let mut has_hashed = false;
+        for origin in entries.into_iter().filter_map(|stored| stored.origin) {
+            match origin {
+                Origin::Recorded(content, _) => contents.extend([content]),
+                Origin::Hashed(_) => has_hashed = true,
+            }
+        }
+        let mut editions = Vec::from_iter(has_hashed.then(|| (Edition::First, String::new())));
+        for content in contents {
+            editions.push((self.table(&content, &[])?.edition(), content));
+        }
+        editions.retain(|(edition, _)| *edition < Edition::Present);
+        Ok(editions)
     }
 
     /// The table that `rows` were recorded in.

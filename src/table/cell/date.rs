@@ -85,6 +85,13 @@ fn rearranged(cell: &str) -> Option<String> {
     // Web servers put brackets around it, and JavaScript adds the zone's name.
     let bare = cell.trim_matches(['[', ']']);
     let bare = bare.split_once(" (").map_or(bare, |(before, _)| before);
+    // Brokers add the day that a booking counts from.
+    let bare = bare
+        .split_once(" as of ")
+        .map_or(bare, |(before, _)| before);
+    if let Some(spaced) = spaced_out(bare) {
+        return Some(spaced);
+    }
     // Oracle and Db2: 02-JAN-24 09.52.40.000000 AM.
     let is_dotted = |at: &[u8]| {
         matches!(
@@ -107,7 +114,9 @@ fn rearranged(cell: &str) -> Option<String> {
         return Some(format!("{day} {}", time.replacen('.', ":", 2)));
     }
     let words: Vec<&str> = bare.split_whitespace().collect();
-    let clock = words.iter().position(|word| word.contains(':'))?;
+    let Some(clock) = words.iter().position(|word| word.contains(':')) else {
+        return (bare != cell && !cell.starts_with('[')).then(|| bare.to_owned());
+    };
     let (day, time) = words.split_at(clock);
     Some(match (day, time) {
         // ctime: Tue Jan  2 09:52:40 2024.
@@ -122,6 +131,27 @@ fn rearranged(cell: &str) -> Option<String> {
         }
         _ => bare.to_owned(),
     })
+}
+
+/// A run of 14 digits that a zone shows to be a time, as in `20240304075054.000 GMT` and OFX's `20240304075054[-5:EST]`.
+fn spaced_out(cell: &str) -> Option<String> {
+    let (digits, rest) = cell.split_at_checked(14)?;
+    let zone = rest.trim_start_matches(|c: char| c == '.' || c.is_ascii_digit());
+    if zone.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let fraction = &rest[..rest.len() - zone.len()];
+    let zone = match zone
+        .strip_prefix('[')
+        .map(|inside| inside.split([':', ']']).next())
+    {
+        Some(hours) => format!("{:+03}", hours?.parse::<i32>().ok()?),
+        None => zone.trim().to_owned(),
+    };
+    let [year, month, day, hour, minute, second] =
+        [0..4, 4..6, 6..8, 8..10, 10..12, 12..14].map(|part| &digits[part]);
+    let is_plausible = ("1900".."2100").contains(&year) && parse_zone(&zone)?.is_some();
+    is_plausible.then(|| format!("{year}-{month}-{day} {hour}:{minute}:{second}{fraction} {zone}"))
 }
 
 pub fn parse_date(cell: &str, style: &DateStyle) -> Option<Moment> {
@@ -343,6 +373,7 @@ mod tests {
             "March 8th, 2026",
             "Sun, 8 March 2026",
             "08Mar2026",
+            "08/03/2026 as of 07/03/2026",
             "2026年3月8日",
             "2026-03-08 00:00:00",
             "dimanche 8 mars 2026",
@@ -372,6 +403,8 @@ mod tests {
             "2026-03-08-14.05.00.000000",
             "Sun Mar 08 2026 14:05:00 GMT+0100 (CET)",
             "8 mars 2026 à 14:05",
+            "20260308140500.000 GMT",
+            "20260308140500[-5:EST]",
         ] {
             assert_eq!(
                 seconds(cell),

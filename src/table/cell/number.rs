@@ -1,13 +1,7 @@
 //! Numbers as people write them.
 
-const CURRENCY_SIGNS: &str = "$£€¥₹₩₽₺₪₫฿¢￥円元";
-/// A code comes before any other that it starts with.
-const CURRENCY_CODES: [&str; 50] = [
-    "USD", "EUR", "GBP", "CHF", "JPY", "CNY", "CAD", "AUD", "NZD", "SEK", "NOK", "DKK", "PLN",
-    "CZK", "HUF", "INR", "BRL", "MXN", "ZAR", "US$", "R$", "A$", "C$", "kr.", "kr", "zł", "Kč",
-    "Fr.", "Rs.", "Rs", "RS.", "Rp", "Ft", "lei", "руб.", "HK$", "NZ$", "S$", "SGD", "HKD", "AED",
-    "SAR", "PKR", "NGN", "KES", "RON", "RUB", "KRW", "IDR", "ILS",
-];
+use super::currency::without_currency;
+
 const SIDES: [(&str, Side); 10] = [
     ("dr", Side::Debit),
     ("dr.", Side::Debit),
@@ -105,40 +99,8 @@ pub fn side_of(cell: &str) -> Option<(Side, &str)> {
         })
 }
 
-pub fn is_currency_name(cell: &str) -> bool {
-    CURRENCY_CODES
-        .iter()
-        .any(|code| code.eq_ignore_ascii_case(cell))
-        || (cell.chars().count() == 1 && cell.contains(is_currency))
-}
-
-/// The currency or percent sign that a number is written with, in one spelling.
-pub fn unit_of(cell: &str) -> Option<&str> {
-    let mut words =
-        cell.split(|c: char| c.is_ascii_digit() || c.is_whitespace() || "+-−–(),'’".contains(c));
-    let unit = words.find(|word| {
-        CURRENCY_CODES.contains(word) || word.contains(|c| c == '%' || is_currency(c))
-    })?;
-    Some(match unit.trim_start_matches('.') {
-        "€" => "EUR",
-        "£" => "GBP",
-        "US$" => "USD",
-        other => other,
-    })
-}
-
 fn is_wide(c: char) -> bool {
     ('\u{ff01}'..='\u{ff5e}').contains(&c)
-}
-
-fn is_currency(c: char) -> bool {
-    CURRENCY_SIGNS.contains(c)
-}
-
-fn without_code(text: &str) -> Option<&str> {
-    CURRENCY_CODES
-        .iter()
-        .find_map(|code| text.strip_prefix(code).or_else(|| text.strip_suffix(code)))
 }
 
 fn parse_dressed(cell: &str, decimal: Decimal) -> Option<f64> {
@@ -211,10 +173,7 @@ fn undress(cell: &str) -> Option<(&str, bool)> {
             && text.ends_with(|c: char| c.is_ascii_digit())
         {
             break;
-        } else if let Some(rest) = without_code(text)
-            .or_else(|| text.strip_prefix(is_currency))
-            .or_else(|| text.strip_suffix(|c| c == '%' || is_currency(c)))
-        {
+        } else if let Some(rest) = without_currency(text).or_else(|| text.strip_suffix('%')) {
             text = rest;
         } else {
             break;
@@ -272,6 +231,11 @@ mod tests {
             ("Cr. 5.00", -5.0),
             ("Rs. 1,23,456/-", 123456.0),
             ("CHF 12.-", 12.0),
+            ("-CA$1,104.31", -1104.31),
+            ("RM685.09", 685.09),
+            ("R 1,200", 1200.0),
+            ("12 THB", 12.0),
+            ("CN¥80", 80.0),
         ];
         for (cell, value) in point {
             assert_eq!(parse_number(cell, Decimal::Point), Some(value), "{cell}");
@@ -306,6 +270,9 @@ mod tests {
             "12 H",
             "1.25 s",
             "CR1042",
+            "RM12",
+            "R10.13",
+            "TOP 10",
             ".",
             "$.",
             "2026-03-08",

@@ -6,9 +6,9 @@ use crate::table::body::Body;
 use crate::table::cell::DateStyle;
 use crate::table::lines::Lines;
 use crate::table::records::OpenQuote;
-use crate::table::{Declared, Dialect, Reading, Table, limits};
+use crate::table::{Declared, Dialect, Omission, Reading, Table, limits};
 
-fn statements(text: &str) -> impl Iterator<Item = (&str, u64)> {
+fn statements(text: &str) -> impl Iterator<Item = (&str, u64)> + Clone {
     text.lines()
         .map(str::trim)
         .zip(1..)
@@ -62,6 +62,19 @@ fn parse(text: &str, reading: &Reading) -> Result<Table> {
     let width = names.len();
     let mut body = Body::named(names, reading);
     let mut implied = 0;
+    let first_row = statements
+        .clone()
+        .next()
+        .map_or(u64::MAX, |(_, number)| number);
+    for (line, number) in text.lines().map(str::trim).zip(1..) {
+        if line.is_empty() {
+            body.left_out.add(number..=number, Omission::Empty, "");
+        } else if number < first_row {
+            body.left_out.add(number..=number, Omission::Header, "");
+        } else if line.starts_with('%') {
+            body.left_out.add(number..=number, Omission::Comment, line);
+        }
+    }
     for (line, number) in statements {
         limits::check_line(line.len(), number)?;
         let cells = match line.strip_prefix('{') {
@@ -78,7 +91,10 @@ fn parse(text: &str, reading: &Reading) -> Result<Table> {
         if cells.len() == width {
             body.push_row(&cells, number)?;
         } else {
-            body.refuse(number, format!("line {number} does not have one value for each of the {width} attributes; mend it"))?;
+            let fault = format!(
+                "line {number} does not have one value for each of the {width} attributes; mend it"
+            );
+            body.refuse(number..=number, line, fault)?;
         }
     }
     body.take(Dialect {

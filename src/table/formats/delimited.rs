@@ -8,7 +8,7 @@ use crate::table::cell::is_typed;
 use crate::table::layout::{self, HEAD_RECORDS, Layout, PREAMBLE_LINES};
 use crate::table::lines::Lines;
 use crate::table::records::{OpenQuote, Record, Records};
-use crate::table::{Delimiter, Dialect, Edition, Table, dialect, limits};
+use crate::table::{Delimiter, Dialect, Edition, Omission, Table, dialect, limits};
 use crate::text::folded;
 
 /// Delimited text whose dialect and header have been found.
@@ -18,6 +18,7 @@ pub struct Delimited {
     delimiter: Delimiter,
     quote: u8,
     edition: Edition,
+    has_quoted_lines: bool,
     /// The number of the first line that has not been used.
     line: u64,
     has_begun: bool,
@@ -32,46 +33,38 @@ impl Delimited {
             let records = dialect::sniff(&lines.text, reading.delimiter, skipped, request.edition);
             let is_all = lines.has_ended() || lines.text.len() > limits::LINE_BYTES;
             let mut head = head(records.clone(), is_all)?;
-            if request.edition == Edition::Present && lacks_name_of_row_names(&head, &records) {
+            if request.edition > Edition::First && lacks_name_of_row_names(&head, &records) {
                 head[0].cells.insert(0, "".into());
             }
-            let Some(mut layout) = settle_layout(&head, request, is_all)? else {
+            let Some(layout) = settle_layout(&head, request, is_all)? else {
                 lines.read_more()?;
                 continue;
             };
-            if let Some(count) = preamble {
-                let first = lines.text.trim_start().lines().next().unwrap_or_default();
-                layout.notes.insert(
-                    0,
-                    layout::left_out_above(
-                        count,
-                        &Record {
-                            line: 1,
-                            cells: vec![first.into()],
-                        },
-                    ),
-                );
-            }
             let Records {
                 delimiter,
                 quote,
                 line,
                 rest,
                 edition,
+                has_quoted_lines,
             } = records;
             let used = lines.text.len() - rest.len();
-            lines.text.drain(..used);
             let separator = match delimiter {
                 Delimiter::Byte(byte) => byte,
                 Delimiter::Spaces | Delimiter::Aligned => b',',
             };
-            let body = Body::new(layout, separator, reading);
+            let mut body = Body::new(layout, separator, reading);
+            for (text, line) in lines.text[..used].lines().zip(1..) {
+                body.left_out.add(line..=line, Omission::AboveTable, text);
+            }
+            lines.text.drain(..used);
             return Ok(Self {
                 lines,
                 body,
                 delimiter,
                 quote,
                 edition,
+                has_quoted_lines,
                 line,
                 has_begun: false,
             });
@@ -91,6 +84,7 @@ impl Reader for Delimited {
             delimiter: self.delimiter,
             quote: self.quote,
             edition: self.edition,
+            has_quoted_lines: self.has_quoted_lines,
         };
         self.body.reserve(text.len() + 1);
         match pour(&mut records, &mut self.body) {
@@ -119,12 +113,13 @@ impl Reader for Delimited {
 
 /// The first records that are not blank. Unless the text `is_all`, a quote may still be closed later.
 fn head(records: Records<'_>, is_all: bool) -> Result<Vec<Record<'_>>> {
+    let sees_rules = records.edition < Edition::Present;
     let mut head = Vec::new();
     for record in records {
         match record {
             Err(error) if error.is::<OpenQuote>() && !is_all => break,
             Err(error) => return Err(error),
-            Ok(record) if record.filled() == 0 => {}
+            Ok(record) if record.filled() == 0 || (record.is_ruled() && !sees_rules) => {}
             Ok(record) => head.push(record),
         }
         if head.len() == HEAD_RECORDS {

@@ -12,7 +12,6 @@ mod sheet;
 use anyhow::{Result, ensure};
 
 use super::batches::NoRows;
-
 use super::lines::Lines;
 use super::source::Source;
 use super::{Reading, Table};
@@ -55,10 +54,15 @@ impl From<&Reading> for Request {
 }
 
 /// Whose rules a file is read by.
-#[derive(Clone, Copy, Default, PartialEq)]
+///
+/// A store knows a row by its cells as they were read when it was decided, so a change to the cells or
+/// columns that a file gives must spare the earlier editions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub enum Edition {
-    /// Those of store version 1, which knows a row only by its cells as they were read then.
+    /// Those of the release that wrote store version 1.
     First,
+    /// Those of the release that brought store version 2.
+    Second,
     #[default]
     Present,
 }
@@ -85,7 +89,9 @@ pub fn open(source: Source, request: &Request) -> Result<Box<dyn Reader>> {
     if parquet::recognises(&source.bytes) {
         return Ok(match request.edition {
             Edition::First => one_batch(parquet::first_edition::read(source, &request.reading)?),
-            Edition::Present => Box::new(parquet::Parquet::open(source, request)?),
+            Edition::Second | Edition::Present => {
+                Box::new(parquet::Parquet::open(source, request)?)
+            }
         });
     }
     if excel::recognises(&source.bytes) {
@@ -110,10 +116,8 @@ pub fn open(source: Source, request: &Request) -> Result<Box<dyn Reader>> {
         if markup::recognises(&lines.text) {
             return markup::read(lines, request).map(one_batch);
         }
-        if let Some(format) =
-            logs::recognise(&lines.text).filter(|_| request.edition == Edition::Present)
-        {
-            return Ok(Box::new(logs::Log::open(lines, format, &request.reading)?));
+        if let Some(format) = logs::recognise(&lines.text, request) {
+            return Ok(Box::new(logs::Log::open(lines, format, request)?));
         }
     }
     Ok(Box::new(delimited::Delimited::open(lines, request)?))

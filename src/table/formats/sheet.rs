@@ -9,9 +9,10 @@ use super::Request;
 use crate::fault::bail_usage;
 use crate::note::Note;
 use crate::table::body::Body;
-use crate::table::layout::{self, HEAD_RECORDS, PREAMBLE_LINES};
+use crate::table::cell::{any_number, is_missing};
+use crate::table::layout::{self, HEAD_RECORDS, Layout, PREAMBLE_LINES};
 use crate::table::records::Record;
-use crate::table::{Declared, Dialect, Edition, Table, limits};
+use crate::table::{Declared, Dialect, Edition, Name, Table, limits};
 use crate::text::{clip, counted, folded, listed, suggest};
 
 /// A sheet's rows, collected from its cells within the limits.
@@ -25,6 +26,8 @@ pub struct Sheet {
     pub durations: BTreeSet<usize>,
     /// The column of each formula that was saved without its value.
     pub uncalculated: Vec<usize>,
+    /// The record and the column of each cell that only repeats a merged one above it.
+    merged: Vec<(usize, usize)>,
 }
 
 impl Sheet {
@@ -37,6 +40,7 @@ impl Sheet {
             limit,
             durations: BTreeSet::new(),
             uncalculated: Vec::new(),
+            merged: Vec::new(),
         }
     }
 
@@ -47,10 +51,7 @@ impl Sheet {
             return Ok(());
         }
         if self.records.last().is_none_or(|record| record.line != line) {
-            self.records.push(Record {
-                line,
-                cells: Vec::new(),
-            });
+            self.records.push(Record::on_line(line, Vec::new()));
         }
         self.set(self.records.len() - 1, column, text)
     }
@@ -87,7 +88,11 @@ impl Sheet {
         let end = self
             .records
             .partition_point(|record| record.line <= u64::from(last_row) + 1);
-        (first + 1..end).try_for_each(|record| self.set(record, column, text.to_string()))
+        for record in first + 1..end {
+            self.set(record, column, text.to_string())?;
+            self.merged.push((record, column));
+        }
+        Ok(())
     }
 
     /// Cover sheets have fewer rows of several cells.
@@ -116,24 +121,24 @@ impl Sheet {
         } = self;
         let mut notes = Vec::new();
         let preamble = long_preamble(&records, request);
-        notes.extend(preamble.map(|lines| layout::left_out_above(lines, &records[0])));
-        records.retain(|record| record.line > reading.skip_rows.or(preamble).unwrap_or(0) as u64);
+        let skipped = reading.skip_rows.or(preamble).unwrap_or(0) as u64;
+        let top = records.partition_point(|record| record.line <= skipped);
         ensure!(
-            !records.is_empty(),
+            top < records.len(),
             "sheet {} has no rows; choose another with --sheet",
             clip(&name, 40)
         );
-        let width = records
+        let width = records[top..]
             .iter()
             .map(|record| record.cells.len())
             .max()
             .unwrap_or(0);
         limits::check_cells(width as u64 * records.len() as u64, self.limit)?;
-        for record in &mut records {
+        for record in &mut records[top..] {
             record.cells.resize(width, Cow::Borrowed(""));
         }
         let mut layout = layout::find(
-            &records[..records.len().min(HEAD_RECORDS)],
+            &records[top..records.len().min(top + HEAD_RECORDS)],
             reading.header,
             request.edition,
         );
@@ -145,6 +150,13 @@ impl Sheet {
             )));
         }
         notes.extend(uncalculated_note(&self.uncalculated, &layout.names));
+        if request.edition == Edition::Present {
+            notes.extend(count_merged_amounts_once(
+                &mut records,
+                &self.merged,
+                &layout,
+            ));
+        }
         layout.notes.extend(notes);
         let durations = self
             .durations
@@ -154,9 +166,18 @@ impl Sheet {
             .map(|name| (name.clone(), Declared::Duration))
             .collect();
         let mut body = Body::new(layout, b',', reading);
-        records
-            .into_iter()
-            .try_for_each(|record| body.push(&record))?;
+        let mut next_line = 1;
+        for record in records {
+            if next_line < record.line {
+                body.push(&Record {
+                    line: next_line,
+                    last_line: record.line - 1,
+                    cells: Vec::new(),
+                })?;
+            }
+            body.push(&record)?;
+            next_line = record.line + 1;
+        }
         body.take(Dialect {
             format,
             sheet: Some(name),
@@ -164,6 +185,47 @@ impl Sheet {
             ..Dialect::default()
         })
     }
+}
+
+/// Blanks the repeats of merged cells that are quantities. A merged name or code belongs to each of its rows.
+fn count_merged_amounts_once(
+    records: &mut [Record],
+    merged: &[(usize, usize)],
+    layout: &Layout,
+) -> Option<Note> {
+    let columns: BTreeSet<usize> = merged.iter().map(|&(_, column)| column).collect();
+    let amounts: Vec<usize> = columns
+        .into_iter()
+        .filter(|&column| holds_quantities(records, column, layout))
+        .collect();
+    let mut names = BTreeSet::new();
+    for &(record, column) in merged {
+        if records[record].line >= layout.first_line && amounts.contains(&column) {
+            records[record].cells[column] = Cow::Borrowed("");
+            names.insert(&layout.names[column]);
+        }
+    }
+    (!names.is_empty()).then(|| {
+        Note::general(format!(
+            "a merged figure is counted once, in its first row, in {}",
+            listed(&Vec::from_iter(names), 4)
+        ))
+    })
+}
+
+fn holds_quantities(records: &[Record], column: usize, layout: &Layout) -> bool {
+    let Some(name) = layout.names.get(column).map(|name| Name::new(name)) else {
+        return false;
+    };
+    let cells = records
+        .iter()
+        .filter(|record| record.line >= layout.first_line)
+        .filter_map(|record| record.cells.get(column))
+        .filter(|cell| !is_missing(cell));
+    let (numbers, words): (Vec<_>, Vec<_>) = cells.partition(|cell| any_number(cell).is_some());
+    let are_whole = (numbers.iter()).all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit()));
+    let is_named_so = name.money_rank() > 0 || name.suggests_measure();
+    numbers.len() > words.len() && !name.suggests_code() && (is_named_so || !are_whole)
 }
 
 /// The sheet that a user means by a name or a position from 1.

@@ -1,13 +1,14 @@
 //! Finds the header and the first row of data below whatever a person put above them.
 
+mod lines;
 mod preamble;
 mod spans;
 
-use super::Edition;
 use super::cell::{any_number, is_missing, is_typed};
 use super::records::Record;
+use super::{Edition, Omission};
 use crate::note::Note;
-use crate::text::{clip, counted};
+pub use lines::LineSorter;
 pub use preamble::{PREAMBLE_LINES, header_below_preamble};
 
 /// How many records [`find`] wants to see.
@@ -16,12 +17,19 @@ pub const HEAD_RECORDS: usize = 100;
 const MOST_SUMMARY_RECORDS: usize = 12;
 
 /// Where a table's data starts, and what its columns are called.
+#[derive(Default)]
 pub struct Layout {
     /// As written, or empty strings when there is no header.
     pub names: Vec<String>,
     pub header: bool,
+    /// The lines that name the columns. Any between them and the data are units.
+    header_lines: std::ops::Range<u64>,
     /// Records that start before this line are not data.
     pub first_line: u64,
+    /// Which columns hold numbers or dates, as far as that is known.
+    typed: Vec<bool>,
+    /// The letters of each line above the table.
+    titles: Vec<String>,
     pub notes: Vec<Note>,
 }
 
@@ -30,41 +38,59 @@ struct Head<'a> {
     records: &'a [Record<'a>],
     typed: Vec<bool>,
     usual_filled: usize,
+    edition: Edition,
 }
 
 pub fn find(records: &[Record], header: Option<bool>, edition: Edition) -> Layout {
-    let head = Head::new(records);
-    if edition == Edition::First || header == Some(false) {
-        return find_plain(&head, header);
-    }
-    let (top, mut layout) = if let Some((upper, layout)) = head.two_row_header() {
-        (upper, layout)
+    let head = Head::new(records, edition);
+    let layout = if edition == Edition::First || header == Some(false) {
+        find_plain(&head, header)
+    } else if let Some(layout) = head.two_row_header() {
+        layout
     } else if let Some(top) = head.second_header().or_else(|| head.header_of_dates()) {
-        (top, Layout::under(&records[top]))
+        Layout::under(&records[top])
     } else {
-        return find_plain(&head, header);
+        find_plain(&head, header)
     };
-    layout
-        .notes
-        .extend((top > 0).then(|| left_out_above(top, &records[0])));
-    layout
-}
-
-pub fn left_out_above(lines: usize, first: &Record) -> Note {
-    Note::general(format!(
-        "left out {} above the table, from \"{}\"; --skip-rows sets where it starts",
-        counted(lines, "line"),
-        clip(&first.cells.join(" "), 40)
-    ))
+    let above = records
+        .iter()
+        .take_while(|record| record.line < layout.header_lines.start);
+    Layout {
+        titles: above
+            .map(lines::letters_of)
+            .filter(|letters| letters.len() > 3)
+            .collect(),
+        typed: head.typed,
+        ..layout
+    }
 }
 
 impl Layout {
     pub fn under(header: &Record) -> Self {
         Self {
-            names: header.cells.iter().map(|name| name.to_string()).collect(),
+            header_lines: header.line..header.last_line + 1,
+            first_line: header.last_line + 1,
+            ..Self::named(header.cells.iter().map(|name| name.to_string()).collect())
+        }
+    }
+
+    /// For formats that name their own columns.
+    pub fn named(names: Vec<String>) -> Self {
+        Self {
+            names,
             header: true,
-            first_line: header.line + 1,
-            notes: Vec::new(),
+            ..Self::default()
+        }
+    }
+
+    /// What a line before the first row is.
+    fn omission_above(&self, line: u64) -> Omission {
+        if line < self.header_lines.start {
+            Omission::AboveTable
+        } else if line < self.header_lines.end {
+            Omission::Header
+        } else {
+            Omission::Units
         }
     }
 }
@@ -78,28 +104,21 @@ fn find_plain(head: &Head, header: Option<bool>) -> Layout {
         Some(first) => top < first || head.counts_up(top),
         None => !head.repeats_below(top),
     });
-    let mut notes = Vec::new();
-    if top > 0 {
-        notes.push(left_out_above(top, &records[0]));
-    }
-    let mut first_line = records[top].line;
-    let names = if has_header {
-        first_line += 1;
-        if head.is_units(top + 1) {
-            first_line = records[top + 1].line + 1;
-            notes.push(Note::general(format!(
-                "left out line {}, taken for units or a second header",
-                first_line - 1
-            )));
-        }
-        records[top]
-            .cells
-            .iter()
-            .map(|name| name.to_string())
-            .collect()
+    let mut layout = if has_header {
+        Layout::under(&records[top])
     } else {
-        vec![String::new(); commonest_width(&records[top..])]
+        let line = records[top].line;
+        Layout {
+            names: vec![String::new(); commonest_width(&records[top..])],
+            header_lines: line..line,
+            first_line: line,
+            ..Layout::default()
+        }
     };
+    if has_header && head.is_units(top + 1) {
+        layout.first_line = records[top + 1].last_line + 1;
+    }
+    let notes = &mut layout.notes;
     if header.is_none() && !has_header {
         notes.push(Note::general(
             "no header found, so columns are named by position; pass --header if the first line is one",
@@ -109,16 +128,11 @@ fn find_plain(head: &Head, header: Option<bool>) -> Layout {
             "the first line is taken for a header although it holds numbers; pass --no-header if it is data",
         ));
     }
-    Layout {
-        names,
-        header: has_header,
-        first_line,
-        notes,
-    }
+    layout
 }
 
 impl<'a> Head<'a> {
-    fn new(records: &'a [Record<'a>]) -> Self {
+    fn new(records: &'a [Record<'a>], edition: Edition) -> Self {
         let later = &records[records.len() / 2..];
         let width = later
             .iter()
@@ -132,6 +146,7 @@ impl<'a> Head<'a> {
             records,
             typed: typed.collect(),
             usual_filled: filled[filled.len() / 2],
+            edition,
         }
     }
 
@@ -306,12 +321,13 @@ impl<'a> Head<'a> {
         let Some(record) = self.records.get(index) else {
             return false;
         };
-        let rule = record
-            .cells
-            .iter()
-            .all(|cell| cell.trim().chars().all(|c| "-=:+".contains(c)))
-            && record.cells.iter().any(|cell| cell.trim().len() > 2);
         let (fits, clashes) = self.fit(index);
+        let is_heading = record.filled() == 1
+            && !record.cells[0].trim().is_empty()
+            && !is_bracketed(&record.cells[0]);
+        if is_heading && self.edition == Edition::Present {
+            return false;
+        }
         let mut words: Vec<_> = record
             .cells
             .iter()
@@ -322,11 +338,12 @@ impl<'a> Head<'a> {
         let only_under_numbers = words.len()
             == record.cells.iter().filter(|cell| !is_missing(cell)).count()
             && self.typed.len() >= 3;
-        rule || (fits == 0
-            && clashes > 0
-            && (words.len() >= 2
-                || only_under_numbers
-                || words.iter().all(|(cell, _)| is_bracketed(cell))))
+        record.is_ruled()
+            || (fits == 0
+                && clashes > 0
+                && (words.len() >= 2
+                    || only_under_numbers
+                    || words.iter().all(|(cell, _)| is_bracketed(cell))))
     }
 }
 

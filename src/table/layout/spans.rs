@@ -4,27 +4,35 @@ use foldhash::HashSet;
 
 use super::{Head, Layout, MOST_SUMMARY_RECORDS};
 use crate::note::Note;
+use crate::table::Edition;
+use crate::table::cell::is_typed;
 use crate::table::records::Record;
 
 impl Head<'_> {
-    /// The upper row, and the names that both make.
-    pub(super) fn two_row_header(&self) -> Option<(usize, Layout)> {
+    pub(super) fn two_row_header(&self) -> Option<Layout> {
         let last = self.records.len().min(MOST_SUMMARY_RECORDS);
         let lower = (1..last).find(|&index| self.heads_data(index))?;
         let [above, below] = [lower - 1, lower].map(|index| &self.records[index]);
         if above.line + 1 != below.line || above.is_comment() || !spans(above, below) {
             return None;
         }
+        // A line that describes the file has figures of all sorts, and ends where it likes.
+        let figures = above.cells.iter().filter(|cell| is_typed(cell)).count();
+        let is_description =
+            figures > 0 && figures < above.filled() && above.cells.len() * 2 < below.cells.len();
+        if is_description && self.edition == Edition::Present {
+            return None;
+        }
         let note = Note::general(format!(
             "lines {} and {} name the columns together; --skip-rows {} leaves out the first",
             above.line, below.line, above.line
         ));
-        let layout = Layout {
+        Some(Layout {
             names: joined(above, below),
+            header_lines: above.line..below.last_line + 1,
             notes: vec![note],
             ..Layout::under(below)
-        };
-        Some((lower - 1, layout))
+        })
     }
 }
 

@@ -50,7 +50,7 @@ pub fn collect(
     // A store that is kept beside the files is no part of the table.
     let (tables, others): (Vec<PathBuf>, Vec<PathBuf>) = files
         .into_iter()
-        .partition(|path| is_table_name(path) && !super::is_database(path));
+        .partition(|path| is_table_name(path) && !is_hidden(path) && !super::is_database(path));
     ensure!(
         !tables.is_empty(),
         "the folder {} holds no file that is named as a table; name the files themselves",
@@ -64,14 +64,30 @@ pub fn collect(
     let names: Vec<String> = others.iter().map(|path| file_name(path)).collect();
     Ok((!names.is_empty()).then(|| {
         Note::general(format!(
-            "left out {} in the folder: {}; name a file to read it",
-            counted(names.len(), "other file"),
-            listed(&names, 4)
+            "left out {} in the folder: {}; name one to read it",
+            counted(names.len(), "other item"),
+            listed(&names, 20)
         ))
     }))
 }
 
-/// Passes over what programs keep for themselves, such as `_SUCCESS`, `.crc` and Excel's locks.
+/// Whether a name marks a file or folder as a program's own. People also start a table's name with `_`.
+fn is_hidden(path: &Path) -> bool {
+    let name = file_name(path);
+    let is_table = path.is_file() && is_table_name(path) && !name.ends_with(".json");
+    name.starts_with(['.', '~']) || (name.starts_with('_') && !name.contains('=') && !is_table)
+}
+
+/// Whether something certainly holds no rows, as `_SUCCESS`, `.crc` and Excel's locks do not.
+fn is_clutter(path: &Path) -> bool {
+    let name = file_name(path);
+    let is_companion =
+        name.starts_with("._") || name.starts_with("~$") || name.starts_with(".~lock");
+    let may_hold_rows = is_table_name(path) || (path.is_dir() && name.starts_with('_'));
+    is_companion || (is_hidden(path) && !may_hold_rows)
+}
+
+/// Lists the files in and below a folder, and the hidden folders that are not entered.
 fn walk(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
     ensure!(
         depth < MOST_DEPTH,
@@ -88,11 +104,11 @@ fn walk(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
             name != "_delta_log",
             "it is a Delta table, whose files include deleted rows; export it as plain Parquet"
         );
-        if name.starts_with(['.', '~']) || (name.starts_with('_') && !name.contains('=')) {
+        if is_clutter(&path) {
             continue;
-        } else if path.is_dir() {
+        } else if path.is_dir() && !is_hidden(&path) {
             walk(&path, depth + 1, files)?;
-        } else if path.is_file() {
+        } else if path.is_file() || path.is_dir() || path.is_symlink() {
             files.push(path);
         }
     }

@@ -5,6 +5,7 @@ mod folder;
 mod postgres;
 mod several;
 mod sqlite;
+mod sqlite_math;
 
 use std::path::{Path, PathBuf};
 
@@ -15,9 +16,9 @@ use super::source::{Source, display_name, is_stdin, read_bytes};
 use super::{Request, Table};
 use crate::fault::bail_usage;
 use crate::note::Note;
+use crate::secret::without_password;
 use crate::text::{counted, folded, shell_word};
 pub use folder::is_table_name;
-pub use postgres::without_password;
 pub use several::FILE_COLUMN;
 pub use sqlite::MARK as SQLITE_MARK;
 
@@ -70,6 +71,15 @@ pub struct Input {
 
 pub fn is_database(path: &Path) -> bool {
     postgres::is_url(path) || sqlite::recognises(path)
+}
+
+/// A table's name with the URL of a server in its one spelling.
+pub fn present_form(name: &str) -> String {
+    let (url, selection) = name.split_at(name.find(" + ").unwrap_or(name.len()));
+    match postgres::canonical(url) {
+        Some(url) => url + &selection.replacen("table public.", "table ", 1),
+        None => name.to_owned(),
+    }
 }
 
 impl From<&Path> for Location {
@@ -131,15 +141,11 @@ impl Location {
         }
     }
 
-    /// The same however the table is named, so that it finds its store again.
-    pub fn full_name(&self) -> String {
+    /// What its store is known by: its full paths, or its URL as typed. See [`present_form`].
+    pub fn spelled_name(&self) -> String {
         let whole = |path: &PathBuf| {
-            without_password(
-                &path
-                    .canonicalize()
-                    .unwrap_or_else(|_| path.clone())
-                    .to_string_lossy(),
-            )
+            let path = path.canonicalize().unwrap_or_else(|_| path.clone());
+            without_password(&path.to_string_lossy())
         };
         let mut names: Vec<String> = self.paths.iter().map(whole).collect();
         names.sort();
@@ -335,7 +341,7 @@ impl Input {
     fn open(mut self, request: &Request) -> Result<Batches> {
         if self.is_several {
             return Ok(Batches::new(
-                Box::new(several::Several::new(self, request)),
+                Box::new(several::Several::open(self, request)?),
                 request,
             ));
         }

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::Selection;
 use super::database::{Feed, Outlet, choose_table, quoted};
@@ -46,9 +47,41 @@ pub fn open(path: PathBuf, selection: Option<Selection>) -> Result<Feed> {
 
 fn connect(path: &Path) -> Result<Connection> {
     // From the root, so that no name is taken for a URI.
-    let connection =
-        Connection::open_with_flags(std::path::absolute(path)?, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    let path = path.canonicalize()?;
+    let mut connection = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    let first_read = connection.query_row("PRAGMA schema_version", [], |_| Ok(()));
+    if let Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen) =
+        first_read.err().and_then(|error| error.sqlite_error_code())
+    {
+        connection = connect_without_locks(&path)?;
+    }
     connection.execute_batch("PRAGMA query_only = ON; PRAGMA trusted_schema = OFF")?;
+    super::sqlite_math::register(&connection)?;
+    Ok(connection)
+}
+
+/// For a database in WAL mode whose folder is read-only, so that the files that readers share cannot be made.
+/// That they are missing also shows that nobody is writing to it.
+fn connect_without_locks(path: &Path) -> Result<Connection> {
+    let beside = |ending: &str| {
+        let mut name = path.as_os_str().to_owned();
+        name.push(ending);
+        PathBuf::from(name).exists()
+    };
+    anyhow::ensure!(
+        !beside("-journal") && !beside("-shm"),
+        "its journal cannot be used where it is; copy the database and the files beside it to a folder that you can write to"
+    );
+    // A log that was left behind holds the latest rows, and `immutable` would pass over it.
+    let mode = if beside("-wal") {
+        "vfs=unix-none"
+    } else {
+        "immutable=1"
+    };
+    let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
+    let connection = Connection::open_with_flags(format!("file:{name}?{mode}"), flags)?;
+    connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE")?;
     Ok(connection)
 }
 

@@ -203,3 +203,96 @@ proptest! {
         prop_assert!((cell::parse_duration(&cell::written_duration(seconds)).unwrap() - seconds).abs() < 1e-6);
     }
 }
+
+pub const SYSLOG: &str = "Mar  4 02:04:15 cedar cron[6821]: job 5 finished
+2026-03-04T02:39:30.25+01:00 birch kernel: eth0: link up
+Mar  4 03:03:42 cedar last message repeated 2 times
+Mar  4 03:04:00 ash postfix/smtpd[7]: lost \"it\"
+";
+
+pub const LOGFMT: &str = r#"at=2026-03-04T00:26:11Z msg="said \"no\"" took_ms=110
+at=2026-03-04T01:33:51Z msg= took_ms=118 user=bo cached
+"#;
+
+pub const W3C: &str = "#Version: 1.0
+#Fields: date time c-ip sc-status
+2026-03-04 00:08:39 192.0.2.15 200
+#Fields: date time sc-status cs-username c-ip
+2026-03-04 01:34:34 404 \"Ann Lee\" -
+";
+
+#[test]
+fn system_logs_have_a_time_a_host_a_program_and_a_message() {
+    let read = table(SYSLOG);
+    assert_eq!(read.names, ["time", "host", "program", "pid", "message"]);
+    assert_eq!(
+        rows(&read)[0],
+        ["Mar  4 02:04:15", "cedar", "cron", "6821", "job 5 finished"]
+    );
+    assert_eq!(rows(&read)[1][2..], ["kernel", "", "eth0: link up"]);
+    assert_eq!(
+        rows(&read)[2][2..],
+        ["", "", "last message repeated 2 times"]
+    );
+    let structured = table("<34>1 2026-03-04T02:04:15Z ash su - - - it failed\n");
+    assert_eq!(
+        rows(&structured)[0],
+        ["34", "2026-03-04T02:04:15Z", "ash", "su", "", "it failed"]
+    );
+}
+
+#[test]
+fn a_field_counts_on_whichever_line_it_first_appears() {
+    let read = table(LOGFMT);
+    assert_eq!(read.names, ["at", "msg", "took_ms", "user", "text"]);
+    assert_eq!(rows(&read)[0][1], "said \"no\"");
+    assert_eq!(rows(&read)[1][1..], ["", "118", "bo", "cached"]);
+
+    let read = table(W3C);
+    assert_eq!(
+        read.names,
+        ["date", "time", "c-ip", "sc-status", "cs-username"]
+    );
+    assert_eq!(rows(&read)[1][2..], ["", "404", "Ann Lee"]);
+
+    let common = "192.0.2.1 - - [04/Mar/2026:00:08:39 +0000] \"GET / HTTP/1.1\" 200 5";
+    let read = table(format!("{common}\n").repeat(300) + common + " \"-\" \"curl\" 0.25\n");
+    assert_eq!(rows(&read)[300][9..], ["-", "curl", "0.25"]);
+}
+
+#[test]
+fn any_user_name_stays_in_its_column() {
+    for user in [
+        "Ann Lee",
+        "ann [admin]",
+        "- x",
+        "a - b",
+        "",
+        "\"\"",
+        "[04/Mar/2020:00:00:00 +0000] x",
+    ] {
+        let read = table(format!(
+            "192.0.2.1 - {user} [04/Mar/2026:00:08:39 +0000] \"GET / HTTP/1.1\" 200 5\n"
+        ));
+        assert_eq!(
+            rows(&read)[0][..4],
+            ["192.0.2.1", "-", user, "04/Mar/2026:00:08:39 +0000"]
+        );
+    }
+}
+
+#[test]
+fn a_merged_amount_counts_once_and_a_merged_code_belongs_to_each_row() {
+    let order = |number: u32| {
+        format!("<tr><td rowspan=2>{number}<td>bolts<td rowspan=2>{number}5<tr><td>nuts")
+    };
+    let read = table(format!(
+        "<table><tr><td>order<td>item<td>amount{}{}</table>",
+        order(71),
+        order(72)
+    ));
+    assert_eq!(
+        rows(&read)[..2],
+        [["71", "bolts", "715"], ["71", "nuts", ""]]
+    );
+}

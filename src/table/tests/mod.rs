@@ -1,3 +1,4 @@
+mod accounting;
 mod formats;
 mod reports;
 
@@ -51,7 +52,7 @@ fn codes_and_long_ids_stay_as_written() {
 fn columns_of_one_name_are_both_kept() {
     let read = table("a,A,a_2,a\n1,2,3,4\n5,6,7,9\n");
     assert_eq!(read.names, ["a", "A_3", "a_2", "a_4"]);
-    assert!(read.notes[0].contains("told apart"));
+    assert!(read.notes()[0].contains("told apart"));
 }
 
 #[test]
@@ -73,13 +74,13 @@ fn what_surrounds_the_data_is_left_out_with_notes() {
         "comment",
         "repeated header",
         "unnamed column",
-        "a total",
-        "a footnote",
+        "1 total",
+        "1 footnote",
     ] {
         assert!(
-            read.notes.iter().any(|note| note.contains(word)),
+            read.notes().iter().any(|note| note.contains(word)),
             "{word}: {:?}",
-            read.notes
+            read.notes()
         );
     }
 }
@@ -357,6 +358,9 @@ fn a_stream_is_read_as_the_whole_file_is() {
         (ARFF.as_bytes(), 3),
         (formats::WEB_LOG.as_bytes(), 3),
         (formats::ZEEK.as_bytes(), 2),
+        (formats::SYSLOG.as_bytes(), 4),
+        (formats::LOGFMT.as_bytes(), 2),
+        (formats::W3C.as_bytes(), 2),
     ];
     for (index, (bytes, count)) in inputs.into_iter().enumerate() {
         let whole = table(bytes);
@@ -434,6 +438,10 @@ fn mutated_files_are_read_or_refused_without_a_panic() {
         ARFF,
         formats::WEB_LOG,
         formats::ZEEK,
+        formats::SYSLOG,
+        formats::LOGFMT,
+        formats::W3C,
+        accounting::BOXED,
         formats::HTML,
         formats::BY_COLUMN,
         formats::SPLIT,

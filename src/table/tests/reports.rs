@@ -20,7 +20,7 @@ fn read_with(text: &str, reading: Reading) -> Table {
 }
 
 fn says(table: &Table, words: &str) -> bool {
-    table.notes.iter().any(|note| note.contains(words))
+    table.notes().iter().any(|note| note.contains(words))
 }
 
 fn readings(count: usize) -> String {
@@ -152,9 +152,9 @@ fn bad_lines_are_left_out_only_on_request_and_are_listed() {
             },
         );
         assert!(
-            read.rows() == 3 && says(&read, "1 bad line: 3"),
+            read.rows() == 3 && says(&read, "1 bad line, on line 3"),
             "{:?}",
-            read.notes
+            read.notes()
         );
     }
 }

@@ -2,29 +2,12 @@
 
 use anyhow::Result;
 
-use super::{Profile, is_blank, quoted};
-use crate::note::Note;
-use crate::table::Table;
+use super::labels::{Wording, wording};
+use super::{Profile, is_blank};
 use crate::table::cell::{is_missing, is_typed};
-use crate::text::folded;
+use crate::table::{Omission, Table};
 
 const MOST_FOOTER_ROWS: usize = 10;
-const TOTAL_WORDS: [&str; 14] = [
-    "total",
-    "totals",
-    "grand total",
-    "sum",
-    "summe",
-    "gesamt",
-    "gesamtsumme",
-    "totaal",
-    "totale",
-    "total général",
-    "suma",
-    "итого",
-    "合計",
-    "合计",
-];
 
 /// Holds back the rows that would be a footer if the table ended with them.
 #[derive(Default)]
@@ -44,18 +27,14 @@ impl Footer {
         };
         let mut end = table.rows();
         while end > passed_on.max(2) && table.rows() - end < MOST_FOOTER_ROWS {
-            let kind = match end - 1 {
-                row if is_footnote(&table, row, profile) => "a footnote",
-                row if is_closing_total(&table, row, profile) => "a total",
+            let omission = match end - 1 {
+                row if is_footnote(&table, row, profile) => Omission::Footnote,
+                row if is_closing_total(&table, row, profile) => Omission::Total,
                 _ => break,
             };
             end -= 1;
             if is_last {
-                table.notes.push(Note::general(format!(
-                    "left out line {}, taken for {kind}: {}; --keep-totals overrides",
-                    table.line(end),
-                    quoted(&table, end)
-                )));
+                table.leave_out(&[end], omission);
             }
         }
         if !is_last {
@@ -65,6 +44,7 @@ impl Footer {
         let rows = table.slice(passed_on..end);
         Ok(Table {
             notes: table.notes,
+            left_out: table.left_out,
             ..rows
         })
     }
@@ -80,8 +60,11 @@ fn is_closing_total(table: &Table, row: usize, profile: &Profile) -> bool {
         profile.is_usually_filled(column)
             && (is_blank(cell) || (profile.is_typed(column) && !is_typed(cell)))
     });
-    is_sparse
-        && matches!(words[..], [word] if TOTAL_WORDS.contains(&folded(word).trim_end_matches([':', ' '])))
+    let has_date = table
+        .row(row)
+        .enumerate()
+        .any(|(column, cell)| profile.holds_dates(column) && is_typed(cell));
+    is_sparse && !has_date && words.len() == 1 && wording(words.into_iter()) == Wording::OnlyTotal
 }
 
 /// Words from the first cell on, and nothing of what the columns hold.

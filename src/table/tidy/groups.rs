@@ -6,7 +6,7 @@ use polars::prelude::{NewChunkedArray, StringChunked};
 
 use super::{Profile, is_blank};
 use crate::note::Note;
-use crate::table::Table;
+use crate::table::{Omission, Table};
 use crate::text::{folded, listed};
 
 const TELLING_ROWS: usize = 2000;
@@ -37,6 +37,7 @@ impl Groups {
         let headings: Vec<usize> = (0..batch.rows())
             .filter(|&row| batch.row(row).skip(levels).all(is_blank))
             .collect();
+        batch.leave_out(&headings, Omission::GroupHeading);
         for (column, latest) in latest.iter_mut().enumerate() {
             let mut name = latest.as_str();
             let names = batch.column(column).map(|cell| {

@@ -58,7 +58,7 @@ impl Backend {
     }
 
     pub(super) fn add_rule(&mut self, rule: Rule) -> Result<String> {
-        self.review.add_rules(std::slice::from_ref(&rule))?;
+        let kept = self.review.add_rules(&[rule])?;
         while self.listing.widen().is_some() {}
         self.listing.run_past_flags(&self.review);
         self.publish(Then::Top, None)?;
@@ -66,7 +66,7 @@ impl Backend {
             .review
             .rules()
             .iter()
-            .find(|applied| applied.kept.rule == rule);
+            .find(|applied| kept.contains(&applied.kept.rule));
         let effect = applied.map_or("is kept".into(), |applied| applied.effect());
         Ok(format!("The rule {effect}; the Findings view lists it"))
     }

@@ -83,6 +83,23 @@ impl Backend {
         }
     }
 
+    /// The notes, and then the lines that were left out.
+    fn notes(&self) -> Vec<String> {
+        const MOST_LINES: usize = 300;
+        let mut notes = note::texts(&[self.review.notes(), self.opened.notes.clone()].concat());
+        let left_out = &self.review.analysis().frame().table.left_out;
+        notes.extend(
+            left_out
+                .most_telling(MOST_LINES)
+                .iter()
+                .map(|lines| format!("not a row: {lines}")),
+        );
+        if left_out.all().len() > MOST_LINES {
+            notes.push("mad inspect lists the other lines that are not rows".into());
+        }
+        notes
+    }
+
     pub fn reply(&self, reply: Reply) {
         // The screen is gone only when we are quitting.
         self.events.send(Event::Reply(reply)).ok();
@@ -345,7 +362,7 @@ impl Backend {
             filter: self.listing.filter().clone(),
             order: self.listing.order,
             unit: self.listing.unit(),
-            notes: note::texts(&[review.notes(), self.opened.notes.clone()].concat()),
+            notes: self.notes(),
             facts: self.facts.clone(),
             overview: Overview::new(review),
             queue,
@@ -368,9 +385,15 @@ impl Backend {
 /// How much a filter takes, in words. One that takes nothing is refused.
 fn count_entries(review: &Review, filter: &Filter, unit: Unit) -> Result<String> {
     let rows = review.queue(filter, Order::Score, Unit::Rows).len();
-    ensure!(rows > 0, "no rows for {}", clip(&filter.name, 40));
-    Ok(match review.queue(filter, Order::Score, unit).len() {
+    let remarks: String = filter
+        .remarks
+        .iter()
+        .map(|remark| format!("; {remark}"))
+        .collect();
+    ensure!(rows > 0, "no rows for {}{remarks}", clip(&filter.name, 40));
+    let count = match review.queue(filter, Order::Score, unit).len() {
         entries if entries == rows => counted(rows, "row"),
         entries => format!("{} in {}", counted(rows, "row"), counted(entries, "case")),
-    })
+    };
+    Ok(count + &remarks)
 }

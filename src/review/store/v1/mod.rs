@@ -57,57 +57,6 @@ pub struct Found {
     pub is_verified: bool,
 }
 
-/// A table as version 1 read its file, and where each of those rows is now.
-pub struct FirstReading {
-    table: Table,
-    /// `None` for a row that has turned out to be none, such as a subtotal.
-    rows_now: Vec<Option<usize>>,
-}
-
-impl FirstReading {
-    pub fn new(table: Table, now: &Table) -> Self {
-        let rows: HashMap<_, usize> = origins(now).into_iter().zip(0..).collect();
-        let rows_now = origins(&table)
-            .iter()
-            .map(|origin| rows.get(origin).copied())
-            .collect();
-        Self { table, rows_now }
-    }
-
-    /// Replaces what was `found` in the present table wherever the entry's very cells are here.
-    pub fn correct(&self, found: &mut [Found], entries: &[&Hashed], date_format: Option<&str>) {
-        for (found, then) in found
-            .iter_mut()
-            .zip(locate(&self.table, entries, None, date_format))
-        {
-            if let Place::At(row) = then.place {
-                *found = Found {
-                    place: self.rows_now[row].map_or(Place::Gone, Place::At),
-                    is_verified: true,
-                };
-            }
-        }
-    }
-}
-
-/// Each row's file, its line, and how many rows come before it on that line.
-fn origins(table: &Table) -> Vec<(&str, u64, usize)> {
-    let files = table.dialect.files.and(table.named(FILE_COLUMN));
-    let mut origins: Vec<(&str, u64, usize)> = Vec::new();
-    for row in 0..table.rows() {
-        let (file, line) = (
-            files.map_or("", |column| table.cell(row, column)),
-            table.line(row),
-        );
-        let before = origins
-            .last()
-            .filter(|last| (last.0, last.1) == (file, line))
-            .map_or(0, |last| last.2 + 1);
-        origins.push((file, line, before));
-    }
-    origins
-}
-
 /// How one column was read.
 #[derive(Clone, PartialEq)]
 struct Notation {

@@ -12,11 +12,11 @@ use serde_json::value::RawValue;
 
 use super::{Reader, Request};
 use crate::note::Note;
-use crate::table::body::{Body, bad_lines_note};
+use crate::table::body::Body;
 use crate::table::layout::HEAD_RECORDS;
 use crate::table::lines::Lines;
 use crate::table::records::starts_comment;
-use crate::table::{Dialect, Table, limits};
+use crate::table::{Dialect, LeftOut, Omission, Table, limits};
 use crate::text::{clip, folded, grouped};
 
 /// An object's members in order, with their values left unparsed.
@@ -125,18 +125,26 @@ impl Json {
         })
     }
 
-    /// The text with each line that is no object emptied, and a note of those.
-    fn without_bad_lines(&self, text: &str) -> (String, Option<Note>) {
+    /// Lists the lines that hold no row. If bad lines are to be left out, the text comes back without them.
+    fn sort_lines(&self, text: String, left_out: &mut LeftOut) -> String {
+        let skips_bad_lines = self.request.reading.skip_bad_lines;
+        let is_object = |line: &str| {
+            standardised(line).is_ok_and(|line| serde_json::from_str::<Members>(&line).is_ok())
+        };
         let mut kept = String::new();
-        let mut bad = Vec::new();
-        for (text, line) in text.lines().zip(self.line..) {
-            let is_sound = standardised(text).is_ok_and(|text| {
-                text.trim().is_empty() || serde_json::from_str::<Members>(&text).is_ok()
-            });
-            kept.extend([if is_sound { text } else { "" }, "\n"]);
-            bad.extend((!is_sound).then_some(line));
+        for (line, number) in text.lines().map(str::trim).zip(self.line..) {
+            if line.is_empty() {
+                left_out.add(number..=number, Omission::Empty, "");
+            } else if starts_comment(line) {
+                left_out.add(number..=number, Omission::Comment, line);
+            } else if skips_bad_lines && !is_object(line) {
+                left_out.add(number..=number, Omission::Bad, line);
+            } else if skips_bad_lines {
+                kept.push_str(line);
+            }
+            kept.push('\n');
         }
-        (kept, bad_lines_note(&bad))
+        if skips_bad_lines { kept } else { text }
     }
 
     /// The values that are rows: those of the text, or those in its one array.
@@ -266,10 +274,9 @@ impl Reader for Json {
         }
         let mut arrived = std::mem::take(&mut self.lines.text);
         let mut notes = Vec::new();
-        if self.request.reading.skip_bad_lines && (self.is_by_line || self.request.is_json_lines) {
-            let (kept, note) = self.without_bad_lines(&arrived);
-            arrived = kept;
-            notes.extend(note);
+        let mut left_out = LeftOut::default();
+        if self.is_by_line || self.request.is_json_lines {
+            arrived = self.sort_lines(arrived, &mut left_out);
         }
         let text = standardised(&arrived)?;
         let (values, used) =
@@ -286,6 +293,7 @@ impl Reader for Json {
         };
         let batch = Table {
             notes,
+            left_out,
             ..self.table(&names, &columns, &rows)?
         };
         self.names = Some(names);

@@ -1,18 +1,24 @@
 //! Logs, in which each line is one row of known columns.
 
+mod logfmt;
+mod syslog;
+mod w3c;
 mod web;
 mod zeek;
 
+use std::borrow::Cow;
+
 use anyhow::Result;
 
-use super::Reader;
+use super::{Edition, Reader, Request};
 use crate::table::body::Body;
 use crate::table::lines::Lines;
-use crate::table::{Declared, Dialect, Reading, Table, limits};
+use crate::table::{Declared, Dialect, Omission, Table, limits};
 
 /// What one line of a log is.
 pub enum Line<'a> {
-    Row(Vec<&'a str>),
+    /// Its cells, each after its column's name.
+    Row(Vec<(&'a str, Cow<'a, str>)>),
     Remark,
     /// With what is wrong, to follow the words "line 7".
     Bad(&'static str),
@@ -22,35 +28,59 @@ pub enum Line<'a> {
 pub trait Format {
     fn name(&self) -> &'static str;
 
-    /// The columns, if the log's first lines have shown them yet.
-    fn columns(&mut self, head: &str) -> Option<Vec<(String, Option<Declared>)>>;
+    /// The columns that the lines so far have, in order, if they have shown any yet.
+    fn columns(&self, text: &str) -> Option<Vec<String>>;
 
-    fn parse<'a>(&self, line: &'a str) -> Line<'a>;
+    /// What a column holds, where its cells might suggest something else.
+    fn declared(&self, text: &str, column: &str) -> Option<Declared>;
+
+    /// A header line may change how later lines are read.
+    fn parse<'a>(&'a mut self, line: &'a str) -> Line<'a>;
 }
 
-pub fn recognise(text: &str) -> Option<Box<dyn Format>> {
-    match () {
-        _ if zeek::recognises(text) => Some(Box::new(zeek::Zeek::default())),
-        _ if web::recognises(text) => Some(Box::new(web::Web::default())),
-        _ => None,
-    }
+pub fn recognise(text: &str, request: &Request) -> Option<Box<dyn Format>> {
+    // A model that was fitted on such a log as plain columns goes on reading it so.
+    let is_known = |format: &dyn Format| {
+        let (expected, columns) = (&request.expected.names, format.columns(text));
+        expected.is_empty()
+            || columns.is_none_or(|columns| columns.iter().any(|name| expected.contains(name)))
+    };
+    let format: Box<dyn Format> = match request.edition {
+        Edition::First => return None,
+        _ if zeek::recognises(text) => return Some(Box::new(zeek::Zeek::default())),
+        _ if web::recognises(text) && !syslog::recognises(text) => return Some(Box::new(web::Web)),
+        Edition::Second => return None,
+        _ if w3c::recognises(text) => Box::new(w3c::W3c::default()),
+        _ if syslog::recognises(text) => Box::new(syslog::Syslog),
+        _ if logfmt::recognises(text) => Box::new(logfmt::Logfmt),
+        _ => return None,
+    };
+    is_known(format.as_ref()).then_some(format)
+}
+
+/// The first lines that say something. A rotated log may begin in the middle of one.
+fn first_lines(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().filter(|line| !line.trim().is_empty()).take(2)
 }
 
 /// A log whose columns are known.
 pub struct Log {
     lines: Lines,
     format: Box<dyn Format>,
+    /// Each column's position, by its name.
+    places: foldhash::HashMap<String, usize>,
     body: Body,
     dialect: Dialect,
+    limit: u64,
     lines_used: u64,
     has_begun: bool,
 }
 
 impl Log {
-    pub fn open(mut lines: Lines, mut format: Box<dyn Format>, reading: &Reading) -> Result<Self> {
-        let columns = loop {
-            if let Some(columns) = format.columns(&lines.text) {
-                break columns;
+    pub fn open(mut lines: Lines, format: Box<dyn Format>, request: &Request) -> Result<Self> {
+        let mut names = loop {
+            if let Some(names) = format.columns(&lines.text) {
+                break names;
             }
             anyhow::ensure!(
                 !lines.has_ended(),
@@ -59,24 +89,64 @@ impl Log {
             limits::check_line(lines.text.len(), 1)?;
             lines.read_more()?;
         };
-        limits::check_columns(columns.len())?;
-        let names = columns.iter().map(|(name, _)| name.clone()).collect();
-        let declared = columns
-            .into_iter()
-            .filter_map(|(name, declared)| Some((name, declared?)))
+        // A field that a model knows may first appear in lines that have not arrived.
+        if !lines.has_ended() {
+            let later = request
+                .expected
+                .names
+                .iter()
+                .filter(|name| !names.contains(name));
+            names.extend(later.cloned().collect::<Vec<_>>());
+        }
+        limits::check_columns(names.len())?;
+        let declared = names
+            .iter()
+            .filter_map(|name| Some((name.clone(), format.declared(&lines.text, name)?)))
             .collect();
         Ok(Self {
             lines,
-            body: Body::named(names, reading),
+            places: names.iter().cloned().zip(0..).collect(),
+            body: Body::named(names, &request.reading),
             dialect: Dialect {
                 format: format.name(),
                 declared,
                 ..Dialect::default()
             },
             format,
+            limit: limits::unpacked_bytes(&request.reading),
             lines_used: 0,
             has_begun: false,
         })
+    }
+
+    /// Returns how many cells the line leaves blank.
+    fn push(&mut self, text: &str, line: u64) -> Result<usize> {
+        if text.trim().is_empty() {
+            self.body.left_out.add(line..=line, Omission::Empty, "");
+            return Ok(0);
+        }
+        match self.format.parse(text) {
+            Line::Row(named) => {
+                let blanks = self.places.len().saturating_sub(named.len());
+                let mut cells = vec![Cow::Borrowed(""); self.places.len()];
+                for (name, cell) in named {
+                    match self.places.get(name) {
+                        Some(&place) if cells[place].is_empty() => cells[place] = cell,
+                        // A field that is given twice keeps both values.
+                        Some(&place) => cells[place] = format!("{} {cell}", cells[place]).into(),
+                        None => {}
+                    }
+                }
+                self.body.push_row(&cells, line)?;
+                return Ok(blanks);
+            }
+            Line::Remark => self.body.left_out.add(line..=line, Omission::Comment, text),
+            Line::Bad(fault) => {
+                let fault = format!("line {line} {fault}; mend it");
+                self.body.refuse(line..=line, text, fault)?
+            }
+        }
+        Ok(0)
     }
 }
 
@@ -85,17 +155,12 @@ impl Reader for Log {
         if std::mem::replace(&mut self.has_begun, true) {
             self.lines.read_more()?;
         }
+        let mut blanks = 0;
         for text in std::mem::take(&mut self.lines.text).lines() {
             self.lines_used += 1;
-            let line = self.lines_used;
-            limits::check_line(text.len(), line)?;
-            match self.format.parse(text) {
-                Line::Row(cells) => self.body.push_row(&cells, line)?,
-                Line::Bad(fault) if !text.trim().is_empty() => self
-                    .body
-                    .refuse(line, format!("line {line} {fault}; mend it"))?,
-                Line::Bad(_) | Line::Remark => {}
-            }
+            limits::check_line(text.len(), self.lines_used)?;
+            blanks += self.push(text, self.lines_used)? as u64;
+            limits::check_cells(blanks, self.limit)?;
         }
         let batch = self.body.take(self.dialect.clone())?;
         Ok(self.lines.stamp(batch))
@@ -104,4 +169,34 @@ impl Reader for Log {
     fn has_ended(&self) -> bool {
         self.has_begun && self.lines.has_ended()
     }
+}
+
+/// Each name once, where it first comes.
+fn distinct<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut seen = foldhash::HashSet::default();
+    names
+        .filter(|&name| seen.insert(name))
+        .map(str::to_owned)
+        .collect()
+}
+
+/// Takes a word off the front.
+fn word<'a>(rest: &mut &'a str) -> Option<&'a str> {
+    let text = rest.trim_start();
+    let (word, after) = text.split_once(' ').unwrap_or((text, ""));
+    *rest = after;
+    (!word.is_empty()).then_some(word)
+}
+
+/// Takes a quoted field off the front, with its escapes as they were written.
+fn quoted<'a>(rest: &mut &'a str) -> Option<&'a str> {
+    let inside = rest.trim_start().strip_prefix('"')?;
+    let mut is_escaped = false;
+    let end = inside.bytes().position(|byte| {
+        let is_end = byte == b'"' && !is_escaped;
+        is_escaped = byte == b'\\' && !is_escaped;
+        is_end
+    })?;
+    *rest = &inside[end + 1..];
+    Some(&inside[..end])
 }

@@ -1,21 +1,15 @@
 //! Web servers' logs in the common and combined formats.
 
-use super::{Format, Line};
+use super::{Format, Line, first_lines, quoted, word};
 use crate::table::Declared;
 use crate::table::cell::is_typed;
 
 const COMMON: [&str; 9] = [
     "client", "identity", "user", "time", "method", "path", "protocol", "status", "size",
 ];
-const TELLING_LINES: usize = 100;
+const COMBINED: [&str; 2] = ["referrer", "agent"];
 
-/// Which of the optional fields a log has.
-#[derive(Default)]
-pub struct Web {
-    has_site: bool,
-    is_combined: bool,
-    has_more: bool,
-}
+pub struct Web;
 
 /// One request.
 struct Entry<'a> {
@@ -27,11 +21,7 @@ struct Entry<'a> {
 }
 
 pub fn recognises(text: &str) -> bool {
-    // A rotated log may begin in the middle of a line.
-    text.lines()
-        .filter(|line| !line.trim().is_empty())
-        .take(2)
-        .any(|line| Entry::parse(line).is_some())
+    first_lines(text).any(|line| Entry::parse(line).is_some())
 }
 
 impl Format for Web {
@@ -39,61 +29,48 @@ impl Format for Web {
         "web log"
     }
 
-    fn columns(&mut self, head: &str) -> Option<Vec<(String, Option<Declared>)>> {
-        for entry in head.lines().take(TELLING_LINES).filter_map(Entry::parse) {
-            self.has_site |= entry.site.is_some();
-            self.is_combined |= entry.referrer_and_agent.is_some();
-            self.has_more |= !entry.more.is_empty();
+    fn columns(&self, text: &str) -> Option<Vec<String>> {
+        let [mut has_site, mut is_combined, mut has_more] = [false; 3];
+        for entry in text.lines().filter_map(Entry::parse) {
+            has_site |= entry.site.is_some();
+            is_combined |= entry.referrer_and_agent.is_some();
+            has_more |= !entry.more.is_empty();
         }
-        let names = self.cells(Entry {
-            site: Some("site"),
-            common: COMMON,
-            referrer_and_agent: Some(["referrer", "agent"]),
-            more: "more",
-        });
-        Some(
-            names
-                .into_iter()
-                .map(|name| {
-                    (
-                        name.to_owned(),
-                        (name == "status").then_some(Declared::Category),
-                    )
-                })
-                .collect(),
-        )
+        let mut names = Vec::from_iter(has_site.then_some("site"));
+        names.extend(COMMON);
+        if is_combined {
+            names.extend(COMBINED);
+        }
+        names.extend(has_more.then_some("more"));
+        Some(names.into_iter().map(str::to_owned).collect())
     }
 
-    fn parse<'a>(&self, line: &'a str) -> Line<'a> {
-        Entry::parse(line).map_or(
-            Line::Bad("is not a request in the common or combined format"),
-            |entry| Line::Row(self.cells(entry)),
-        )
+    fn declared(&self, _: &str, column: &str) -> Option<Declared> {
+        (column == "status").then_some(Declared::Category)
     }
-}
 
-impl Web {
-    fn cells<'a>(&self, entry: Entry<'a>) -> Vec<&'a str> {
-        let mut cells = Vec::from_iter(self.has_site.then(|| entry.site.unwrap_or_default()));
-        cells.extend(entry.common);
-        if self.is_combined {
-            cells.extend(entry.referrer_and_agent.unwrap_or_default());
-        }
-        cells.extend(self.has_more.then_some(entry.more));
-        cells
+    fn parse<'a>(&'a mut self, line: &'a str) -> Line<'a> {
+        let Some(entry) = Entry::parse(line) else {
+            return Line::Bad("is not a request in the common or combined format");
+        };
+        let cells = (COMMON.into_iter().zip(entry.common))
+            .chain(entry.site.map(|site| ("site", site)))
+            .chain(
+                COMBINED
+                    .into_iter()
+                    .zip(entry.referrer_and_agent.unwrap_or_default()),
+            )
+            .chain([("more", entry.more)]);
+        Line::Row(cells.map(|(name, cell)| (name, cell.into())).collect())
     }
 }
 
 impl<'a> Entry<'a> {
     fn parse(line: &'a str) -> Option<Self> {
-        let (who, rest) = line.split_once(" [")?;
-        let (time, mut rest) = rest.split_once("] ").filter(|(time, _)| is_typed(time))?;
-        let (site, client, identity, user) = match who.split(' ').collect::<Vec<_>>()[..] {
-            [client, identity, user] => (None, client, identity, user),
-            [site, client, identity @ "-", user] => (Some(site), client, identity, user),
-            [client, identity, _, _, ..] => (None, client, identity, who.splitn(3, ' ').last()?),
-            _ => return None,
-        };
+        // A user's name may hold spaces and brackets, but servers escape its quotes.
+        let (start, mut rest) = line.split_at(line.find("] \"")? + 1);
+        let (who, time) = start.strip_suffix(']')?.rsplit_once(" [")?;
+        let (site, [client, identity, user]) = split_who(who).filter(|_| is_typed(time))?;
         let [method, path, protocol] = split_request(quoted(&mut rest)?);
         let status = word(&mut rest).filter(|status| status.len() == 3 || *status == "-")?;
         let size = match word(&mut rest)? {
@@ -104,20 +81,32 @@ impl<'a> Entry<'a> {
         let mut after = rest;
         let referrer_and_agent =
             quoted(&mut after).and_then(|referrer| Some([referrer, quoted(&mut after)?]));
+        if referrer_and_agent.is_some() {
+            rest = after;
+        }
         Some(Self {
             site,
             common: [
                 client, identity, user, time, method, path, protocol, status, size,
             ],
-            more: if referrer_and_agent.is_some() {
-                after
-            } else {
-                rest
-            }
-            .trim(),
             referrer_and_agent,
+            more: rest.trim(),
         })
     }
+}
+
+/// The site if there is one, and the client, the identity and the user. The identity is nearly always a dash.
+fn split_who(who: &str) -> Option<(Option<&str>, [&str; 3])> {
+    let Some((origin, user)) = who.split_once(" - ") else {
+        let (client, rest) = who.split_once(' ')?;
+        let (identity, user) = rest.split_once(' ')?;
+        return Some((None, [client, identity, user]));
+    };
+    Some(match origin.split_once(' ') {
+        // Proxies list several clients, with commas between them.
+        Some((site, client)) if !site.ends_with(',') => (Some(site), [client, "-", user]),
+        _ => (None, [origin, "-", user]),
+    })
 }
 
 /// What is not HTTP at all, as from a scanner, is kept whole as the path.
@@ -133,24 +122,4 @@ fn split_request(request: &str) -> [&str; 3] {
         .filter(|(_, protocol)| protocol.contains('/'))
         .unwrap_or((rest, ""));
     [method, path, protocol]
-}
-
-fn word<'a>(rest: &mut &'a str) -> Option<&'a str> {
-    let text = rest.trim_start();
-    let (word, after) = text.split_once(' ').unwrap_or((text, ""));
-    *rest = after;
-    (!word.is_empty()).then_some(word)
-}
-
-/// Takes a quoted field off the front, with its escapes as the server wrote them.
-fn quoted<'a>(rest: &mut &'a str) -> Option<&'a str> {
-    let inside = rest.trim_start().strip_prefix('"')?;
-    let mut is_escaped = false;
-    let end = inside.bytes().position(|byte| {
-        let is_end = byte == b'"' && !is_escaped;
-        is_escaped = byte == b'\\' && !is_escaped;
-        is_end
-    })?;
-    *rest = &inside[end + 1..];
-    Some(&inside[..end])
 }

@@ -8,9 +8,8 @@ use crate::table::cell::DateStyle;
 #[derive(Default)]
 pub struct Zeek {
     separator: char,
-    unset: String,
-    fields: String,
-    width: usize,
+    unset: Option<String>,
+    fields: Vec<String>,
 }
 
 pub fn recognises(text: &str) -> bool {
@@ -24,48 +23,59 @@ fn directive<'a>(head: &'a str, name: &str) -> Option<&'a str> {
         .find_map(|line| line.strip_prefix(name)?.get(1..))
 }
 
+fn separator(head: &str) -> Option<char> {
+    let written = directive(head, "#separator")?;
+    match written.strip_prefix("\\x") {
+        Some(code) => u8::from_str_radix(code, 16).ok().map(char::from),
+        None => written.chars().next(),
+    }
+}
+
 impl Format for Zeek {
     fn name(&self) -> &'static str {
         "zeek log"
     }
 
-    fn columns(&mut self, head: &str) -> Option<Vec<(String, Option<Declared>)>> {
-        let separator = directive(head, "#separator")?;
-        self.separator = match separator.strip_prefix("\\x") {
-            Some(code) => u8::from_str_radix(code, 16).ok()?.into(),
-            None => separator.chars().next()?,
-        };
-        self.unset = directive(head, "#unset_field").unwrap_or("-").into();
-        self.fields = directive(head, "#fields")?.into();
-        self.width = self.fields.split(self.separator).count();
-        let mut types = directive(head, "#types")
-            .unwrap_or_default()
-            .split(self.separator);
-        let columns = self.fields.split(self.separator).map(|name| {
-            let declared = match types.next() {
-                Some("time") => Some(Declared::Date(DateStyle::Epoch(1.0))),
-                Some("port" | "enum") => Some(Declared::Category),
-                _ => None,
-            };
-            (name.to_owned(), declared)
-        });
-        Some(columns.collect())
+    fn columns(&self, text: &str) -> Option<Vec<String>> {
+        let fields = directive(text, "#fields")?.split(separator(text)?);
+        Some(super::distinct(fields))
     }
 
-    fn parse<'a>(&self, line: &'a str) -> Line<'a> {
-        if directive(line, "#fields").is_some_and(|fields| fields != self.fields) {
-            return Line::Bad("starts a log with other fields");
-        } else if line.starts_with('#') {
+    fn declared(&self, text: &str, column: &str) -> Option<Declared> {
+        let separator = separator(text)?;
+        let fields = directive(text, "#fields")?.split(separator);
+        let types = directive(text, "#types")?.split(separator);
+        match fields.zip(types).find(|(name, _)| *name == column)?.1 {
+            "time" => Some(Declared::Date(DateStyle::Epoch(1.0))),
+            "port" | "enum" => Some(Declared::Category),
+            _ => None,
+        }
+    }
+
+    fn parse<'a>(&'a mut self, line: &'a str) -> Line<'a> {
+        if let Some(separator) = separator(line) {
+            self.separator = separator;
+        } else if let Some(unset) = directive(line, "#unset_field") {
+            self.unset = Some(unset.into());
+        } else if let Some(fields) = directive(line, "#fields") {
+            let fields: Vec<String> = fields.split(self.separator).map(str::to_owned).collect();
+            if !self.fields.is_empty() && fields != self.fields {
+                return Line::Bad("starts a log with other fields");
+            }
+            self.fields = fields;
+        }
+        if line.starts_with('#') {
             return Line::Remark;
         }
-        let cells: Vec<&str> = line
-            .split(self.separator)
-            .map(|cell| if cell == self.unset { "" } else { cell })
-            .collect();
-        if cells.len() == self.width {
-            Line::Row(cells)
-        } else {
-            Line::Bad("does not have one value for each field")
+        if line.split(self.separator).count() != self.fields.len() {
+            return Line::Bad("does not have one value for each field");
         }
+        let unset = self.unset.as_deref().unwrap_or("-");
+        let named = self.fields.iter().zip(line.split(self.separator));
+        let set = named.filter(|(_, cell)| *cell != unset);
+        Line::Row(
+            set.map(|(name, cell)| (name.as_str(), cell.into()))
+                .collect(),
+        )
     }
 }

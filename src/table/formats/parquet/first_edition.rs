@@ -29,7 +29,7 @@ pub fn read(mut source: Source, reading: &Reading) -> Result<Table> {
                 header: true,
                 ..Dialect::default()
             },
-            notes: Vec::new(),
+            ..Table::default()
         })
     })
 }

@@ -10,7 +10,7 @@ use percent_encoding::percent_decode_str;
 use crate::fault::bail_usage;
 
 /// Each setting, and the variable that gives it when the URL does not.
-const SETTINGS: [(&str, &str); 13] = [
+const SETTINGS: [(&str, &str); 25] = [
     ("host", "PGHOST"),
     ("port", "PGPORT"),
     ("dbname", "PGDATABASE"),
@@ -24,7 +24,28 @@ const SETTINGS: [(&str, &str); 13] = [
     ("connect_timeout", "PGCONNECT_TIMEOUT"),
     ("options", "PGOPTIONS"),
     ("application_name", "PGAPPNAME"),
+    ("service", "PGSERVICE"),
+    ("hostaddr", "PGHOSTADDR"),
+    ("requiressl", "PGREQUIRESSL"),
+    ("channel_binding", "PGCHANNELBINDING"),
+    ("target_session_attrs", "PGTARGETSESSIONATTRS"),
+    ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION"),
+    ("sslcertmode", "PGSSLCERTMODE"),
+    ("sslcrl", "PGSSLCRL"),
+    ("sslcrldir", "PGSSLCRLDIR"),
+    ("gssencmode", "PGGSSENCMODE"),
+    ("require_auth", "PGREQUIREAUTH"),
+    ("requirepeer", "PGREQUIREPEER"),
 ];
+/// Safeguards that cannot be given here, each with the values that do not ask for it.
+const UNSUPPORTED: [(&str, &[&str]); 4] = [
+    ("gssencmode", &["disable", "prefer"]),
+    ("sslcertmode", &["disable", "allow"]),
+    ("require_auth", &[]),
+    ("requirepeer", &[]),
+];
+/// Variables that libpq passes on as the session's settings.
+const SESSION: [(&str, &str); 2] = [("TimeZone", "PGTZ"), ("DateStyle", "PGDATESTYLE")];
 const SOCKET_FOLDERS: [&str; 2] = ["/var/run/postgresql", "/tmp"];
 const PATIENCE_SECONDS: u64 = 30;
 
@@ -37,7 +58,6 @@ pub struct Address {
 
 /// A URL's pieces, as written.
 struct Url<'a> {
-    scheme: &'a str,
     user: &'a str,
     password: Option<&'a str>,
     /// The host, the port and the database.
@@ -47,7 +67,7 @@ struct Url<'a> {
 
 impl<'a> Url<'a> {
     fn split(text: &'a str) -> Option<Self> {
-        let (scheme, rest) = text.split_once("://")?;
+        let (_, rest) = text.split_once("://")?;
         // People leave @, / and ? unescaped in passwords, so parameters begin only at a name that we know.
         let starts_parameters = |at: &usize| {
             SETTINGS.iter().any(|(name, _)| {
@@ -74,7 +94,6 @@ impl<'a> Url<'a> {
             .filter(|parameter| !parameter.is_empty())
             .collect();
         Some(Self {
-            scheme,
             user,
             password,
             place,
@@ -90,26 +109,49 @@ pub fn is_url(path: &Path) -> bool {
     })
 }
 
-/// A URL of any scheme without its passwords. Other text stays as it is.
-pub fn without_password(text: &str) -> String {
-    let Some(Url {
-        scheme,
-        user,
-        place,
-        mut parameters,
-        ..
-    }) = Url::split(text)
-    else {
-        return text.to_owned();
-    };
-    parameters.retain(|parameter| {
-        parameter
-            .split_once('=')
-            .is_some_and(|(name, _)| !decoded(name).to_lowercase().contains("password"))
-    });
-    let at = if user.is_empty() { "" } else { "@" };
-    let mark = if parameters.is_empty() { "" } else { "?" };
-    format!("{scheme}://{user}{at}{place}{mark}{}", parameters.join("&"))
+/// One URL for all the ways to name a database, whoever connects to it and how.
+pub fn canonical(text: &str) -> Option<String> {
+    if !is_url(Path::new(text)) {
+        return None;
+    }
+    let address = Address::parse(text, |name| std::env::var(name).ok()).ok()?;
+    let host = address
+        .get("host")
+        .or(address.get("hostaddr"))
+        .unwrap_or("localhost")
+        .to_lowercase();
+    let is_here = host.starts_with('/') || ["127.0.0.1", "::1"].contains(&host.as_str());
+    let host = if is_here { "localhost" } else { &host };
+    Some(format!(
+        "postgres://{host}:{}/{}",
+        address.port,
+        address.get("dbname")?
+    ))
+}
+
+/// Settings from one place over those from others. An empty one says nothing.
+fn apply(
+    settings: &mut BTreeMap<String, String>,
+    given: Vec<(String, String)>,
+    origin: &str,
+) -> Result<()> {
+    let has_mode = given
+        .iter()
+        .any(|(name, value)| name == "sslmode" && !value.is_empty());
+    for (name, value) in given {
+        if !SETTINGS.iter().any(|(known, _)| *known == name) {
+            let known: Vec<&str> = SETTINGS.iter().map(|(name, _)| *name).collect();
+            bail_usage!(
+                "{origin} has a parameter that mad does not take; it takes {}",
+                known.join(", ")
+            );
+        } else if name == "requiressl" && value.starts_with('1') && !has_mode {
+            settings.insert("sslmode".into(), "require".into());
+        } else if !value.is_empty() {
+            settings.insert(name, value);
+        }
+    }
+    Ok(())
 }
 
 fn decoded(text: &str) -> String {
@@ -138,22 +180,48 @@ impl Address {
                 .iter()
                 .map(|parameter| parameter.split_once('=').unwrap_or((parameter, ""))),
         );
-        let mut settings: BTreeMap<String, String> = SETTINGS
-            .iter()
+        let in_url: Vec<(String, String)> = (given.into_iter())
+            .map(|(name, value)| (name.to_owned(), decoded(value)))
+            .collect();
+        let in_environment = (SETTINGS.iter())
             .filter_map(|(name, key)| Some((name.to_string(), variable(key)?)))
             .collect();
-        for (name, value) in given {
-            if !SETTINGS.iter().any(|(known, _)| *known == name) {
-                let known: Vec<&str> = SETTINGS.iter().map(|(name, _)| *name).collect();
+        let home = PathBuf::from(
+            variable("HOME")
+                .or_else(|| variable("APPDATA"))
+                .unwrap_or_default(),
+        );
+        // The URL comes before a service, and that before the environment.
+        let mut settings = BTreeMap::new();
+        apply(&mut settings, in_environment, "the environment")?;
+        let named_service = in_url.iter().find(|(name, _)| name == "service");
+        if let Some(service) = named_service
+            .map(|(_, service)| service)
+            .or(settings.get("service"))
+        {
+            let of_service = super::service::settings(service, &home, &variable)?;
+            apply(&mut settings, of_service, "the service")?;
+        }
+        apply(&mut settings, in_url, "the URL")?;
+        for (name, harmless) in UNSUPPORTED {
+            if settings
+                .get(name)
+                .is_some_and(|value| !harmless.contains(&value.as_str()))
+            {
                 bail_usage!(
-                    "the URL has a parameter that mad does not take; it takes {}",
-                    known.join(", ")
+                    "mad cannot give what the setting {name} asks for; unset it to connect without that"
                 );
-            } else if !value.is_empty() {
-                settings.insert(name.into(), decoded(value));
             }
         }
-        settings.retain(|_, value| !value.is_empty());
+        for (name, key) in SESSION {
+            if let Some(value) = variable(key)
+                .filter(|value| !value.is_empty() && !value.eq_ignore_ascii_case("default"))
+            {
+                let escaped = value.replace('\\', "\\\\").replace(' ', "\\ ");
+                let options: &mut String = settings.entry("options".into()).or_default();
+                options.push_str(&format!(" -c {name}={escaped}"));
+            }
+        }
         let login = || {
             ["USER", "LOGNAME", "USERNAME"]
                 .into_iter()
@@ -167,10 +235,6 @@ impl Address {
                 "the port is not a number; write postgres://user@host:5432/database, with one host"
             );
         };
-        let home = variable("HOME")
-            .or_else(|| variable("APPDATA"))
-            .unwrap_or_default()
-            .into();
         Ok(Self {
             settings,
             home,
@@ -190,6 +254,7 @@ impl Address {
                 .exists()
         };
         self.get("host")
+            .or(self.get("hostaddr"))
             .or_else(|| SOCKET_FOLDERS.into_iter().find(has_socket))
             .unwrap_or("localhost")
     }
@@ -212,15 +277,15 @@ impl Address {
             .or_else(|| Some(self.home.join(usual)).filter(|path| path.exists()))
     }
 
-    pub fn password(&self) -> Option<String> {
+    /// As bytes, since the password file may be in any encoding.
+    pub fn password(&self) -> Option<Vec<u8>> {
         if let Some(given) = self.get("password") {
             return Some(given.into());
         }
-        let text = std::fs::read_to_string(
-            self.file("passfile", ".pgpass")
-                .filter(|path| is_private(path))?,
-        )
-        .ok()?;
+        let file = self
+            .file("passfile", ".pgpass")
+            .filter(|path| is_private(path))?;
+        let bytes = std::fs::read(file).ok()?;
         let host = if SOCKET_FOLDERS.contains(&self.host()) {
             "localhost"
         } else {
@@ -232,15 +297,16 @@ impl Address {
             self.get("dbname")?,
             self.get("user")?,
         ];
-        text.lines()
-            .filter(|line| !line.starts_with('#'))
-            .map(fields)
+        bytes
+            .split(|&byte| byte == b'\n')
+            .filter(|line| !line.starts_with(b"#"))
+            .map(|line| fields(line.strip_suffix(b"\r").unwrap_or(line)))
             .find_map(|mut fields| {
                 let is_match = fields.len() > wanted.len()
                     && fields
                         .iter()
                         .zip(wanted)
-                        .all(|(field, wanted)| field == "*" || field == wanted);
+                        .all(|(field, wanted)| field == b"*" || field == wanted.as_bytes());
                 is_match.then(|| fields.swap_remove(wanted.len()))
             })
     }
@@ -265,15 +331,15 @@ fn is_private(_: &Path) -> bool {
 }
 
 /// A line of the password file, split at the colons that no backslash guards.
-fn fields(line: &str) -> Vec<String> {
+fn fields(line: &[u8]) -> Vec<Vec<u8>> {
     let mut fields = Vec::new();
-    let mut field = String::new();
-    let mut chars = line.chars();
-    while let Some(c) = chars.next() {
-        match c {
-            ':' => fields.push(std::mem::take(&mut field)),
-            '\\' => field.push(chars.next().unwrap_or(c)),
-            _ => field.push(c),
+    let mut field = Vec::new();
+    let mut bytes = line.iter().copied();
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b':' => fields.push(std::mem::take(&mut field)),
+            b'\\' => field.push(bytes.next().unwrap_or(byte)),
+            _ => field.push(byte),
         }
     }
     fields.push(field);
@@ -285,24 +351,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_spelling_of_a_password_is_shown() {
+    fn a_password_need_not_be_escaped() {
         for password in ["s3cret", "s3@cr/et", "s3?cr:et", "s3%40cret"] {
             let url = format!("postgres://ann:{password}@db:5433/shop?sslmode=require");
             assert_eq!(
-                without_password(&url),
-                "postgres://ann@db:5433/shop?sslmode=require"
-            );
-            assert_eq!(
                 Address::parse(&url, |_| None).unwrap().password(),
-                Some(decoded(password))
+                Some(decoded(password).into_bytes())
             );
         }
-        assert_eq!(
-            without_password("postgres://db/shop?password=a@b&user=ann"),
-            "postgres://db/shop?user=ann"
-        );
-        assert_eq!(without_password("mysql://ann:s3cret@db"), "mysql://ann@db");
-        assert_eq!(without_password("a:b@c.csv"), "a:b@c.csv");
     }
 
     #[test]

@@ -25,6 +25,7 @@ const TIME: &str = "time date datetime timestamp ts at on created updated modifi
 /// Dates that are about a row, and not when it happened.
 const OTHER_TIME: &str =
     "birth born dob due expiry expiration expires valid end signup joined opened registered";
+const CURRENCY: &str = "currency ccy curr währung waehrung wkz devise moneda moeda valuta waluta divisa валюта 通貨 币种";
 const TICK: &str = "step cycle tick time period timestep";
 
 /// A column's name as words in lower case: those of `invoiceNo`, `Invoice_no.` or `zip5`.
@@ -59,6 +60,20 @@ impl Name {
 
     fn ends_in(&self, words: &str) -> bool {
         self.0.last().is_some_and(|last| is_among(last, words))
+    }
+
+    pub fn words(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
+    /// Whether two names have a word in common that tells them from others, as `billing` does.
+    pub fn shares_word_with(&self, other: &Self) -> bool {
+        self.words()
+            .any(|word| !is_among(word, CURRENCY) && other.words().any(|theirs| theirs == word))
+    }
+
+    pub fn suggests_currency(&self) -> bool {
+        self.ends_in(CURRENCY) || (self.has(CURRENCY) && self.ends_in("code cd iso name"))
     }
 
     pub fn is(&self, words: &str) -> bool {
