@@ -34,7 +34,6 @@ from pyspark.sql import functions as sql
 
 # Spark has already found the rows, so mad must take each as it is.
 AS_GIVEN = ["--keep-totals", "--keep-blanks"]
-DIALECT = ["--delimiter", ",", "--header", "--encoding", "utf-8", *AS_GIVEN]
 MODEL = "mad.model"
 # So that cells are spelled as mad spells them, whatever the cluster's own settings are.
 READING = {
@@ -207,7 +206,8 @@ def as_text(name: str, value: Column, kind: types.DataType) -> Iterator[tuple[st
 def match_columns(sources: list[DataFrame]) -> tuple[DataFrame, list[str]]:
     """The rows of all, each with where it is from, under the columns of all and their names."""
     places: dict[str, int] = {}
-    names, placed = [], []
+    names: list[str] = []
+    placed = []
     for source in sources:
         cells = []
         for field in source.schema.fields:
@@ -259,7 +259,9 @@ def read_table(spark: SparkSession, args: argparse.Namespace, staging: str) -> T
 
 def check_every_row(written: DataFrame, rows: int) -> None:
     """Fails unless the rows that came out are those from 1 to `rows`."""
-    [(count, total)] = written.agg(sql.count(ROW), sql.sum(sql.col(ROW).cast("decimal(38)"))).collect()
+    [(count, total)] = written.agg(
+        sql.count(ROW), sql.sum(sql.col(ROW).cast("decimal(38)"))
+    ).collect()
     if (count, total) != (rows, rows * (rows + 1) // 2):
         sys.exit(f"{rows:,} rows went in, but not each came out once ({count:,} did); run it again")
 
@@ -305,7 +307,8 @@ def fit(table: Table, sample: DataFrame, mad: Path, flags: Sequence[str | Path])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "sample.csv"
         save_csv(path, table, sample)
-        done = subprocess.run([mad, "fit", path, *DIALECT, *flags], check=False)
+        # A model keeps its reading flags, so none is given that holds only for this sample.
+        done = subprocess.run([mad, "fit", path, "--header", *AS_GIVEN, *flags], check=False)
     if done.returncode:
         sys.exit(done.returncode)
 
@@ -463,7 +466,9 @@ def run(spark: SparkSession, table: Table, args: argparse.Namespace, flags: list
 def main() -> None:
     args, flags = parse_arguments()
     if (args.review / MODEL).exists():
-        sys.exit(f"{args.review / MODEL} is from an earlier run; choose another output or --review folder")
+        sys.exit(
+            f"{args.review / MODEL} is from an earlier run; choose another output or --review folder"
+        )
     spark = SparkSession.builder.appName("mad").getOrCreate()
     for name, value in READING.items():
         spark.conf.set(name, value)

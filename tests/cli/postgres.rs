@@ -335,7 +335,7 @@ fn rows_keep_their_places_their_days_and_their_store() {
     server.sql(
         "CREATE TABLE keyed AS SELECT n * 7 % 11 AS x, n, timestamptz '2026-03-08 00:30+09' AS at FROM generate_series(1, 40) n;
         CREATE TABLE plain AS SELECT n, x, '{}'::json AS doc FROM keyed; ALTER TABLE keyed ADD PRIMARY KEY (n);
-        CREATE VIEW turned AS SELECT n FROM keyed ORDER BY n DESC;
+        CREATE VIEW turned AS SELECT n, x FROM keyed ORDER BY n DESC;
         UPDATE keyed SET x = 99 WHERE n = 1; UPDATE plain SET x = 99 WHERE n = 1",
     );
     for (table, first) in [("keyed", "1"), ("plain", "1"), ("turned", "40")] {

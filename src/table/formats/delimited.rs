@@ -157,7 +157,7 @@ fn long_preamble(text: &str, request: &Request) -> Option<usize> {
         line: 1,
         ..tail
     };
-    layout::header_below_preamble(records.map_while(Result::ok), width)
+    layout::header_below_preamble(records.map_while(Result::ok), width, request.edition)
         .map(|line| line as usize - 1)
 }
 

@@ -265,7 +265,8 @@ fn long_preamble(records: &[Record], request: &Request) -> Option<usize> {
         .map(Record::filled)
         .max()
         .filter(|&width| width > 1)?;
-    layout::header_below_preamble(head.iter().cloned(), width).map(|line| line as usize - 1)
+    layout::header_below_preamble(head.iter().cloned(), width, request.edition)
+        .map(|line| line as usize - 1)
 }
 
 fn uncalculated_note(cells: &[usize], names: &[String]) -> Option<Note> {

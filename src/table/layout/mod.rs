@@ -288,6 +288,7 @@ impl<'a> Head<'a> {
             !record.is_comment(),
             !is_before_a_gap,
             self.fit(index).0 == 0,
+            self.edition == Edition::Present && !record.cells.iter().any(|cell| is_typed(cell)),
             std::cmp::Reverse(index),
         )
     }

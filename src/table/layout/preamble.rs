@@ -1,5 +1,6 @@
 //! Preambles too long to see past from the top, such as an instrument's settings.
 
+use crate::table::Edition;
 use crate::table::cell::is_typed;
 use crate::table::records::Record;
 
@@ -8,12 +9,25 @@ pub const PREAMBLE_LINES: usize = 5000;
 /// A shorter one is found with the rest of the layout.
 const LEAST_RECORDS: usize = 12;
 const TELLING_ROWS: usize = 3;
+/// A setting has a name and a value, and a row has more.
+const LEAST_CELLS: usize = 3;
 
 /// The line of the header, if many lesser lines come before it. `width` is how many cells the rows further down fill.
 pub fn header_below_preamble<'a>(
-    records: impl Iterator<Item = Record<'a>>,
+    records: impl Iterator<Item = Record<'a>> + Clone,
     width: usize,
+    edition: Edition,
 ) -> Option<u64> {
+    let line = first_full_header(records.clone(), width)?;
+    // What has more rows than the wider table below it is the table, and no preamble.
+    let rows = records.take(2 * PREAMBLE_LINES).filter(|record| {
+        record.filled() >= LEAST_CELLS && record.cells.iter().any(|cell| is_typed(cell))
+    });
+    let (above, below): (Vec<Record>, Vec<Record>) = rows.partition(|record| record.line < line);
+    (above.len() <= below.len() || edition < Edition::Present).then_some(line)
+}
+
+fn first_full_header<'a>(records: impl Iterator<Item = Record<'a>>, width: usize) -> Option<u64> {
     let mut header = None;
     let mut rows_below = 0;
     let mut full_records = 0;

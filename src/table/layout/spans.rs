@@ -4,8 +4,6 @@ use foldhash::HashSet;
 
 use super::{Head, Layout, MOST_SUMMARY_RECORDS};
 use crate::note::Note;
-use crate::table::Edition;
-use crate::table::cell::is_typed;
 use crate::table::records::Record;
 
 impl Head<'_> {
@@ -14,13 +12,6 @@ impl Head<'_> {
         let lower = (1..last).find(|&index| self.heads_data(index))?;
         let [above, below] = [lower - 1, lower].map(|index| &self.records[index]);
         if above.line + 1 != below.line || above.is_comment() || !spans(above, below) {
-            return None;
-        }
-        // A line that describes the file has figures of all sorts, and ends where it likes.
-        let figures = above.cells.iter().filter(|cell| is_typed(cell)).count();
-        let is_description =
-            figures > 0 && figures < above.filled() && above.cells.len() * 2 < below.cells.len();
-        if is_description && self.edition == Edition::Present {
             return None;
         }
         let note = Note::general(format!(

@@ -109,11 +109,11 @@ fn headings_between_the_rows_become_a_column() {
 fn a_second_table_is_left_out_but_never_a_row_that_fits_the_first() {
     let first = format!("day,vendor,amount\n{}", PAYMENTS.repeat(8));
     let read = table(format!(
-        "{first}\nFund,Units,Value,Change\nFund A,541,29619.82,2\nFund B,267,33215.34,-1\n"
+        "{first}\nFund,Units,Value,Change\nFund A,541,29619.82,2\nFund B,267,33215.34,-1\nFund C,12,5.55,0\n"
     ));
     assert_eq!(
         (read.rows(), omitted(&read, Omission::OtherTable)),
-        (32, vec![35, 36, 37])
+        (32, vec![35, 36, 37, 38])
     );
     let read = table(format!("{first}\nPosted,Payee,Sum paid\n{PAYMENTS}"));
     assert_eq!(read.rows(), 36);

@@ -1,7 +1,7 @@
 //! The opening and closing balances of a statement, which stand among its payments but are none.
 
 use super::Profile;
-use super::labels::{label_of, names_balance};
+use super::labels::{Wording, label_of, names_balance, wording};
 use super::totals::last_is_first_plus_rest;
 use crate::table::Table;
 
@@ -42,5 +42,6 @@ pub fn by_figures(table: &Table, rows: &[usize], profile: &Profile) -> Option<[u
     let is_their_own = !between
         .iter()
         .any(|&row| label_of(table, row).contains(shared));
-    is_their_own.then_some([*first, *last])
+    let is_total = wording(table.row(*last)) != Wording::Plain;
+    (is_their_own && !is_total).then_some([*first, *last])
 }

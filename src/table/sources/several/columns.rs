@@ -12,8 +12,8 @@ use crate::text::{clip, folded, listed};
 struct Column {
     name: String,
     sort: Sort,
-    /// Where it stood in the latest file that had it.
-    position: usize,
+    /// Where it stands in each file that has it.
+    positions: Vec<usize>,
     /// The files that have it.
     files: Vec<usize>,
 }
@@ -56,7 +56,7 @@ impl Columns {
                 Some(place) => place,
                 None => self.place_new_name(first, column, &places, file),
             };
-            self.all[place].position = column;
+            self.all[place].positions.push(column);
             self.all[place].files.push(self.files.len());
             self.places.entry(key(name)).or_insert(place);
             places[column] = Some(place);
@@ -99,7 +99,8 @@ impl Columns {
         let previous_file = self.files.len().checked_sub(1);
         let gone = (0..self.all.len()).find(|&place| {
             let known = &self.all[place];
-            (known.position, known.sort) == (column, sort)
+            known.sort == sort
+                && known.positions.contains(&column)
                 && known.files.last().copied() == previous_file
                 && !taken.contains(&Some(place))
         });
@@ -115,7 +116,7 @@ impl Columns {
         self.all.push(Column {
             name: name.clone(),
             sort,
-            position: column,
+            positions: Vec::new(),
             files: Vec::new(),
         });
         self.all.len() - 1
