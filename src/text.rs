@@ -6,6 +6,16 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
+pub const WEEKDAYS: [&str; 7] = [
+    "Monday",
+    "Tuesday",
+    "Wednesday",
+    "Thursday",
+    "Friday",
+    "Saturday",
+    "Sunday",
+];
+
 /// Whether a terminal might obey this character rather than draw it.
 pub fn is_active(c: char) -> bool {
     c.is_control()
@@ -159,6 +169,11 @@ pub fn figure(value: f64) -> String {
         .trim_end_matches('0')
         .trim_end_matches('.')
         .to_owned()
+}
+
+/// The number that [`figure`] shows.
+pub fn as_figure(value: f64) -> f64 {
+    figure(value).replace(',', "").parse().unwrap_or(value)
 }
 
 /// A share of rows, with as many decimals as it needs not to read as none or all.

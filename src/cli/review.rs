@@ -185,7 +185,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     review.refresh().ok();
     tell_news(&mut review);
     if args.sample.is_some() {
-        args.common.status().note(&review.when_to_stop().join(" "));
+        args.common
+            .status()
+            .note(&review.sampling().when_to_stop(review.history()).join(" "));
     }
     args.common.status().note(&review.farewell(&opening));
     Ok(())

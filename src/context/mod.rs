@@ -5,9 +5,11 @@
 
 mod events;
 mod fields;
+mod finding;
 mod groups;
 mod lookup;
 mod peers;
+mod row;
 mod scene;
 mod timeline;
 
@@ -21,10 +23,15 @@ use crate::features::Frame;
 use crate::numeric::unsorted_quantile;
 pub use events::{Events, MOST_REMEMBERED, Precision};
 pub use fields::{Clock, Fields, Key, KeyKind};
+pub use finding::{
+    Cell, CellForm, Evidence, Figures, Finding, FindingKind, GroupSummary, Interval, Movement,
+    Subject,
+};
 pub use groups::{Grouping, Groups, Rows};
 pub use lookup::Lookup;
 pub use peers::Peers;
-pub use scene::{Scene, Standpoint};
+pub use row::Standpoint;
+pub use scene::Scene;
 pub use timeline::Timeline;
 
 /// A finding lists at most this many of the rows that it rests on.
@@ -51,32 +58,26 @@ pub trait Signal: Any + Send + Sync {
     }
 
     fn tie(&self) -> Tie {
-        Tie::Sentence
+        Tie::SameFact
     }
 
     /// In nats; 0 is nothing to say.
     fn surprise(&self, at: &Standpoint) -> f64;
 
     /// Called only for a row whose surprise is above 0, and with only the first of its groupings.
-    fn account(&self, at: &Standpoint) -> Option<Account>;
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence>;
 }
 
 /// Which other rows are one case with a row that a signal has found.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Tie {
-    /// Those that its account rests on.
+    /// Those that its evidence rests on.
     Events,
-    /// Those of which it says the very same.
-    Sentence,
+    /// Those of which it finds the same fact.
+    SameFact,
     /// The odd readings close to it in a series, which is its first grouping.
     Series,
     None,
-}
-
-/// What a signal saw: a sentence whose figures are true of the table, and the events behind it.
-pub struct Account {
-    pub text: String,
-    pub events: Vec<u32>,
 }
 
 /// A kind of question, and the signals that it has for a table.
@@ -113,22 +114,6 @@ pub struct Context {
     pub reach: Reach,
     pub signals: Vec<FittedSignal>,
     pub memory: Arc<Events>,
-}
-
-/// One specialist's answer for one row, as it is told to a person.
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-pub struct Finding {
-    pub kind: String,
-    pub columns: Vec<String>,
-    /// The other rows that it rests on, counted from 1.
-    pub rows: Vec<usize>,
-    pub text: String,
-}
-
-impl Finding {
-    pub fn sentence(&self) -> String {
-        format!("{}.", self.text)
-    }
 }
 
 impl FittedSignal {
@@ -292,20 +277,21 @@ impl Context {
         frame: &Frame,
         row: usize,
     ) -> Option<Finding> {
-        let FittedSignal { kind, signal, .. } = &self.signals[signal];
+        let signal = &self.signals[signal].signal;
         let groups: Vec<_> = scene.groups_of(signal.as_ref()).take(1).collect();
         let at = scene.standpoint(frame, &groups, row);
-        let Account { text, events } = signal.account(&at)?;
-        let mut rows = at.rows_of(&events);
+        let evidence = signal.evidence(&at)?;
+        let mut rows = at.rows_of(&evidence.events);
         rows.sort_by_key(|&other| other.abs_diff(at.row_in_input()));
         rows.truncate(MOST_ROWS_LISTED);
         rows.sort_unstable();
-        let rows = rows.into_iter().map(|row| row + 1).collect();
         Some(Finding {
-            kind: (*kind).into(),
+            subject: evidence.subject,
             columns: signal.columns(&self.fields),
             rows,
-            text,
+            figures: evidence.figures,
+            at_stake: evidence.at_stake,
+            looks_back: at.looks_back(),
         })
     }
 }

@@ -6,22 +6,11 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::{
-    Events, Fields, Grouping, Groups, KeyKind, MOST_REMEMBERED, Peers, Precision, Reach, Rows,
-    Signal, fields,
+    Events, Fields, Grouping, Groups, KeyKind, MOST_REMEMBERED, Precision, Reach, Rows, Signal,
+    Standpoint, fields,
 };
 use crate::features::{Frame, Values, party_key};
 use crate::note::Note;
-use crate::text::{clip, clip_middle};
-
-const WEEKDAYS: [&str; 7] = [
-    "Mondays",
-    "Tuesdays",
-    "Wednesdays",
-    "Thursdays",
-    "Fridays",
-    "Saturdays",
-    "Sundays",
-];
 
 /// The events of a batch and those that came before it, in the order of time.
 #[derive(Default)]
@@ -45,21 +34,6 @@ pub struct Scene {
     groups: Mutex<HashMap<Grouping, Arc<Groups>>>,
     /// For each key, the entities that the batch spells in several ways.
     variously_spelled: OnceLock<Vec<HashSet<u64>>>,
-}
-
-/// One row's view of a scene.
-#[derive(Clone, Copy)]
-pub struct Standpoint<'a> {
-    pub scene: &'a Scene,
-    pub frame: &'a Frame,
-    /// In the batch.
-    pub row: usize,
-    pub event: usize,
-    pub(super) groups: &'a [Arc<Groups>],
-    /// For each of those, [`Groups::reaches`] in the signal's window, when all rows are being asked.
-    pub(super) reaches: &'a [Vec<[u32; 2]>],
-    /// Numbers to take in place of the row's own, each after its field.
-    pub(super) edits: &'a [(usize, f64)],
 }
 
 impl Scene {
@@ -347,7 +321,7 @@ impl Scene {
     }
 
     /// Whether an entity's rows have other cells than one, so that a count of them is not a count of that cell.
-    fn is_spelled_variously(&self, frame: &Frame, key: usize, entity: u64) -> bool {
+    pub(super) fn is_spelled_variously(&self, frame: &Frame, key: usize, entity: u64) -> bool {
         let of_key = |key: &super::Key| {
             let column = frame
                 .table
@@ -402,138 +376,4 @@ fn further_lines(fields: &Fields, events: &Events) -> Vec<bool> {
         is_further.push(number != 0 && !seen.insert(number));
     }
     is_further
-}
-
-impl<'a> Standpoint<'a> {
-    pub fn fields(&self) -> &'a Fields {
-        &self.scene.fields
-    }
-
-    pub fn events(&self) -> &'a Events {
-        &self.scene.events
-    }
-
-    pub fn time(&self) -> f64 {
-        self.events().times[self.event]
-    }
-
-    pub fn key(&self, key: usize) -> u64 {
-        self.events().keys[key][self.event]
-    }
-
-    pub fn group_key(&self, keys: &[usize]) -> Option<u64> {
-        self.events().group_key(keys, self.event)
-    }
-
-    pub fn number(&self, number: usize) -> f64 {
-        let edit = self.edits.iter().find(|(edited, _)| *edited == number);
-        edit.map_or(self.events().numbers[number][self.event], |&(_, value)| {
-            value
-        })
-    }
-
-    /// Whether what the signals learned has counted this row.
-    pub fn is_training(&self) -> bool {
-        self.events().is_training[self.event]
-    }
-
-    pub fn looks_back(&self) -> bool {
-        self.scene.reach == Reach::Earlier
-    }
-
-    /// The row's group in one of the signal's groupings, as far as it may see.
-    pub fn peers(&self, grouping: usize) -> Option<Peers<'a>> {
-        self.peers_in(&self.groups[grouping])
-    }
-
-    /// Those of [`Self::peers`] within the signal's `window`.
-    pub fn near(&self, grouping: usize, window: f64) -> Option<Peers<'a>> {
-        let peers = self.peers(grouping)?;
-        let Some(reaches) = self.reaches.get(grouping) else {
-            return Some(peers.within(window));
-        };
-        let [before, after] = reaches[peers.first_place + peers.own];
-        Some(peers.around(before as usize, after as usize))
-    }
-
-    /// The row's group in any groups, as far as it may see.
-    pub fn peers_in<'b>(&self, groups: &'b Groups) -> Option<Peers<'b>>
-    where
-        'a: 'b,
-    {
-        let peers = groups.of(self.event)?;
-        if !self.looks_back() {
-            return Some(peers);
-        }
-        let is_forgotten = |&other: &u32| other as usize + MOST_REMEMBERED < self.event;
-        let remembered = match self.fields().within {
-            // How many rows other entities have in between must make no difference.
-            Some(_) => peers.own.min(MOST_REMEMBERED),
-            None => peers.own - peers.earlier().partition_point(is_forgotten),
-        };
-        Some(peers.around(remembered, 0))
-    }
-
-    pub fn row_in_input(&self) -> usize {
-        self.scene.first_row + self.row
-    }
-
-    /// The input's rows among some events, without this one.
-    pub fn rows_of(&self, events: &[u32]) -> Vec<usize> {
-        let others = events.iter().filter(|&&event| event as usize != self.event);
-        others
-            .filter_map(|&event| self.events().rows[event as usize].get())
-            .collect()
-    }
-
-    pub fn cell(&self, column: &str) -> &'a str {
-        self.frame
-            .table
-            .named(column)
-            .map_or("", |column| self.frame.table.cell(self.row, column).trim())
-    }
-
-    /// A column and the row's cell in it, as a sentence has them.
-    pub fn named_cell(&self, column: &str) -> String {
-        let cell = self.cell(column);
-        format!(
-            "{} {}",
-            clip(column, 30),
-            if cell.is_empty() {
-                "(blank)".into()
-            } else {
-                clip_middle(cell, 44)
-            }
-        )
-    }
-
-    /// A key and the row's value of it, as a sentence has them.
-    pub fn named_key(&self, key: usize) -> String {
-        let super::Key { column, kind } = &self.fields().keys[key];
-        let part = self.key(key).saturating_sub(1);
-        match kind {
-            KeyKind::Weekday => WEEKDAYS[part as usize].into(),
-            KeyKind::Hour => format!("the hour from {part:02}:00"),
-            KeyKind::Unit => crate::table::cell::unit_of(self.cell(column))
-                .unwrap_or_default()
-                .into(),
-            KeyKind::Entity
-                if self
-                    .scene
-                    .is_spelled_variously(self.frame, key, self.key(key)) =>
-            {
-                format!("{} (however spelled)", self.named_cell(column))
-            }
-            _ => self.named_cell(column),
-        }
-    }
-
-    /// What follows a figure that was learned from the training rows and not from this input.
-    pub fn in_training(&self) -> &'static str {
-        if self.looks_back() {
-            " in training"
-        } else {
-            ""
-        }
-    }
 }

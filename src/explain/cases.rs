@@ -8,7 +8,6 @@ use rayon::prelude::*;
 use super::reason::{finding, leading_signal, telling_signals};
 use crate::context::{MOST_REMEMBERED, Tie};
 use crate::model::Analysis;
-use crate::numeric::hash;
 
 /// Odd readings of a series are one incident if no more than this many steps apart.
 const LONGEST_LULL: usize = 12;
@@ -22,7 +21,7 @@ enum Link {
         topic: u64,
         rows: Vec<usize>,
     },
-    Sentence(u64),
+    Fact(u64),
     /// The readings before an odd one, the latest first.
     Readings(Vec<usize>),
 }
@@ -75,12 +74,12 @@ fn link_by_finding(analysis: &Analysis, row: usize) -> Option<Link> {
     if let Some(signal) = of_events {
         let finding = finding(analysis, signal, row)?;
         return Some(Link::Rows {
-            topic: hash(finding.kind + &finding.columns.concat()),
-            rows: finding.rows.iter().map(|number| number - 1).collect(),
+            topic: finding.topic(),
+            rows: finding.rows,
         });
     }
-    let signal = leader.filter(|&signal| tie_of(analysis, signal) == Tie::Sentence)?;
-    Some(Link::Sentence(hash(finding(analysis, signal, row)?.text)))
+    let signal = leader.filter(|&signal| tie_of(analysis, signal) == Tie::SameFact)?;
+    Some(Link::Fact(finding(analysis, signal, row)?.fact()))
 }
 
 /// The readings back to the last odd one, if that is near.
@@ -166,7 +165,7 @@ impl Cases {
             .map(|&(row, _)| row)
             .collect();
         let mut gatherings = Gatherings::default();
-        let mut by_sentence: BTreeMap<u64, Vec<usize>> = BTreeMap::new();
+        let mut by_fact: BTreeMap<u64, Vec<usize>> = BTreeMap::new();
         for (row, link) in &links {
             match link {
                 Link::Rows { topic, rows } => gatherings.join(*topic, *row, rows),
@@ -175,13 +174,13 @@ impl Cases {
                     *row,
                     back_to_odd(before, |other| odd.contains(&other)),
                 ),
-                Link::Sentence(sentence) => by_sentence.entry(*sentence).or_default().push(*row),
+                Link::Fact(fact) => by_fact.entry(*fact).or_default().push(*row),
             }
         }
-        for (sentence, mut rows) in by_sentence {
+        for (fact, mut rows) in by_fact {
             rows.retain(|row| !gatherings.of_row.contains_key(row));
             if let Some((&first, others)) = rows.split_first() {
-                gatherings.join(sentence, first, others);
+                gatherings.join(fact, first, others);
             }
         }
 
@@ -227,8 +226,8 @@ impl Cases {
 pub struct RunningCases {
     /// The topic and the case of each linked row.
     by_row: HashMap<usize, (u64, Option<usize>)>,
-    /// Of each sentence: the last row that it was said of, and its case.
-    by_sentence: HashMap<u64, (usize, Option<usize>)>,
+    /// Of each fact: the last row that it was found of, and its case.
+    by_fact: HashMap<u64, (usize, Option<usize>)>,
     forgotten_before: usize,
 }
 
@@ -249,10 +248,10 @@ impl RunningCases {
                     };
                     self.follow(INCIDENT, row, back_to_odd(&before, is_odd))
                 }
-                Link::Sentence(sentence) => {
-                    let earlier = self.by_sentence.get(&sentence);
+                Link::Fact(fact) => {
+                    let earlier = self.by_fact.get(&fact);
                     let case = earlier.map(|(_, case)| case.unwrap_or(row));
-                    self.by_sentence.insert(sentence, (row, case));
+                    self.by_fact.insert(fact, (row, case));
                     case
                 }
             };
@@ -274,7 +273,7 @@ impl RunningCases {
     fn forget_before(&mut self, row: usize) {
         if row >= self.forgotten_before + MOST_REMEMBERED {
             self.by_row.retain(|&other, _| other >= row);
-            self.by_sentence.retain(|_, (last, _)| *last >= row);
+            self.by_fact.retain(|_, (last, _)| *last >= row);
             self.forgotten_before = row;
         }
     }

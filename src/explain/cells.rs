@@ -2,7 +2,7 @@
 
 use chrono::DateTime;
 
-use crate::context::Finding;
+use super::wording::{FindingText, named_cell};
 use crate::features::{
     CategoryEncoder, ColumnEncoder, DateEncoder, Frame, NumberEncoder, Role, Values, hour_of,
     weekday_of,
@@ -10,17 +10,8 @@ use crate::features::{
 use crate::model::Analysis;
 use crate::numeric::{quantile, sorted};
 use crate::table::cell::is_yearless;
-use crate::text::{clip, clip_middle, figure, grouped, listed, percent};
+use crate::text::{WEEKDAYS, clip, figure, grouped, listed, percent};
 
-const WEEKDAYS: [&str; 7] = [
-    "Monday",
-    "Tuesday",
-    "Wednesday",
-    "Thursday",
-    "Friday",
-    "Saturday",
-    "Sunday",
-];
 const BINS: usize = 12;
 
 /// A cell in words, beside what is usual.
@@ -74,13 +65,10 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
             });
             if let Some((category, median)) = within {
                 let column = analysis.aligned().columns[category];
-                let group = format!(
-                    "{} {}",
-                    clip(&frame.table.names[column], 30),
-                    match frame.table.cell(row, column).trim() {
-                        "" => "(blank)".into(),
-                        cell => clip_middle(cell, 40),
-                    }
+                let group = named_cell(
+                    &frame.table.names[column],
+                    frame.table.cell(row, column),
+                    40,
                 );
                 let comparison = ratio(value, median).unwrap_or_else(|| {
                     if value > median {
@@ -186,7 +174,7 @@ impl CellView {
         analysis: &Analysis,
         row: usize,
         input: usize,
-        findings: &[Finding],
+        findings: &[FindingText],
     ) -> Self {
         let frame = analysis.frame();
         let ColumnEncoder::Number(code, _) = &analysis.model().encoder.inputs[input] else {

@@ -1,11 +1,11 @@
 //! For a cell that is odd only beside another: what the rows that are like it in that other have.
 
-use super::Reason;
 use super::cells::{rows_sharing, view};
+use super::{Reason, wording};
 use crate::features::{Frame, Role, Values};
 use crate::model::Analysis;
 use crate::numeric::{quantile, sorted};
-use crate::text::{clip, clip_middle, counted, figure, grouped};
+use crate::text::{clip, counted, figure, grouped};
 
 /// Fewer rows than this say nothing about what is usual.
 const LEAST_PEERS: usize = 20;
@@ -29,11 +29,11 @@ struct Contrast {
 }
 
 fn named_cell(frame: &Frame, row: usize, column: usize) -> String {
-    let cell = match frame.table.cell(row, column).trim() {
-        "" => "(blank)".into(),
-        cell => clip_middle(cell, 40),
-    };
-    format!("{} {cell}", clip(&frame.table.names[column], 30))
+    wording::named_cell(
+        &frame.table.names[column],
+        frame.table.cell(row, column),
+        40,
+    )
 }
 
 fn peers(frame: &Frame, row: usize, column: usize) -> Option<Peers> {

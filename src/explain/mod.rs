@@ -11,11 +11,11 @@ mod llm;
 mod plot;
 mod reason;
 mod similar;
+mod wording;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::context::Finding;
 use crate::model::{Analysis, Trace, Verdict};
 pub use amounts::Amounts;
 pub use backdrop::{Backdrop, naming_columns, telling_columns};
@@ -25,8 +25,9 @@ pub use counterfactual::Counterfactual;
 pub use critic::{agreement, round_story};
 pub use llm::{Critic, Critique};
 pub use plot::Plot;
-pub use reason::{OUTLIER, Reason, WATCH, headline, kind_of, meaning_of, party_of};
+pub use reason::{Reason, headline, kind_of, party_of};
 pub use similar::{Twins, look_alikes, nearest};
+pub use wording::{FindingText, OUTLIER, WATCH, meaning_of};
 
 /// A row's trace with its words. It is what `mad trace --json` prints and the store keeps with a decision.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,7 +40,7 @@ pub struct ExplainedTrace {
     pub mad_finding: String,
     /// Strongest first.
     #[serde(default)]
-    pub findings: Vec<Finding>,
+    pub findings: Vec<FindingText>,
     /// For cells that are odd only together: what rows like this one have instead.
     #[serde(default)]
     pub contrast: Option<String>,
@@ -56,7 +57,7 @@ pub struct ExplainedTrace {
 }
 
 fn outlier() -> String {
-    reason::OUTLIER.into()
+    OUTLIER.into()
 }
 
 impl ExplainedTrace {
@@ -68,7 +69,7 @@ impl ExplainedTrace {
             explanation: reason.text(),
             mad_finding: kind_of(analysis, trace.row - 1).into(),
             contrast: None,
-            findings: reason.findings,
+            findings: reason.findings.iter().map(FindingText::from).collect(),
             counterfactual: None,
             resembles: None,
             lessons: Vec::new(),
@@ -107,7 +108,7 @@ impl ExplainedTrace {
         let mut sentences = vec![self.explanation.clone()];
         sentences.extend(self.contrast.clone());
         // The explanation has the first.
-        sentences.extend(self.findings.iter().skip(1).map(Finding::sentence));
+        sentences.extend(self.findings.iter().skip(1).map(FindingText::sentence));
         let repeats = repeats.filter(|_| self.mad_finding != "repeat");
         sentences.extend(
             [repeats, counterfactual, self.resembles.clone()]

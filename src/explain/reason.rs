@@ -1,6 +1,7 @@
 //! Why a row scores as it does, in the user's columns and units.
 
 use super::cells::{CellView, view};
+use super::wording::{FindingText, OUTLIER, WATCH};
 use crate::context::Finding;
 use crate::features::ColumnEncoder;
 use crate::model::{Analysis, Cause, RuleKind, Seat};
@@ -12,10 +13,6 @@ const WORTH_MENTIONING: f32 = 0.45;
 const WORTH_TELLING: f32 = 2.5;
 /// A finding leads when its part of the score is at least this much of that of all who judge rows alone.
 const LEADING: f32 = 0.5;
-/// The kind of a reason that rests on the row alone.
-pub const OUTLIER: &str = "outlier";
-/// The kind of a reason that is a watch rule.
-pub const WATCH: &str = "watch";
 
 /// What moved one row's score. It comes from the numbers that are kept for every row, so the queue,
 /// the console and the export tell the same.
@@ -37,7 +34,7 @@ impl<'a> Reason<'a> {
             .into_iter()
             .filter_map(|signal| finding(analysis, signal, row))
             .collect();
-        let first_kind = findings.first().map(|finding| finding.kind.as_str());
+        let first_kind = findings.first().map(|finding| finding.kind().name());
         Self {
             analysis,
             row,
@@ -57,7 +54,7 @@ impl<'a> Reason<'a> {
             .findings
             .iter()
             .flat_map(|finding| &finding.rows)
-            .copied()
+            .map(|row| row + 1)
             .collect();
         rows.sort_unstable();
         rows.dedup();
@@ -90,7 +87,10 @@ impl<'a> Reason<'a> {
             .into_iter()
             .map(|input| view(self.analysis, self.row, input))
             .collect();
-        let finding = self.findings.first().map(Finding::sentence);
+        let finding = self
+            .findings
+            .first()
+            .map(|finding| FindingText::from(finding).sentence());
         let mut sentences: Vec<String> = match self.leading() {
             Some(leading) => {
                 let others = views
@@ -124,25 +124,6 @@ pub fn kind_of(analysis: &Analysis, row: usize) -> &'static str {
     }
     leading_signal(analysis, row).map_or(OUTLIER, |signal| {
         analysis.model().context.signals[signal].kind
-    })
-}
-
-/// A kind of reason, for a reader who has not met it.
-pub fn meaning_of(kind: &str) -> Option<&'static str> {
-    Some(match kind {
-        "burst" => "many rows in a short time",
-        "shared" => "one value used by unusually many",
-        "usual" => "unlike its own group or history",
-        "shift" => "a change in a series",
-        "repeat" => "the same thing twice",
-        "split" => "several parts just under a limit",
-        "pairing" => "values that rarely go together",
-        "gap" => "an unusual time between two of its dates",
-        "shape" => "written unlike the rest",
-        "text" => "unusual wording",
-        OUTLIER => "unusual values in the row itself",
-        WATCH => "matches a watch rule",
-        _ => return None,
     })
 }
 

@@ -194,7 +194,10 @@ impl<'a> Dossier<'a> {
                 _ => format!("Flagged and undecided: {}.", self.size_of(&open)),
             },
         ));
-        let bound = [Some(review.sampling().statement()), review.recent_finds()];
+        let bound = [
+            Some(review.sampling().statement()),
+            review.sampling().recent_finds(review.history()),
+        ];
         summary.push((
             "What was missed",
             bound.into_iter().flatten().collect::<Vec<_>>().join(" "),

@@ -3,8 +3,10 @@
 
 use rayon::prelude::*;
 
-use super::Review;
-use crate::model::Learner;
+use super::History;
+use super::examples::teaching;
+use super::ranking::is_waiting;
+use crate::model::{Analysis, Learner};
 use crate::numeric::shuffled_by_key;
 
 /// The bonus for one standard deviation of uncertainty, when nothing has been found lately.
@@ -27,54 +29,50 @@ pub(super) fn sample(keys: &[u64]) -> Vec<usize> {
     )
 }
 
-impl Review {
-    /// `None` before the first decision, and while finds keep coming.
-    fn bonus(&self) -> Option<f64> {
-        let mut labels = self
-            .teaching()
-            .into_iter()
-            .map(|(_, entry)| f64::from(entry.action.label() == Some(true)))
-            .peekable();
-        labels.peek()?;
-        let found_lately = labels.fold(0.5, |lately, label| {
-            FADING * lately + (1.0 - FADING) * label
-        });
-        // Steep, since a queue that finds something now and then does best to stay with it.
-        Some(CURIOSITY * (1.0 - found_lately).powi(4)).filter(|&bonus| bonus >= LEAST_BONUS)
-    }
+/// `None` before the first decision, and while finds keep coming.
+fn bonus(history: &History) -> Option<f64> {
+    let mut labels = teaching(history)
+        .into_iter()
+        .map(|(_, entry)| f64::from(entry.action.label() == Some(true)))
+        .peekable();
+    labels.peek()?;
+    let found_lately = labels.fold(0.5, |lately, label| {
+        FADING * lately + (1.0 - FADING) * label
+    });
+    // Steep, since a queue that finds something now and then does best to stay with it.
+    Some(CURIOSITY * (1.0 - found_lately).powi(4)).filter(|&bonus| bonus >= LEAST_BONUS)
+}
 
-    /// Moves the most promising open row ahead of the other open ones. Returns it, unless it was there already.
-    pub(super) fn look_elsewhere(
-        &self,
-        learner: &Learner,
-        scores: &[f64],
-        order: &mut [u32],
-    ) -> Option<usize> {
-        let (theories, bonus) = learner.theories.as_ref().zip(self.bonus())?;
-        let is_open = |row: &usize| self.is_waiting(*row);
-        let best = order
-            .iter()
-            .map(|&row| row as usize)
-            .filter(is_open)
-            .take(BEST_ROWS);
-        let candidates: Vec<usize> = best
-            .chain(self.ranker.sample.iter().copied().filter(is_open))
-            .collect();
-        let analysis = &self.analysis;
-        let uncertainties: Vec<f32> = (candidates.par_chunks(256))
-            .flat_map_iter(|rows| {
-                let traits = analysis.traits(rows);
-                theories.uncertainties(&theories.likeness(&learner.feedback, &traits), &traits)
-            })
-            .collect();
-        let promise =
-            |place: usize| scores[candidates[place]] + bonus * f64::from(uncertainties[place]);
-        let chosen = candidates[(0..candidates.len())
-            .rev()
-            .max_by(|&a, &b| promise(a).total_cmp(&promise(b)))?];
-        let [first, place] = [candidates[0], chosen]
-            .map(|wanted| order.iter().position(|&row| row as usize == wanted));
-        order[first?..=place?].rotate_right(1);
-        (first != place).then_some(chosen)
-    }
+/// Moves the most promising open row ahead of the other open ones. Returns it, unless it was there already.
+pub(super) fn look_elsewhere(
+    analysis: &Analysis,
+    history: &History,
+    sample: &[usize],
+    learner: &Learner,
+    scores: &[f64],
+    order: &mut [u32],
+) -> Option<usize> {
+    let (theories, bonus) = learner.theories.as_ref().zip(bonus(history))?;
+    let is_open = |row: &usize| is_waiting(analysis, history, *row);
+    let best = order
+        .iter()
+        .map(|&row| row as usize)
+        .filter(is_open)
+        .take(BEST_ROWS);
+    let candidates: Vec<usize> = best.chain(sample.iter().copied().filter(is_open)).collect();
+    let uncertainties: Vec<f32> = (candidates.par_chunks(256))
+        .flat_map_iter(|rows| {
+            let traits = analysis.traits(rows);
+            theories.uncertainties(&theories.likeness(&learner.feedback, &traits), &traits)
+        })
+        .collect();
+    let promise =
+        |place: usize| scores[candidates[place]] + bonus * f64::from(uncertainties[place]);
+    let chosen = candidates[(0..candidates.len())
+        .rev()
+        .max_by(|&a, &b| promise(a).total_cmp(&promise(b)))?];
+    let [first, place] =
+        [candidates[0], chosen].map(|wanted| order.iter().position(|&row| row as usize == wanted));
+    order[first?..=place?].rotate_right(1);
+    (first != place).then_some(chosen)
 }

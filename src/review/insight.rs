@@ -81,11 +81,11 @@ impl Review {
     /// One line on what has been done, and the command that exports it.
     pub fn farewell(&self, opening: &super::Opening) -> String {
         let [escalated, dismissed] =
-            [Action::Escalate, Action::Dismiss].map(|action| self.history.count(action));
+            [Action::Escalate, Action::Dismiss].map(|action| self.history().count(action));
         let now = self
-            .history
+            .history()
             .standing()
-            .filter(|(_, entry)| self.steps.taken.contains(&entry.step))
+            .filter(|(_, entry)| self.log.has_taken(entry.step))
             .count();
         let file = opening.shell_words();
         let store = opening
@@ -117,7 +117,7 @@ impl Review {
             .zip(&ranking.is_flagged)
             .enumerate();
         let moved =
-            flags.filter(|&(row, (is, was))| is != was && self.history.decision(row).is_none());
+            flags.filter(|&(row, (is, was))| is != was && self.history().decision(row).is_none());
         let raised = moved.clone().filter(|(_, (is, _))| **is).count();
         match (raised, moved.count() - raised) {
             (0, 0) => {}

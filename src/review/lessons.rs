@@ -167,7 +167,8 @@ impl Review {
             resembled.as_deref().unwrap_or("no decided row")
         )];
         if let Some(theories) = &learner.theories {
-            let same_kind = kinds(&self.history).filter(|(kind, _)| *kind == explained.mad_finding);
+            let same_kind =
+                kinds(self.history()).filter(|(kind, _)| *kind == explained.mad_finding);
             let by_reason = Outcomes::of(same_kind.map(|(_, label)| label))
                 .told(&with_kind(&explained.mad_finding));
             let by_value = self.by_value(theories, &traits, row);
@@ -217,7 +218,7 @@ impl Review {
             let examples = alike.iter().filter(|&&example| labels[example] == label);
             let rows: Vec<usize> = examples
                 .clone()
-                .filter_map(|&example| self.precedents[example])
+                .filter_map(|&example| self.ranking.precedents[example])
                 .collect();
             if !rows.is_empty() {
                 classes.push(format!("{word} {}", row_list(&rows)));
@@ -244,7 +245,7 @@ impl Review {
             .take_while(|&input| parts[input].abs() >= TELLING)
             .find_map(|input| {
                 let own = analysis.aligned().value(analysis.frame(), input, row);
-                let decided = labels(&self.history).map(|(other, label)| {
+                let decided = labels(self.history()).map(|(other, label)| {
                     (
                         analysis.aligned().value(analysis.frame(), input, other),
                         label,

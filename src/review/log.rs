@@ -1,136 +1,127 @@
-//! A store's entries, each placed on its row of the present table.
+//! The decisions on one table, and the steps that one reviewer may take back.
 
-use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use anyhow::Result;
+use foldhash::HashSet;
 
-use super::editions::EarlierReadings;
-use super::history::Aside;
-use super::identity::{Identities, Place, RowRecord, check_unique};
-use super::store::{Origin, Store, Stored, v1};
-use super::{Decision, Entry};
+use super::identity::Identities;
+use super::placing::Placer;
+use super::store::Store;
+use super::{Action, Decision, Entry, History};
 use crate::explain::ExplainedTrace;
 use crate::features::Frame;
-use crate::numeric::{hash, mix};
 
-/// A store, with what it takes to go between its entries and a table's rows.
-pub struct Log {
-    pub store: Rc<Store>,
-    pub identities: Rc<Identities>,
-    /// The `--date-format` that version 1 may have read the table by.
-    pub date_format: Option<String>,
-    pub earlier_readings: Rc<EarlierReadings>,
+/// One reviewer's view of a store's decisions. What is written shows in the history after [`Self::refresh`].
+pub struct DecisionLog {
+    placer: Placer,
+    history: Arc<History>,
+    reviewer: String,
+    steps: OwnSteps,
 }
 
-/// Entries that have been placed.
-pub struct Placed {
-    pub entries: Vec<Entry>,
-    /// Entries of version 1 whose very cells were found, each with them.
-    pub verified: Vec<(i64, RowRecord)>,
-    /// How many others of version 1 were placed by their ids alone.
-    pub unverified: usize,
+/// What this review may undo and redo.
+#[derive(Default)]
+struct OwnSteps {
+    /// The last entry from before it began.
+    opened_at: i64,
+    taken: HashSet<i64>,
+    redoable: Vec<i64>,
 }
 
-impl Log {
-    /// Writes one decision on the rows of some traces, and returns its step.
-    pub fn append(
-        &self,
-        decision: &Decision,
-        traces: &[ExplainedTrace],
-        reviewer: &str,
-    ) -> Result<i64> {
+impl DecisionLog {
+    pub fn new(placer: Placer, history: History, reviewer: &str) -> Self {
+        Self {
+            placer,
+            steps: OwnSteps {
+                opened_at: history.last_id(),
+                ..OwnSteps::default()
+            },
+            history: Arc::new(history),
+            reviewer: reviewer.into(),
+        }
+    }
+
+    pub fn history(&self) -> &Arc<History> {
+        &self.history
+    }
+
+    pub fn reviewer(&self) -> &str {
+        &self.reviewer
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.placer.store
+    }
+
+    pub fn identities(&self) -> &Identities {
+        &self.placer.identities
+    }
+
+    /// Whether a step was taken in this review.
+    pub fn has_taken(&self, step: i64) -> bool {
+        self.steps.taken.contains(&step)
+    }
+
+    pub fn take_over_steps(&mut self, earlier: &mut Self) {
+        self.steps = std::mem::take(&mut earlier.steps);
+    }
+
+    /// Takes in what anyone has written since the last call. False if nobody has.
+    pub fn refresh(&mut self, frame: &Frame) -> Result<bool> {
+        let new = self
+            .placer
+            .entries_after(self.history.last_id(), frame)?
+            .entries;
+        if new.is_empty() {
+            return Ok(false);
+        }
+        Arc::make_mut(&mut self.history).extend(new);
+        Ok(true)
+    }
+
+    /// Writes one decision on the rows of some traces, as one step.
+    pub fn append(&mut self, decision: &Decision, traces: &[ExplainedTrace]) -> Result<()> {
         let rows: Vec<usize> = traces
             .iter()
             .map(|explained| explained.trace.row - 1)
             .collect();
-        let rows: Vec<_> = self
-            .identities
-            .records_of(&rows)
-            .into_iter()
-            .zip(traces)
-            .collect();
-        self.store
-            .append(decision, &rows, &self.identities.record, reviewer)
+        let records = self.identities().records_of(&rows);
+        let recorded: Vec<_> = records.into_iter().zip(traces).collect();
+        let step = self.store().append(
+            decision,
+            &recorded,
+            &self.identities().record,
+            &self.reviewer,
+        )?;
+        self.steps.taken.insert(step);
+        self.steps.redoable.clear();
+        Ok(())
     }
 
-    pub fn all_entries(&self, frame: &Frame) -> Result<Placed> {
-        if let Some(id) = frame.id {
-            check_unique(&frame.table, id)?;
-        }
-        self.entries_after(0, frame)
+    /// Steps that were taken elsewhere meanwhile are left alone, under whatever name.
+    fn may_undo(&self, entry: &Entry) -> bool {
+        entry.reviewer == self.reviewer
+            && (entry.step <= self.steps.opened_at || self.has_taken(entry.step))
     }
 
-    pub fn entries_after(&self, id: i64, frame: &Frame) -> Result<Placed> {
-        let (entries, origins): (Vec<Entry>, Vec<Option<Origin>>) = self
-            .store
-            .entries_after(id)?
-            .into_iter()
-            .map(|Stored { entry, origin }| (entry, origin))
-            .unzip();
-        let mut by_table = BTreeMap::<&str, Vec<(usize, &RowRecord)>>::new();
-        let mut hashed = Vec::new();
-        for (index, origin) in origins.iter().enumerate() {
-            match origin {
-                Some(Origin::Recorded(content, record)) => {
-                    by_table.entry(content).or_default().push((index, record))
-                }
-                Some(Origin::Hashed(row)) => hashed.push((index, row)),
-                None => {}
-            }
-        }
-        let mut placed = Placed {
-            entries,
-            verified: Vec::new(),
-            unverified: 0,
+    /// Takes back this reviewer's latest step, and returns its rows.
+    pub fn undo(&mut self) -> Result<Vec<usize>> {
+        let latest = self.history.live().rev().find(|entry| self.may_undo(entry));
+        let Some(step) = latest.map(|entry| entry.step) else {
+            return Ok(Vec::new());
         };
-        for (content, rows) in by_table {
-            let records: Vec<&RowRecord> = rows.iter().map(|&(_, record)| record).collect();
-            let then = self.store.table(content, &records)?;
-            let mut places = self.identities.locate(&then, &records, frame.id);
-            self.earlier_readings.correct(&mut places, &then, &records);
-            for ((index, record), place) in rows.into_iter().zip(places) {
-                put(
-                    &mut placed.entries[index],
-                    place,
-                    record.cells.iter().map(hash).fold(record.copy as u64, mix),
-                );
-            }
-        }
-        if !hashed.is_empty() {
-            self.place_hashed(&hashed, frame, &mut placed);
-        }
-        Ok(placed)
+        self.store().amend(Action::Undo, step, &self.reviewer)?;
+        self.steps.redoable.push(step);
+        Ok(self.history.rows_of(step))
     }
 
-    fn place_hashed(&self, hashed: &[(usize, &v1::Hashed)], frame: &Frame, placed: &mut Placed) {
-        let rows: Vec<&v1::Hashed> = hashed.iter().map(|&(_, row)| row).collect();
-        let date_format = self.date_format.as_deref();
-        let mut found = v1::locate(&frame.table, &rows, frame.id, date_format);
-        self.earlier_readings
-            .correct_hashed(&mut found, &rows, date_format);
-        for (&(index, row), found) in hashed.iter().zip(found) {
-            let entry = &mut placed.entries[index];
-            put(entry, found.place, mix(row.sum, row.copy as u64));
-            match entry.row {
-                Some(row) if found.is_verified => placed
-                    .verified
-                    .push((entry.id, self.identities.record_of(row))),
-                Some(_) => placed.unverified += 1,
-                None => {}
-            }
-        }
-    }
-}
-
-fn put(entry: &mut Entry, place: Place, key: u64) {
-    match place {
-        Place::At(row) => entry.row = Some(row),
-        Place::Unsure | Place::Gone => {
-            entry.aside = Some(Aside {
-                key,
-                is_unsure: place == Place::Unsure,
-            })
-        }
+    pub fn redo(&mut self) -> Result<Vec<usize>> {
+        let Some(&step) = self.steps.redoable.last() else {
+            return Ok(Vec::new());
+        };
+        self.store().amend(Action::Redo, step, &self.reviewer)?;
+        self.steps.redoable.pop();
+        Ok(self.history.rows_of(step))
     }
 }

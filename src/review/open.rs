@@ -11,7 +11,8 @@ use super::editions::EarlierReadings;
 use super::hold::Hold;
 use super::identity::Identities;
 use super::locate::{self, Digests};
-use super::log::{Log, Placed};
+use super::log::DecisionLog;
+use super::placing::{Placed, Placer};
 use super::recall::recall;
 use super::store::{Remembered, Store};
 use super::{History, KeptRule, Review};
@@ -269,9 +270,9 @@ impl Opened {
         prepared
     }
 
-    fn log(&self) -> Log {
+    fn placer(&self) -> Placer {
         let date_format = self.opening.job.description.roles.date_format.clone();
-        Log {
+        Placer {
             store: self.store.clone(),
             identities: self.identities.clone(),
             earlier_readings: self.earlier_readings.clone(),
@@ -294,7 +295,7 @@ impl Opened {
     /// Scores the table.
     pub fn review(&mut self, fitting: Fitting, progress: &Progress) -> Result<Review> {
         let (frame, basis) = self.prepare()?;
-        let placed = self.log().all_entries(&frame)?;
+        let placed = self.placer().all_entries(&frame)?;
         let history = History::new(placed.entries.clone());
         let analysis = match (fitting, basis) {
             (Fitting::OnDecisions, basis) => {
@@ -325,7 +326,8 @@ impl Opened {
             .opening
             .deciding
             .then(|| Hold::new(&self.store_path, reviewer));
-        Review::new(analysis, history, self.log(), hold, &self.opening)
+        let log = DecisionLog::new(self.placer(), history, reviewer);
+        Review::new(analysis, log, hold, self.opening.rules.clone())
     }
 
     /// A review keeps the scores from before any decision, those in a model included.

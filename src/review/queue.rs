@@ -110,7 +110,7 @@ impl Review {
     pub fn entries(&self, unit: Unit) -> Entries<'_> {
         Entries {
             analysis: &self.analysis,
-            history: &self.history,
+            history: self.history(),
             cases: &self.cases,
             unit,
         }
@@ -118,7 +118,7 @@ impl Review {
 
     pub fn has_open_flags(&self) -> bool {
         let mut flags = self.ranking.is_flagged.iter().enumerate();
-        flags.any(|(row, &is_flagged)| is_flagged && self.history.decision(row).is_none())
+        flags.any(|(row, &is_flagged)| is_flagged && self.history().decision(row).is_none())
     }
 
     fn is_disputed(&self, row: usize) -> bool {
@@ -129,7 +129,7 @@ impl Review {
     /// The kind of a row's main reason, if it has one. A decided row keeps the one that it was decided on.
     pub fn finding_of(&self, row: usize) -> Option<&str> {
         match self
-            .history
+            .history()
             .decision(row)
             .and_then(|entry| entry.seen.as_ref())
         {
@@ -143,12 +143,12 @@ impl Review {
     fn knows(&self, fact: Fact, row: usize) -> bool {
         match fact {
             Fact::Finding(kind) => self.finding_of(row) == Some(kind),
-            Fact::State(State::Open) => self.history.decision(row).is_none(),
+            Fact::State(State::Open) => self.history().decision(row).is_none(),
             Fact::State(State::Flagged) => self.ranking.is_flagged[row],
             Fact::State(State::Disputed) => self.is_disputed(row),
-            Fact::State(State::Decided) => self.history.decision(row).is_some(),
-            Fact::State(State::Escalated) => self.history.label(row) == Some(true),
-            Fact::State(State::Dismissed) => self.history.label(row) == Some(false),
+            Fact::State(State::Decided) => self.history().decision(row).is_some(),
+            Fact::State(State::Escalated) => self.history().label(row) == Some(true),
+            Fact::State(State::Dismissed) => self.history().label(row) == Some(false),
             Fact::State(State::Doubtful) => self.ranking.doubtful.contains(&row),
             Fact::State(State::Duplicates) => self.twins().has_twin(row),
             Fact::State(State::Expected) => self.analysis.rulings().is_expected(row),
@@ -176,7 +176,7 @@ impl Review {
             .filter(move |&row| {
                 let is_hidden = hides_expected
                     && self.analysis.rulings().is_expected(row)
-                    && self.history.decision(row).is_none();
+                    && self.history().decision(row).is_none();
                 !is_hidden && (self.matches(filter, row) || curious == Some(row))
             })
     }
@@ -213,7 +213,7 @@ impl Review {
         };
         let mut keys: Vec<u64> = rows
             .into_iter()
-            .map(|row| self.log.identities.rough_key_of(row))
+            .map(|row| self.log.identities().rough_key_of(row))
             .collect();
         keys.sort_unstable();
         keys.truncate(MOST_HELD_ROWS);
@@ -223,7 +223,7 @@ impl Review {
     /// Holds the first of `rows` that is open and before no one else.
     pub fn hold_first(&self, rows: impl IntoIterator<Item = usize>, unit: Unit) -> Option<usize> {
         rows.into_iter()
-            .find(|&row| self.history.decision(row).is_none() && self.hold(row, unit).is_ok())
+            .find(|&row| self.history().decision(row).is_none() && self.hold(row, unit).is_ok())
     }
 
     /// Holds the filter's best open row that is neither `skipped` nor before someone else.
@@ -240,7 +240,7 @@ impl Review {
             };
             // Whoever held it last may have just decided it.
             self.refresh()?;
-            if self.history.decision(row).is_none() {
+            if self.history().decision(row).is_none() {
                 return Ok(Some(row));
             }
         }

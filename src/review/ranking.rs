@@ -6,10 +6,11 @@ use std::sync::Arc;
 use anyhow::Result;
 use rayon::prelude::*;
 
-use super::Review;
-
+use super::messages::MessageCache;
+use super::rules::RuleBook;
+use super::{History, curiosity, examples};
 use crate::model::seating::{self, Discord};
-use crate::model::{Analysis, Calibration, Learner, Method, Rulings, Seat, Traits, Verdict};
+use crate::model::{Analysis, Calibration, Examples, Learner, Method, Seat, Traits, Verdict};
 
 /// How many of the best open rows, by estimate, get a full debate.
 const SHORTLIST: usize = 256;
@@ -28,6 +29,8 @@ pub struct Ranking {
     /// The open row that curiosity has put ahead of others that score higher.
     pub curious: Option<usize>,
     pub doubtful: Vec<usize>,
+    /// The row behind each decision that is learned from, if it is in this table.
+    pub precedents: Vec<Option<usize>>,
 }
 
 /// What does not change from one decision to the next.
@@ -36,7 +39,7 @@ pub struct Ranker {
     blocks: Vec<Traits>,
     discords: Vec<Discord>,
     /// Rows from all over the table, for curiosity to choose from.
-    pub sample: Vec<usize>,
+    sample: Vec<usize>,
     /// The scores before any decision, from the highest down.
     before: Vec<f64>,
 }
@@ -87,10 +90,6 @@ fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
 }
 
 impl Ranker {
-    pub fn forget_scores(&mut self) {
-        *self = Self::default();
-    }
-
     /// Each row's score and disagreement, taking the debate to move the old agents' weights as it did before.
     fn estimate(&mut self, analysis: &Analysis, learner: &Learner) -> (Vec<f64>, Vec<f32>) {
         let state = analysis.state();
@@ -108,7 +107,7 @@ impl Ranker {
                 Discord::new(enabled.map(|agent| (seats[agent], scores[agent].into())))
             });
             self.discords = discords.collect();
-            self.sample = super::curiosity::sample(&analysis.matrix().keys);
+            self.sample = curiosity::sample(&analysis.matrix().keys);
         }
         let estimator = Estimator {
             analysis,
@@ -176,37 +175,33 @@ impl Estimator<'_> {
     }
 }
 
-impl Review {
-    /// Learns from the standing decisions.
-    pub(super) fn rerank(&mut self) -> Result<()> {
-        if self.has_rules_on_findings() {
-            // What the last ranking found must have no say in this one.
-            self.rule_on_findings(|_| false);
-        }
-        let (examples, precedents) = self.examples();
-        let model = self.analysis.model();
-        let method = match &model.learned {
-            Some(inherited) if self.history.standing().next().is_none() => inherited.method,
-            _ => Method::ThreeLearners,
-        };
-        let learner = Learner::fit(
-            model,
-            Arc::new(examples),
-            &self.analysis.state().enabled,
-            method,
-        )
-        .map(Arc::new);
-        self.precedents = precedents;
-        self.analysis = self.analysis.with_learner(learner.clone());
+/// Whether a row is open, and no rule has taken it out of the queue.
+pub(super) fn is_waiting(analysis: &Analysis, history: &History, row: usize) -> bool {
+    history.decision(row).is_none() && !analysis.rulings().is_expected(row)
+}
+
+impl Ranker {
+    /// Learns from the standing decisions. Gives the analysis with what was learned, and the ranking.
+    pub(super) fn rank(
+        &mut self,
+        analysis: &Analysis,
+        history: &History,
+        rules: &mut RuleBook,
+        messages: &mut MessageCache,
+    ) -> Result<(Analysis, Ranking)> {
+        // What the last ranking found must have no say in this one.
+        let analysis = rules.apply_to_findings(analysis, history, |_, _| false);
+        let (examples, precedents) = examples::examples(&analysis, history);
+        let learner = fit_learner(&analysis, history, examples);
+        let analysis = analysis.with_learner(learner.clone());
 
         let (mut scores, mut disagreements) = match &learner {
-            Some(learner) => self.estimate_and_debate(learner)?,
+            Some(learner) => self.estimate_and_debate(&analysis, history, learner, messages)?,
             None => (
-                self.analysis.scores().debated.clone(),
-                self.analysis.scores().disagreements.clone(),
+                analysis.scores().debated.clone(),
+                analysis.scores().disagreements.clone(),
             ),
         };
-        let history = self.history.clone();
         let decided: Vec<_> = history
             .standing()
             .filter_map(|(row, entry)| Some((row, &entry.seen.as_ref()?.row_score)))
@@ -215,29 +210,32 @@ impl Review {
             scores[row] = then.score.clamp(0.0, 1.0);
             disagreements[row] = then.disagreement;
         }
-        let mut order = order_of(&scores, &self.analysis.matrix().keys);
-        let calibration = learner.as_ref().map(|_| self.recalibrate(&order, &scores));
-        let curious = learner
-            .as_ref()
-            .and_then(|learner| self.look_elsewhere(learner, &scores, &mut order));
-        let theories = learner.iter().flat_map(|learner| &learner.theories);
-        let doubtful = theories
-            .flat_map(|theories| &theories.doubtful)
-            .filter_map(|&example| self.precedents[example])
-            .collect();
-        self.analysis = self.analysis.recalibrated(calibration, &scores);
-
-        if self.has_rules_on_findings() {
-            let by_score = self
-                .analysis
-                .with_rulings(Rulings::default())
-                .flags(&scores);
-            self.rule_on_findings(|row| {
-                Verdict::new(by_score[row], disagreements[row]) != Verdict::Normal
-            });
+        let mut order = order_of(&scores, &analysis.matrix().keys);
+        let (mut calibration, mut curious, mut doubtful) = (None, None, Vec::new());
+        if let Some(learner) = &learner {
+            calibration = Some(self.recalibrate(&analysis, history, &order, &scores));
+            curious = curiosity::look_elsewhere(
+                &analysis,
+                history,
+                &self.sample,
+                learner,
+                &scores,
+                &mut order,
+            );
+            let examples = learner
+                .theories
+                .iter()
+                .flat_map(|theories| &theories.doubtful);
+            doubtful.extend(examples.filter_map(|&example| precedents[example]));
         }
-        let rulings = self.analysis.rulings();
-        let mut is_flagged = self.analysis.flags(&scores);
+        let analysis = analysis.recalibrated(calibration, &scores);
+        let analysis = rules.apply_to_findings(&analysis, history, |unruled, row| {
+            let (_, is_flagged) = unruled.judge(row, scores[row]);
+            Verdict::new(is_flagged, disagreements[row]) != Verdict::Normal
+        });
+
+        let rulings = analysis.rulings();
+        let mut is_flagged = analysis.flags(&scores);
         for &(row, then) in &decided {
             is_flagged[row] = rulings.flag(row, then.flagged);
         }
@@ -248,86 +246,96 @@ impl Review {
                 .partition(|&&row| is_flagged[row as usize] || curious == Some(row as usize));
             order = [ahead, behind].concat();
         }
-        let flagged = is_flagged.iter().filter(|&&flagged| flagged).count();
-        self.ranking = Arc::new(Ranking {
+        let ranking = Ranking {
+            flagged: is_flagged.iter().filter(|&&flagged| flagged).count(),
             order,
             scores,
             disagreements,
             is_flagged,
-            flagged,
             curious,
             doubtful,
-        });
-        Ok(())
+            precedents,
+        };
+        Ok((analysis, ranking))
     }
 
     /// Each row's score and disagreement: by a full debate for the best open rows, and else by estimate.
-    fn estimate_and_debate(&mut self, learner: &Learner) -> Result<(Vec<f64>, Vec<f32>)> {
-        let (mut scores, mut disagreements) = self.ranker.estimate(&self.analysis, learner);
-        let shortlist = self.shortlist(&scores);
-        for (trace, &row) in self.traces(&shortlist)?.iter().zip(&shortlist) {
+    fn estimate_and_debate(
+        &mut self,
+        analysis: &Analysis,
+        history: &History,
+        learner: &Learner,
+        messages: &mut MessageCache,
+    ) -> Result<(Vec<f64>, Vec<f32>)> {
+        let (mut scores, mut disagreements) = self.estimate(analysis, learner);
+        let shortlist = shortlist(analysis, history, &scores);
+        for (trace, &row) in messages
+            .traces(analysis, &shortlist)?
+            .iter()
+            .zip(&shortlist)
+        {
             scores[row] = trace.outcome.score;
             disagreements[row] = trace.disagreement;
         }
         Ok((scores, disagreements))
     }
 
-    /// Whether a row is open, and no rule has taken it out of the queue.
-    pub(super) fn is_waiting(&self, row: usize) -> bool {
-        self.history.decision(row).is_none() && !self.analysis.rulings().is_expected(row)
-    }
-
-    fn shortlist(&self, estimates: &[f64]) -> Vec<usize> {
-        let keys = &self.analysis.matrix().keys;
-        // One pass, keeping only rows that beat the worst of the best so far.
-        let mut best = Vec::new();
-        let mut bar = f64::MIN;
-        for (row, &estimate) in estimates.iter().enumerate() {
-            if estimate >= bar && self.is_waiting(row) {
-                best.push(row);
-            }
-            if best.len() == 4 * SHORTLIST {
-                bar = estimates[*best
-                    .select_nth_unstable_by(SHORTLIST, |&a, &b| compare(estimates, keys, a, b))
-                    .1];
-                best.truncate(SHORTLIST);
-            }
-        }
-        best.sort_unstable_by(|&a, &b| compare(estimates, keys, a, b));
-        best.truncate(SHORTLIST);
-        best
-    }
-
-    fn recalibrate(&mut self, order: &[u32], scores: &[f64]) -> Arc<Calibration> {
-        let analysis = &self.analysis;
+    fn recalibrate(
+        &mut self,
+        analysis: &Analysis,
+        history: &History,
+        order: &[u32],
+        scores: &[f64],
+    ) -> Arc<Calibration> {
         if analysis.scorer().is_self_calibrated {
-            let not_escalated = order
-                .iter()
-                .map(|&row| row as usize)
-                .filter(|&row| self.history.label(row) != Some(true));
+            let rows = order.iter().map(|&row| row as usize);
+            let not_escalated = rows.filter(|&row| history.label(row) != Some(true));
             return Arc::new(Calibration::of_descending(
                 not_escalated.map(|row| scores[row]).collect(),
             ));
         }
-        if let Some(inherited) = analysis
-            .model()
-            .learned
-            .as_ref()
-            .filter(|_| self.history.standing().next().is_none())
+        if let Some(inherited) = &analysis.model().learned
+            && history.standing().next().is_none()
         {
             return inherited.calibration.clone();
         }
         // The held-out rows are gone, so each rank in this table keeps the p-value that they gave it.
-        if self.ranker.before.is_empty() {
+        if self.before.is_empty() {
             let before = &analysis.scores().debated;
-            self.ranker.before = in_order(before, &order_of(before, &analysis.matrix().keys));
+            self.before = in_order(before, &order_of(before, &analysis.matrix().keys));
         }
-        Arc::new(
-            analysis
-                .model()
-                .main_pool()
-                .calibration
-                .moved(&self.ranker.before, &in_order(scores, order)),
-        )
+        let held_out = &analysis.model().main_pool().calibration;
+        Arc::new(held_out.moved(&self.before, &in_order(scores, order)))
     }
+}
+
+/// Until another decision is made, a model goes on learning as it was saved.
+fn fit_learner(analysis: &Analysis, history: &History, examples: Examples) -> Option<Arc<Learner>> {
+    let model = analysis.model();
+    let method = match &model.learned {
+        Some(inherited) if history.standing().next().is_none() => inherited.method,
+        _ => Method::ThreeLearners,
+    };
+    Learner::fit(model, Arc::new(examples), &analysis.state().enabled, method).map(Arc::new)
+}
+
+/// The waiting rows with the highest estimates, best first.
+fn shortlist(analysis: &Analysis, history: &History, estimates: &[f64]) -> Vec<usize> {
+    let by_estimate = |a: &usize, b: &usize| compare(estimates, &analysis.matrix().keys, *a, *b);
+    // One pass, keeping only rows that beat the worst of the best so far.
+    let mut best = Vec::new();
+    let mut bar = f64::MIN;
+    for (row, &estimate) in estimates.iter().enumerate() {
+        if estimate >= bar && is_waiting(analysis, history, row) {
+            best.push(row);
+        }
+        if best.len() == 4 * SHORTLIST {
+            let (_, first_beyond, _) = best.select_nth_unstable_by(SHORTLIST, by_estimate);
+            bar = estimates[*first_beyond];
+            best.truncate(SHORTLIST);
+        }
+    }
+    best.sort_unstable_by(by_estimate);
+    best.truncate(SHORTLIST);
+    best
 }

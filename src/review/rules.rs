@@ -1,19 +1,19 @@
 //! Rules: their file, and what they do to a table.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
-use super::Review;
+use super::History;
 use super::filter::{self, Condition, Doubt, Fact, Parsed, State};
 use crate::explain::{WATCH, kind_of};
 use crate::fault::bail_usage;
 use crate::features::Frame;
 use crate::model::{Analysis, Rule, RuleKind, Rulings, Verdict};
 use crate::note::{Note, Topic};
-use crate::progress::Progress;
 use crate::table::display_name;
 use crate::text::clip;
 use crate::toml_file;
@@ -200,7 +200,7 @@ fn prepare(rules: &[KeptRule], frame: &Frame) -> Result<Vec<AppliedRule>> {
 }
 
 /// Works out which rule holds for each row. `finding_of` gives the kind of reason that a row is shown with, if any.
-pub(super) fn rule_on<'a>(
+fn rule_on<'a>(
     rules: &mut [AppliedRule],
     rows: usize,
     finding_of: impl Fn(usize) -> Option<&'a str>,
@@ -226,12 +226,11 @@ pub(super) fn rule_on<'a>(
     rulings
 }
 
-/// The kind of reason that a row has by its kept score, if that makes it flagged or disputed. `analysis` is under no rules.
-fn finding_by_score(analysis: &Analysis, row: usize) -> Option<&'static str> {
+/// Whether a row's kept score makes it flagged or disputed. `analysis` is under no rules.
+pub(super) fn is_shown_by_score(analysis: &Analysis, row: usize) -> bool {
     let scores = analysis.scores();
     let (_, is_flagged) = analysis.judge(row, scores.debated[row]);
-    let verdict = Verdict::new(is_flagged, scores.disagreements[row]);
-    (verdict != Verdict::Normal).then(|| kind_of(analysis, row))
+    Verdict::new(is_flagged, scores.disagreements[row]) != Verdict::Normal
 }
 
 /// The analysis under some rules.
@@ -242,7 +241,7 @@ pub fn apply_rules(
     let unruled = analysis.with_rulings(Rulings::default());
     let mut applied = prepare(rules, analysis.frame())?;
     let rulings = rule_on(&mut applied, analysis.rows(), |row| {
-        finding_by_score(&unruled, row)
+        is_shown_by_score(&unruled, row).then(|| kind_of(&unruled, row))
     });
     Ok((unruled.with_rulings(rulings), applied))
 }
@@ -274,76 +273,74 @@ impl AppliedRule {
     }
 }
 
-impl Review {
-    /// Takes in the rules of the store and of the file, unless they are as they were. They hold from the next ranking.
-    pub(super) fn refresh_rules(&mut self) -> Result<bool> {
-        let rules = [self.log.store.rules()?, self.file_rules.clone()].concat();
-        if rules
-            .iter()
-            .eq(self.rules.iter().map(|applied| &applied.kept))
-        {
-            return Ok(false);
+/// The rules that hold in one review: the store's, and then those of `--rules`.
+#[derive(Clone)]
+pub(super) struct RuleBook {
+    file_rules: Vec<KeptRule>,
+    applied: Arc<[AppliedRule]>,
+}
+
+impl RuleBook {
+    pub fn new(file_rules: Vec<KeptRule>) -> Self {
+        Self {
+            file_rules,
+            applied: Arc::default(),
         }
-        let mut applied = prepare(&rules, self.analysis.frame())?;
-        let rulings = rule_on(&mut applied, self.analysis.rows(), |_| None);
-        self.analysis = self.analysis.with_rulings(rulings);
-        self.rules = applied.into();
-        Ok(true)
     }
 
-    pub(super) fn has_rules_on_findings(&self) -> bool {
-        self.rules.iter().any(AppliedRule::asks_for_findings)
+    pub fn applied(&self) -> &Arc<[AppliedRule]> {
+        &self.applied
+    }
+
+    /// Takes in the store's rules. Gives what all say of the rows' cells, unless they are as they were.
+    pub fn refresh(&mut self, stored: Vec<KeptRule>, frame: &Frame) -> Result<Option<Rulings>> {
+        let rules = [stored, self.file_rules.clone()].concat();
+        if rules
+            .iter()
+            .eq(self.applied.iter().map(|applied| &applied.kept))
+        {
+            return Ok(None);
+        }
+        let mut applied = prepare(&rules, frame)?;
+        let rulings = rule_on(&mut applied, frame.rows(), |_| None);
+        self.applied = applied.into();
+        Ok(Some(rulings))
     }
 
     /// Decisions change which rows have a finding, so rules that ask for one are applied again.
-    /// `is_shown` says whether an open row's score gives it a reason.
-    pub(super) fn rule_on_findings(&mut self, is_shown: impl Fn(usize) -> bool) {
-        let unruled = self.analysis.with_rulings(Rulings::default());
-        let mut rules = self.rules.to_vec();
-        let rulings = rule_on(&mut rules, unruled.rows(), |row| {
-            self.finding_when_decided(row)
-                .or_else(|| is_shown(row).then(|| kind_of(&unruled, row)))
-        });
-        self.analysis = unruled.with_rulings(rulings);
-        self.rules = rules.into();
-    }
-
-    fn finding_when_decided(&self, row: usize) -> Option<&str> {
-        let seen = self.history.decision(row)?.seen.as_ref()?;
-        Some(&seen.row_score.mad_finding)
-    }
-
-    /// The analysis with every row debated in full under what has been learned, and the rules applied to that.
-    pub fn settled(&self, progress: &Progress) -> Result<Analysis> {
-        let settled = self.analysis.settled(progress)?;
-        if !self.has_rules_on_findings() {
-            return Ok(settled);
+    /// `is_shown` says whether an open row has a reason, given the analysis under no rules.
+    pub fn apply_to_findings(
+        &mut self,
+        analysis: &Analysis,
+        history: &History,
+        is_shown: impl Fn(&Analysis, usize) -> bool,
+    ) -> Analysis {
+        if !self.applied.iter().any(AppliedRule::asks_for_findings) {
+            return analysis.clone();
         }
-        let unruled = settled.with_rulings(Rulings::default());
-        let rulings = rule_on(&mut self.rules.to_vec(), unruled.rows(), |row| {
-            self.finding_when_decided(row)
-                .or_else(|| finding_by_score(&unruled, row))
+        let unruled = analysis.with_rulings(Rulings::default());
+        let finding_of =
+            |row: usize| match history.decision(row).and_then(|entry| entry.seen.as_ref()) {
+                Some(seen) => Some(seen.row_score.mad_finding.as_str()),
+                None => is_shown(&unruled, row).then(|| kind_of(&unruled, row)),
+            };
+        let mut applied = self.applied.to_vec();
+        let rulings = rule_on(&mut applied, unruled.rows(), finding_of);
+        self.applied = applied.into();
+        unruled.with_rulings(rulings)
+    }
+}
+
+/// New rules in words that will keep their meaning, or the first mistake in them.
+pub(super) fn in_lasting_words(rules: &[Rule], frame: &Frame) -> Result<Vec<Rule>> {
+    let mut lasting = Vec::new();
+    for rule in rules {
+        let parsed = parse(rule, frame)?;
+        parsed.remarks()?;
+        lasting.push(Rule {
+            condition: parsed.lasting_text,
+            ..rule.clone()
         });
-        Ok(unruled.with_rulings(rulings))
     }
-
-    /// Keeps rules in the store, all of them or none, in words that will keep their meaning. Returns them so.
-    pub fn add_rules(&mut self, rules: &[Rule]) -> Result<Vec<Rule>> {
-        let mut lasting = Vec::new();
-        for rule in rules {
-            let parsed = parse(rule, self.analysis.frame())?;
-            parsed.remarks()?;
-            lasting.push(Rule {
-                condition: parsed.lasting_text,
-                ..rule.clone()
-            });
-        }
-        self.log.store.add_rules(&lasting, &self.reviewer)?;
-        self.refresh().map(|_| lasting)
-    }
-
-    pub fn withdraw_rule(&mut self, id: i64) -> Result<()> {
-        self.log.store.withdraw_rule(id, &self.reviewer)?;
-        self.refresh().map(drop)
-    }
+    Ok(lasting)
 }

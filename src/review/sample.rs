@@ -1,17 +1,15 @@
 //! Random samples of the undecided rows, which say what the queue may have missed.
 
-use std::sync::Arc;
-
 use anyhow::{Result, ensure};
 use foldhash::{HashMap, HashSet};
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::bound::{Outcome, upper_bound};
-use super::filter::{Filter, Origin};
-use super::identity::{Place, RowRecord, TableRecord};
-use super::{Action, Review};
+use super::identity::{Identities, Place};
+use super::log::DecisionLog;
+use super::store::{DrawRecord, DrawnRows};
+use super::{Action, History};
 use crate::features::is_export_column;
 use crate::numeric::{copy_numbers, hash, mix};
 use crate::table::Table;
@@ -20,48 +18,10 @@ use crate::text::{counted, grouped};
 /// The rate of finds is told over this many decisions.
 const RECENT: usize = 20;
 
-/// A draw as the store keeps it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Draw {
-    pub reviewer: String,
-    pub at: String,
-    /// The sum of the keys of all the table's rows.
-    table: u64,
-    /// How many rows were undecided, and how many had been escalated.
-    pub population: usize,
-    escalated_before: usize,
-    /// The keys of the rows that were drawn.
-    pub rows: Vec<u64>,
-    /// Earlier releases kept only the keys, which cannot tell a row from one with its cells in other columns.
-    #[serde(default)]
-    recorded: Option<RecordedDraw>,
-}
-
-/// The drawn rows, kept as decided rows are.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct RecordedDraw {
-    table: TableRecord,
-    rough_content: u64,
-    rows: Vec<RowRecord>,
-}
-
-impl Draw {
-    /// Whether what was read from a store can be used.
-    pub fn is_sound(&self) -> bool {
-        let is_whole = |recorded: &RecordedDraw| {
-            let mut rows = recorded.rows.iter().chain(&recorded.table.witnesses);
-            recorded.rows.len() == self.rows.len()
-                && rows.all(|row| row.cells.len() == recorded.table.columns.len())
-        };
-        (1..=self.population).contains(&self.rows.len())
-            && self.recorded.as_ref().is_none_or(is_whole)
-    }
-}
-
 /// A draw in the present table.
 #[derive(Clone)]
 pub struct PlacedDraw {
-    pub draw: Draw,
+    pub draw: DrawRecord,
     pub rows: Vec<usize>,
     /// Whether the table's rows have changed since.
     pub is_stale: bool,
@@ -100,6 +60,18 @@ fn sum(keys: &[u64]) -> u64 {
 }
 
 impl PlacedDraw {
+    fn new(draw: DrawRecord, now: &Identities) -> Self {
+        let (mut rows, has_same_rows) = find_drawn(&draw, now);
+        rows.sort_unstable();
+        Self {
+            is_stale: !has_same_rows || rows.len() != draw.rows.len(),
+            rows,
+            decided: 0,
+            escalated: 0,
+            draw,
+        }
+    }
+
     pub fn drawn(&self) -> usize {
         self.draw.rows.len()
     }
@@ -172,129 +144,42 @@ fn rounded_up(share: f64) -> String {
     format!("{}%", (share * 100.0 * steps).ceil() / steps)
 }
 
-impl Review {
-    /// Takes in new draws and decisions. Returns whether there is a new draw.
-    pub(super) fn refresh_sampling(&mut self) -> Result<bool> {
-        let new = self
-            .log
-            .store
-            .draws()?
-            .into_iter()
-            .skip(self.sampling.draws.len());
-        let mut sampling = Sampling::clone(&self.sampling);
-        sampling.draws.extend(new.map(|draw| self.place(draw)));
+impl Sampling {
+    /// With the store's new draws, and the decisions on all.
+    pub(super) fn refreshed(&self, log: &DecisionLog) -> Result<Self> {
+        let mut sampling = self.clone();
+        for draw in log.store().draws()?.into_iter().skip(self.draws.len()) {
+            sampling.draws.push(PlacedDraw::new(draw, log.identities()));
+        }
         for draw in &mut sampling.draws {
-            let labels = draw.rows.iter().filter_map(|&row| self.history.label(row));
+            let labels = draw.rows.iter().filter_map(|&row| log.history().label(row));
             draw.decided = labels.clone().count();
             draw.escalated = labels.filter(|&label| label).count();
         }
-        if sampling.outcomes() != self.sampling.outcomes() {
+        if sampling.outcomes() != self.outcomes() {
             sampling.upper_bound = sampling
                 .outcomes()
                 .and_then(|outcomes| upper_bound(&outcomes));
         }
-        let has_grown = sampling.draws.len() > self.sampling.draws.len();
-        self.sampling = Arc::new(sampling);
-        Ok(has_grown)
-    }
-
-    fn place(&self, draw: Draw) -> PlacedDraw {
-        let (mut rows, has_same_rows) = match &draw.recorded {
-            Some(recorded) => self.find_recorded(recorded),
-            None => self.find_by_keys(&draw),
-        };
-        rows.sort_unstable();
-        PlacedDraw {
-            is_stale: !has_same_rows || rows.len() != draw.rows.len(),
-            rows,
-            decided: 0,
-            escalated: 0,
-            draw,
-        }
-    }
-
-    /// The drawn rows that are still there, and whether the table has the rows that it had.
-    fn find_recorded(&self, draw: &RecordedDraw) -> (Vec<usize>, bool) {
-        let now = &self.log.identities;
-        let places = now.locate(&draw.table, &Vec::from_iter(&draw.rows), None);
-        let rows = places.into_iter().filter_map(|place| match place {
-            Place::At(row) => Some(row),
-            Place::Unsure | Place::Gone => None,
-        });
-        let has_same_rows =
-            draw.table.content == now.record.content || draw.rough_content == now.rough_content();
-        (rows.collect(), has_same_rows)
-    }
-
-    fn find_by_keys(&self, draw: &Draw) -> (Vec<usize>, bool) {
-        let keys = row_keys(&self.analysis.frame().table);
-        let drawn: HashSet<u64> = draw.rows.iter().copied().collect();
-        let rows = (0..keys.len()).filter(|&row| drawn.contains(&keys[row]));
-        (rows.collect(), sum(&keys) == draw.table)
-    }
-
-    /// The rows of the draw that is still being decided, or else of a new one of at most `size`.
-    pub fn sample(&mut self, size: usize) -> Result<Filter> {
-        self.refresh()?;
-        if self.sampling.unfinished().is_none() {
-            let keys = row_keys(&self.analysis.frame().table);
-            let open = (0..keys.len()).filter(|&row| self.history.decision(row).is_none());
-            let open: Vec<usize> = open.collect();
-            ensure!(
-                !open.is_empty(),
-                "every row is decided, so there is nothing to draw from"
-            );
-            // No seed has a say, so that no one can try draws out beforehand.
-            let rows = open.choose_multiple(&mut rand::thread_rng(), size.max(1).min(open.len()));
-            let rows: Vec<usize> = rows.copied().collect();
-            let identities = &self.log.identities;
-            self.log.store.add_draw(&Draw {
-                reviewer: self.reviewer.clone(),
-                at: super::store::now(),
-                table: sum(&keys),
-                population: open.len(),
-                escalated_before: self.history.count(Action::Escalate),
-                rows: rows.iter().map(|&row| keys[row]).collect(),
-                recorded: Some(RecordedDraw {
-                    table: identities.record.clone(),
-                    rough_content: identities.rough_content(),
-                    rows: identities.records_of(&rows),
-                }),
-            })?;
-            self.refresh()?;
-        }
-        let rows = self
-            .sampling
-            .unfinished()
-            .map_or(&[][..], |draw| &draw.rows);
-        Ok(Filter::of_rows(
-            "sample",
-            Origin::Sample,
-            rows,
-            self.analysis.rows(),
-        ))
+        Ok(sampling)
     }
 
     /// The latest draw, the bound and the recent rate of finds, in sentences.
-    pub fn when_to_stop(&self) -> Vec<String> {
-        let latest = self.sampling.draws.last().map(PlacedDraw::sentence);
-        [latest, Some(self.sampling.statement()), self.recent_finds()]
-            .into_iter()
-            .flatten()
-            .collect()
+    pub fn when_to_stop(&self, history: &History) -> Vec<String> {
+        let latest = self.draws.last().map(PlacedDraw::sentence);
+        let sentences = [latest, Some(self.statement()), self.recent_finds(history)];
+        sentences.into_iter().flatten().collect()
     }
 
     /// How the latest decisions on what the queue chose went. A case is one decision.
-    pub fn recent_finds(&self) -> Option<String> {
+    pub fn recent_finds(&self, history: &History) -> Option<String> {
         let drawn: HashSet<usize> = self
-            .sampling
             .draws
             .iter()
             .flat_map(|draw| draw.rows.iter().copied())
             .collect();
         let mut steps: HashMap<i64, Action> = HashMap::default();
-        for (_, entry) in self
-            .history
+        for (_, entry) in history
             .standing()
             .rev()
             .filter(|(row, _)| !drawn.contains(row))
@@ -304,16 +189,61 @@ impl Review {
                 break;
             }
         }
-        let found = steps
-            .values()
-            .filter(|&&action| action == Action::Escalate)
-            .count();
-        (!steps.is_empty()).then(|| {
-            format!(
-                "The queue gave {} in its last {}.",
-                counted(found, "escalation"),
-                counted(steps.len(), "decision")
-            )
-        })
+        if steps.is_empty() {
+            return None;
+        }
+        let found = steps.values().filter(|&&action| action == Action::Escalate);
+        Some(format!(
+            "The queue gave {} in its last {}.",
+            counted(found.count(), "escalation"),
+            counted(steps.len(), "decision")
+        ))
     }
+}
+
+/// Draws at most `size` of the undecided rows, and keeps the draw in the store.
+pub(super) fn draw(log: &DecisionLog, size: usize) -> Result<()> {
+    let (identities, history) = (log.identities(), log.history());
+    let keys = row_keys(identities.table());
+    let open: Vec<usize> = (0..keys.len())
+        .filter(|&row| history.decision(row).is_none())
+        .collect();
+    ensure!(
+        !open.is_empty(),
+        "every row is decided, so there is nothing to draw from"
+    );
+    // No seed has a say, so that no one can try draws out beforehand.
+    let rows = open.choose_multiple(&mut rand::thread_rng(), size.clamp(1, open.len()));
+    let rows: Vec<usize> = rows.copied().collect();
+    log.store().add_draw(&DrawRecord {
+        reviewer: log.reviewer().into(),
+        at: super::store::now(),
+        table: sum(&keys),
+        population: open.len(),
+        escalated_before: history.count(Action::Escalate),
+        rows: rows.iter().map(|&row| keys[row]).collect(),
+        recorded: Some(DrawnRows {
+            table: identities.record.clone(),
+            rough_content: identities.rough_content(),
+            rows: identities.records_of(&rows),
+        }),
+    })
+}
+
+/// The drawn rows that are still there, and whether the table has the rows that it had.
+fn find_drawn(draw: &DrawRecord, now: &Identities) -> (Vec<usize>, bool) {
+    let Some(drawn) = &draw.recorded else {
+        let keys = row_keys(now.table());
+        let drawn: HashSet<u64> = draw.rows.iter().copied().collect();
+        let rows = (0..keys.len()).filter(|&row| drawn.contains(&keys[row]));
+        return (rows.collect(), sum(&keys) == draw.table);
+    };
+    let places = now.locate(&drawn.table, &Vec::from_iter(&drawn.rows), None);
+    let rows = places.into_iter().filter_map(|place| match place {
+        Place::At(row) => Some(row),
+        Place::Unsure | Place::Gone => None,
+    });
+    let has_same_rows =
+        drawn.table.content == now.record.content || drawn.rough_content == now.rough_content();
+    (rows.collect(), has_same_rows)
 }

@@ -62,7 +62,7 @@ impl Review {
             .iter()
             .copied()
             .filter(|&row| self.ranking.is_flagged[row]);
-        let labels = rows.iter().filter_map(|&row| self.history.label(row));
+        let labels = rows.iter().filter_map(|&row| self.history().label(row));
         Heap {
             name,
             sum: Amounts::of(self.analysis.frame()).and_then(|amounts| {
@@ -87,7 +87,7 @@ impl Review {
     pub fn tally(&self) -> Tally {
         let frame = self.analysis.frame();
         let flagged = self.flagged_rows();
-        let decided = self.history.standing().map(|(row, _)| row);
+        let decided = self.history().standing().map(|(row, _)| row);
         let rows: Vec<usize> = (flagged.iter().copied())
             .chain(decided.filter(|&row| !self.ranking.is_flagged[row]))
             .collect();
@@ -116,7 +116,7 @@ impl Review {
         let reviewed = flagged
             .iter()
             .copied()
-            .filter(|&row| self.history.decision(row).is_some());
+            .filter(|&row| self.history().decision(row).is_some());
         Tally {
             kinds,
             cases: flagged

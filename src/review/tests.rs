@@ -49,13 +49,14 @@ fn open(folder: &TempDir, text: &str) -> Review {
 fn decide(review: &mut Review, row: usize, action: Action) {
     let explained = review.explain(row).unwrap();
     review
-        .record(
-            &[explained],
+        .log
+        .append(
             &Decision {
                 action,
                 reason: String::new(),
                 note: format!("on {row}"),
             },
+            &[explained],
         )
         .unwrap();
     review.refresh().unwrap();
@@ -225,7 +226,7 @@ fn an_id_holds_a_decision_when_other_cells_change_and_must_be_unique() {
         Action::Dismiss,
     );
     assert_eq!(
-        open("id,v\nc,10\na,1\nb,2\n").unwrap().history.label(0),
+        open("id,v\nc,10\na,1\nb,2\n").unwrap().history().label(0),
         Some(false)
     );
     assert!(
@@ -429,14 +430,14 @@ fn the_decisions_that_are_learned_from_are_bounded_and_keep_the_latest() {
         note: String::new(),
     };
     for trace in traces.chunks(1) {
-        review.record(trace, &dismissal).unwrap();
+        review.log.append(&dismissal, trace).unwrap();
     }
     review.refresh().unwrap();
-    assert!((300..400).contains(&review.precedents.len()));
+    assert!((300..400).contains(&review.ranking.precedents.len()));
     assert!(
         [899, 599]
             .iter()
-            .all(|&row| review.precedents.contains(&Some(row)))
+            .all(|&row| review.ranking.precedents.contains(&Some(row)))
     );
 }
 
@@ -473,6 +474,6 @@ fn busy_gone_and_full_are_told_from_damaged() {
         reason: String::new(),
         note: String::new(),
     };
-    let error = review.record(&[explained], &decision).unwrap_err();
+    let error = review.log.append(&decision, &[explained]).unwrap_err();
     assert_eq!(error.downcast_ref(), Some(&Trouble::Gone));
 }

@@ -190,7 +190,7 @@ impl Overview {
                 .collect(),
             found: found.collect(),
             tally: review.tally(),
-            when_to_stop: review.when_to_stop(),
+            when_to_stop: review.sampling().when_to_stop(review.history()),
             has_unfinished_sample: review.sampling().unfinished().is_some(),
         }
     }

@@ -1,13 +1,11 @@
 //! More rows of one entity close together than its own pace explains.
 
 use super::{DAY, Question, boxed, chance, columns_of, parties};
-use crate::context::MOST_ROWS_LISTED;
-use crate::context::Tie;
 use crate::context::{
-    Account, Fields, Grouping, Peers, Precision, Rows, Scene, Signal, Standpoint,
+    Evidence, Fields, Figures, FindingKind, Grouping, MOST_ROWS_LISTED, Peers, Precision, Rows,
+    Scene, Signal, Standpoint, Tie,
 };
 use crate::features::Frame;
-use crate::text::{counted, duration, grouped};
 
 const WINDOWS: [f64; 4] = [600.0, 3600.0, DAY, 7.0 * DAY];
 /// From this many rows, an entity's own time in the table sets its pace, if that outlasts the window.
@@ -23,7 +21,7 @@ pub struct Burst {
 }
 
 impl Question for Burst {
-    const NAME: &str = "burst";
+    const KIND: FindingKind = FindingKind::Burst;
     const ABOUT: &str = "its entity has more rows close together than its pace explains";
 
     fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
@@ -114,34 +112,25 @@ impl Signal for Burst {
         Tie::Events
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let near = self.near(at)?;
-        let is_bare = at.events().precisions[at.event] == Precision::Day;
-        let when = match near.span() {
-            steps if !at.fields().has_calendar() => {
-                format!("within {}", counted(steps.ceil() as usize, "step"))
-            }
-            0.0 if is_bare => "on one day".into(),
-            0.0 => "at the same time".into(),
-            span => format!("within {}", duration(span)),
-        };
         let everywhere = at.scene.groups(&Grouping::by([self.entity], Rows::All));
         let all = at.peers_in(&everywhere)?;
         let own = all.between(near.time(0), near.time(near.len() - 1));
-        let text = format!(
-            "{} has {} {when}, of {} {}",
-            at.named_key(self.entity),
-            counted(own.len(), "row"),
-            grouped(all.len()),
-            if at.looks_back() { "so far" } else { "in all" }
-        );
+        let figures = Figures::Burst {
+            rows: own.len(),
+            within: at.interval(near.span(), at.event),
+            all_rows: all.len(),
+        };
         // Only the nearest are listed, so that a huge burst costs each of its rows no more than a small one.
         let place = own.partition_point(|&event| (event as usize) < at.event);
         let listed =
             place.saturating_sub(MOST_ROWS_LISTED)..own.len().min(place + MOST_ROWS_LISTED + 1);
-        Some(Account {
-            text,
-            events: own[listed].to_vec(),
-        })
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.entity)])
+                .resting_on(&own[listed])
+                .worth(at.amount()),
+        )
     }
 }

@@ -15,6 +15,12 @@ pub fn of_count(count: usize, expected: f64) -> f64 {
     (exactly + (1.0 - expected / (events + 1.0)).ln()).max(0.0) / (1.0 + expected / 4.0)
 }
 
+/// The surprise of one event or more where `expected` are (Poisson): −ln(1 − e^−λ).
+pub fn of_at_least_one(expected: f64) -> f64 {
+    let chance = -(-expected).exp_m1();
+    -chance.ln()
+}
+
 /// The surprise of lying so many spreads out, under a law with heavy tails (Student's, with six
 /// degrees of freedom), so that no one signal runs away.
 pub fn of_distance(spreads: f64) -> f64 {

@@ -1,11 +1,9 @@
 //! An unusual time between two of a row's dates.
 
 use super::{DAY, Question, boxed, chance};
-use crate::context::Tie;
-use crate::context::{Account, Fields, Scene, Signal, Standpoint};
+use crate::context::{Evidence, Fields, Figures, FindingKind, Scene, Signal, Standpoint, Tie};
 use crate::features::Frame;
 use crate::numeric::{quantile, sorted};
-use crate::text::{clip, duration};
 
 /// The surprise of dates in the wrong order, beyond how rare that is.
 const OUT_OF_ORDER: f64 = 6.0;
@@ -24,7 +22,7 @@ pub struct Gap {
 }
 
 impl Question for Gap {
-    const NAME: &str = "gap";
+    const KIND: FindingKind = FindingKind::Gap;
     const ABOUT: &str = "the time between two of its dates is unusual";
 
     fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
@@ -104,31 +102,13 @@ impl Signal for Gap {
         Tie::None
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let apart = match self.gap(at) {
-            0.0 => "the same as".into(),
-            gap => format!(
-                "{} {}",
-                duration(gap),
-                if gap > 0.0 { "after" } else { "before" }
-            ),
-        };
-        let [low, high] = [self.marks[0], self.marks[2]].map(|mark| {
-            if mark < 0.0 {
-                format!("{} before", duration(mark))
-            } else {
-                duration(mark)
-            }
-        });
-        let [later, earlier] =
-            [self.later, self.earlier].map(|date| clip(&at.fields().dates[date], 30));
-        let text = format!(
-            "{later} is {apart} {earlier}; usually{} it is {low} to {high} after",
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: Vec::new(),
-        })
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let dates = &at.fields().dates;
+        Some(Evidence::new(Figures::Gap {
+            later: dates[self.later].clone(),
+            earlier: dates[self.earlier].clone(),
+            gap: self.gap(at),
+            usual: [self.marks[0], self.marks[2]],
+        }))
     }
 }

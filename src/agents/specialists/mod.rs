@@ -19,7 +19,7 @@ use anyhow::{Result, ensure};
 use ndarray::Array2;
 
 use super::{Block, Detector, RawScores, Training, Uncertainty};
-use crate::context::{Fields, KeyKind, Scene, Signal};
+use crate::context::{Fields, FindingKind, KeyKind, Scene, Signal};
 use crate::features::Frame;
 
 const DAY: f64 = 86_400.0;
@@ -28,7 +28,8 @@ const MOST_PARTIES: usize = 4;
 
 /// One kind of question.
 pub trait Question {
-    const NAME: &str;
+    const KIND: FindingKind;
+    const NAME: &str = Self::KIND.name();
     const ABOUT: &str;
 
     /// The signals that are worth asking of this table, fitted on it.

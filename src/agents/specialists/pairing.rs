@@ -3,10 +3,12 @@
 use rayon::prelude::*;
 
 use super::{Question, boxed, columns_of};
-use crate::context::{Account, Fields, Grouping, KeyKind, Lookup, Rows, Scene, Signal, Standpoint};
+use crate::context::{
+    Evidence, Fields, Figures, FindingKind, Grouping, KeyKind, Lookup, MOST_ROWS_LISTED, Rows,
+    Scene, Signal, Standpoint,
+};
 use crate::features::Frame;
 use crate::numeric::mix;
-use crate::text::{clip, clip_middle, grouped};
 
 const LEAST_ROWS: usize = 3;
 const SAMPLE: usize = 6000;
@@ -69,7 +71,7 @@ fn exceptions(scene: &Scene, key: usize, settled: usize) -> Option<f64> {
 }
 
 impl Question for Pairing {
-    const NAME: &str = "pairing";
+    const KIND: FindingKind = FindingKind::Pairing;
     const ABOUT: &str = "a value hardly goes with another that nearly always settles it";
 
     fn propose(scene: &Scene, frame: &Frame) -> Vec<Box<dyn Signal>> {
@@ -155,14 +157,6 @@ impl Pairing {
     }
 }
 
-fn quoted(cell: &str) -> String {
-    if cell.is_empty() {
-        "blank".into()
-    } else {
-        format!("\"{}\"", clip_middle(cell, 40))
-    }
-}
-
 impl Signal for Pairing {
     fn columns(&self, fields: &Fields) -> Vec<String> {
         columns_of(fields, &[self.settled, self.key], [])
@@ -184,26 +178,28 @@ impl Signal for Pairing {
         -((COPIED * alike as f64 + any) / (rule.rows + 1 - own) as f64).ln() * WEIGHT
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let rule = self.broken_rule(at)?;
-        let column = &at.fields().keys[self.settled].column;
-        let text = format!(
-            "{} is {}; in {} of the {} rows of {}{} it is {}",
-            clip(column, 30),
-            quoted(at.cell(column)),
-            grouped(rule.agreeing),
-            grouped(rule.rows),
-            at.named_key(self.key),
-            at.in_training(),
-            rule.name
-                .as_deref()
-                .map_or("one other value".into(), quoted)
-        );
+        let figures = Figures::Exception {
+            cell: at.named_cell(&at.fields().keys[self.settled].column),
+            usual: rule.name.clone(),
+            agreeing: rule.agreeing,
+            rows: rule.rows,
+        };
         let groups = at.scene.groups(&Grouping::by([self.key], Rows::All));
-        let near = at.peers_in(&groups)?.nearest(50).events.iter().copied();
-        let events = near
+        let near = at
+            .peers_in(&groups)?
+            .nearest(MOST_ROWS_LISTED)
+            .events
+            .iter()
+            .copied();
+        let agreeing: Vec<u32> = near
             .filter(|&event| at.events().keys[self.settled][event as usize] == rule.value)
             .collect();
-        Some(Account { text, events })
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.key)])
+                .resting_on(&agreeing),
+        )
     }
 }

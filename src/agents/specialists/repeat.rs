@@ -1,13 +1,11 @@
 //! The same thing twice: a party and an amount, an invoice but for its punctuation, or a whole row.
 
-use super::{DAY, Question, boxed, distinct, payees};
-use crate::context::Tie;
+use super::{DAY, Question, boxed, chance, distinct, payees};
 use crate::context::{
-    Account, Events, Fields, Grouping, KeyKind, Precision, Rows, Scene, Signal, Standpoint,
+    Events, Evidence, Fields, Figures, FindingKind, Grouping, KeyKind, Rows, Scene, Signal,
+    Standpoint, Tie,
 };
 use crate::features::Frame;
-
-use crate::text::{clip, duration, row_list};
 
 /// Short of a month, so that a monthly bill is never a repeat.
 const WINDOW: f64 = 24.0 * DAY;
@@ -16,6 +14,10 @@ const CANCELLED_WITHIN: f64 = 90.0 * DAY;
 const MOST_ROWS_READ: usize = 30;
 /// Where more rows than this have a twin, twins are how the table is.
 const MOST_TWINS: f64 = 0.1;
+/// The share of a pair's surprise that the earlier row gets. The later is the one that should not have been paid.
+const FIRST_OF_PAIR: f64 = 0.9;
+/// The surprise of one invoice number in two spellings. One party's numbers do not meet by chance.
+const SAME_DOCUMENT: f64 = 12.0;
 /// Sets its surprise on a par with the other specialists'.
 const WEIGHT: f64 = 1.2;
 
@@ -41,7 +43,7 @@ pub struct Twins {
 }
 
 impl Question for Repeat {
-    const NAME: &str = "repeat";
+    const KIND: FindingKind = FindingKind::Repeat;
     const ABOUT: &str = "the same party and amount, invoice or whole row comes again";
 
     fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
@@ -74,17 +76,6 @@ impl Question for Repeat {
             signals.extend(boxed((share < MOST_TWINS).then_some(Twins { share })));
         }
         signals
-    }
-}
-
-/// Where another row is: in the input, or else in training.
-fn whereabouts(at: &Standpoint, events: &[u32]) -> String {
-    let mut rows = at.rows_of(events);
-    rows.sort_unstable();
-    if rows.is_empty() {
-        "a training row".into()
-    } else {
-        row_list(&rows)
     }
 }
 
@@ -185,35 +176,28 @@ impl Signal for SameAmount {
         let Some(expected) = self.expected(at, since.abs()) else {
             return 0.0;
         };
-        // The later of the two is the one that should not have been paid.
-        -(-(-expected).exp_m1()).ln() * if since < 0.0 { 0.9 } else { 1.0 } * WEIGHT
+        let share = if since < 0.0 { FIRST_OF_PAIR } else { 1.0 };
+        chance::of_at_least_one(expected) * share * WEIGHT
     }
 
     fn tie(&self) -> Tie {
         Tie::Events
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let twin = self.twin(at)?;
-        let when = match at.time() - at.events().times[twin] {
-            0.0 if at.events().precisions[twin] == Precision::Day => "on the same day".into(),
-            0.0 => "at the same time".into(),
-            since => format!(
-                "{} {}",
-                duration(since),
-                if since > 0.0 { "earlier" } else { "later" }
-            ),
+        let events = [twin as u32];
+        let figures = Figures::SameAmount {
+            amount: at.named_cell(&at.fields().numbers[0]),
+            after: at.interval(at.time() - at.events().times[twin], twin),
+            twins: at.rows_of(&events),
         };
-        let events = vec![twin as u32];
-        let amount = at.named_cell(&at.fields().numbers[0]);
-        Some(Account {
-            text: format!(
-                "{} has {amount} {when} too, in {}",
-                at.named_key(self.party),
-                whereabouts(at, &events)
-            ),
-            events,
-        })
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.party)])
+                .resting_on(&events)
+                .worth(at.amount()),
+        )
     }
 }
 
@@ -245,24 +229,26 @@ impl Signal for SameDocument {
         vec![Grouping::by([self.party, self.document], Rows::All)]
     }
 
-    /// One party's numbers do not meet by chance, so this is as surprising as anything in a table of its size.
     fn surprise(&self, at: &Standpoint) -> f64 {
-        self.other_spelling(at).map_or(0.0, |_| 12.0)
+        self.other_spelling(at).map_or(0.0, |_| SAME_DOCUMENT)
     }
 
     fn tie(&self) -> Tie {
         Tie::Events
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let events = vec![self.other_spelling(at)? as u32];
-        let text = format!(
-            "{} of {} is in {} too, but for its punctuation or zeros",
-            at.named_key(self.document),
-            at.named_key(self.party),
-            whereabouts(at, &events)
-        );
-        Some(Account { text, events })
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let events = [self.other_spelling(at)? as u32];
+        let figures = Figures::SameDocument {
+            document: at.named_cell(&at.fields().keys[self.document].column),
+            twins: at.rows_of(&events),
+        };
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.party)])
+                .resting_on(&events)
+                .worth(at.amount()),
+        )
     }
 }
 
@@ -305,15 +291,14 @@ impl Signal for Twins {
         Tie::Events
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let events = at.peers(0)?.nearest(MOST_ROWS_READ).events.to_vec();
-        let amount = &at.fields().numbers[0];
-        let text = format!(
-            "{} {} and every other scored cell are in {} too",
-            clip(amount, 30),
-            clip(at.cell(amount), 30),
-            whereabouts(at, &events)
-        );
-        Some(Account { text, events })
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let events = at.peers(0)?.nearest(MOST_ROWS_READ).events;
+        let mut twins = at.rows_of(events);
+        twins.sort_unstable();
+        let figures = Figures::SameRow {
+            amount: at.named_cell(&at.fields().numbers[0]),
+            twins,
+        };
+        Some(Evidence::new(figures).resting_on(events).worth(at.amount()))
     }
 }

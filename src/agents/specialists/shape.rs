@@ -4,11 +4,13 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{Question, boxed};
-use crate::context::{Account, Fields, KeyKind, Lookup, Scene, Signal, Standpoint};
+use crate::context::{
+    CellForm, Evidence, Fields, Figures, FindingKind, KeyKind, Lookup, Scene, Signal, Standpoint,
+};
 use crate::features::{Column, Frame, Kind, Role, Values};
 use crate::numeric::{hash, mix};
 use crate::table::cell::unit_of;
-use crate::text::{clip, clip_middle, counted, folded, grouped};
+use crate::text::folded;
 
 /// A column has a form if this share of its cells are in it.
 const LEAST_SHARE: f64 = 0.9;
@@ -19,6 +21,13 @@ const MOST_SLIPS: u32 = 2;
 const LEAST_LETTERS: usize = 5;
 /// The surprise of another form, beyond how rare it is.
 const BREACH: f64 = 3.0;
+/// The surprise of a near spelling, beyond how common the right one is.
+const NEAR_MISS: f64 = 5.0;
+
+/// The forms of numbers and dates. Any other form is a hash of its pattern.
+const READABLE: u64 = 0;
+const PERCENTAGE: u64 = 1;
+const UNREADABLE: u64 = 2;
 
 /// The specialist.
 pub struct Shape;
@@ -42,7 +51,7 @@ pub struct NearSpelling {
 }
 
 impl Question for Shape {
-    const NAME: &str = "shape";
+    const KIND: FindingKind = FindingKind::Shape;
     const ABOUT: &str = "a cell is written unlike its column, or misspells a common value";
 
     fn propose(scene: &Scene, frame: &Frame) -> Vec<Box<dyn Signal>> {
@@ -83,10 +92,12 @@ fn form_of(frame: &Frame, index: usize, row: usize) -> Option<u64> {
         .get(row)
         .is_some_and(|value| !value.is_nan());
     match kind {
-        Kind::Number if is_read && cell.ends_with('%') && unit_of(cell).is_some() => Some(1),
-        Kind::Number | Kind::Date if is_read => Some(0),
+        Kind::Number if is_read && cell.ends_with('%') && unit_of(cell).is_some() => {
+            Some(PERCENTAGE)
+        }
+        Kind::Number | Kind::Date if is_read => Some(READABLE),
         _ if notation.is_gap(cell) || crate::features::is_placeholder(cell) => None,
-        Kind::Number | Kind::Date if frame.columns[index].is_feature() => Some(2),
+        Kind::Number | Kind::Date if frame.columns[index].is_feature() => Some(UNREADABLE),
         _ => Some(pattern_of(cell)),
     }
 }
@@ -145,27 +156,19 @@ impl Signal for Form {
             .map_or(0.0, |alike| (usual / alike.max(1) as f64).ln() + BREACH)
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let others = match (
-            self.usual,
-            at.frame.columns[at.frame.table.named(&self.column)?].kind,
-        ) {
-            (0, Kind::Date) => "are dates",
-            (0, _) => "are plain numbers",
-            (1, _) => "are percentages",
-            _ => "share another form",
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let kind = at.frame.columns[at.frame.table.named(&self.column)?].kind;
+        let usual = match (self.usual, kind) {
+            (READABLE, Kind::Date) => CellForm::Date,
+            (READABLE, _) => CellForm::PlainNumber,
+            (PERCENTAGE, _) => CellForm::Percentage,
+            _ => CellForm::Other,
         };
-        let text = format!(
-            "{} is written \"{}\"; {} other cells{} {others}",
-            clip(&self.column, 30),
-            clip_middle(at.cell(&self.column), 40),
-            grouped(self.counts.count_of(self.usual)),
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: Vec::new(),
-        })
+        Some(Evidence::new(Figures::OddForm {
+            cell: at.named_cell(&self.column),
+            usual,
+            others: self.counts.count_of(self.usual),
+        }))
     }
 }
 
@@ -250,25 +253,15 @@ impl Signal for NearSpelling {
 
     fn surprise(&self, at: &Standpoint) -> f64 {
         self.meant(at)
-            .map_or(0.0, |&(rows, _)| f64::from(rows).ln() + 5.0)
+            .map_or(0.0, |&(rows, _)| f64::from(rows).ln() + NEAR_MISS)
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let (rows, name) = self.meant(at)?;
-        let text = format!(
-            "{} is spelled nearly as {}, which has {}{}",
-            at.named_key(self.key),
-            name.as_deref()
-                .map_or("another value".into(), |name| format!(
-                    "\"{}\"",
-                    clip_middle(name, 40)
-                )),
-            counted(*rows as usize, "row"),
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: Vec::new(),
-        })
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let (rows, meant) = self.meant(at)?;
+        let figures = Figures::NearSpelling {
+            meant: meant.clone(),
+            rows: *rows as usize,
+        };
+        Some(Evidence::new(figures).about([at.subject(self.key)]))
     }
 }

@@ -1,10 +1,11 @@
 //! An entity that is used far more often than its kind, or with far more partners.
 
 use super::{Question, boxed, columns_of, parties};
-use crate::context::Tie;
-use crate::context::{Account, Events, Fields, Grouping, KeyKind, Rows, Scene, Signal, Standpoint};
+use crate::context::{
+    Events, Evidence, Fields, Figures, FindingKind, Grouping, KeyKind, Rows, Scene, Signal,
+    Standpoint, Tie,
+};
 use crate::features::Frame;
-use crate::text::{clip, counted, grouped, percent};
 
 /// Partners are counted among this many of an entity's rows on each side.
 const MOST_ROWS_READ: usize = 100;
@@ -23,7 +24,7 @@ pub struct Shared {
 }
 
 impl Question for Shared {
-    const NAME: &str = "shared";
+    const KIND: FindingKind = FindingKind::Shared;
     const ABOUT: &str = "its entity is used far more often, or by far more partners, than its kind";
 
     fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
@@ -124,32 +125,26 @@ impl Signal for Shared {
         Tie::Events
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let peers = at.peers(0)?;
         let near = peers.nearest(MOST_ROWS_READ);
-        let count = self.count(at);
-        let has = match self.partner {
-            None => format!("has {}", counted(count, "row")),
-            Some(partner) => format!(
-                "goes with {}{} values of {}",
-                if near.len() < peers.len() {
-                    "at least "
-                } else {
-                    ""
-                },
-                grouped(count),
-                clip(&at.fields().keys[partner].column, 30)
-            ),
+        let (count, share_with_one) = (self.count(at), self.single);
+        let figures = match self.partner {
+            None => Figures::ManyRows {
+                rows: count,
+                share_with_one,
+            },
+            Some(partner) => Figures::ManyPartners {
+                partner: at.fields().keys[partner].column.clone(),
+                count,
+                is_at_least: near.len() < peers.len(),
+                share_with_one,
+            },
         };
-        let text = format!(
-            "{} {has}; {} of its kind{} have no more than one",
-            at.named_key(self.entity),
-            percent(self.single),
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: near.events.to_vec(),
-        })
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.entity)])
+                .resting_on(near.events),
+        )
     }
 }

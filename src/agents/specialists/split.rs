@@ -1,10 +1,11 @@
 //! Several amounts to one party within days, each just under a round limit that together they pass.
 
 use super::{DAY, Question, boxed, chance, distinct, payees};
-use crate::context::Tie;
-use crate::context::{Account, Fields, Grouping, Rows, Scene, Signal, Standpoint};
+use crate::context::{
+    Evidence, Fields, Figures, FindingKind, Grouping, Interval, Rows, Scene, Signal, Standpoint,
+    Tie,
+};
 use crate::features::Frame;
-use crate::text::{counted, duration, money};
 
 const WINDOW: f64 = 7.0 * DAY;
 /// The limits that people set, in each decade from 100 up.
@@ -30,7 +31,7 @@ struct Parts {
 }
 
 impl Question for Split {
-    const NAME: &str = "split";
+    const KIND: FindingKind = FindingKind::Split;
     const ABOUT: &str =
         "it is one of several amounts just under a round limit, to one party within days";
 
@@ -144,26 +145,29 @@ impl Signal for Split {
         Tie::Events
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let Parts { limit, events, .. } = Self::parts(at)?;
-        let total: f64 = events
+        let amounts = events
             .iter()
-            .map(|&event| at.events().numbers[0][event as usize])
-            .sum();
+            .map(|&event| at.events().numbers[0][event as usize]);
+        let total: f64 = amounts.sum();
         let [first, last] =
             [events.first()?, events.last()?].map(|&event| at.events().times[event as usize]);
-        let when = if first == last {
-            "on one day".into()
-        } else {
-            format!("within {}", duration(last - first))
+        let figures = Figures::Split {
+            parts: events.len(),
+            within: if first == last {
+                Interval::SameDay
+            } else {
+                Interval::Seconds(last - first)
+            },
+            limit,
+            total,
         };
-        let text = format!(
-            "{} has {} {when} that are each just under {}, and total {}",
-            at.named_key(self.party),
-            counted(events.len(), "amount"),
-            money(limit),
-            money(total)
-        );
-        Some(Account { text, events })
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.party)])
+                .resting_on(&events)
+                .worth(Some(total)),
+        )
     }
 }

@@ -5,8 +5,7 @@ use std::ops::Range;
 use chrono::DateTime;
 use rand::Rng as _;
 
-use crate::context::Finding;
-use crate::explain::Reason;
+use crate::explain::{FindingText, Reason};
 use crate::model::{Analysis, Job};
 use crate::numeric::{Rng, descending, quantile, rng, sorted};
 use crate::progress::Progress;
@@ -62,7 +61,7 @@ impl Case {
     }
 
     /// What `kind` says of the planted row, once it is seen to keep the contract and to pass over the innocent.
-    fn finding(&self, kind: &str, planted: usize, innocent: Range<usize>) -> Finding {
+    fn finding(&self, kind: &str, planted: usize, innocent: Range<usize>) -> FindingText {
         let analysis = analyse(&self.text());
         let finding = found(&analysis, kind, planted)
             .unwrap_or_else(|| panic!("{kind} misses the planted row"));
@@ -123,10 +122,11 @@ fn fitted_to_keep(text: &str) -> Analysis {
         .unwrap()
 }
 
-fn found(analysis: &Analysis, kind: &str, row: usize) -> Option<Finding> {
+fn found(analysis: &Analysis, kind: &str, row: usize) -> Option<FindingText> {
     Reason::of_row(analysis, row)
         .findings
-        .into_iter()
+        .iter()
+        .map(FindingText::from)
         .find(|finding| finding.kind == kind)
 }
 

@@ -3,14 +3,18 @@
 use rayon::prelude::*;
 
 use super::{Question, boxed};
-use crate::context::{Account, Fields, Lookup, Scene, Signal, Standpoint};
+use crate::context::{
+    Cell, Evidence, Fields, Figures, FindingKind, Lookup, Scene, Signal, Standpoint,
+};
 use crate::features::Frame;
 use crate::numeric::{hash, mix};
-use crate::text::{clip, counted, grouped};
+use crate::text::clip;
 
 /// Where more messages than this have a template or a word of their own, one more is no news.
 const MOST_NOVEL: f64 = 0.1;
 const MOST_WORDS: usize = 200;
+/// How much of a message a finding keeps.
+const QUOTED_WIDTH: usize = 70;
 
 /// How rare a message's template is, or else its rarest word.
 pub struct Text {
@@ -52,7 +56,7 @@ fn terms(message: &str, by_words: bool) -> Vec<u64> {
 }
 
 impl Question for Text {
-    const NAME: &str = "text";
+    const KIND: FindingKind = FindingKind::Text;
     const ABOUT: &str = "its message has a rare form or a rare word";
 
     fn propose(scene: &Scene, frame: &Frame) -> Vec<Box<dyn Signal>> {
@@ -110,28 +114,22 @@ impl Signal for Text {
         (self.messages as f64 / (others as f64 + 0.1)).ln()
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let fewest = self.fewest(at)?;
         let message = at.cell(&self.column);
-        let rare_part = match self.by_words {
-            true => {
-                let word =
-                    words(message).find(|word| self.counts.count_of(hash_of(word)) == fewest)?;
-                format!("the word \"{}\"", clip(word, 30))
-            }
-            false => "that form".into(),
+        let word = if self.by_words {
+            Some(words(message).find(|word| self.counts.count_of(hash_of(word)) == fewest)?)
+        } else {
+            None
         };
-        let text = format!(
-            "{} says \"{}\"; {rare_part} is in {} of {}{}",
-            clip(&self.column, 30),
-            clip(message, 70),
-            grouped(fewest),
-            counted(self.messages, "row"),
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: Vec::new(),
-        })
+        Some(Evidence::new(Figures::RareMessage {
+            start: Cell {
+                column: self.column.clone(),
+                text: clip(message, QUOTED_WIDTH),
+            },
+            word: word.map(str::to_owned),
+            rows: fewest,
+            messages: self.messages,
+        }))
     }
 }

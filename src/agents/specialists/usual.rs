@@ -7,15 +7,14 @@ use rayon::prelude::*;
 use super::chance::{self, goes_by_ratio, scaled, unscaled};
 use super::{Question, boxed, distinct};
 use crate::context::{
-    Account, Fields, Grouping, KeyKind, Lookup, MOST_ROWS_LISTED, Rows, Scene, Signal, Standpoint,
+    Evidence, Fields, Figures, FindingKind, GroupSummary, Grouping, KeyKind, Lookup,
+    MOST_ROWS_LISTED, Rows, Scene, Signal, Standpoint,
 };
 use crate::features::Frame;
 use crate::numeric::{mean, quantile, sorted};
-use crate::text::{clip, counted, figure};
+use crate::text::as_figure;
 
 const LEAST_ROWS: usize = 3;
-/// Fewer rows than this have a median, but show no habit.
-const LEAST_ROWS_FOR_USUALLY: usize = 8;
 /// Candidates are judged on about this many rows, and on no more than `GROUP_SAMPLE` of one group.
 const SAMPLE: usize = 6000;
 const GROUP_SAMPLE: usize = 300;
@@ -278,7 +277,7 @@ fn quantities(scene: &Scene) -> Vec<Quantity> {
 }
 
 impl Question for Usual {
-    const NAME: &str = "usual";
+    const KIND: FindingKind = FindingKind::Usual;
     const ABOUT: &str = "a number, or the ratio of two, is far from its own group's";
 
     fn propose(scene: &Scene, _: &Frame) -> Vec<Box<dyn Signal>> {
@@ -423,56 +422,45 @@ impl Signal for Usual {
         chance::of_distance(distance / spread)
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let norm = self.norm(at)?;
         let Quantity {
             number,
             per,
             by_ratio,
         } = self.quantity;
-        let names = &at.fields().numbers;
-        let what = match per {
-            Some(per) => format!(
-                "{} per {} is {}",
-                clip(&names[number], 30),
-                clip(&names[per], 30),
-                figure(self.value(at))
-            ),
-            None => format!(
-                "{} is {}",
-                clip(&names[number], 30),
-                clip(at.cell(&names[number]), 30)
-            ),
-        };
-        let group: Vec<String> = self.keys.iter().map(|&key| at.named_key(key)).collect();
         let groups = at.scene.groups(&Grouping::by(self.keys.clone(), Rows::All));
         let near = at.peers_in(&groups)?.nearest(MOST_ROWS_LISTED).events;
         // Ratios compare sizes, but a group of credits is not usually positive.
         let is_credit = |&&event: &&u32| at.events().numbers[number][event as usize] < 0.0;
         let is_of_credits = by_ratio && 2 * near.iter().filter(is_credit).count() > near.len();
-        let shown =
-            |level: f64| figure(unscaled(level, by_ratio) * if is_of_credits { -1.0 } else { 1.0 });
-        let rows = counted(norm.rows, "row");
-        let origin = if self.runs(at.fields()) {
-            " before it"
-        } else {
-            at.in_training()
+        let sign = if is_of_credits { -1.0 } else { 1.0 };
+        let group = GroupSummary {
+            quartiles: [norm.low, norm.middle[1], norm.high]
+                .map(|level| sign * unscaled(level, by_ratio)),
+            rows: norm.rows,
+            is_running: self.runs(at.fields()),
         };
-        let [low, high] = [norm.low, norm.high].map(shown);
-        let habit = if norm.rows < LEAST_ROWS_FOR_USUALLY {
-            format!(
-                "the median is about {} (only {rows}{origin})",
-                shown(norm.middle[1])
-            )
-        } else if low == high {
-            format!("it is usually {low} ({rows}{origin})")
-        } else {
-            format!("it is usually {low} to {high} ({rows}{origin})")
+        let names = &at.fields().numbers;
+        let figures = match per {
+            Some(per) => Figures::UnusualRatio {
+                number: names[number].clone(),
+                per: names[per].clone(),
+                ratio: as_figure(self.value(at)),
+                group,
+            },
+            None => Figures::UnusualNumber {
+                cell: at.named_cell(&names[number]),
+                group,
+            },
         };
-        let text = format!("{what}; for {} {habit}", group.join(" and "));
-        Some(Account {
-            text,
-            events: near.to_vec(),
-        })
+        let excess = (self.value(at) - group.quartiles[1]).abs();
+        let subject = self.keys.iter().map(|&key| at.subject(key));
+        Some(
+            Evidence::new(figures)
+                .about(subject)
+                .resting_on(near)
+                .worth(self.quantity.is_amount(at.fields()).then_some(excess)),
+        )
     }
 }

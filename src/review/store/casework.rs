@@ -3,11 +3,10 @@
 use anyhow::{Context, Result};
 use rusqlite::{Row, params};
 
-use super::{Store, Trouble, now, version};
+use super::{DrawRecord, Store, Trouble, now, version};
 use crate::fault::bail_usage;
 use crate::model::{Rule, RuleKind};
 use crate::review::rules::{Home, KeptRule};
-use crate::review::sample::Draw;
 
 impl Store {
     fn select<T>(&self, query: &str, read: fn(&Row) -> Result<T>) -> Result<Vec<T>> {
@@ -68,15 +67,15 @@ impl Store {
         })
     }
 
-    pub fn draws(&self) -> Result<Vec<Draw>> {
+    pub fn draws(&self) -> Result<Vec<DrawRecord>> {
         self.select("SELECT record FROM draws ORDER BY id", |row| {
-            let draw: Draw = serde_json::from_str(&row.get::<_, String>(0)?)?;
+            let draw: DrawRecord = serde_json::from_str(&row.get::<_, String>(0)?)?;
             anyhow::ensure!(draw.is_sound());
             Ok(draw)
         })
     }
 
-    pub fn add_draw(&self, draw: &Draw) -> Result<()> {
+    pub fn add_draw(&self, draw: &DrawRecord) -> Result<()> {
         self.write(|connection| {
             connection.execute(
                 "INSERT INTO draws (record) VALUES (?)",

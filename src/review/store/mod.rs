@@ -1,6 +1,7 @@
 //! The append-only log of decisions, in one SQLite file.
 
 mod casework;
+mod draws;
 mod file;
 mod trouble;
 pub mod v1;
@@ -21,6 +22,7 @@ use crate::model::Description;
 use crate::output::{FileId, file_id};
 use crate::saved;
 use crate::table::{Edition, display_name};
+pub use draws::{DrawRecord, DrawnRows};
 pub use trouble::Trouble;
 
 const VERSION: u32 = 2;

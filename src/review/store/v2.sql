@@ -26,5 +26,5 @@ CREATE TABLE withdrawals (
     withdrawn_at TEXT NOT NULL
 );
 
--- Random samples. `record` is a Draw as JSON.
+-- Random samples. `record` is a DrawRecord as JSON.
 CREATE TABLE draws (id INTEGER PRIMARY KEY, record TEXT NOT NULL);

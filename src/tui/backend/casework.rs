@@ -54,7 +54,11 @@ impl Backend {
     pub(super) fn sample(&mut self, size: usize) -> Result<String> {
         let filter = self.review.sample(size)?;
         self.show(filter)?;
-        Ok(self.review.when_to_stop().swap_remove(0))
+        Ok(self
+            .review
+            .sampling()
+            .when_to_stop(self.review.history())
+            .swap_remove(0))
     }
 
     pub(super) fn add_rule(&mut self, rule: Rule) -> Result<String> {

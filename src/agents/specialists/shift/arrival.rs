@@ -1,9 +1,8 @@
 //! An entity that is new, or back after a long silence, with a large amount.
 
 use super::super::{columns_of, parties};
-use crate::context::{Account, Fields, Grouping, Rows, Scene, Signal, Standpoint};
+use crate::context::{Evidence, Fields, Figures, Grouping, Rows, Scene, Signal, Standpoint};
 use crate::numeric::{mean, quantile, sorted};
-use crate::text::{clip, duration, percent};
 
 /// Amounts are large from this many thousandths of the way up.
 const LARGE: usize = 900;
@@ -100,24 +99,18 @@ impl Signal for Arrival {
         smaller.map_or(0.0, |smaller| -(self.share * (1.0 - smaller)).ln())
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let arrival = match self.silent_for(at)? {
-            f64::INFINITY if at.looks_back() => "is in no earlier row that is remembered".into(),
-            f64::INFINITY => "appears for the first time".into(),
-            silent => format!("is back after {}", duration(silent)),
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let figures = Figures::Arrival {
+            silence: Some(self.silent_for(at)?).filter(|silence| silence.is_finite()),
+            amount: at.named_cell(&at.fields().numbers[0]),
+            share_smaller: (self.smaller(at)? * 100.0).floor() / 100.0,
         };
-        let amount = &at.fields().numbers[0];
-        let text = format!(
-            "{} {arrival}, and {} {} is above about {} of rows{}",
-            at.named_key(self.entity),
-            clip(amount, 30),
-            clip(at.cell(amount), 30),
-            percent((self.smaller(at)? * 100.0).floor() / 100.0),
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: at.peers(0)?.earlier().last().into_iter().copied().collect(),
-        })
+        let previous = at.peers(0)?.earlier().last().copied();
+        Some(
+            Evidence::new(figures)
+                .about([at.subject(self.entity)])
+                .resting_on(previous.as_slice())
+                .worth(at.amount()),
+        )
     }
 }

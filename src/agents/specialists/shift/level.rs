@@ -3,10 +3,10 @@
 use super::super::DAY;
 use super::super::chance::{self, goes_by_ratio, scaled, unscaled};
 use super::Series;
-use crate::context::Tie;
-use crate::context::{Account, Events, Fields, Grouping, Lookup, Scene, Signal, Standpoint};
+use crate::context::{
+    Events, Evidence, Fields, Figures, Grouping, Lookup, Movement, Scene, Signal, Standpoint, Tie,
+};
 use crate::numeric::{mean, quantile, sorted};
-use crate::text::{counted, figure};
 
 /// A reading is compared with the median of this many before it.
 const RECENT: usize = 5;
@@ -249,38 +249,34 @@ impl Signal for Level {
         Tie::Series
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
         let history = history(at)?;
         let Move { now, before } = self.movement(at.events(), history)?;
         let earlier = &history[..history.len() - 1];
-        // A step is told over the time since the last reading.
-        let elapsed = if self.is_running_total {
-            at.time() - at.events().times[*earlier.last()? as usize]
-        } else {
-            1.0
+        let (movement, elapsed) = match (self.is_running_total, self.is_stretch) {
+            // A gain is told over the time since the last reading.
+            (true, _) => (
+                Movement::Gain,
+                at.time() - at.events().times[*earlier.last()? as usize],
+            ),
+            (false, true) => (Movement::Stretch, 1.0),
+            (false, false) => (Movement::Reading, 1.0),
         };
-        let [shown_now, shown_before] =
-            [now, before].map(|level| figure(unscaled(level, self.by_ratio) * elapsed));
-        let direction = if now > before { "rose" } else { "fell" };
-        let what = self.series.named(at);
-        let count = earlier
+        let [now, before] = [now, before].map(|level| unscaled(level, self.by_ratio) * elapsed);
+        let readings = earlier
             .len()
             .min(if self.is_stretch { LONG_PAST } else { RECENT });
-        let past = counted(count, "reading");
-        let text = match (self.is_running_total, self.is_stretch) {
-            (true, _) => format!(
-                "{what} gained about {shown_now} since its last reading; over the {past} before, about {shown_before} in as long"
-            ),
-            (false, true) => format!(
-                "{what} {direction} to about {shown_now} lately; over the {past} before, about {shown_before}"
-            ),
-            (false, false) => format!(
-                "{what} {direction} to {shown_now}; over the {past} before, about {shown_before}"
-            ),
+        let figures = Figures::LevelShift {
+            number: at.fields().numbers[self.series.number].clone(),
+            movement,
+            now,
+            before,
+            readings,
         };
-        Some(Account {
-            text,
-            events: earlier[earlier.len() - count..].to_vec(),
-        })
+        Some(
+            Evidence::new(figures)
+                .about(self.series.subject(at))
+                .resting_on(&earlier[earlier.len() - readings..]),
+        )
     }
 }

@@ -5,7 +5,9 @@ pub mod level;
 pub mod stuck;
 
 use super::{Question, boxed, chance};
-use crate::context::{Grouping, KeyKind, Rows, Scene, Signal};
+use crate::context::{
+    Fields, FindingKind, Grouping, KeyKind, Rows, Scene, Signal, Standpoint, Subject,
+};
 use crate::features::Frame;
 use crate::numeric::mean;
 
@@ -28,7 +30,7 @@ impl Series {
         Grouping::by(self.key, Rows::Dated)
     }
 
-    fn columns(self, fields: &crate::context::Fields) -> Vec<String> {
+    fn columns(self, fields: &Fields) -> Vec<String> {
         let key = self.key.map(|key| fields.keys[key].column.clone());
         super::distinct(
             [fields.numbers[self.number].clone()]
@@ -38,12 +40,9 @@ impl Series {
         )
     }
 
-    /// The number, and whose it is, as a sentence has them.
-    fn named(self, at: &crate::context::Standpoint) -> String {
-        let number = crate::text::clip(&at.fields().numbers[self.number], 30);
-        self.key.map_or(number.clone(), |key| {
-            format!("{number} of {}", at.named_key(key))
-        })
+    /// Whose series it is, unless it is the whole table's.
+    fn subject(self, at: &Standpoint) -> Option<Subject> {
+        Some(at.subject(self.key?))
     }
 }
 
@@ -67,7 +66,7 @@ fn is_read_steadily(scene: &Scene, key: Option<usize>) -> bool {
 }
 
 impl Question for Shift {
-    const NAME: &str = "shift";
+    const KIND: FindingKind = FindingKind::Shift;
     const ABOUT: &str =
         "its entity's level has moved or stuck, or the entity is new and its amount large";
 

@@ -1,9 +1,7 @@
 //! A series that keeps one value, though it seldom repeats itself otherwise.
 
 use super::Series;
-use crate::context::Tie;
-use crate::context::{Account, Fields, Grouping, Lookup, Scene, Signal, Standpoint};
-use crate::text::{clip, counted, percent};
+use crate::context::{Evidence, Fields, Figures, Grouping, Lookup, Scene, Signal, Standpoint, Tie};
 
 const LEAST_RUN: usize = 4;
 /// It is a finding where it begins, and no longer once it has lasted this many readings.
@@ -76,19 +74,17 @@ impl Signal for Stuck {
         Tie::Series
     }
 
-    fn account(&self, at: &Standpoint) -> Option<Account> {
-        let (same, share) = self.run(at)?;
-        let text = format!(
-            "{} has been {} for {} in a row; about {} of its values{} repeat at all",
-            self.series.named(at),
-            clip(at.cell(&at.fields().numbers[self.series.number]), 30),
-            counted(same.len() + 1, "reading"),
-            percent(share),
-            at.in_training()
-        );
-        Some(Account {
-            text,
-            events: same.to_vec(),
-        })
+    fn evidence(&self, at: &Standpoint) -> Option<Evidence> {
+        let (same, share_repeating) = self.run(at)?;
+        let figures = Figures::Stuck {
+            cell: at.named_cell(&at.fields().numbers[self.series.number]),
+            readings: same.len() + 1,
+            share_repeating,
+        };
+        Some(
+            Evidence::new(figures)
+                .about(self.series.subject(at))
+                .resting_on(same),
+        )
     }
 }

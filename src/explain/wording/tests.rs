@@ -1,0 +1,159 @@
+//! One small table for each kind of finding, and what is said of its last row.
+
+use super::FindingText;
+use crate::context::Finding;
+use crate::explain::Reason;
+use crate::testing::analyse;
+
+/// A year of payments, one every third day, to three vendors with their own sizes of amount.
+fn payments(last_rows: &str) -> String {
+    let line = |row: usize| {
+        let (vendor, size) = [("Alder", 100), ("Birch", 300), ("Cedar", 700)][row % 3];
+        format!(
+            "{},{vendor},{}.{}\n",
+            day(3 * row),
+            size + row * 7 % 40,
+            11 + row % 89
+        )
+    };
+    table("paid_on,vendor,amount", 120, line, last_rows)
+}
+
+fn table(header: &str, rows: usize, line: impl Fn(usize) -> String, last_rows: &str) -> String {
+    format!(
+        "{header}\n{}{last_rows}\n",
+        (0..rows).map(line).collect::<String>()
+    )
+}
+
+fn day(since_new_year: usize) -> chrono::NaiveDate {
+    chrono::NaiveDate::from_yo_opt(2026, 1 + since_new_year as u32).unwrap()
+}
+
+#[track_caller]
+fn finding(kind: &str, text: &str) -> Finding {
+    let analysis = analyse(text);
+    let mut findings = Reason::of_row(&analysis, analysis.rows() - 1)
+        .findings
+        .into_iter();
+    findings
+        .find(|finding| finding.kind().name() == kind)
+        .expect("it is not found")
+}
+
+#[track_caller]
+fn said(kind: &str, text: &str) -> String {
+    FindingText::from(&finding(kind, text)).text
+}
+
+#[test]
+fn a_payment_made_twice() {
+    let text = payments("2026-06-01,Birch,318.47\n2026-06-04,Birch,318.47");
+    assert_eq!(said("repeat", &text), "SNAP");
+    assert_eq!(finding("repeat", &text).at_stake, Some(318.47));
+}
+
+#[test]
+fn an_amount_unlike_its_vendors() {
+    assert_eq!(said("usual", &payments("2026-06-01,Alder,950.00")), "SNAP");
+}
+
+#[test]
+fn three_rows_show_no_habit() {
+    let text = payments("2026-02-01,Ivy,21.40\n2026-05-01,Ivy,22.10\n2026-09-01,Ivy,395.00");
+    assert_eq!(said("usual", &text), "SNAP");
+}
+
+#[test]
+fn a_purchase_split_under_a_limit() {
+    let text =
+        payments("2026-06-01,Alder,4910.00\n2026-06-02,Alder,4975.50\n2026-06-02,Alder,4890.25");
+    assert_eq!(said("split", &text), "SNAP");
+}
+
+#[test]
+fn a_burst_counts_every_spelling_and_says_so() {
+    let rows: Vec<String> = (0..9)
+        .map(|row| format!("2026-06-01,Alder Ltd,10{row}.50"))
+        .collect();
+    assert_eq!(said("burst", &payments(&rows.join("\n"))), "SNAP");
+}
+
+#[test]
+fn a_device_shared_by_many_users() {
+    let line = |row: usize| format!("U{row},D{},{}\n", row.min(110), 20 + row * 7 % 13);
+    assert_eq!(
+        said(
+            "shared",
+            &table("user,device,age", 119, line, "U119,D110,25")
+        ),
+        "SNAP"
+    );
+}
+
+#[test]
+fn a_reading_that_jumps() {
+    let line = |row: usize| format!("{},{}.{}\n", day(row), 50 + row / 20, row * 7 % 10);
+    assert_eq!(
+        said("shift", &table("day,level", 120, line, "2026-05-01,80.0")),
+        "SNAP"
+    );
+}
+
+#[test]
+fn a_vendor_booked_to_another_account() {
+    let line = |row: usize| {
+        format!(
+            "V{},{},{}\n",
+            row % 3,
+            ["rent", "fuel", "food"][row % 3],
+            20 + row * 7 % 13
+        )
+    };
+    assert_eq!(
+        said(
+            "pairing",
+            &table("vendor,kind,amount", 120, line, "V0,fuel,25")
+        ),
+        "SNAP"
+    );
+}
+
+#[test]
+fn a_delivery_before_its_order() {
+    let line = |row: usize| format!("{},{}\n", day(row), day(row + 2 + row % 4));
+    assert_eq!(
+        said(
+            "gap",
+            &table("ordered,delivered", 120, line, "2026-03-10,2026-03-01")
+        ),
+        "SNAP"
+    );
+}
+
+#[test]
+fn a_number_written_as_words() {
+    assert_eq!(
+        said("shape", &payments("2026-06-01,Alder,about 120")),
+        "SNAP"
+    );
+}
+
+#[test]
+fn a_message_like_no_other() {
+    let line = |row: usize| format!("job {row} has finished its work,{}\n", row * 7 % 13);
+    assert_eq!(
+        said(
+            "text",
+            &table("message,took", 120, line, "the disk is on fire,5")
+        ),
+        "SNAP"
+    );
+}
+
+#[test]
+fn the_same_figures_about_the_same_subject_are_one_fact() {
+    let [first, again, other] = ["Alder,950.00", "Alder,950.00", "Alder,951.00"]
+        .map(|row| finding("usual", &payments(&format!("2026-06-01,{row}"))).fact());
+    assert!(first == again && first != other);
+}
