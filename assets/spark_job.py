@@ -62,7 +62,7 @@ ROW, RESTS_ON = "mad_row", "mad_rests_on"
 # How an explanation names other rows: "in row 7", "in rows 7, 12 and 1,030", "... and 9 more".
 NUMBER = r"\d{1,3}(?:,\d{3})*(?!,?\d)"
 NAMED_ROWS = re.compile(rf"\bin rows? {NUMBER}(?:, {NUMBER})*(?: and {NUMBER}(?! more))?")
-# As in mad's own src/features/party.rs.
+# As in mad's own crates/engine/src/features/party.rs.
 LEGAL_FORMS = (
     "ltd|limited|plc|llp|llc|inc|incorporated|corp|corporation|co|company|gmbh|ag|kg|sa|sarl|sas"
     "|srl|spa|bv|nv|pty|ltda|oy"

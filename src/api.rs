@@ -4,13 +4,12 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::agents::{Agent, Source, Spec};
-use crate::explain::{ExplainedTrace, RowScore};
-use crate::features::Frame;
-use crate::model::{self, Analysis, Description, Flagging, Job, Settings};
-use crate::progress::Progress;
-use crate::saved;
-use crate::table;
+use mad_base::progress::Progress;
+use mad_engine::agents::{Agent, Source, Spec};
+use mad_engine::explain::{ExplainedTrace, RowScore};
+use mad_engine::features::Frame;
+use mad_engine::model::{self, Analysis, Description, Flagging, Job, Settings};
+use mad_engine::saved;
 
 /// What went wrong, in words that name the cause and what to try.
 #[derive(Debug)]
@@ -25,27 +24,27 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {}
 
 fn attempt<T>(work: impl FnOnce() -> anyhow::Result<T>) -> Result<T, Error> {
-    crate::fault::contain(work).map_err(Error)
+    mad_base::fault::contain(work).map_err(Error)
 }
 
 /// A table of cells as written.
 #[derive(Clone)]
-pub struct Table(table::Table, Vec<String>);
+pub struct Table(mad_table::Table, Vec<String>);
 
 impl Table {
-    fn new(table: table::Table) -> Self {
-        let notes = crate::note::texts(&table.notes());
+    fn new(table: mad_table::Table) -> Self {
+        let notes = mad_base::note::texts(&table.notes());
         Self(table, notes)
     }
 
     /// Reads a file in any format that `mad` knows, detecting its dialect.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        attempt(|| table::Table::read(path.as_ref(), &Default::default()).map(Self::new))
+        attempt(|| mad_table::Table::read(path.as_ref(), &Default::default()).map(Self::new))
     }
 
     /// Like [`Table::load`], for a file's contents.
     pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Result<Self, Error> {
-        attempt(|| table::Table::parse(bytes.into(), &Default::default()).map(Self::new))
+        attempt(|| mad_table::Table::parse(bytes.into(), &Default::default()).map(Self::new))
     }
 
     /// The number of data rows.
@@ -235,7 +234,7 @@ impl Model {
     /// Reads a model file. `options` supplies any custom agents in it, by name.
     pub fn load(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         attempt(|| {
-            let model = saved::read_model(&table::read_bytes(path.as_ref())?, &options.custom)?;
+            let model = saved::read_model(&mad_table::read_bytes(path.as_ref())?, &options.custom)?;
             Ok(Self(Arc::new(model)))
         })
     }
@@ -243,7 +242,7 @@ impl Model {
     /// Writes a model file that `mad --model` can use too.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         attempt(|| {
-            crate::output::write(Some(path.as_ref()), |out| {
+            mad_table::output::write(Some(path.as_ref()), |out| {
                 Ok(out.write_all(&saved::write_model(&self.0)?)?)
             })
         })

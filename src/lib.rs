@@ -13,34 +13,13 @@
 //! ```
 #![warn(missing_docs)]
 
-mod agents;
 mod api;
-mod cleanup;
 mod cli;
-mod context;
-mod debate;
 mod eval;
-mod explain;
-mod fault;
-mod features;
-mod model;
-mod note;
-mod numeric;
-mod output;
-mod progress;
-mod report;
-mod review;
-mod saved;
-mod secret;
-mod table;
-#[cfg(test)]
-mod testing;
-mod text;
-mod toml_file;
 mod tui;
 
-pub use agents::{Agent, AgentError};
 pub use api::{Error, Model, Options, Score, Table, Trace};
+pub use mad_engine::agents::{Agent, AgentError};
 
 /// Runs `mad` with this process's arguments.
 #[doc(hidden)]
@@ -51,5 +30,5 @@ pub fn run_command_line() -> std::process::ExitCode {
 /// For the binary's allocator.
 #[doc(hidden)]
 pub fn exit_out_of_memory() -> ! {
-    cleanup::out_of_memory()
+    mad_base::cleanup::out_of_memory()
 }

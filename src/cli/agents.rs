@@ -5,8 +5,8 @@ use std::io::Write;
 use anyhow::Result;
 use clap::ValueEnum;
 
-use crate::agents::{KINDS, feedback};
-use crate::model::Protocol;
+use mad_engine::agents::{KINDS, feedback};
+use mad_engine::model::Protocol;
 
 pub fn list(out: &mut dyn Write) -> Result<()> {
     writeln!(out, "{:18}a row is strange when...", "agent")?;
@@ -52,7 +52,7 @@ pub fn list(out: &mut dyn Write) -> Result<()> {
         writeln!(
             out,
             "  {:16}{}",
-            crate::text::value_name(&protocol),
+            mad_base::text::value_name(&protocol),
             names.join(",")
         )?;
     }

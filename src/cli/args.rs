@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use serde::Deserialize;
 
-use crate::debate::{Bound, Evidence};
-use crate::fault::bail_usage;
-use crate::features::{LabelRule, Roles};
-use crate::model::{Confidence, Description, NormaliserKind};
-use crate::table::cell::Decimal;
-use crate::table::{Delimiter, Location, Reading, Selection, is_database};
+use mad_base::fault::bail_usage;
+use mad_engine::debate::{Bound, Evidence};
+use mad_engine::features::{LabelRule, Roles};
+use mad_engine::model::{Confidence, Description, NormaliserKind};
+use mad_table::cell::Decimal;
+use mad_table::{Delimiter, Location, Reading, Selection, is_database};
 
 #[derive(clap::Args, Clone, Default)]
 #[command(

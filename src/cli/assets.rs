@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::output;
-use crate::table::display_name;
+use mad_table::display_name;
+use mad_table::output;
 
 macro_rules! carried {
     ($($path:literal),+ $(,)?) => {

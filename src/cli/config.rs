@@ -8,12 +8,12 @@ use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
 use super::args::{CriticArgs, DebateArgs, StyleArgs};
-use crate::agents::Spec;
-use crate::debate::Params;
-use crate::model::Flagging;
-use crate::table::display_name;
-use crate::toml_file::{self, line_at, parse};
 use crate::tui::{Keymap, Preferences};
+use mad_engine::agents::Spec;
+use mad_engine::debate::Params;
+use mad_engine::model::Flagging;
+use mad_table::display_name;
+use mad_table::toml_file::{self, line_at, parse};
 
 pub const DEFAULT: &str = include_str!("../../assets/config.toml");
 
@@ -95,7 +95,8 @@ fn agent_names<'de, D: Deserializer<'de>>(source: D) -> Result<Option<Vec<String
 
 impl Config {
     pub fn load() -> Result<Self> {
-        let Some(folder) = crate::output::folders().map(|folders| folders.config_dir().to_owned())
+        let Some(folder) =
+            mad_table::output::folders().map(|folders| folders.config_dir().to_owned())
         else {
             return Ok(Self::default());
         };

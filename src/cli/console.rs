@@ -7,10 +7,10 @@ use anyhow::Result;
 
 use super::args::{Common, CriticArgs, StyleArgs, WhereArg};
 use super::config::Config;
-use crate::fault::bail_usage;
-use crate::review::Opening;
-use crate::table::display_name;
 use crate::tui::{self, Setup, ThemeName};
+use mad_base::fault::bail_usage;
+use mad_review::OpenOptions;
+use mad_table::display_name;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,15 +38,15 @@ pub struct Args {
 }
 
 pub fn run(args: Args, config: Config) -> Result<()> {
-    let mut opening = Opening {
+    let mut options = OpenOptions {
         demo: args.demo,
         deciding: true,
         remembering: true,
-        ..args.common.opening(&args.files, &config)?
+        ..args.common.options(&args.files, &config)?
     };
-    opening.job.settings.lenient = true;
-    opening.check_store()?;
-    let location = &opening.job.location;
+    options.job.settings.lenient = true;
+    options.check_store()?;
+    let location = &options.job.location;
     if let Some(file) = location.first_missing() {
         anyhow::bail!(
             "there is no file {}; check the path, or see mad --help for the commands",
@@ -73,7 +73,7 @@ pub fn run(args: Args, config: Config) -> Result<()> {
     preferences.ascii |= args.ascii;
     preferences.mouse |= args.mouse;
     let farewell = tui::run(Setup {
-        opening,
+        options,
         keymap: config.keys,
         preferences,
         critic,

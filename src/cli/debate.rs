@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::debate::Input;
-use crate::output;
-use crate::table::{display_name, read_bytes};
+use mad_engine::debate::Input;
+use mad_table::output;
+use mad_table::{display_name, read_bytes};
 
 #[derive(clap::Args)]
 pub struct Args {

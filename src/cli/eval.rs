@@ -8,11 +8,11 @@ use super::args::{PoolArgs, ReadingArgs};
 use super::config::Config;
 use super::status::Status;
 use crate::eval::{self, Protocol, Results, Study, Summary};
-use crate::fault::bail_usage;
-use crate::features::Frame;
-use crate::model::Description;
-use crate::output;
-use crate::table::display_name;
+use mad_base::fault::bail_usage;
+use mad_engine::features::Frame;
+use mad_engine::model::Description;
+use mad_table::display_name;
+use mad_table::output;
 
 #[derive(clap::Args)]
 pub struct Args {

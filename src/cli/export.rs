@@ -6,9 +6,9 @@ use anyhow::Result;
 
 use super::args::{Common, StyleArgs, WhereArg};
 use super::config::Config;
-use crate::report::export::Export;
-use crate::review::{Fitting, Opening};
-use crate::text::counted;
+use mad_base::text::counted;
+use mad_review::report::export::Export;
+use mad_review::{Fitting, OpenOptions};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,12 +36,12 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let status = args.common.status();
     common.check_output(&args.files, args.output.as_deref())?;
-    let opening = Opening {
+    let options = OpenOptions {
         remembering: true,
         demo: args.demo,
-        ..common.opening(&args.files, config)?
+        ..common.options(&args.files, config)?
     };
-    let review = common.review(opening, Fitting::Usual)?;
+    let review = common.review(options, Fitting::Usual)?;
     let filter = args.only.filter(review.analysis().frame(), status)?;
     let export = status.showing(|progress| Export::new(&review, &filter, args.all, progress))?;
     export.save(args.output.as_deref(), args.style.style(config))?;

@@ -6,14 +6,14 @@ use anyhow::Result;
 
 use super::args::Common;
 use super::config::Config;
-use crate::fault::bail_usage;
-use crate::model::{Basis, Model};
-use crate::note::Note;
-use crate::output;
-use crate::progress::Progress;
-use crate::review::{Fitting, Opening};
-use crate::saved;
-use crate::table::display_name;
+use mad_base::fault::bail_usage;
+use mad_base::note::Note;
+use mad_base::progress::Progress;
+use mad_engine::model::{Basis, Model};
+use mad_engine::saved;
+use mad_review::{Fitting, OpenOptions};
+use mad_table::display_name;
+use mad_table::output;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,15 +37,15 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         bail_usage!("a model flags by --alpha; give --top when scoring");
     }
     common.check_output(&args.files, Some(&args.output))?;
-    let mut opening = common.opening(&args.files, config)?;
-    opening.job.settings.within = args.within;
-    if !opening.rules.is_empty() {
+    let mut options = common.options(&args.files, config)?;
+    options.job.settings.within = args.within;
+    if !options.rules.is_empty() {
         status.note("a model holds no rules; give --rules again when scoring");
     }
     let model = if common.uses_decisions() {
-        common.review(opening, Fitting::ForSaving)?.into_model()
+        common.review(options, Fitting::ForSaving)?.into_model()
     } else {
-        let (model, notes) = status.showing(|progress| fit(&opening, progress))?;
+        let (model, notes) = status.showing(|progress| fit(&options, progress))?;
         status.notes(&notes);
         model
     };
@@ -59,10 +59,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     Ok(())
 }
 
-fn fit(opening: &Opening, progress: &Progress) -> Result<(Model, Vec<Note>)> {
-    let job = &opening.job;
+fn fit(options: &OpenOptions, progress: &Progress) -> Result<(Model, Vec<Note>)> {
+    let job = &options.job;
     let (frame, basis) = job.prepare(job.read(progress)?)?;
-    crate::review::check_rules(&opening.rules, &frame)?;
+    mad_review::check_rules(&options.rules, &frame)?;
     let read_notes = frame.notes.clone();
     let (model, notes) = match basis {
         Basis::Own(labels) => job.fit(frame, labels.as_ref(), progress)?,

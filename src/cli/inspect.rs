@@ -7,13 +7,12 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::args::{ReadingArgs, RulesArg};
-use crate::explain::column_summary;
-use crate::features::{Frame, Role};
-use crate::model::Description;
-use crate::output;
-use crate::table::cell::any_number;
-
-use crate::text::{counted, grouped, inert, pad};
+use mad_base::text::{counted, grouped, inert, pad};
+use mad_engine::explain::column_summary;
+use mad_engine::features::{Frame, Role};
+use mad_engine::model::Description;
+use mad_table::cell::any_number;
+use mad_table::output;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -50,7 +49,7 @@ pub fn run(args: Args) -> Result<()> {
         location.read(&(&description.reading).into())?,
         &description.roles,
     )?;
-    crate::review::check_rules(&args.rules.read()?, &frame)?;
+    mad_review::check_rules(&args.rules.read()?, &frame)?;
     output::write(args.output.as_deref(), |out| match args.json {
         true => Ok(writeln!(
             out,
@@ -98,7 +97,7 @@ fn as_json(frame: &Frame) -> Value {
         "amount": frame.subject.amount,
         "dialect": frame.table.dialect,
         "left_out": frame.table.left_out,
-        "notes": crate::note::texts(&frame.notes),
+        "notes": mad_base::note::texts(&frame.notes),
     })
 }
 

@@ -25,10 +25,11 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::fault::{Usage, contain};
-use crate::text::inert;
-use crate::{output, secret};
 use config::Config;
+use mad_base::fault::{Usage, contain};
+use mad_base::secret;
+use mad_base::text::inert;
+use mad_table::output;
 
 /// Triage the anomalies in a table: detectors debate each row, you decide, and the queue learns.
 ///
@@ -127,7 +128,7 @@ fn run(cli: Cli) -> Result<()> {
     let Some(command) = cli.command else {
         return console::run(cli.console, Config::load()?);
     };
-    crate::cleanup::watch_signals();
+    mad_base::cleanup::watch_signals();
     match command {
         Command::Score(args) => score::run(args, &Config::load()?),
         Command::Trace(args) => trace::run(args, &Config::load()?),
@@ -203,7 +204,7 @@ pub fn main() -> ExitCode {
     let cli = parse_arguments();
     let outcome = contain(|| run(cli));
     // The console's worker may be in the middle of an export.
-    crate::cleanup::remove_temporaries();
+    mad_base::cleanup::remove_temporaries();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,

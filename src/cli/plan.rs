@@ -10,17 +10,17 @@ use super::args::{
 };
 use super::config::{Config, read_pool};
 use super::status::Status;
-use crate::agents::Spec;
-use crate::debate::{Bound, Evidence, Params};
-use crate::explain::Critic;
-use crate::fault::{Usage, bail_usage, contain};
-use crate::features::Frame;
-use crate::model::{Confidence, Defaults, Flagging, Job, Model, NormaliserKind, Settings};
-use crate::report::export::Style;
-use crate::review::{Filter, Fitting, KeptRule, Opening, Provenance, Review, State, read_rules};
-use crate::saved;
-use crate::table::{Location, Table, display_name, is_stdin, read_bytes};
-use crate::text::shell_word;
+use mad_base::fault::{Usage, bail_usage, contain};
+use mad_base::text::shell_word;
+use mad_engine::agents::Spec;
+use mad_engine::debate::{Bound, Evidence, Params};
+use mad_engine::explain::Critic;
+use mad_engine::features::Frame;
+use mad_engine::model::{Confidence, Defaults, Flagging, Job, Model, NormaliserKind, Settings};
+use mad_engine::saved;
+use mad_review::report::export::Style;
+use mad_review::{Filter, Fitting, KeptRule, OpenOptions, Provenance, Review, State, read_rules};
+use mad_table::{Location, Table, display_name, is_stdin, read_bytes};
 
 const CRITIC_SECONDS: u32 = 45;
 
@@ -109,7 +109,7 @@ impl Common {
         self.reviewed || self.store.is_some()
     }
 
-    pub fn opening(&self, files: &[PathBuf], config: &Config) -> Result<Opening> {
+    pub fn options(&self, files: &[PathBuf], config: &Config) -> Result<OpenOptions> {
         let location = self.reading.location(files)?;
         if location.is_stdin()
             && [&self.train, &self.model, &self.pool.pool, &self.rules.rules]
@@ -140,8 +140,9 @@ impl Common {
             .clone()
             .or(config.defaults.reviewer.clone())
             .unwrap_or_else(login);
-        let cache_folder = crate::output::folders().map(|folders| folders.cache_dir().to_owned());
-        Ok(Opening {
+        let cache_folder =
+            mad_table::output::folders().map(|folders| folders.cache_dir().to_owned());
+        Ok(OpenOptions {
             job,
             cache_folder,
             store: self.store.clone(),
@@ -149,7 +150,7 @@ impl Common {
             forget: self.forget,
             rules: self.rules.read()?,
             file_flags: self.file_flags(config),
-            ..Opening::default()
+            ..OpenOptions::default()
         })
     }
 
@@ -215,22 +216,22 @@ impl Common {
 
     pub fn check_output(&self, files: &[PathBuf], output: Option<&Path>) -> Result<()> {
         output.map_or(Ok(()), |output| {
-            crate::output::check(output, &self.inputs(files))
+            mad_table::output::check(output, &self.inputs(files))
         })
     }
 
     /// Opens the review, saying where its store is and what was guessed.
-    pub fn review(&self, opening: Opening, fitting: Fitting) -> Result<Review> {
-        Ok(self.review_with_provenance(opening, fitting)?.0)
+    pub fn review(&self, options: OpenOptions, fitting: Fitting) -> Result<Review> {
+        Ok(self.review_with_provenance(options, fitting)?.0)
     }
 
     pub fn review_with_provenance(
         &self,
-        opening: Opening,
+        options: OpenOptions,
         fitting: Fitting,
     ) -> Result<(Review, Provenance)> {
         let status = self.status();
-        let mut opened = status.showing(|progress| opening.open(progress))?;
+        let mut opened = status.showing(|progress| options.open(progress))?;
         let review = status.showing(|progress| opened.review(fitting, progress))?;
         status.notes(&opened.notes);
         status.notes(&review.notes());

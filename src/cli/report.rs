@@ -6,10 +6,10 @@ use anyhow::Result;
 
 use super::args::Common;
 use super::config::Config;
-use crate::output;
-use crate::report::{self, Form};
-use crate::review::{Fitting, Opening};
-use crate::table::{display_name, is_stdin};
+use mad_review::report::{self, Form};
+use mad_review::{Fitting, OpenOptions};
+use mad_table::output;
+use mad_table::{display_name, is_stdin};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,11 +38,11 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         Some(path) => Form::by_name(path)?,
         None => Form::Page,
     };
-    let opening = Opening {
+    let options = OpenOptions {
         demo: args.demo,
-        ..common.opening(&args.files, config)?
+        ..common.options(&args.files, config)?
     };
-    let (review, provenance) = common.review_with_provenance(opening, Fitting::Usual)?;
+    let (review, provenance) = common.review_with_provenance(options, Fitting::Usual)?;
     output::write(path, |out| report::write(out, form, &review, &provenance))?;
     if let Some(path) = path {
         common

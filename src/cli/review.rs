@@ -10,12 +10,12 @@ use serde_json::json;
 use super::args::{Common, CriticArgs, WhereArg};
 use super::config::Config;
 use super::status::say;
-use crate::explain::{Amounts, ExplainedTrace};
-use crate::fault::bail_usage;
-use crate::output;
-use crate::review::{Action, Decision, Fitting, Opening, Review, Unit};
-use crate::table::is_stdin;
-use crate::text::{clip, counted, grouped};
+use mad_base::fault::bail_usage;
+use mad_base::text::{clip, counted, grouped};
+use mad_engine::explain::{Amounts, ExplainedTrace};
+use mad_review::{Action, Decision, Fitting, OpenOptions, Review, Unit};
+use mad_table::is_stdin;
+use mad_table::output;
 
 const CHOICES: &str = "escalate [note], dismiss [note], skip, undo or quit";
 
@@ -106,14 +106,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         );
     }
     let critic = args.critic.critic(config)?;
-    let mut opening = args.common.opening(&args.files, config)?;
-    opening.job.settings.lenient = !args.json;
-    let opening = Opening {
+    let mut options = args.common.options(&args.files, config)?;
+    options.job.settings.lenient = !args.json;
+    let options = OpenOptions {
         deciding: true,
         remembering: true,
-        ..opening
+        ..options
     };
-    let mut review = args.common.review(opening.clone(), Fitting::Usual)?;
+    let mut review = args.common.review(options.clone(), Fitting::Usual)?;
     let unit = if args.cases { Unit::Cases } else { Unit::Rows };
     let filter = match args.sample {
         Some(size) => review.sample(size.get())?,
@@ -142,7 +142,12 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             writeln!(out, "{line}")?;
         } else {
             write_case(&mut out, &review, &rows)?;
-            super::trace::write_reasons(&mut out, review.analysis(), review.twins(), &explained)?;
+            super::trace::write_reasons(
+                &mut out,
+                review.analysis(),
+                review.duplicates(),
+                &explained,
+            )?;
             write!(out, "{CHOICES}? ")?;
         }
         out.flush()?;
@@ -189,7 +194,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             .status()
             .note(&review.sampling().when_to_stop(review.history()).join(" "));
     }
-    args.common.status().note(&review.farewell(&opening));
+    args.common.status().note(&review.farewell(&options));
     Ok(())
 }
 

@@ -6,9 +6,9 @@ use anyhow::Result;
 
 use super::args::Common;
 use super::config::Config;
-use crate::model::Rule;
-use crate::output;
-use crate::review::{AppliedRule, Fitting, Opening, check_rules, read_rules, write_rules};
+use mad_engine::model::Rule;
+use mad_review::{AppliedRule, Fitting, OpenOptions, check_rules, read_rules, write_rules};
+use mad_table::output;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,14 +37,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     common.check_output(&args.files, args.output.as_deref())?;
     let added = args.add.as_deref().map_or(Ok(Vec::new()), read_rules)?;
     let is_changing = !added.is_empty() || !args.withdraw.is_empty();
-    let opening = Opening {
+    let options = OpenOptions {
         demo: args.demo,
         deciding: !added.is_empty(),
-        ..common.opening(&args.files, config)?
+        ..common.options(&args.files, config)?
     };
-    let mut opened = status.showing(|progress| opening.open(progress))?;
+    let mut opened = status.showing(|progress| options.open(progress))?;
     if is_changing {
-        opened.opening.remembering = true;
+        opened.options.remembering = true;
         let mut review = status.showing(|progress| opened.review(Fitting::Usual, progress))?;
         check_rules(&added, review.analysis().frame())?;
         for &id in &args.withdraw {
@@ -60,7 +60,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             review.rules().iter().filter_map(AppliedRule::note),
         ));
     }
-    let rules = [opened.rules()?, opened.opening.rules.clone()].concat();
+    let rules = [opened.rules()?, opened.options.rules.clone()].concat();
     if rules.is_empty() {
         status.note("there are no rules; make one with R in the console, or with --add");
     }

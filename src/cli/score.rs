@@ -10,12 +10,11 @@ use super::args::{Common, StyleArgs};
 use super::config::Config;
 use super::score_writer::{Format, Layout, ScoreWriter};
 use super::status::Status;
-use crate::model::{Analysis, Drift};
-use crate::output;
-
-use crate::context::Reach;
-use crate::explain::{Cases, RunningCases};
-use crate::review::{AppliedRule, Fitting, History, Opening, apply_rules};
+use mad_engine::context::Reach;
+use mad_engine::explain::{Cases, RunningCases};
+use mad_engine::model::{Analysis, Drift};
+use mad_review::{AppliedRule, Fitting, History, OpenOptions, apply_rules};
+use mad_table::output;
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
 const DRIFT_ROWS: usize = 50_000;
@@ -47,11 +46,11 @@ pub struct Args {
 }
 
 /// Scores without decisions, other than those a model has learned from.
-pub fn analyse(opening: &Opening, status: Status) -> Result<Analysis> {
-    let job = &opening.job;
+pub fn analyse(options: &OpenOptions, status: Status) -> Result<Analysis> {
+    let job = &options.job;
     let analysis = status.showing(|progress| job.analyse(job.read(progress)?, progress))?;
     status.notes(&analysis.notes());
-    let (ruled, applied) = apply_rules(&opening.rules, &analysis)?;
+    let (ruled, applied) = apply_rules(&options.rules, &analysis)?;
     status.notes(&Vec::from_iter(
         applied.iter().filter_map(AppliedRule::note),
     ));
@@ -63,7 +62,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let status = args.common.status();
     let path = args.output.as_deref();
     common.check_output(&args.files, path)?;
-    let opening = common.opening(&args.files, config)?;
+    let options = common.options(&args.files, config)?;
     let format = args
         .format
         .unwrap_or_else(|| Format::by_name(path.unwrap_or(Path::new(""))));
@@ -74,18 +73,18 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         other_rows: args.with_rows,
         style: args.style.style(config),
     };
-    if opening.job.model.is_some() && !common.uses_decisions() && common.top.is_none() {
-        return output::write(path, |out| score_stream(&opening, layout, out, status));
+    if options.job.model.is_some() && !common.uses_decisions() && common.top.is_none() {
+        return output::write(path, |out| score_stream(&options, layout, out, status));
     }
     let (cases, analysis, history) = if common.uses_decisions() {
-        let review = common.review(opening, Fitting::Usual)?;
+        let review = common.review(options, Fitting::Usual)?;
         (
             cases_of(&review.analysis().with_learner(None)),
             status.showing(|progress| review.settled(progress))?,
             review.history().clone(),
         )
     } else {
-        let analysis = analyse(&opening, status)?;
+        let analysis = analyse(&options, status)?;
         (cases_of(&analysis), analysis, Default::default())
     };
     let flagged = output::write(path, |out| {
@@ -115,12 +114,12 @@ fn cases_of(analysis: &Analysis) -> Vec<Option<usize>> {
 }
 
 fn score_stream(
-    opening: &Opening,
+    options: &OpenOptions,
     layout: Layout,
     out: &mut dyn Write,
     status: Status,
 ) -> Result<()> {
-    let job = &opening.job;
+    let job = &options.job;
     let mut cases = RunningCases::default();
     let mut writer = ScoreWriter::new(out, layout);
     let mut noted = BTreeSet::new();
@@ -129,7 +128,7 @@ fn score_stream(
     let last = job.stream(|batch| {
         // Each thing is said once, not for every batch.
         let mut notes = batch.notes();
-        let (ruled, applied) = apply_rules(&opening.rules, batch)?;
+        let (ruled, applied) = apply_rules(&options.rules, batch)?;
         if std::mem::take(&mut is_first) {
             notes.extend(applied.iter().filter_map(AppliedRule::note));
         }

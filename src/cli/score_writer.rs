@@ -5,15 +5,14 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::Result;
-use polars::io::parquet::write::BatchedWriter;
-use polars::prelude::{Column, DataFrame, ParquetWriter};
 use rayon::prelude::*;
 use serde_json::json;
 
-use crate::explain::{Reason, RowScore};
-use crate::model::Analysis;
-use crate::report::export::Style;
-use crate::review::History;
+use mad_engine::explain::{Reason, RowScore};
+use mad_engine::model::Analysis;
+use mad_review::History;
+use mad_review::report::export::Style;
+use mad_table::parquet_writer::{Column, ParquetWriter};
 
 const OWN_COLUMNS: [&str; 7] = [
     "row",
@@ -66,7 +65,7 @@ pub struct Layout {
 pub struct ScoreWriter<'a> {
     /// Handed to `parquet` once the columns are known.
     out: Option<&'a mut dyn Write>,
-    parquet: Option<BatchedWriter<&'a mut dyn Write>>,
+    parquet: Option<ParquetWriter<&'a mut dyn Write>>,
     layout: Layout,
     pub rows: usize,
 }
@@ -118,13 +117,12 @@ impl<'a> ScoreWriter<'a> {
                 .filter(|(_, row_score)| row_score.flagged)
                 .count();
             if layout.format == Format::Parquet {
-                let frame = batch.as_frame(&row_scores)?;
+                let (rows, columns) = (row_scores.len(), batch.as_columns(&row_scores));
                 if let Some(out) = self.out.take() {
-                    self.parquet = Some(ParquetWriter::new(out).batched(frame.schema())?);
+                    self.parquet = Some(ParquetWriter::begin(out, rows, columns)?);
+                } else if let Some(writer) = &mut self.parquet {
+                    writer.write(rows, columns)?;
                 }
-                self.parquet
-                    .iter_mut()
-                    .try_for_each(|writer| writer.write_batch(&frame))?;
             } else if let Some(out) = &mut self.out {
                 if self.rows == 0 && layout.format == Format::Csv {
                     out.write_all(&batch.csv_header(layout.style)?)?;
@@ -146,10 +144,7 @@ impl<'a> ScoreWriter<'a> {
     }
 
     pub fn finish(self) -> Result<()> {
-        Ok(self
-            .parquet
-            .iter()
-            .try_for_each(|writer| writer.finish().map(drop))?)
+        self.parquet.map_or(Ok(()), ParquetWriter::finish)
     }
 }
 
@@ -301,7 +296,7 @@ impl<'a> Batch<'a> {
         Ok(text)
     }
 
-    fn as_frame(&self, row_scores: &[(usize, RowScore)]) -> Result<DataFrame> {
+    fn as_columns(&self, row_scores: &[(usize, RowScore)]) -> Vec<Column> {
         fn each<'f, T>(
             row_scores: &'f [(usize, RowScore)],
             value: impl Fn(usize, &'f RowScore) -> T,
@@ -322,60 +317,48 @@ impl<'a> Batch<'a> {
         ] = OWN_COLUMNS;
         let mut columns = vec![
             Column::new(
-                row.into(),
+                row,
                 each(row_scores, |row, _| (self.first_row + row + 1) as i64),
             ),
+            Column::new(score, each(row_scores, |_, row_score| row_score.score)),
+            Column::new(p_value, each(row_scores, |_, row_score| row_score.p_value)),
+            Column::new(flagged, each(row_scores, |_, row_score| row_score.flagged)),
             Column::new(
-                score.into(),
-                each(row_scores, |_, row_score| row_score.score),
-            ),
-            Column::new(
-                p_value.into(),
-                each(row_scores, |_, row_score| row_score.p_value),
-            ),
-            Column::new(
-                flagged.into(),
-                each(row_scores, |_, row_score| row_score.flagged),
-            ),
-            Column::new(
-                verdict.into(),
+                verdict,
                 each(row_scores, |_, row_score| row_score.verdict.name()),
             ),
             Column::new(
-                disagreement.into(),
+                disagreement,
                 each(row_scores, |_, row_score| row_score.disagreement),
             ),
             Column::new(
-                explanation.into(),
+                explanation,
                 each(row_scores, |_, row_score| row_score.explanation.as_str()),
             ),
         ];
         columns.extend(self.inputs.iter().map(|(name, column)| {
-            Column::new(
-                name.into(),
-                each(row_scores, |row, _| self.cell(row, *column)),
-            )
+            Column::new(name, each(row_scores, |row, _| self.cell(row, *column)))
         }));
         columns.extend(self.agents.iter().map(|(name, agent)| {
             Column::new(
-                name.into(),
+                name,
                 each(row_scores, |row, _| self.agent_score(row, *agent)),
             )
         }));
         let [finding, case] = LAST_COLUMNS;
         columns.push(Column::new(
-            finding.into(),
+            finding,
             each(row_scores, |_, row_score| row_score.mad_finding.as_str()),
         ));
         columns.push(Column::new(
-            case.into(),
+            case,
             each(row_scores, |row, _| self.case_number(row)),
         ));
         if self.has_other_rows {
             let rows = each(row_scores, |row, row_score| self.rests_on(row, row_score));
-            columns.push(Column::new(RESTS_ON.into(), rows));
+            columns.push(Column::new(RESTS_ON, rows));
         }
-        Ok(DataFrame::new(row_scores.len(), columns)?)
+        columns
     }
 }
 

@@ -7,10 +7,10 @@ use std::time::Duration;
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::note::{Note, Topic};
-use crate::progress::Progress;
-use crate::secret::scrubbed;
-use crate::text::inert_lines;
+use mad_base::note::{Note, Topic};
+use mad_base::progress::Progress;
+use mad_base::secret::scrubbed;
+use mad_base::text::inert_lines;
 
 /// Notes on single columns can run to hundreds; `mad inspect` has them all.
 const MOST_COLUMN_NOTES: usize = 3;
@@ -44,7 +44,7 @@ impl Status {
         if on_gaps > MOST_COLUMN_NOTES {
             self.note(&format!(
                 "{} more with cells read as missing; see mad inspect",
-                crate::text::counted(on_gaps - MOST_COLUMN_NOTES, "column")
+                mad_base::text::counted(on_gaps - MOST_COLUMN_NOTES, "column")
             ));
         }
     }

@@ -7,11 +7,11 @@ use anyhow::Result;
 
 use super::args::{Common, CriticArgs};
 use super::config::Config;
-use crate::explain::{self, ExplainedTrace, Twins};
-use crate::model::Analysis;
-use crate::output;
-use crate::review::Fitting;
-use crate::text::{grouped, inert, p_value, pad};
+use mad_base::text::{grouped, inert, p_value, pad};
+use mad_engine::explain::{self, Duplicates, ExplainedTrace};
+use mad_engine::model::Analysis;
+use mad_review::Fitting;
+use mad_table::output;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -37,13 +37,13 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let critic = args.critic.critic(config)?;
     common.check_output(&args.files, args.output.as_deref())?;
-    let opening = common.opening(&args.files, config)?;
+    let options = common.options(&args.files, config)?;
     let (mut explained, analysis) = if common.uses_decisions() {
-        let mut review = common.review(opening, Fitting::Usual)?;
+        let mut review = common.review(options, Fitting::Usual)?;
         let row = review.analysis().frame().table.row_index(args.row)?;
         (review.explain(row)?, review.analysis().clone())
     } else {
-        let analysis = super::score::analyse(&opening, common.status())?;
+        let analysis = super::score::analyse(&options, common.status())?;
         (
             ExplainedTrace::of_row(&analysis, analysis.frame().table.row_index(args.row)?)?,
             analysis,
@@ -63,7 +63,12 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
                 serde_json::to_string_pretty(&explained)?
             )?);
         }
-        write_reasons(out, &analysis, &Twins::new(analysis.frame()), &explained)?;
+        write_reasons(
+            out,
+            &analysis,
+            &Duplicates::new(analysis.frame()),
+            &explained,
+        )?;
         write_rounds(out, &explained)
     })
 }
@@ -72,7 +77,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 pub fn write_reasons(
     out: &mut dyn Write,
     analysis: &Analysis,
-    twins: &Twins,
+    duplicates: &Duplicates,
     explained: &ExplainedTrace,
 ) -> Result<()> {
     let trace = &explained.trace;
@@ -100,7 +105,7 @@ pub fn write_reasons(
         p_value(trace.p_value),
         trace.verdict.name()
     )?;
-    for sentence in explained.sentences(twins.statement(row)) {
+    for sentence in explained.sentences(duplicates.statement(row)) {
         writeln!(out, "{}", inert(&sentence))?;
     }
     for (cell, _) in explain::evidence(analysis, explained, 5) {

@@ -6,10 +6,12 @@ use rand::Rng as _;
 
 use super::Results;
 use super::trial::{Trial, normalised};
-use crate::debate::{Bound, Evidence, Params};
-use crate::model::{Confidence, Messages, NormaliserKind, Protocol, Seat, Settings, debate_all};
-use crate::numeric::{descending, rng};
-use crate::text::value_name;
+use mad_base::numeric::{descending, rng};
+use mad_base::text::value_name;
+use mad_engine::debate::{Bound, Evidence, Params};
+use mad_engine::model::{
+    Confidence, Messages, NormaliserKind, PriorRule, Protocol, Settings, debate_all,
+};
 
 pub const ROUNDS: &str = "rounds";
 pub const POOL_SIZE: &str = "pool size";
@@ -162,7 +164,7 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
 fn without_specialists(trial: &Trial) -> Vec<(String, Vec<f64>)> {
     let messages = &trial.test.messages;
     let specialists: Vec<usize> = (0..messages.len())
-        .filter(|&agent| messages[agent].seat == Seat::WhenSurprised)
+        .filter(|&agent| messages[agent].prior_rule == PriorRule::WhenSurprised)
         .collect();
     if specialists.is_empty() || specialists.len() == messages.len() {
         return Vec::new();
@@ -219,7 +221,7 @@ fn shuffled(messages: &[Messages], percent: usize, seed: u64) -> Vec<Messages> {
 
 /// The test rows' scores under another normaliser or confidence.
 fn recalibrated(trial: &Trial, settings: &Settings) -> Result<Vec<f64>> {
-    let (pool, _) = crate::model::Pool::calibrate(&trial.fit, settings)?;
+    let (pool, _) = mad_engine::model::Pool::calibrate(&trial.fit, settings)?;
     Ok(debate_all(
         &normalised(&pool, &trial.answers),
         &pool.trust,

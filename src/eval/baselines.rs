@@ -7,11 +7,11 @@ use linfa_logistic::{FittedLogisticRegression, LogisticRegression};
 use ndarray::{Array1, Array2, Axis};
 
 use super::metrics::Truth;
-use crate::agents::Block;
-use crate::agents::kit::network::{Activation, Network};
-use crate::features::Matrix;
-use crate::model::Messages;
-use crate::numeric::{descending, mean, rng};
+use mad_base::numeric::{descending, mean, rng};
+use mad_engine::agents::Block;
+use mad_engine::agents::kit::network::{Activation, Network};
+use mad_engine::features::Matrix;
+use mad_engine::model::Messages;
 
 const GATE_UNITS: usize = 16;
 const GATE_STEPS: usize = 400;

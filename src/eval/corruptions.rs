@@ -7,8 +7,8 @@ use rand_distr::StandardNormal;
 use super::Results;
 use super::baselines::Sample;
 use super::trial::{PLOTTED, Trial, ask, normalised};
-use crate::features::ColumnEncoder;
-use crate::numeric::{Rng, rng, variance};
+use mad_base::numeric::{Rng, rng, variance};
+use mad_engine::features::ColumnEncoder;
 
 pub const KINDS: [&str; 5] = [
     "noise",

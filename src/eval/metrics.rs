@@ -3,9 +3,9 @@
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::features::{Frame, Role};
-use crate::numeric::{descending, extent, hash, mean, mix, quantile, sorted};
-use crate::text::folded;
+use mad_base::numeric::{descending, extent, hash, mean, mix, quantile, sorted};
+use mad_base::text::folded;
+use mad_engine::features::{Frame, Role};
 
 const BINS: usize = 10;
 const THRESHOLD: f64 = 0.5;

@@ -18,11 +18,11 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use serde::Serialize;
 
-use crate::features::{Frame, Labels};
-use crate::model::Settings;
-use crate::note::Note;
-use crate::progress::Progress;
-use crate::text::clip;
+use mad_base::note::Note;
+use mad_base::progress::Progress;
+use mad_base::text::clip;
+use mad_engine::features::{Frame, Labels};
+use mad_engine::model::Settings;
 use metrics::{Metrics, Truth};
 pub use plots::html;
 pub use print::{csv, tables};

@@ -6,8 +6,8 @@ use plotters::prelude::*;
 
 use super::summary::{Line, grouped_by};
 use super::{METHODS, Summary, ablations, corruptions};
-use crate::numeric::extent;
-use crate::text::{inert, inert_lines};
+use mad_base::numeric::extent;
+use mad_base::text::{inert, inert_lines};
 
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 5] = [

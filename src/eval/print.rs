@@ -7,9 +7,9 @@ use anyhow::Result;
 use super::summary::{Line, grouped_by, robustness};
 use super::trial::PLOTTED;
 use super::{METHODS, Metrics, Summary};
-use crate::numeric::mean;
-use crate::output::defused;
-use crate::text::{counted, pad, value_name};
+use mad_base::numeric::mean;
+use mad_base::text::{counted, pad, value_name};
+use mad_table::output::defused;
 
 pub fn tables(out: &mut dyn Write, summary: &Summary) -> Result<()> {
     let runs = || {

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{Binomial, ContinuousCDF, DiscreteCDF, Normal};
 
-use crate::numeric::sorted;
+use mad_base::numeric::sorted;
 
 pub fn sign_test(wins: usize, losses: usize) -> f64 {
     Binomial::new(0.5, (wins + losses) as u64).map_or(1.0, |tosses| {

@@ -6,9 +6,9 @@ use anyhow::{Result, ensure};
 use rand::seq::SliceRandom;
 
 use super::Protocol;
-use crate::features::{Labels, class_sizes};
-use crate::numeric::rng;
-use crate::text::counted;
+use mad_base::numeric::rng;
+use mad_base::text::counted;
+use mad_engine::features::{Labels, class_sizes};
 
 const TRAINING_SHARE: f64 = 0.6;
 /// The rows of each class that a split needs: three to train on and two to test, or ten and seven with classifiers.
@@ -92,7 +92,7 @@ pub fn tasks(name: &str, labels: &Labels, protocol: Protocol) -> Result<Vec<Task
                 new_type: None,
             });
         }
-        (size >= LEAST_ROWS && anomalies - size >= crate::model::LEAST_LABELS).then(|| Task {
+        (size >= LEAST_ROWS && anomalies - size >= mad_engine::model::LEAST_LABELS).then(|| Task {
             name,
             labels: all.labels.clone(),
             new_type: Some(members),

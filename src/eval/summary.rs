@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::significance::{sign_test, wilcoxon};
 use super::{Facts, METHODS, Measurement, Metrics, Protocol, Results, corruptions};
-use crate::numeric::{mean, sorted, variance};
+use mad_base::numeric::{mean, sorted, variance};
 
 /// A difference in PR-AUC smaller than this is a tie.
 const TIE: f64 = 0.0005;
@@ -219,7 +219,7 @@ impl Summary {
             "splits": self.results.facts,
             "runs": self.results.measurements.iter().filter(|one| one.group == METHODS).collect::<Vec<_>>(),
             "tuned": self.results.grid.best(),
-            "notes": crate::note::texts(&self.results.notes),
+            "notes": mad_base::note::texts(&self.results.notes),
         })
     }
 }

@@ -8,16 +8,16 @@ use super::baselines::{Baselines, Sample};
 use super::metrics::{Metrics, Truth};
 use super::split::Task;
 use super::{Facts, METHODS, Measurement, Protocol, Results};
-use crate::context::Reach;
-use crate::debate::Params;
-use crate::features::{Aligned, Encoder, Frame, Matrix};
-use crate::model::seating::voices;
-use crate::model::{
+use mad_base::numeric::{quantile, sorted};
+use mad_base::progress::Progress;
+use mad_engine::context::Reach;
+use mad_engine::debate::Params;
+use mad_engine::features::{Aligned, Encoder, Frame, Matrix};
+use mad_engine::model::priors::agent_scores;
+use mad_engine::model::{
     CrossFit, Encoding, LabelUse, Messages, Pool, RawMessages, Settings, TrainingRows, debate_all,
     disagreement,
 };
-use crate::numeric::{quantile, sorted};
-use crate::progress::Progress;
 
 pub const PLOTTED: [&str; 4] = ["mad", "mean", "best-single", "stacking"];
 
@@ -79,7 +79,7 @@ impl<'a> Trial<'a> {
         let usage =
             LabelUse::for_labels(&fitted.iter().map(|&row| labels[row]).collect::<Vec<_>>());
         let known = (protocol != Protocol::Unsupervised).then_some((labels, usage));
-        let learns_by = known.map_or(crate::model::Protocol::Unsupervised, |(_, usage)| {
+        let learns_by = known.map_or(mad_engine::model::Protocol::Unsupervised, |(_, usage)| {
             usage.protocol
         });
         let Encoding {
@@ -180,7 +180,7 @@ impl<'a> Trial<'a> {
 
     pub fn disagreements(&self) -> Vec<f64> {
         (0..self.test_rows.len())
-            .map(|row| disagreement(voices(&self.test.messages, row)))
+            .map(|row| disagreement(agent_scores(&self.test.messages, row)))
             .collect()
     }
 

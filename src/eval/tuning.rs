@@ -3,9 +3,9 @@
 use anyhow::Result;
 
 use super::trial::Trial;
-use crate::agents::Spec;
-use crate::debate::Params;
-use crate::model::{Settings, debate_all};
+use mad_engine::agents::Spec;
+use mad_engine::debate::Params;
+use mad_engine::model::{Settings, debate_all};
 
 /// Each point's summed PR-AUC and ECE.
 #[derive(Default)]
@@ -71,7 +71,7 @@ pub fn pool_file(agents: &[String], settings: &Settings, params: Params) -> Resu
     debate.extend(settings.normaliser.map(|normaliser| {
         (
             "normaliser".into(),
-            crate::text::value_name(&normaliser).into(),
+            mad_base::text::value_name(&normaliser).into(),
         )
     }));
     Ok(toml::to_string(&toml::Table::from_iter([

@@ -8,9 +8,9 @@ use super::keymap::Action;
 use super::picker::{Choice, Picker};
 use super::prompt::{Document, Purpose};
 use super::worker::Request;
-use crate::explain::Amounts;
-use crate::review::{self, State};
-use crate::text::clip;
+use mad_base::text::clip;
+use mad_engine::explain::Amounts;
+use mad_review::{self, State};
 
 pub const SETTINGS: [&str; 4] = ["η  rate", "λ  dispute", "γ  evidence", "rounds"];
 const MOST_ROUNDS: usize = 20;
@@ -36,10 +36,10 @@ impl App {
             Action::ScrollUp => self.scroll = self.scroll.saturating_sub(2),
             Action::Previous => self.step(-1),
             Action::Next => self.step(1),
-            Action::Escalate => self.decide(review::Action::Escalate, false, at),
-            Action::Dismiss => self.decide(review::Action::Dismiss, false, at),
-            Action::EscalateWithReason => self.decide(review::Action::Escalate, true, at),
-            Action::DismissWithReason => self.decide(review::Action::Dismiss, true, at),
+            Action::Escalate => self.decide(mad_review::Action::Escalate, false, at),
+            Action::Dismiss => self.decide(mad_review::Action::Dismiss, false, at),
+            Action::EscalateWithReason => self.decide(mad_review::Action::Escalate, true, at),
+            Action::DismissWithReason => self.decide(mad_review::Action::Dismiss, true, at),
             Action::Note => self.ask_for_note(),
             Action::Undo => self.send(Request::Undo),
             Action::Redo => self.send(Request::Redo),
@@ -94,8 +94,8 @@ impl App {
             (Some(_), Action::Back) if is_loading => self.cancel(),
             (_, Action::Back) => return Some(Effect::Quit),
             (Some(picker), Action::Open) if !is_loading => {
-                let opening = &mut self.setup.opening;
-                (opening.demo, opening.job.location.paths) =
+                let options = &mut self.setup.options;
+                (options.demo, options.job.location.paths) =
                     match picker.choices[picker.cursor].clone() {
                         Choice::Demo => (true, Vec::new()),
                         Choice::Recent(path) | Choice::File(path) => (false, vec![path]),

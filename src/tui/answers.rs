@@ -8,11 +8,11 @@ use anyhow::{Context, Result, ensure};
 use super::app::{App, View};
 use super::prompt::{Document, Prompt, Purpose};
 use super::worker::Request;
-use crate::features::Role;
-use crate::model::{Rule, RuleKind};
-use crate::output;
-use crate::report::Form;
-use crate::review::{Action, Decision, Filter, State};
+use mad_engine::features::Role;
+use mad_engine::model::{Rule, RuleKind};
+use mad_review::report::Form;
+use mad_review::{Action, Decision, Filter, State};
+use mad_table::output;
 
 impl App {
     pub fn ask(
@@ -36,10 +36,10 @@ impl App {
 
     /// Sends a request, and turns to the queue if that is where its result will be.
     pub fn send_for_queue(&mut self, request: Request) {
-        use Request::{GoTo, Sample, Search, Show, ShowHeap};
+        use Request::{GoTo, Sample, Search, Show, ShowSubtotal};
         let is_listing = matches!(
             request,
-            Search(_) | Show(_) | ShowHeap(_) | GoTo(_) | Sample(_)
+            Search(_) | Show(_) | ShowSubtotal(_) | GoTo(_) | Sample(_)
         );
         if is_listing && self.view != View::Debate {
             self.view = View::Triage;
@@ -154,7 +154,7 @@ impl App {
     }
 
     pub fn ask_where_to_write(&mut self, document: Document) {
-        let name = self.setup.opening.file_name();
+        let name = self.setup.options.file_name();
         let stem = name
             .split('.')
             .next()

@@ -20,9 +20,9 @@ use super::snapshot::{Detail, Snapshot};
 use super::theme::Theme;
 use super::worker::{self, Reply, Request, Start, Task, Update};
 use super::{Event, Setup};
-use crate::debate::Params;
-use crate::explain::{Critique, ExplainedTrace};
-use crate::progress::Progress;
+use mad_base::progress::Progress;
+use mad_engine::debate::Params;
+use mad_engine::explain::{Critique, ExplainedTrace};
 
 /// How long quitting waits for a decision that is still being written.
 const LAST_WRITE: Duration = Duration::from_secs(25);
@@ -145,7 +145,7 @@ pub struct App {
 
 impl App {
     pub fn new(setup: Setup, events: Sender<Event>) -> Self {
-        let has_file = setup.opening.demo || !setup.opening.job.location.paths.is_empty();
+        let has_file = setup.options.demo || !setup.options.job.location.paths.is_empty();
         let mut app = Self {
             theme: Theme::new(setup.preferences.theme),
             picker: (!has_file).then(|| Picker::new(Path::new("."))),
@@ -185,7 +185,7 @@ impl App {
     pub fn open(&mut self) {
         let progress = Arc::<Progress>::default();
         let start = Start {
-            opening: self.setup.opening.clone(),
+            options: self.setup.options.clone(),
             filter: self.setup.filter.clone(),
             unit: self.setup.preferences.queue,
         };
@@ -411,7 +411,12 @@ impl App {
         {
             self.drawn.fresh_since = None;
         }
-        let choice = |detail: &Detail| detail.backdrop.as_ref().map(|backdrop| backdrop.choice);
+        let choice = |detail: &Detail| {
+            detail
+                .row_history
+                .as_ref()
+                .map(|row_history| row_history.choice)
+        };
         if before.is_none_or(|before| choice(&before) != choice(&detail)) {
             self.history_cursor = None;
         }

@@ -6,9 +6,9 @@ use super::keymap::Action;
 use super::prompt::Purpose;
 use super::snapshot::Listed;
 use super::worker::Request;
-use crate::explain::Backdrop;
-use crate::review::{Filter, Home, Origin};
-use crate::text::clip;
+use mad_base::text::clip;
+use mad_engine::explain::RowHistory;
+use mad_review::{Filter, Origin, RuleSource};
 
 const RULE_KINDS: [&str; 2] = [
     "expected: these rows leave the queue",
@@ -20,14 +20,14 @@ const SAMPLE_SIZES: [&str; 2] = [
 ];
 
 impl App {
-    fn backdrop(&self) -> Option<&Backdrop> {
-        self.shown()?.backdrop.as_ref()
+    fn row_history(&self) -> Option<&RowHistory> {
+        self.shown()?.row_history.as_ref()
     }
 
     pub fn toggle_history(&mut self) {
         if self.overlay == Some(Overlay::History) {
             self.overlay = None;
-        } else if self.backdrop().is_some() {
+        } else if self.row_history().is_some() {
             self.switch_to(View::Triage);
             self.overlay = Some(Overlay::History);
             self.history_cursor = None;
@@ -40,13 +40,13 @@ impl App {
 
     /// The cursor of the full history, which starts on the row itself.
     pub fn place_in_history(&mut self) -> Option<&mut Cursor> {
-        let place = self.backdrop()?.timeline.own;
+        let place = self.row_history()?.timeline.own;
         let top = place.saturating_sub(self.drawn.page / 3);
         Some(self.history_cursor.get_or_insert(Cursor { place, top }))
     }
 
     pub fn move_in_history(&mut self, action: Action) -> Option<()> {
-        let last = self.backdrop()?.timeline.rows.len() - 1;
+        let last = self.row_history()?.timeline.rows.len() - 1;
         let page = self.drawn.page;
         let cursor = self.place_in_history()?;
         cursor.place = moved(cursor.place, action, page).min(last);
@@ -54,9 +54,9 @@ impl App {
     }
 
     pub fn turn_to_history(&mut self, steps: isize) -> Option<()> {
-        let Backdrop {
+        let RowHistory {
             choice, choices, ..
-        } = *self.backdrop()?;
+        } = *self.row_history()?;
         let choice = (choice as isize + steps).rem_euclid(choices as isize);
         self.send(Request::History(self.row()?, choice as usize));
         Some(())
@@ -64,7 +64,7 @@ impl App {
 
     pub fn go_to_row_in_history(&mut self) -> Option<()> {
         let place = self.place_in_history()?.place;
-        let row = *self.backdrop()?.timeline.rows.get(place)?;
+        let row = *self.row_history()?.timeline.rows.get(place)?;
         self.overlay = None;
         self.send(Request::GoTo(row as usize + 1));
         Some(())
@@ -110,7 +110,9 @@ impl App {
     pub fn show_finding(&mut self) -> Option<()> {
         let count = self.snapshot.as_ref()?.analysis.rows();
         let request = match self.finding_under_cursor()? {
-            Listed::Kind(heap) | Listed::Entity(heap) => Request::ShowHeap(heap.clone()),
+            Listed::Kind(subtotal) | Listed::Entity(subtotal) => {
+                Request::ShowSubtotal(subtotal.clone())
+            }
             Listed::Rule(applied) => Request::Show(Filter::of_rows(
                 &applied.kept.rule.condition,
                 Origin::Rule,
@@ -127,7 +129,7 @@ impl App {
             return self.complain("move to a rule in the Findings view first");
         };
         match applied.kept.home.clone() {
-            Home::Store { id, .. } => self.send(Request::WithdrawRule(id)),
+            RuleSource::Store { id, .. } => self.send(Request::WithdrawRule(id)),
             home => self.complain(format!("this is {home}; take it out of that file")),
         }
     }

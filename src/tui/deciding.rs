@@ -5,10 +5,10 @@ use std::time::Instant;
 use super::app::{App, Effect, Overlay, View};
 use super::prompt::Purpose;
 use super::worker::Request;
-use crate::explain::ExplainedTrace;
-use crate::output::defused;
-use crate::review::{self, Decision};
-use crate::text::{counted, grouped, inert, row_list};
+use mad_base::text::{counted, grouped, inert, row_list};
+use mad_engine::explain::ExplainedTrace;
+use mad_review::{self, Decision};
+use mad_table::output::defused;
 
 impl App {
     /// The rows that a decision is on, when `row` is shown.
@@ -62,7 +62,7 @@ impl App {
         Some(explained)
     }
 
-    pub fn decide(&mut self, action: review::Action, with_reason: bool, at: Instant) {
+    pub fn decide(&mut self, action: mad_review::Action, with_reason: bool, at: Instant) {
         let is_early = self.is_writing() || self.drawn.fresh_since.is_none_or(|since| at < since);
         let explained = match self.drawn_trace() {
             None if matches!(self.view, View::Agents | View::Table | View::Findings)
@@ -85,7 +85,7 @@ impl App {
             ));
         } else if with_reason {
             let preferences = &self.setup.preferences;
-            let reasons = if action == review::Action::Escalate {
+            let reasons = if action == mad_review::Action::Escalate {
                 &preferences.escalate_reasons
             } else {
                 &preferences.dismiss_reasons

@@ -26,11 +26,11 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use serde::Deserialize;
 
-use crate::explain::Critic;
-use crate::report::export::Style;
-use crate::review::{Opening, Unit};
 use app::{App, Effect};
 pub use keymap::Keymap;
+use mad_engine::explain::Critic;
+use mad_review::report::export::Style;
+use mad_review::{OpenOptions, Unit};
 use terminal::Screen;
 pub use theme::ThemeName;
 
@@ -80,7 +80,7 @@ impl Default for Preferences {
 #[derive(Default)]
 pub struct Setup {
     /// Without a path or the demo, the picker opens.
-    pub opening: Opening,
+    pub options: OpenOptions,
     pub keymap: Keymap,
     pub preferences: Preferences,
     pub critic: Option<Critic>,

@@ -30,15 +30,11 @@ impl Picker {
         let mut paths: Vec<PathBuf> = visible.map(|entry| entry.path()).collect();
         paths.sort();
         let mut choices = vec![Choice::Demo];
-        choices.extend(
-            crate::review::recent_files()
-                .into_iter()
-                .map(Choice::Recent),
-        );
+        choices.extend(mad_review::recent_files().into_iter().map(Choice::Recent));
         choices.extend(
             paths
                 .iter()
-                .filter(|path| path.is_file() && crate::table::is_table_name(path))
+                .filter(|path| path.is_file() && mad_table::is_table_name(path))
                 .cloned()
                 .map(Choice::File),
         );

@@ -4,10 +4,10 @@ use crossterm::event::{Event, KeyCode, KeyEvent};
 use tui_input::backend::crossterm::to_input_request;
 use tui_input::{Input, InputRequest};
 
-use crate::explain::ExplainedTrace;
-use crate::model::RuleKind;
-use crate::review::Action;
-use crate::text::inert;
+use mad_base::text::inert;
+use mad_engine::explain::ExplainedTrace;
+use mad_engine::model::RuleKind;
+use mad_review::Action;
 
 const MOST_CHARACTERS: usize = 4000;
 

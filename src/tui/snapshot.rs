@@ -6,13 +6,15 @@ use anyhow::Result;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use crate::explain::{self, Backdrop, Cases, CellView, ExplainedTrace, Plot, column_summary};
-use crate::features::Frame;
-use crate::model::Analysis;
-use crate::numeric::mean;
-use crate::review::{
-    AppliedRule, Entries, Filter, FirstDigits, Heap, History, Order, Ranking, Record, Review,
-    Tally, Unit, records,
+use mad_base::numeric::mean;
+use mad_engine::explain::{
+    self, Cases, CellView, ExplainedTrace, Plot, RowHistory, column_summary,
+};
+use mad_engine::features::Frame;
+use mad_engine::model::Analysis;
+use mad_review::{
+    AppliedRule, Breakdown, Entries, Filter, FirstDigits, History, Order, Ranking, Record, Review,
+    Subtotal, Unit, records,
 };
 
 pub const HISTOGRAM_BINS: usize = 200;
@@ -50,8 +52,8 @@ pub struct TableFacts {
 /// A line of the Findings view that the cursor can rest on.
 #[derive(Clone, Copy)]
 pub enum Listed<'a> {
-    Kind(&'a Heap),
-    Entity(&'a Heap),
+    Kind(&'a Subtotal),
+    Entity(&'a Subtotal),
     Rule(&'a AppliedRule),
 }
 
@@ -68,7 +70,7 @@ pub struct Overview {
     pub scatter: Vec<(f64, f64)>,
     /// Escalations after each decision.
     pub found: Vec<usize>,
-    pub tally: Tally,
+    pub breakdown: Breakdown,
     pub when_to_stop: Vec<String>,
     pub has_unfinished_sample: bool,
 }
@@ -79,7 +81,7 @@ pub struct Detail {
     pub explained: ExplainedTrace,
     /// The rows that a decision here is on, in order.
     pub rows: Vec<usize>,
-    pub backdrop: Option<Backdrop>,
+    pub row_history: Option<RowHistory>,
     pub plot: Option<Plot>,
     pub repeats: Option<String>,
     /// Another reviewer who has this row before them.
@@ -113,9 +115,9 @@ impl Snapshot {
     }
 
     pub fn findings(&self) -> Vec<Listed<'_>> {
-        let Tally {
+        let Breakdown {
             kinds, entities, ..
-        } = &self.overview.tally;
+        } = &self.overview.breakdown;
         (kinds.iter().map(Listed::Kind))
             .chain(entities.iter().map(Listed::Entity))
             .chain(self.rules.iter().map(Listed::Rule))
@@ -168,7 +170,7 @@ impl Overview {
         });
         Self {
             records: records(analysis, review.history()),
-            lessons: crate::review::lessons(analysis, review.history()),
+            lessons: mad_review::lessons(analysis, review.history()),
             gaps: agents
                 .clone()
                 .map(|a| {
@@ -189,7 +191,7 @@ impl Overview {
                 })
                 .collect(),
             found: found.collect(),
-            tally: review.tally(),
+            breakdown: review.breakdown(),
             when_to_stop: review.sampling().when_to_stop(review.history()),
             has_unfinished_sample: review.sampling().unfinished().is_some(),
         }
@@ -207,7 +209,7 @@ impl Detail {
         let explained = review.explain(row)?;
         let analysis = &snapshot.analysis;
         let rows = snapshot.entries().rows_with(row);
-        let backdrop = Backdrop::of_row(analysis, row, history);
+        let row_history = RowHistory::of_row(analysis, row, history);
         // Before any decision the kept scores are those of full debates already.
         let open: Vec<usize> = around
             .iter()
@@ -223,20 +225,20 @@ impl Detail {
                 .iter()
                 .map(|trace| (trace.row - 1, trace.outcome.score))
                 .collect(),
-            repeats: review.twins().statement(row),
+            repeats: review.duplicates().statement(row),
             held_by: None,
             evidence: explain::evidence(analysis, &explained, EVIDENCE_CELLS),
             similar: explain::nearest(review.analysis().matrix(), row, SIMILAR_ROWS)
                 .into_iter()
                 .map(|(row, _)| row)
                 .collect(),
-            plot: backdrop
+            plot: row_history
                 .as_ref()
-                .and_then(|backdrop| Plot::new(analysis, backdrop, &rows, PLOTTED_POINTS)),
+                .and_then(|row_history| Plot::new(analysis, row_history, &rows, PLOTTED_POINTS)),
             version: snapshot.version,
             explained,
             rows,
-            backdrop,
+            row_history,
         })
     }
 

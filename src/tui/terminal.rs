@@ -5,7 +5,6 @@ use std::sync::mpsc::Sender;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-
 use crossterm::event::{
     DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste, EnableMouseCapture,
 };
@@ -40,7 +39,7 @@ fn give_back() {
 
 impl Screen {
     pub fn enter(mouse: bool) -> Result<Self> {
-        crate::cleanup::set_terminal_restorer(give_back);
+        mad_base::cleanup::set_terminal_restorer(give_back);
         Self::open(mouse).context("cannot use the terminal; try mad score or mad review")
     }
 

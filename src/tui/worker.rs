@@ -10,21 +10,21 @@ use anyhow::Result;
 use super::Event;
 use super::backend::Backend;
 use super::snapshot::{Detail, Snapshot};
-use crate::debate::Params;
-use crate::explain::{Critic, Critique, ExplainedTrace};
-use crate::fault::contain;
-use crate::features::Role;
-use crate::model::Rule;
-use crate::progress::Progress;
-use crate::report::export::Style;
-use crate::review::{Decision, Filter, Heap, Opening, Order, Unit};
+use mad_base::fault::contain;
+use mad_base::progress::Progress;
+use mad_engine::debate::Params;
+use mad_engine::explain::{Critic, Critique, ExplainedTrace};
+use mad_engine::features::Role;
+use mad_engine::model::Rule;
+use mad_review::report::export::Style;
+use mad_review::{Decision, Filter, OpenOptions, Order, Subtotal, Unit};
 
 /// How often the store is asked for another reviewer's decisions.
 const POLL: Duration = Duration::from_secs(2);
 
 /// What the worker opens, and how it lists it at first.
 pub struct Start {
-    pub opening: Opening,
+    pub options: OpenOptions,
     pub filter: Option<String>,
     pub unit: Unit,
 }
@@ -43,7 +43,7 @@ pub enum Request {
 
     Search(String),
     Show(Filter),
-    ShowHeap(Heap),
+    ShowSubtotal(Subtotal),
     /// Back to the filter before this one.
     Widen,
     SwitchUnit,

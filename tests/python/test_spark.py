@@ -212,7 +212,7 @@ def test_a_failing_partition_fails_the_job_in_mads_words(mad):
 
 
 def test_the_job_knows_the_legal_forms_that_mad_does():
-    source = (ROOT / "src/features/party.rs").read_text()
+    source = (ROOT / "crates/engine/src/features/party.rs").read_text()
     forms = re.findall(r'"(\w+)"', source.split("LEGAL_FORMS")[1].split("];")[0])
     job = runpy.run_path(ROOT / "assets/spark_job.py")
     assert job["LEGAL_FORMS"].split("|") == forms

@@ -5,15 +5,15 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 
 use super::{Backend, Then};
-use crate::explain::look_alikes;
-use crate::model::Rule;
-use crate::output;
-use crate::progress::Progress;
-use crate::report::export::{Export, Style};
-use crate::report::{self, Form};
-use crate::review::{Filter, Origin, State};
-use crate::table::display_name;
-use crate::text::counted;
+use mad_base::progress::Progress;
+use mad_base::text::counted;
+use mad_engine::explain::look_alikes;
+use mad_engine::model::Rule;
+use mad_review::report::export::{Export, Style};
+use mad_review::report::{self, Form};
+use mad_review::{Filter, Origin, State};
+use mad_table::display_name;
+use mad_table::output;
 
 impl Backend {
     fn filter_of(&self, name: &str, origin: Origin, rows: &[usize]) -> Filter {
@@ -83,7 +83,7 @@ impl Backend {
 
     /// Refuses a path that holds an input, and takes in the others' latest decisions.
     fn prepare_to_write(&mut self, path: &Path) -> Result<()> {
-        let mut inputs = self.opened.opening.job.location.files();
+        let mut inputs = self.opened.options.job.location.files();
         inputs.push(self.opened.store_path.clone());
         output::check(path, &inputs)?;
         if self.review.refresh()? {

@@ -1,7 +1,7 @@
 //! What the queue lists, and where its cursor goes.
 
-use crate::review::{Filter, Order, Origin, Review, State, Unit};
 use crate::tui::worker::Move;
+use mad_review::{Filter, Order, Origin, Review, State, Unit};
 
 /// Where the cursor goes after a change.
 #[derive(Clone, Copy)]

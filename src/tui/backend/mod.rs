@@ -11,15 +11,13 @@ use anyhow::{Result, ensure};
 use super::Event;
 use super::snapshot::{Detail, Overview, Snapshot, TableFacts};
 use super::worker::{Reply, Request, Start, Update};
-use crate::explain::ExplainedTrace;
-use crate::features::Role;
-use crate::note::{self, Topic};
-use crate::progress::Progress;
-use crate::review::{
-    Action, Decision, Filter, Fitting, Holder, Opened, Order, Origin, Review, Unit,
-};
-use crate::text::{capitalised, clip, counted, grouped, row_list};
 use listing::{Listing, Then};
+use mad_base::note::{self, Topic};
+use mad_base::progress::Progress;
+use mad_base::text::{capitalised, clip, counted, grouped, row_list};
+use mad_engine::explain::ExplainedTrace;
+use mad_engine::features::Role;
+use mad_review::{Action, Decision, Filter, Fitting, Holder, Opened, Order, Origin, Review, Unit};
 
 /// Rows within this many places of the cursor get their scores checked by a full debate.
 const AROUND: usize = 100;
@@ -38,7 +36,7 @@ pub struct Backend {
 
 impl Backend {
     pub fn open(start: Start, progress: &Progress, events: Sender<Event>) -> Result<Self> {
-        let mut opened = start.opening.open(progress)?;
+        let mut opened = start.options.open(progress)?;
         let review = opened.review(Fitting::Usual, progress)?;
         let frame = review.analysis().frame();
         let mut listing = Listing::new(start.unit);
@@ -154,7 +152,7 @@ impl Backend {
 
             Request::Search(text) => self.show(Filter::search(&text, frame)),
             Request::Show(filter) => self.show(filter),
-            Request::ShowHeap(heap) => self.show(heap.filter(frame)?),
+            Request::ShowSubtotal(subtotal) => self.show(subtotal.filter(frame)?),
             Request::Widen => {
                 let was_a_case = self
                     .listing
@@ -281,7 +279,7 @@ impl Backend {
     }
 
     fn set_role(&mut self, column: usize, role: Role, progress: &Progress) -> Result<String> {
-        let job = &mut self.opened.opening.job;
+        let job = &mut self.opened.options.job;
         ensure!(
             job.model.is_none(),
             "the model fixes the columns' roles; fit a new one to change them"
@@ -300,7 +298,7 @@ impl Backend {
             Role::Ignored | Role::Text | Role::Constant => roles.ignore.push(name.clone()),
         }
         self.refit(Fitting::Usual, progress)
-            .inspect_err(|_| self.opened.opening.job.description = before)?;
+            .inspect_err(|_| self.opened.options.job.description = before)?;
         Ok(format!(
             "{} is now {}; fitted again, {} flagged",
             clip(&name, 40),
@@ -310,7 +308,7 @@ impl Backend {
     }
 
     fn refit(&mut self, fitting: Fitting, progress: &Progress) -> Result<()> {
-        self.opened.opening.job.settings.params = self.review.analysis().state().params;
+        self.opened.options.job.settings.params = self.review.analysis().state().params;
         self.review
             .continue_as(self.opened.review(fitting, progress)?);
         self.facts = Arc::new(TableFacts::new(self.review.analysis().frame()));
@@ -367,8 +365,8 @@ impl Backend {
             overview: Overview::new(review),
             queue,
         });
-        let opening = &self.opened.opening;
-        let farewell = review.farewell(opening);
+        let options = &self.opened.options;
+        let farewell = review.farewell(options);
         self.latest = Some(snapshot.clone());
         let detail = self.detail()?;
         self.reply(Reply::Changed(Box::new(Update {

@@ -11,11 +11,11 @@ use super::parts::{
     write,
 };
 use super::{WIDE, queue};
-use crate::agents::KINDS;
-use crate::text::{clip, counted, pad};
 use crate::tui::actions::SETTINGS;
 use crate::tui::app::{App, Target, View};
 use crate::tui::snapshot::Snapshot;
+use mad_base::text::{clip, counted, pad};
+use mad_engine::agents::KINDS;
 
 const EFFECTS: [&str; 4] = [
     "how fast weights move in a round",

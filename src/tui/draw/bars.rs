@@ -7,11 +7,11 @@ use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::parts::{bar, wrapped, write};
-use crate::review::{self, Origin};
-use crate::text::{clip, counted, grouped, percent};
 use crate::tui::app::{App, Overlay, Target, View};
 use crate::tui::keymap::Action;
 use crate::tui::snapshot::Snapshot;
+use mad_base::text::{clip, counted, grouped, percent};
+use mad_review::{self, Origin};
 
 /// The header keeps this much of the file's name before it adds figures.
 const SHORTEST_NAME: usize = 14;
@@ -35,11 +35,11 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     let mut x = area
         .right()
         .saturating_sub(tabs.iter().map(Span::width).sum::<usize>() as u16);
-    let [escalated, dismissed] = [review::Action::Escalate, review::Action::Dismiss]
+    let [escalated, dismissed] = [mad_review::Action::Escalate, mad_review::Action::Dismiss]
         .map(|action| grouped(snapshot.history.count(action)));
-    let tally = &snapshot.overview.tally;
+    let breakdown = &snapshot.overview.breakdown;
     let flagged = if snapshot.lists_cases() {
-        counted(tally.cases, "case")
+        counted(breakdown.cases, "case")
     } else {
         format!("{} flagged", grouped(snapshot.ranking.flagged))
     };
@@ -63,7 +63,7 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     let room_beside = |facts: &[Span]| {
         usize::from(x).saturating_sub(6 + facts.iter().map(Span::width).sum::<usize>())
     };
-    if let Some(share) = tally.reviewed_share.map(percent) {
+    if let Some(share) = breakdown.reviewed_share.map(percent) {
         let phrases = [
             format!("  reviewed {share} of flagged amount"),
             format!("  {share} of amount"),
@@ -79,7 +79,7 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     let room = room_beside(&facts);
     let name = [
         Span::styled(" mad ", theme.accent.bold()),
-        Span::raw(clip(&app.setup.opening.file_name(), room)).bold(),
+        Span::raw(clip(&app.setup.options.file_name(), room)).bold(),
     ];
     frame.render_widget(
         Line::from_iter(name.into_iter().chain(facts)),
@@ -229,7 +229,8 @@ fn triage_hints(app: &App) -> Vec<Hint> {
         ),
         (!matches!(origin, Some(Origin::State(_))), (&[Back], "back")),
         (
-            app.shown().is_some_and(|detail| detail.backdrop.is_some()),
+            app.shown()
+                .is_some_and(|detail| detail.row_history.is_some()),
             (&[History], "history"),
         ),
         (has_cases, (&[Cases], "rows/cases")),

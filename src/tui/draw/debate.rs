@@ -8,12 +8,12 @@ use ratatui::text::{Line, Span};
 
 use super::parts::{chart, fitting, footer, panel, scrolled, wrapped, write};
 use super::{rounds, row};
-use crate::explain::round_story;
-use crate::model::Trace;
-use crate::numeric::descending;
-use crate::text::pad;
 use crate::tui::app::App;
 use crate::tui::theme::Theme;
+use mad_base::numeric::descending;
+use mad_base::text::pad;
+use mad_engine::explain::round_story;
+use mad_engine::model::Trace;
 
 const PARTS: [(&str, &str); 3] = [("█", "prediction"), ("▒", "λ·dispute"), ("░", "γ·evidence")];
 

@@ -5,10 +5,10 @@ use ratatui::text::{Line, Span};
 
 use super::parts::{bar, fitting, spark};
 use super::queue::decision_mark;
-use crate::explain::CellView;
-use crate::text::{grouped, pad};
 use crate::tui::snapshot::{Detail, Snapshot};
 use crate::tui::theme::Theme;
+use mad_base::text::{grouped, pad};
+use mad_engine::explain::CellView;
 
 pub fn cells(theme: &Theme, cells: &[(CellView, f64)], width: u16) -> Vec<Line<'static>> {
     let width = usize::from(width);
@@ -112,7 +112,7 @@ pub fn similar_rows(
         let mut texts: Vec<String> = detail
             .similar
             .iter()
-            .map(|&row| crate::explain::view(analysis, row, input).value)
+            .map(|&row| mad_engine::explain::view(analysis, row, input).value)
             .collect();
         texts.insert(0, cell.name.clone());
         let size = fitting(texts.iter().map(String::as_str), 1, 22);

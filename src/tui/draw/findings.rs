@@ -7,12 +7,12 @@ use ratatui::style::Style;
 use ratatui::text::Line;
 
 use super::parts::{fitting, highlighted, panel, scrolled, window, wrapped, write};
-use crate::explain::meaning_of;
-use crate::review::{FirstDigits, Heap};
-use crate::text::{clip, clip_middle, grouped, pad};
 use crate::tui::app::{App, Cursor, View};
 use crate::tui::snapshot::{Listed, Snapshot};
 use crate::tui::theme::Theme;
+use mad_base::text::{clip, clip_middle, grouped, pad};
+use mad_engine::explain::meaning_of;
+use mad_review::{FirstDigits, Subtotal};
 
 const DIGITS_WIDTH: u16 = 44;
 
@@ -48,11 +48,19 @@ fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
     let inner = panel(frame, &theme, "Findings", area);
     let width = usize::from(inner.width);
-    let tally = &snapshot.overview.tally;
-    let heaps = || tally.kinds.iter().chain(&tally.entities);
+    let breakdown = &snapshot.overview.breakdown;
+    let subtotals = || breakdown.kinds.iter().chain(&breakdown.entities);
     let widths = Widths {
-        name: fitting(heaps().map(|heap| heap.name.as_str()), 13, width * 2 / 5),
-        total: fitting(heaps().map(|heap| heap.total.as_str()), 0, width / 4),
+        name: fitting(
+            subtotals().map(|subtotal| subtotal.name.as_str()),
+            13,
+            width * 2 / 5,
+        ),
+        total: fitting(
+            subtotals().map(|subtotal| subtotal.total.as_str()),
+            0,
+            width / 4,
+        ),
     };
     let listed = snapshot.findings();
     let place = app.cursors[View::Findings as usize].place;
@@ -100,12 +108,12 @@ fn heading_line(item: &Listed, Widths { name, total }: &Widths) -> String {
 
 fn item_line(item: &Listed, widths: &Widths) -> String {
     match item {
-        Listed::Kind(heap) => format!(
+        Listed::Kind(subtotal) => format!(
             "{}  {}",
-            heap_line(heap, widths),
-            meaning_of(&heap.name).unwrap_or_default()
+            heap_line(subtotal, widths),
+            meaning_of(&subtotal.name).unwrap_or_default()
         ),
-        Listed::Entity(heap) => heap_line(heap, widths),
+        Listed::Entity(subtotal) => heap_line(subtotal, widths),
         Listed::Rule(applied) => {
             let rule = &applied.kept.rule;
             let parts = [
@@ -123,16 +131,16 @@ fn item_line(item: &Listed, widths: &Widths) -> String {
     }
 }
 
-fn heap_line(heap: &Heap, &Widths { name, total }: &Widths) -> String {
-    let escalated = match heap.reviewed {
+fn heap_line(subtotal: &Subtotal, &Widths { name, total }: &Widths) -> String {
+    let escalated = match subtotal.reviewed {
         0 => "-".into(),
-        reviewed => format!("{} of {}", grouped(heap.escalated), grouped(reviewed)),
+        reviewed => format!("{} of {}", grouped(subtotal.escalated), grouped(reviewed)),
     };
     format!(
         "{} {:>7}  {:>total$}  {escalated:>9}",
-        pad(&clip_middle(&heap.name, name), name),
-        grouped(heap.flagged),
-        clip(&heap.total, total)
+        pad(&clip_middle(&subtotal.name, name), name),
+        grouped(subtotal.flagged),
+        clip(&subtotal.total, total)
     )
 }
 

@@ -8,12 +8,12 @@ use ratatui::text::{Line, Span};
 use super::parts::{fitting, footer, highlighted, panel, window, write};
 use super::plot;
 use super::queue::decision_mark;
-use crate::explain::{Reason, telling_columns};
-use crate::features::Role;
-use crate::text::{clip, grouped, pad};
 use crate::tui::app::App;
 use crate::tui::snapshot::{Detail, Snapshot};
 use crate::tui::theme::Theme;
+use mad_base::text::{clip, grouped, pad};
+use mad_engine::explain::{Reason, telling_columns};
+use mad_engine::features::Role;
 
 /// From this width the plot stands beside the table.
 pub const SIDE_BY_SIDE: usize = 76;
@@ -110,7 +110,7 @@ pub fn brief(
     width: usize,
     height: usize,
 ) -> Vec<Line<'static>> {
-    let Some(backdrop) = &detail.backdrop else {
+    let Some(row_history) = &detail.row_history else {
         return case_rows(theme, snapshot, detail, width, height);
     };
     let plot = detail.plot.as_ref();
@@ -121,13 +121,13 @@ pub fn brief(
         (height * 2 / 5).max(5)
     };
     let table_width = if is_beside { width * 11 / 20 } else { width };
-    let places = backdrop.window(&detail.rows, height.saturating_sub(plot_height + 2).max(3));
-    let rows = backdrop.timeline.rows[places]
+    let places = row_history.window(&detail.rows, height.saturating_sub(plot_height + 2).max(3));
+    let rows = row_history.timeline.rows[places]
         .iter()
         .map(|&row| row as usize)
         .collect();
     let mut lines = vec![Line::styled(
-        clip(&backdrop.title, table_width),
+        clip(&row_history.title, table_width),
         theme.accent,
     )];
     lines.extend(
@@ -135,7 +135,7 @@ pub fn brief(
             snapshot,
             detail,
             rows,
-            columns: &backdrop.columns,
+            columns: &row_history.columns,
         }
         .lines(theme, table_width),
     );
@@ -199,16 +199,16 @@ fn case_rows(
 
 pub fn full(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) -> Option<()> {
     let theme = app.theme;
-    let backdrop = app.shown()?.backdrop.as_ref()?;
-    let choice = match backdrop.choices {
+    let row_history = app.shown()?.row_history.as_ref()?;
+    let choice = match row_history.choices {
         1 => String::new(),
-        choices => format!(" ‹ {} of {choices} ›", backdrop.choice + 1),
+        choices => format!(" ‹ {} of {choices} ›", row_history.choice + 1),
     };
-    let count = backdrop.timeline.rows.len();
+    let count = row_history.timeline.rows.len();
     let inner = panel(
         frame,
         &theme,
-        &format!("History{choice} · {}", backdrop.title),
+        &format!("History{choice} · {}", row_history.title),
         area,
     );
     let plot_height = if app.shown()?.plot.is_some() {
@@ -222,12 +222,12 @@ pub fn full(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) -
     app.drawn.page = places.len();
 
     let detail = app.shown()?;
-    let backdrop = detail.backdrop.as_ref()?;
+    let row_history = detail.row_history.as_ref()?;
     let width = usize::from(inner.width);
     let mut lines: Vec<Line> = (detail.plot.iter())
         .flat_map(|plot| plot::lines(&theme, plot, &detail.rows, width, plot_height.into()))
         .collect();
-    let rows = backdrop.timeline.rows[places.clone()]
+    let rows = row_history.timeline.rows[places.clone()]
         .iter()
         .map(|&row| row as usize)
         .collect();
@@ -235,7 +235,7 @@ pub fn full(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) -
         snapshot,
         detail,
         rows,
-        columns: &backdrop.columns,
+        columns: &row_history.columns,
     }
     .lines(&theme, width);
     lines.extend(

@@ -9,11 +9,11 @@ use ratatui::text::{Line, Span};
 use super::parts::{below_heading, footer, highlighted, panel, scrolled, window, wrapped, write};
 use super::queue::decision_mark;
 use super::rounds;
-use crate::review::{Action, Entry, History};
-use crate::text::row_list;
-use crate::text::{clip, grouped, p_value, pad};
 use crate::tui::app::{App, Target, View};
 use crate::tui::snapshot::Snapshot;
+use mad_base::text::row_list;
+use mad_base::text::{clip, grouped, p_value, pad};
+use mad_review::{Action, Entry, History};
 
 /// What has become of an entry, and the reviewer's words.
 fn remark(history: &History, entry: &Entry) -> String {

@@ -9,10 +9,10 @@ use ratatui::widgets::{Clear, Paragraph};
 use super::parts::{fitting, highlighted, panel, scrolled, wrapped, write};
 use super::queue::decision_mark;
 use super::row;
-use crate::text::{clip, grouped, inert, pad};
 use crate::tui::app::App;
 use crate::tui::keymap::{ACTIONS, Key};
 use crate::tui::snapshot::Snapshot;
+use mad_base::text::{clip, grouped, inert, pad};
 
 const GLOSSARY: [&str; 7] = [
     "case: rows that rest on one finding, and are decided together.",

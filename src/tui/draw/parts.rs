@@ -11,11 +11,11 @@ use ratatui::widgets::{Block, BorderType, Padding, Paragraph};
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
-use crate::numeric::extent;
-use crate::text::{clip, inert};
 use crate::tui::app::{App, Cursor};
 use crate::tui::keymap::Action;
 use crate::tui::theme::Theme;
+use mad_base::numeric::extent;
+use mad_base::text::{clip, inert};
 
 /// Draws a titled frame, and returns the area inside it.
 pub fn panel(frame: &mut Frame, theme: &Theme, title: &str, area: Rect) -> Rect {

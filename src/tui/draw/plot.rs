@@ -3,9 +3,9 @@
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
-use crate::explain::Plot;
-use crate::text::clip;
 use crate::tui::theme::Theme;
+use mad_base::text::clip;
+use mad_engine::explain::Plot;
 
 /// The first braille pattern, which is blank, and the bit of each dot by its row and column.
 const BRAILLE: u32 = 0x2800;

@@ -6,11 +6,11 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 use super::parts::{below_heading, footer, highlighted, panel, window, write};
-use crate::explain::{headline, kind_of, party_of};
-use crate::text::{clip_middle, grouped, pad};
 use crate::tui::app::{App, Target, View};
 use crate::tui::snapshot::Snapshot;
 use crate::tui::theme::Theme;
+use mad_base::text::{clip_middle, grouped, pad};
+use mad_engine::explain::{headline, kind_of, party_of};
 
 pub fn decision_mark(label: Option<bool>, theme: &Theme) -> Span<'static> {
     match label {
@@ -137,7 +137,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 fn cause_and_party(snapshot: &Snapshot, row: usize, room: usize) -> String {
     let analysis = &snapshot.analysis;
     match (kind_of(analysis, row), party_of(analysis, row)) {
-        (kind, Some(party)) if kind != crate::explain::OUTLIER && room >= kind.len() + 6 => {
+        (kind, Some(party)) if kind != mad_engine::explain::OUTLIER && room >= kind.len() + 6 => {
             format!("{kind} {}", clip_middle(party, room - kind.len() - 1))
         }
         _ => headline(analysis, row),

@@ -6,13 +6,13 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 use super::parts::{bar, chart, fitting, footer, panel, wrapped, write};
-use crate::explain::round_story;
-use crate::model::Trace;
-use crate::numeric::descending;
-use crate::text::{clip, pad};
 use crate::tui::app::App;
 use crate::tui::keymap::Action;
 use crate::tui::theme::Theme;
+use mad_base::numeric::descending;
+use mad_base::text::{clip, pad};
+use mad_engine::explain::round_story;
+use mad_engine::model::Trace;
 
 /// The width of everything in a line but the name and the score's bar.
 const FIGURES: usize = 60;

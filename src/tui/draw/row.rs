@@ -8,13 +8,13 @@ use ratatui::text::Line;
 use super::parts::{panel, scrolled, wrapped};
 use super::queue::decision_mark;
 use super::{evidence, history};
-use crate::explain::{Amounts, ExplainedTrace, naming_columns};
-use crate::features::Role;
-use crate::text::{clip, counted, grouped, p_value, row_list};
 use crate::tui::app::App;
 use crate::tui::keymap::Action;
 use crate::tui::snapshot::{Detail, Snapshot};
 use crate::tui::theme::Theme;
+use mad_base::text::{clip, counted, grouped, p_value, row_list};
+use mad_engine::explain::{Amounts, ExplainedTrace, naming_columns};
+use mad_engine::features::Role;
 
 /// A text takes at most this many lines; the whole of it is one key away.
 const TEXT_LINES: usize = 3;

@@ -8,16 +8,16 @@ use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
 use super::parts::{bar, highlighted, panel, window, write};
-use crate::text::{clip, pad};
 use crate::tui::app::{App, Cursor};
 use crate::tui::picker::Choice;
+use mad_base::text::{clip, pad};
 
 pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     if let Some(progress) = app.progress() {
         let inner = panel(
             frame,
             &app.theme,
-            &format!("mad · {}", app.setup.opening.file_name()),
+            &format!("mad · {}", app.setup.options.file_name()),
             area.centered(Length(56), Length(4)),
         );
         let (stage, share) = progress.status();

@@ -12,10 +12,10 @@ use super::parts::{
     below_heading, chart, fitting, footer, highlighted, panel, scrolled, spark, window, wrapped,
     write,
 };
-use crate::text::{clip, grouped, pad};
 use crate::tui::app::{App, Target, View};
 use crate::tui::snapshot::{HISTOGRAM_BINS, Overview, Snapshot};
 use crate::tui::theme::Theme;
+use mad_base::text::{clip, grouped, pad};
 
 pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;

@@ -147,7 +147,14 @@ fn findings_add_up_and_filter_the_queue() {
             "No random sample",
         ],
     );
-    let kind = console.app.snapshot.as_ref().unwrap().overview.tally.kinds[0]
+    let kind = console
+        .app
+        .snapshot
+        .as_ref()
+        .unwrap()
+        .overview
+        .breakdown
+        .kinds[0]
         .name
         .clone();
     assert_shows(&console.press("enter"), &[&format!("{kind} · by score")]);

@@ -10,7 +10,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::keymap::{ACTIONS, Key};
 use super::*;
-use crate::testing::{cloud, csv};
+use mad_engine::testing::{cloud, csv};
 
 const SIZES: [(u16, u16); 2] = [(80, 24), (160, 48)];
 
@@ -35,16 +35,16 @@ impl Console {
     fn set_up(text: Option<&str>, (width, height): (u16, u16), setup: Setup) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let (sender, events) = channel();
-        let mut opening = Opening {
+        let mut options = OpenOptions {
             demo: text.is_none(),
             store: Some(folder.path().join("store.db")),
             reviewer: "tester".into(),
             deciding: true,
-            ..Opening::default()
+            ..OpenOptions::default()
         };
-        opening.job.location.paths = vec![folder.path().join("table.csv")];
-        std::fs::write(&opening.job.location.paths[0], text.unwrap_or_default()).unwrap();
-        let app = App::new(Setup { opening, ..setup }, sender);
+        options.job.location.paths = vec![folder.path().join("table.csv")];
+        std::fs::write(&options.job.location.paths[0], text.unwrap_or_default()).unwrap();
+        let app = App::new(Setup { options, ..setup }, sender);
         let mut console = Self {
             app,
             events,
@@ -287,7 +287,7 @@ fn wide_characters_line_up_and_control_characters_are_inert() {
         assert!(
             screen
                 .lines()
-                .all(|line| line.width() == 80 && !line.contains(crate::text::is_active)),
+                .all(|line| line.width() == 80 && !line.contains(mad_base::text::is_active)),
             "{screen}"
         );
     }

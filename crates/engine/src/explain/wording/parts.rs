@@ -1,0 +1,96 @@
+//! The phrases that sentences share.
+
+use crate::context::{Cell, GroupSummary, Interval, Subject};
+use mad_base::text::{WEEKDAYS, clip, clip_middle, counted, duration, figure, row_list};
+
+/// Fewer rows than this have a median, but show no habit.
+const LEAST_ROWS_FOR_USUALLY: usize = 8;
+
+/// A column's name or a figure, cut to fit a sentence.
+pub fn short(text: &str) -> String {
+    clip(text, 30)
+}
+
+/// `vendor Alder`. A long value loses its middle, since names often differ only at their ends.
+pub fn named_cell(column: &str, cell: &str, width: usize) -> String {
+    match cell.trim() {
+        "" => format!("{} (blank)", short(column)),
+        cell => format!("{} {}", short(column), clip_middle(cell, width)),
+    }
+}
+
+pub fn named(cell: &Cell) -> String {
+    named_cell(&cell.column, &cell.text, 44)
+}
+
+pub fn quoted(text: &str) -> String {
+    if text.is_empty() {
+        "blank".into()
+    } else {
+        format!("\"{}\"", clip_middle(text, 40))
+    }
+}
+
+/// `vendor Alder and Mondays`.
+pub fn subjects(subjects: &[Subject]) -> String {
+    let each = subjects.iter().map(|subject| match subject {
+        Subject::Value(cell) => named(cell),
+        Subject::Spellings(cell) => format!("{} (however spelled)", named(cell)),
+        Subject::Weekday(day) => format!("{}s", WEEKDAYS[*day]),
+        Subject::Hour(hour) => format!("the hour from {hour:02}:00"),
+        Subject::Currency(code) => code.clone(),
+    });
+    each.collect::<Vec<_>>().join(" and ")
+}
+
+/// How close together some rows are.
+pub fn within(interval: Interval) -> String {
+    match interval {
+        Interval::SameDay => "on one day".into(),
+        Interval::SameTime => "at the same time".into(),
+        Interval::Seconds(seconds) => format!("within {}", duration(seconds)),
+        Interval::Steps(steps) => format!("within {}", counted(steps.ceil() as usize, "step")),
+    }
+}
+
+/// When another row is, given how long `after` it this one comes.
+pub fn relative_time(after: Interval) -> String {
+    let direction = |lead: f64| if lead > 0.0 { "earlier" } else { "later" };
+    match after {
+        Interval::SameDay => "on the same day".into(),
+        Interval::SameTime => "at the same time".into(),
+        Interval::Seconds(seconds) => format!("{} {}", duration(seconds), direction(seconds)),
+        Interval::Steps(steps) => format!(
+            "{} {}",
+            counted(steps.abs().ceil() as usize, "step"),
+            direction(steps)
+        ),
+    }
+}
+
+/// Where other rows are: in the input, or else in training.
+pub fn whereabouts(rows: &[usize]) -> String {
+    if rows.is_empty() {
+        "a training row".into()
+    } else {
+        row_list(rows)
+    }
+}
+
+/// `it is usually 20 to 35 (48 rows)`. `in_training` follows a count of training rows.
+pub fn habit(group: GroupSummary, in_training: &str) -> String {
+    let origin = if group.is_running {
+        " before it"
+    } else {
+        in_training
+    };
+    let rows = counted(group.rows, "row");
+    let [low, median, high] = group.quartiles.map(figure);
+    if group.rows < LEAST_ROWS_FOR_USUALLY {
+        format!("the median is about {median} (only {rows}{origin})")
+    } else if low == high {
+        format!("it is usually {low} ({rows}{origin})")
+    } else {
+        format!("it is usually {low} to {high} ({rows}{origin})")
+    }
+}

@@ -1,0 +1,143 @@
+//! Which scores are flagged.
+
+use super::fitting::CrossFit;
+use super::normaliser::Reference;
+use super::priors::{PriorRule, pooled};
+use super::{Calibration, Flagging, Pool, Scorer, Scores};
+use crate::tuning::scores::STANDOUT_NATS;
+use mad_base::numeric::{quantile, sorted};
+
+const ORDINARY_SCORE: f64 = 0.1;
+
+/// Decides which scores are flagged.
+#[derive(Clone, Copy, Debug)]
+pub enum Flags {
+    /// Those with a p-value of at most this.
+    Alpha(f64),
+    /// This score and higher.
+    From(f64),
+    /// Those above this score, as long as they are among the highest few.
+    StandingOut(f64),
+}
+
+impl Flags {
+    /// `kept` are the scores from before any decision, and `scores` those of now.
+    pub fn new(scorer: &Scorer, kept: &Scores, scores: &[f64]) -> Self {
+        let Flagging { alpha, top } = scorer.state.flagging;
+        let standout = match (top, alpha, scorer.model.standout) {
+            (Some(top), ..) => return Self::From(least_of_top(scores, top)),
+            (None, None, Some(standout)) if scorer.is_self_calibrated => {
+                lowered_for_majorities(standout, scorer, kept)
+            }
+            (None, None, Some(standout)) => standout,
+            (None, alpha, _) => return Self::Alpha(alpha.unwrap_or(Flagging::USUAL_ALPHA)),
+        };
+        match scorer.state.learner {
+            None => Self::StandingOut(standout),
+            // Decisions move every score, so what carries over is the share of rows that stood out.
+            Some(_) => Self::Alpha(
+                Self::StandingOut(standout).share(&scorer.model.main_pool().calibration),
+            ),
+        }
+    }
+
+    pub fn is_flagged(self, score: f64, p_value: f64, calibration: &Calibration) -> bool {
+        match self {
+            Self::Alpha(alpha) => p_value <= alpha,
+            _ => score > self.threshold(calibration),
+        }
+    }
+
+    /// Rows above this score are flagged.
+    pub fn threshold(self, calibration: &Calibration) -> f64 {
+        match self {
+            Self::Alpha(alpha) => calibration.threshold(alpha),
+            Self::From(least) => least.next_down(),
+            Self::StandingOut(standout) => {
+                let first_beyond = calibration.scores.get(most_flagged(calibration.count));
+                first_beyond.map_or(standout, |&score| score.max(standout))
+            }
+        }
+    }
+
+    /// An alpha that flags as many of the calibration's own rows.
+    fn share(self, calibration: &Calibration) -> f64 {
+        let flagged = calibration.at_least(self.threshold(calibration).next_up());
+        (flagged as f64 + 1.5) / (calibration.count + 1) as f64
+    }
+}
+
+/// In its own table a row's score goes by its rank, so one dissenter can hide a row that stands out to all the others.
+fn lowered_for_majorities(standout: f64, scorer: &Scorer, kept: &Scores) -> f64 {
+    let pool = scorer.model.main_pool();
+    let voters: Vec<usize> = scorer
+        .state
+        .enabled_agents()
+        .filter(|&agent| pool.agents[agent].prior_rule() == PriorRule::Always)
+        .collect();
+    let among_highest = Flags::StandingOut(0.0).threshold(&pool.calibration);
+    let mut lowered = standout;
+    for (row, &score) in kept
+        .debated
+        .iter()
+        .enumerate()
+        .filter(|(_, score)| **score > among_highest)
+    {
+        let votes = voters
+            .iter()
+            .filter(|&&agent| f64::from(kept.of_agents(row)[agent]) > standout)
+            .count();
+        if 2 * votes > voters.len() {
+            lowered = lowered.min(score.next_down());
+        }
+    }
+    lowered
+}
+
+/// 1% of a long table; a short one has room for 10 rows, or for 5%.
+fn most_flagged(rows: usize) -> usize {
+    (rows / 100).max((rows / 20).min(10)).max(1)
+}
+
+fn least_of_top(scores: &[f64], top: usize) -> f64 {
+    // If every row ties there is nothing to single out.
+    if top == 0 || scores.iter().all(|&score| score == scores[0]) {
+        return f64::MAX;
+    }
+    let last = top.min(scores.len()) - 1;
+    *scores
+        .to_vec()
+        .select_nth_unstable_by(last, |a, b| b.total_cmp(a))
+        .1
+}
+
+/// The score above which something is there: the row lies far beyond the others, or has a strong finding.
+pub fn standout(fit: &CrossFit, pool: &Pool) -> f64 {
+    let mut beyond_tail = Vec::new();
+    let mut with_finding = f64::MAX;
+    for (fitted, normaliser) in fit.agents.iter().zip(&pool.normalisers) {
+        if fitted.agent.prior_rule() == PriorRule::WhenSurprised {
+            let agent_scores = [
+                (PriorRule::Always, ORDINARY_SCORE),
+                (
+                    PriorRule::WhenSurprised,
+                    normaliser.score(STANDOUT_NATS as f32),
+                ),
+            ];
+            with_finding = pooled(&mut [0.5; 2], agent_scores.into_iter());
+        } else {
+            beyond_tail.push(normaliser.score(far_in_the_tail(&fitted.reference) as f32));
+        }
+    }
+    if beyond_tail.is_empty() {
+        return with_finding;
+    }
+    quantile(&sorted(beyond_tail), 0.5).min(with_finding)
+}
+
+/// Extends an exponential tail from the upper middle of an agent's scores, which anomalies hardly move.
+fn far_in_the_tail(reference: &Reference) -> f64 {
+    let [lower, upper] = [0.6, 0.9].map(|share| quantile(&reference.scores, share));
+    let per_nat = (upper - lower) / 4f64.ln();
+    upper + per_nat * (STANDOUT_NATS - 10f64.ln())
+}
