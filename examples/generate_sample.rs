@@ -1,6 +1,8 @@
 //! Writes the synthetic ledger in `sample-data/`: `cargo run --release --example generate_sample`.
 //! Every vendor and payment is invented.
 
+use std::ops::Range;
+
 use chrono::{Datelike, Days, NaiveDate, Weekday};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -68,9 +70,9 @@ struct Payment {
     planted: &'static str,
 }
 
-fn working_day(rng: &mut Generator) -> NaiveDate {
+fn working_day_in(rng: &mut Generator, weeks: Range<u64>) -> NaiveDate {
     let first = NaiveDate::from_ymd_opt(2026, 1, 5).expect("it is a real date");
-    first + Days::new(rng.gen_range(0..26) * 7 + rng.gen_range(0..5))
+    first + Days::new(rng.gen_range(weeks) * 7 + rng.gen_range(0..5))
 }
 
 fn payment(vendor: &Vendor, rng: &mut Generator) -> Payment {
@@ -80,7 +82,7 @@ fn payment(vendor: &Vendor, rng: &mut Generator) -> Payment {
         .expect("the spread is positive")
         .sample(rng);
     Payment {
-        day: working_day(rng),
+        day: working_day_in(rng, 0..26),
         department: DEPARTMENTS[departments[rng.gen_range(0..departments.len())]],
         vendor: name,
         category,
@@ -133,6 +135,7 @@ fn anomalies(rng: &mut Generator) -> Vec<Payment> {
         &[17],
         &|row, rng| {
             row.vendor = "Northgate Hire";
+            row.day = working_day_in(rng, 17..26);
             row.department = "Facilities";
             row.method = "transfer";
             row.quantity = 1;
@@ -147,13 +150,6 @@ fn anomalies(rng: &mut Generator) -> Vec<Payment> {
     });
     plant("mistyped year", 2, &[3, 8], &|row, _| {
         row.day = row.day - Days::new(364 * 10)
-    });
-    plant("harmless: rent", 12, &[13], &|row, rng| {
-        row.vendor = "Castle Estates";
-        row.category = "Rent";
-        row.method = "transfer";
-        row.quantity = 1;
-        row.amount = [8200.0, 8450.0][rng.gen_range(0..2)];
     });
     plant("harmless: refund", 14, &[3, 5], &|row, _| {
         row.amount = -row.amount
@@ -199,6 +195,58 @@ fn cases_in_context(rng: &mut Generator) -> Vec<Payment> {
     rows
 }
 
+/// What every month brings, and looks odd all the same: rent, a bill shared among departments, and a payment run.
+fn routine(rng: &mut Generator) -> Vec<Payment> {
+    let mut rows = Vec::new();
+    for month in 1..=6 {
+        let tuesday = |week| {
+            NaiveDate::from_weekday_of_month_opt(2026, month, Weekday::Tue, week)
+                .expect("a month has four")
+        };
+        let bill = |planted, week, vendor, category, amount| Payment {
+            day: tuesday(week),
+            department: "Facilities",
+            vendor,
+            category,
+            method: "transfer",
+            quantity: 1,
+            amount,
+            planted,
+        };
+        rows.extend(
+            [8200.0, 8450.0].map(|rent| bill("harmless: rent", 1, "Castle Estates", "Rent", rent)),
+        );
+        let share = rng.gen_range(610.0..690.0);
+        rows.extend(DEPARTMENTS.map(|department| Payment {
+            department,
+            ..bill(
+                "harmless: allocation",
+                2,
+                "Linkwave Telecom",
+                "Software",
+                share,
+            )
+        }));
+        for _ in 0..rng.gen_range(14..20) {
+            let amount = rng.gen_range(300.0..1400.0);
+            rows.push(bill(
+                "harmless: payment run",
+                4,
+                "Tempo Staffing",
+                "Consulting",
+                amount,
+            ));
+        }
+    }
+    rows
+}
+
+/// The part of an amount that is tax, at 20% or none.
+fn tax(row: &Payment) -> f64 {
+    let is_exempt = matches!(row.category, "Travel" | "Rent");
+    if is_exempt { 0.0 } else { row.amount / 6.0 }
+}
+
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let rng = &mut Generator::seed_from_u64(2026);
     let mut rows = anomalies(rng);
@@ -210,6 +258,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     }
     rows.shuffle(rng);
     rows.extend(cases_in_context(&mut Generator::seed_from_u64(2027)));
+    rows.extend(routine(&mut Generator::seed_from_u64(2028)));
     rows.sort_by_key(|row| {
         if row.planted == "mistyped year" {
             row.day + Days::new(364 * 10)
@@ -227,6 +276,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "category",
         "method",
         "quantity",
+        "vat",
         "amount",
     ])?;
     key.write_record(["expense_id", "planted"])?;
@@ -241,6 +291,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             row.category,
             row.method,
             &row.quantity.to_string(),
+            &format!("{:.2}", tax(row)),
             &amount,
         ])?;
         if !row.planted.is_empty() {

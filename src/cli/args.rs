@@ -83,8 +83,11 @@ pub struct ReadingArgs {
     /// The column with the money at stake
     #[arg(long, value_name = "COL", help_heading = "Context")]
     amount: Option<String>,
+    /// The column that says who is paid, or none
+    #[arg(long, value_name = "COL", help_heading = "Context")]
+    party: Option<String>,
     /// Judge each row alone
-    #[arg(long, help_heading = "Context", conflicts_with_all = ["entity", "time", "amount"])]
+    #[arg(long, help_heading = "Context", conflicts_with_all = ["entity", "time", "amount", "party"])]
     no_context: bool,
     /// The most that a compressed file may unpack to [default: 1024]
     #[arg(long, value_name = "MIB")]
@@ -148,6 +151,7 @@ impl From<ReadingArgs> for Description {
             entity,
             time,
             amount,
+            party,
             no_context,
             label,
             positive,
@@ -180,6 +184,7 @@ impl From<ReadingArgs> for Description {
                 entity,
                 time,
                 amount,
+                party,
                 no_context,
             },
             labels: LabelRule { positive, normal },

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::args::{ReadingArgs, RulesArg};
 use mad_base::text::{counted, grouped, inert, pad};
-use mad_engine::explain::column_summary;
+use mad_engine::explain::{column_summary, relation_text};
 use mad_engine::features::{Frame, Role};
 use mad_engine::model::Description;
 use mad_table::cell::any_number;
@@ -90,11 +90,15 @@ fn as_json(frame: &Frame) -> Value {
     let columns: Vec<Value> = (0..frame.columns.len())
         .map(|index| column_as_json(frame, index))
         .collect();
+    let relations = (frame.books.relations.iter())
+        .map(|relation| json!({"columns": relation.columns, "text": relation_text(relation)}));
     json!({
         "rows": frame.rows(),
         "columns": columns,
         "time": frame.subject.time,
         "amount": frame.subject.amount,
+        "party": frame.books.party.map(|column| &frame.columns[column].name),
+        "relations": relations.collect::<Vec<_>>(),
         "dialect": frame.table.dialect,
         "left_out": frame.table.left_out,
         "notes": mad_base::note::texts(&frame.notes),
@@ -134,6 +138,12 @@ fn describe(out: &mut dyn Write, frame: &Frame, name: &str, quiet: bool) -> Resu
             pad(&column.name, width),
             column.role.name()
         )?;
+    }
+    if !frame.books.relations.is_empty() {
+        writeln!(out, "\nRelations:")?;
+    }
+    for relation in &frame.books.relations {
+        writeln!(out, "  {}", relation_text(relation))?;
     }
     if !frame.table.left_out.all().is_empty() {
         writeln!(out, "\nNot rows: {}", frame.table.left_out.summary())?;

@@ -89,6 +89,7 @@ fn as_json(review: &Review, explained: &ExplainedTrace) -> serde_json::Value {
         "explanation": explained.explanation,
         "mad_finding": explained.mad_finding,
         "findings": explained.findings,
+        "objections": explained.objections,
         "contrast": explained.contrast,
         "resembles": explained.resembles,
         "looking_elsewhere": review.ranking().curious == Some(trace.row - 1),

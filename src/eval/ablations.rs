@@ -9,9 +9,7 @@ use super::trial::{Trial, normalised};
 use mad_base::numeric::{descending, rng};
 use mad_base::text::value_name;
 use mad_engine::debate::{Bound, Evidence, Params};
-use mad_engine::model::{
-    Confidence, Messages, NormaliserKind, PriorRule, Protocol, Settings, debate_all,
-};
+use mad_engine::model::{Confidence, Messages, NormaliserKind, Protocol, Settings, debate_all};
 
 pub const ROUNDS: &str = "rounds";
 pub const POOL_SIZE: &str = "pool size";
@@ -164,7 +162,7 @@ pub fn run(trial: &Trial, results: &mut Results) -> Result<()> {
 fn without_specialists(trial: &Trial) -> Vec<(String, Vec<f64>)> {
     let messages = &trial.test.messages;
     let specialists: Vec<usize> = (0..messages.len())
-        .filter(|&agent| messages[agent].prior_rule == PriorRule::WhenSurprised)
+        .filter(|&agent| messages[agent].prior_rule.is_conditional())
         .collect();
     if specialists.is_empty() || specialists.len() == messages.len() {
         return Vec::new();

@@ -113,6 +113,12 @@ impl App {
             Listed::Kind(subtotal) | Listed::Entity(subtotal) => {
                 Request::ShowSubtotal(subtotal.clone())
             }
+            Listed::Routine(routine) => Request::Show(Filter::of_rows(
+                &routine.name,
+                Origin::Routine,
+                &routine.rows,
+                count,
+            )),
             Listed::Rule(applied) => Request::Show(Filter::of_rows(
                 &applied.kept.rule.condition,
                 Origin::Rule,

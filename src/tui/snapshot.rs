@@ -14,7 +14,7 @@ use mad_engine::features::Frame;
 use mad_engine::model::Analysis;
 use mad_review::{
     AppliedRule, Breakdown, Entries, Filter, FirstDigits, History, Order, Ranking, Record, Review,
-    Subtotal, Unit, records,
+    Routine, Subtotal, Unit, records,
 };
 
 pub const HISTOGRAM_BINS: usize = 200;
@@ -54,6 +54,7 @@ pub struct TableFacts {
 pub enum Listed<'a> {
     Kind(&'a Subtotal),
     Entity(&'a Subtotal),
+    Routine(&'a Routine),
     Rule(&'a AppliedRule),
 }
 
@@ -71,6 +72,7 @@ pub struct Overview {
     /// Escalations after each decision.
     pub found: Vec<usize>,
     pub breakdown: Breakdown,
+    pub routines: Vec<Routine>,
     pub when_to_stop: Vec<String>,
     pub has_unfinished_sample: bool,
 }
@@ -121,6 +123,7 @@ impl Snapshot {
         (kinds.iter().map(Listed::Kind))
             .chain(entities.iter().map(Listed::Entity))
             .chain(self.rules.iter().map(Listed::Rule))
+            .chain(self.overview.routines.iter().map(Listed::Routine))
             .collect()
     }
 }
@@ -192,6 +195,7 @@ impl Overview {
                 .collect(),
             found: found.collect(),
             breakdown: review.breakdown(),
+            routines: review.routines(),
             when_to_stop: review.sampling().when_to_stop(review.history()),
             has_unfinished_sample: review.sampling().unfinished().is_some(),
         }

@@ -106,7 +106,7 @@ fn a_table_scores_as_its_file_does_and_no_password_is_kept() {
     };
     let (home, url) = (Home::new(), server.url());
     server.sql(&format!(
-        "CREATE TABLE \"Pay;ments\" (expense_id text, paid_on date, department text, vendor varchar, category text, method text, quantity int, amount numeric);
+        "CREATE TABLE \"Pay;ments\" (expense_id text, paid_on date, department text, vendor varchar, category text, method text, quantity int, vat numeric, amount numeric);
         COPY \"Pay;ments\" FROM STDIN CSV HEADER;\n{}\\.\n",
         home.read("t.csv")
     ));

@@ -12,7 +12,7 @@ const FORMULA: &str = "=HYPERLINK(A1)";
 fn reviewed() -> Home {
     let home = Home::new();
     let line = |day: u32, amount: &str| {
-        format!("EXP-{day},2026-01-{day},{FORMULA},{MARKUP},Shipping,card,1,{amount}\n")
+        format!("EXP-{day},2026-01-{day},{FORMULA},{MARKUP},Shipping,card,1,,{amount}\n")
     };
     let hostile = line(12, "80") + &line(15, "95") + &line(20, "91000.25");
     home.write("t.csv", home.read("t.csv") + &hostile);

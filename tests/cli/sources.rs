@@ -203,12 +203,12 @@ fn a_partitioned_folder_has_its_folders_for_columns() {
 fn sqlite_is_told_by_its_content_and_only_read() {
     let home = Home::new();
     let database = rusqlite::Connection::open(home.path("books")).unwrap();
-    database.execute_batch(r#"CREATE TABLE "pay""; --" (expense_id, paid_on, department, vendor, category, method, quantity INTEGER, amount REAL)"#).unwrap();
+    database.execute_batch(r#"CREATE TABLE "pay""; --" (expense_id, paid_on, department, vendor, category, method, quantity INTEGER, vat REAL, amount REAL)"#).unwrap();
     database.execute_batch("BEGIN").unwrap();
     for line in home.read("t.csv").lines().skip(1) {
         database
             .execute(
-                r#"INSERT INTO "pay""; --" VALUES (?,?,?,?,?,?,?,?)"#,
+                r#"INSERT INTO "pay""; --" VALUES (?,?,?,?,?,?,?,?,?)"#,
                 rusqlite::params_from_iter(line.split(',')),
             )
             .unwrap();

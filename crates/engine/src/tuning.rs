@@ -176,3 +176,141 @@ pub mod reasons {
     /// Lower names a weak finding for what is really an outlier.
     pub const LEADING: f32 = 0.5;
 }
+
+/// The columns that follow from the amount.
+pub mod relations {
+    /// The share of rows that must keep a sum, a product or a balance. Lower finds them in dirtier tables, and by accident.
+    pub const LEAST_KEPT: f64 = 0.9;
+    /// The same for rates, which an invoice may mix.
+    pub const LEAST_AT_RATES: f64 = 0.8;
+    /// With more, any column of prices is at one of them.
+    pub const MOST_RATES: usize = 4;
+    /// The surprise of broken arithmetic, beyond how rare it is. Higher puts it before odd amounts.
+    pub const BREACH: f64 = 2.0;
+    /// Sets its surprise on a par with the other specialists'. Higher puts its findings before theirs.
+    pub const WEIGHT: f64 = 1.7;
+}
+
+pub mod silence {
+    /// A wait must be this many of the usual ones. Lower reports a few dropped readings.
+    pub const LEAST_MISSED: f64 = 4.0;
+    /// The surprise for each e-fold by which a wait exceeds the entity's next longest. Higher puts gaps before odd readings.
+    pub const PER_FOLD: f64 = 3.0;
+}
+
+/// When a finding is routine.
+pub mod defence {
+    /// Another finding is like this one if it has this share of its surprise. Lower lets small habits excuse large events.
+    pub const ALIKE: f32 = 0.6;
+    /// So many precedents answer a finding in full. Fewer forgives a fraud that has run for a while.
+    pub const PRECEDENTS_FOR_FULL: f64 = 6.0;
+    /// The share of an entity's periods that must have a like finding. Lower takes a few incidents for a habit.
+    pub const LEAST_RECURRING: f64 = 0.25;
+    /// The share of entities that must have one at the same time. Lower hides what strikes a few together.
+    pub const LEAST_AT_ONCE: f64 = 0.6;
+    /// The share of entities that must have a burst at some time. Lower takes a gang for the custom.
+    pub const LEAST_WIDESPREAD: f64 = 0.1;
+    /// From this strength, an objection has answered its finding.
+    pub const ANSWERED: f64 = 0.3;
+    /// The defence's prior, as a share of the weight that is objected to. Higher leaves less for the rounds to do.
+    pub const OPENING_SHARE: f64 = 0.25;
+    /// Where no debate is run, an objection costs what it would in this many rounds.
+    pub const CONCEDED: f64 = 3.0;
+}
+
+/// The tests of a party's account. Chances are multiplied by the factors.
+pub mod ledger {
+    use mad_base::numeric::DAY;
+
+    /// An episode's rarity levels off from this many nats. Higher lets the oddest outrank the dearest.
+    pub const MOST_NATS: f64 = 9.0;
+    /// What each e-fold beyond that still adds.
+    pub const BEYOND_MOST: f64 = 0.5;
+    /// So many nats are no surprise at all, since several tests are tried. Higher flags less in a short ledger.
+    pub const BY_CHANCE: f64 = 2.0;
+    /// The nats for each e-fold of money at stake. Higher passes over small frauds for large routine.
+    pub const MONEY: f64 = 0.7;
+    /// The e-folds of money that count, below and above the ledger's upper quartile. Wider lets size decide alone.
+    pub const MONEY_RANGE: [f64; 2] = [-3.0, 2.0];
+    /// Times the logarithm of the table's length, this sets a surprise on a par with an outlier's rank. Higher puts findings first.
+    pub const WEIGHT: f64 = 0.25;
+    /// In a ledger a row stands out from this surprise. Lower flags more of an honest ledger.
+    pub const STANDOUT: f64 = 8.0;
+    /// For any other signal, a ledger of n rows counts as n to this power, since so many are tried. Higher brings odd codings before wrong sums.
+    pub const OTHER_SIGNALS: f64 = 0.65;
+    /// How much a decision moves another party's findings. Higher lets routine twins excuse double payments.
+    pub const OTHER_PARTIES: f32 = 0.05;
+    /// The same for its rows that have no finding. Lower learns less about what kind of outlier matters.
+    pub const OTHER_OUTLIERS: f32 = 0.5;
+
+    /// The usual spread of the logarithms of a party's payments. Lower makes more of a few amounts that agree.
+    pub const PAYMENT_SPREAD: f64 = 0.5;
+    /// The same for its weeks and months.
+    pub const TOTAL_SPREAD: f64 = 0.3;
+    /// The weight of the upper half of a party's amounts, against all of them. Higher makes more of a party with a ceiling.
+    pub const UPPER_HALF: f64 = 0.5;
+    /// The factor for a day's total, which is often a payment run.
+    pub const DAYS: f64 = 4.0;
+    /// The factor for a week's total, which often straddles two.
+    pub const WEEKS: f64 = 5.0;
+    /// The factor for a month's total. A ledger has far fewer of those than rows.
+    pub const MONTHS: f64 = 0.25;
+    /// The factor for a rise in prices, most of which are agreed.
+    pub const RISES: f64 = 3.0;
+    /// No silence is less likely than this. Lower reports every supplier who is seldom needed.
+    pub const LEAST_WAIT_CHANCE: f64 = 0.02;
+    /// The factor for each part of a split beyond the first. Lower puts splits before all else.
+    pub const FURTHER_PART: f64 = 0.2;
+    /// An equal part counts as this much of one that differs. Higher takes a price for a split.
+    pub const EQUAL_PARTS: f64 = 0.5;
+    /// The factor grows by this for a party whose payments are all above the limit, to whom it is none.
+    pub const ABOVE_LIMIT: f64 = 20.0;
+    /// The factor for a sum that is not round, and is paid again.
+    pub const ODD_REPEAT: f64 = 0.03;
+    /// The factor for twins with one document number and two dates, however far apart.
+    pub const SAME_INVOICE: f64 = 0.1;
+    /// The factor for twins of different days that another card or account paid. Higher misses a bill that two departments paid.
+    pub const RECODED: f64 = 3.0;
+    /// A precedent has at least this share of an episode's money at stake. Lower lets small habits excuse large sums.
+    pub const LIKE_STAKE: f64 = 0.5;
+    /// A shorter table has no history to judge a party by.
+    pub const LEAST_DAYS: f64 = 45.0;
+    /// A likelier episode is not kept.
+    pub const LEAST_NATS: f64 = 2.0;
+    /// An amount of this share of another is a precedent for it. Lower excuses larger jumps.
+    pub const LIKE_AMOUNT: f64 = 0.7;
+    /// No prices are held more tightly than this, by ratio. Lower reports each yearly increase.
+    pub const PRICE_SPREAD: f64 = 0.1;
+    /// Shorter takes a quarterly bill for a return.
+    pub const LEAST_SILENCE: f64 = 60.0 * DAY;
+    /// A party that is back must have this many times its largest payment. Lower reports yearly bills.
+    pub const RETURNS_WITH: f64 = 1.5;
+    /// A party is new if this share of the payments came before its first. Lower calls those new who are only seldom paid.
+    pub const NEW_FROM: f64 = 0.4;
+    /// The limits that people set in each decade, each with its factor. With more, every amount is just under one.
+    pub const LIMITS: [(f64, f64); 7] = [
+        (1.5, 4.0),
+        (2.0, 4.0),
+        (2.5, 3.0),
+        (3.0, 4.0),
+        (5.0, 1.0),
+        (7.5, 4.0),
+        (10.0, 1.0),
+    ];
+    /// From this share of a limit. Lower takes in more parts, each of which says less.
+    pub const JUST_UNDER: f64 = 0.9;
+    /// Longer catches patient splitters, and more coincidences.
+    pub const SPLIT_WINDOW: f64 = 7.0 * DAY;
+    /// The chance that any amount is just under a given limit.
+    pub const NEAR_BY_CHANCE: f64 = 0.03;
+    /// The factor for a round sum that is paid again, which is often a price.
+    pub const ROUND_REPEAT: f64 = 0.3;
+    /// The factor for a twin that comes after more than `repeat::WINDOW`, and the most for one on the same day.
+    pub const LATE_REPEAT: f64 = 8.0;
+    /// Twins on one day count in full where no more than this share of payments have one.
+    pub const RARE_TWINS: f64 = 0.005;
+    /// The factor for each payment of a sum beyond two. Lower reports standing orders.
+    pub const FURTHER_REPEAT: f64 = 6.0;
+    /// How well another coding answers a twin of the same day, when no document joins them.
+    pub const ALLOCATION_WITHOUT_DOCUMENT: f64 = 0.6;
+}

@@ -164,14 +164,7 @@ impl Cached {
             notes,
             ..
         } = self.contents;
-        let aligned = self.model.encoder.align(&frame)?;
-        let rows = Encoded {
-            event_history: self.model.context.event_history(&frame, None),
-            frame,
-            aligned,
-            matrix: matrix.into_owned(),
-            folds: folds.into_owned(),
-        };
+        let rows = Encoded::restore(frame, &self.model, folds.into_owned(), matrix.into_owned())?;
         let state = ReviewerState::new(&self.model, settings);
         let scorer = Scorer {
             model: Arc::new(self.model),

@@ -49,6 +49,10 @@ pub(crate) fn look_elsewhere(
     scores: &[f64],
     order: &mut [u32],
 ) -> Option<usize> {
+    // In a ledger nearly every answer is a dismissal, and variety does the exploring.
+    if analysis.encoded().event_history.ledger.is_some() {
+        return None;
+    }
     let (kernel_learners, bonus) = learner.kernel_learners.as_ref().zip(bonus(history))?;
     let is_open = |row: &usize| is_waiting(analysis, history, *row);
     let best = order

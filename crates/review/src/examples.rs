@@ -2,7 +2,7 @@
 
 use crate::tuning::examples::{ESCALATION_WORTH, LATEST, MOST_EXAMPLES, MOST_OF_ONE_STEP};
 use crate::{Entry, History};
-use mad_engine::model::{Analysis, Examples, PriorRule};
+use mad_engine::model::{Analysis, Examples};
 
 /// How far the whole debate was from the decision, which is how much it had to teach.
 fn worth(entry: &Entry) -> f64 {
@@ -55,15 +55,17 @@ pub(crate) fn examples(analysis: &Analysis, history: &History) -> (Examples, Vec
         rows: analysis.matrix().select(&rows),
         ..Examples::default()
     };
+    let is_ledger = analysis.encoded().event_history.ledger.is_some();
     for (row, entry) in decisions {
         for agent in agents {
             let score = entry
                 .seen
                 .as_ref()
                 .and_then(|seen| seen.score_of(&agent.name));
-            // A specialist that was silent was neither right nor wrong.
-            let said = score
-                .filter(|&score| score > 0.0 || agent.prior_rule() != PriorRule::WhenSurprised);
+            // A specialist that was silent was neither right nor wrong. Nor, in a ledger, is it judged by one party's habits.
+            let is_judged =
+                |&score: &f64| !agent.prior_rule().is_conditional() || (score > 0.0 && !is_ledger);
+            let said = score.filter(is_judged);
             examples.scores_then.push(said.unwrap_or(f64::NAN));
         }
         examples.labels.extend(entry.action.label());

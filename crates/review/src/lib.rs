@@ -24,12 +24,14 @@ mod queue;
 mod ranking;
 mod recall;
 pub mod report;
+mod routines;
 mod rules;
 mod sample;
 mod store;
 #[cfg(test)]
 mod tests;
 mod tuning;
+mod variety;
 
 use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
@@ -57,6 +59,7 @@ pub use open::{Fitting, OpenOptions, Opened, Provenance};
 pub use queue::{Entries, Order, Unit};
 use ranking::Ranker;
 pub use ranking::Ranking;
+pub use routines::Routine;
 use rules::RuleBook;
 pub use rules::{
     AppliedRule, KeptRule, RuleSource, apply_rules, check_rules, read_rules, write_rules,
@@ -319,6 +322,7 @@ impl Review {
         let ranked = self.ranker.rank(
             &self.analysis,
             self.log.history(),
+            &self.cases,
             &mut self.rules,
             &mut self.messages,
         );

@@ -118,7 +118,8 @@ impl OpenOptions {
 
     fn spelled_name(&self) -> String {
         if self.demo {
-            "demo".into()
+            // Decisions on an earlier release's sample were about other rows, and keep a store of their own.
+            "demo-2".into()
         } else {
             self.job.location.spelled_name()
         }

@@ -152,6 +152,7 @@ impl Review {
             Fact::State(State::Doubtful) => self.ranking.doubtful.contains(&row),
             Fact::State(State::Duplicates) => self.duplicates().has_twin(row),
             Fact::State(State::Expected) => self.analysis.rulings().is_expected(row),
+            Fact::State(State::Rebutted) => self.is_rebutted(row),
             Fact::State(State::All) => true,
         }
     }
@@ -163,15 +164,18 @@ impl Review {
     }
 
     /// The rows that a filter puts in the queue, best first.
-    fn queued<'a>(&'a self, filter: &'a Filter) -> impl Iterator<Item = usize> + 'a {
+    fn queued<'a>(&'a self, filter: &'a Filter, unit: Unit) -> impl Iterator<Item = usize> + 'a {
         let hides_expected = !filter.shows_expected() && !self.analysis.rulings().is_empty();
         let curious = self
             .ranking
             .curious
             .filter(|_| filter.is(State::Flagged) && self.has_open_flags());
-        self.ranking
-            .order
-            .iter()
+        let head = match unit {
+            Unit::Cases => &self.ranking.varied[..],
+            Unit::Rows => &[],
+        };
+        head.iter()
+            .chain(&self.ranking.order[head.len()..])
             .map(|&row| row as usize)
             .filter(move |&row| {
                 let is_hidden = hides_expected
@@ -184,7 +188,7 @@ impl Review {
     /// The leading row of each entry.
     pub fn queue(&self, filter: &Filter, order: Order, unit: Unit) -> Vec<u32> {
         let entries = self.entries(unit);
-        let mut queue: Vec<u32> = self.queued(filter).map(|row| row as u32).collect();
+        let mut queue: Vec<u32> = self.queued(filter, unit).map(|row| row as u32).collect();
         entries.keep_leaders(&mut queue);
         match (order, Amounts::of(self.analysis.frame())) {
             (Order::Score, _) | (Order::Amount, None) => {}
@@ -234,7 +238,9 @@ impl Review {
         skipped: &HashSet<usize>,
     ) -> Result<Option<usize>> {
         loop {
-            let rows = self.queued(filter).filter(|row| !skipped.contains(row));
+            let rows = self
+                .queued(filter, unit)
+                .filter(|row| !skipped.contains(row));
             let Some(row) = self.hold_first(rows, unit) else {
                 return Ok(None);
             };

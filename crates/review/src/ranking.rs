@@ -9,8 +9,9 @@ use rayon::prelude::*;
 use crate::messages::MessageCache;
 use crate::rules::RuleBook;
 use crate::tuning::ranking::SHORTLIST;
-use crate::{History, curiosity, examples};
-use mad_engine::model::priors::{self, DisagreementParts};
+use crate::{History, curiosity, examples, variety};
+use mad_engine::explain::Cases;
+use mad_engine::model::priors::{self, AgentScore, DisagreementParts};
 use mad_engine::model::{
     Analysis, Calibration, Examples, Learner, Method, PriorRule, RowFeatures, Verdict,
 };
@@ -22,6 +23,8 @@ const BLOCK_ROWS: usize = 256;
 pub struct Ranking {
     /// Every row, from the highest score down but for `curious` and rules. A decided row stays at the score it was decided on.
     pub order: Vec<u32>,
+    /// What takes the place of the first of those in a queue of cases.
+    pub varied: Vec<u32>,
     /// Estimates, once there are decisions, for the open rows beyond the shortlist.
     pub scores: Vec<f64>,
     pub disagreements: Vec<f32>,
@@ -106,7 +109,7 @@ impl Ranker {
                 let scores = analysis.scores().of_agents(row);
                 let enabled = (0..prior_rules.len()).filter(|&agent| state.enabled[agent]);
                 DisagreementParts::new(
-                    enabled.map(|agent| (prior_rules[agent], scores[agent].into())),
+                    enabled.map(|agent| AgentScore::new(prior_rules[agent], scores[agent].into())),
                 )
             });
             self.disagreement_parts = disagreement_parts.collect();
@@ -121,7 +124,6 @@ impl Ranker {
                 .iter()
                 .map(|pool| state.standing(&pool.trust))
                 .collect(),
-            prior_rules,
             disagreement_parts: &self.disagreement_parts,
         };
         let mut scores = vec![0.0; analysis.rows()];
@@ -131,7 +133,7 @@ impl Ranker {
             .zip(disagreements.par_chunks_mut(BLOCK_ROWS));
         outputs.zip(&self.blocks).enumerate().for_each(
             |(index, ((scores, disagreements), block))| {
-                let mut weights = vec![0.0; estimator.prior_rules.len()];
+                let mut weights = vec![0.0; agents.len()];
                 for (offset, correction) in learner.corrections(block).into_iter().enumerate() {
                     (scores[offset], disagreements[offset]) =
                         estimator.estimate(index * BLOCK_ROWS + offset, correction, &mut weights);
@@ -148,7 +150,6 @@ struct Estimator<'a> {
     learner: &'a Learner,
     /// By pool.
     standings: Vec<Vec<f64>>,
-    prior_rules: Vec<PriorRule>,
     disagreement_parts: &'a [DisagreementParts],
 }
 
@@ -157,7 +158,11 @@ impl Estimator<'_> {
     fn estimate(&self, row: usize, correction: f32, weights: &mut [f64]) -> (f64, f32) {
         let kept = self.analysis.scores();
         let scores = kept.of_agents(row).iter().map(|&score| f64::from(score));
-        let agent_scores = self.prior_rules.iter().copied().zip(scores.clone());
+        let agent_scores = self.analysis.model().main_pool().agent_scores(
+            kept.of_agents(row),
+            self.analysis.matrix(),
+            row,
+        );
         weights.copy_from_slice(&self.standings[self.analysis.pool_of(row)]);
         let feedback = self
             .learner
@@ -192,6 +197,7 @@ impl Ranker {
         &mut self,
         analysis: &Analysis,
         history: &History,
+        cases: &Cases,
         rules: &mut RuleBook,
         messages: &mut MessageCache,
     ) -> Result<(Analysis, Ranking)> {
@@ -217,6 +223,10 @@ impl Ranker {
             disagreements[row] = then.disagreement;
         }
         let mut order = order_of(&scores, &analysis.matrix().keys);
+        if self.before.is_empty() {
+            self.before = mad_base::numeric::sorted(analysis.scores().debated.iter().copied());
+            self.before.reverse();
+        }
         let (mut calibration, mut curious, mut doubtful) = (None, None, Vec::new());
         if let Some(learner) = &learner {
             calibration = Some(self.recalibrate(&analysis, history, &order, &scores));
@@ -252,7 +262,8 @@ impl Ranker {
                 .partition(|&&row| is_flagged[row as usize] || curious == Some(row as usize));
             order = [ahead, behind].concat();
         }
-        let ranking = Ranking {
+        let mut ranking = Ranking {
+            varied: Vec::new(),
             flagged: is_flagged.iter().filter(|&&flagged| flagged).count(),
             order,
             scores,
@@ -262,6 +273,7 @@ impl Ranker {
             doubtful,
             precedents,
         };
+        ranking.varied = variety::head(&analysis, history, cases, &ranking, &self.before);
         Ok((analysis, ranking))
     }
 
@@ -306,10 +318,6 @@ impl Ranker {
             return inherited.calibration.clone();
         }
         // The held-out rows are gone, so each rank in this table keeps the p-value that they gave it.
-        if self.before.is_empty() {
-            let before = &analysis.scores().debated;
-            self.before = in_order(before, &order_of(before, &analysis.matrix().keys));
-        }
         let held_out = &analysis.model().main_pool().calibration;
         Arc::new(held_out.moved(&self.before, &in_order(scores, order)))
     }

@@ -480,3 +480,73 @@ fn busy_gone_and_full_are_told_from_damaged() {
     let error = review.log.append(&decision, &[explained]).unwrap_err();
     assert_eq!(error.downcast_ref(), Some(&Trouble::Gone));
 }
+
+/// Ten vendors' payments over a year. Each of the first six has one sum twice, and three have one far too large.
+fn ledger() -> String {
+    let line = |vendor: usize, day: usize, cents: usize| {
+        let day = chrono::NaiveDate::from_yo_opt(2026, 1 + day as u32).unwrap();
+        format!("{day},Vendor {vendor},{}.{:02}\n", cents / 100, cents % 100)
+    };
+    let usual = (0..1800).map(|row| line(row % 10, row / 5, 100_001 + row * 7919 % 60_000));
+    let twins = (0..12).map(|row| line(row / 2, 40 * (row / 2) + 2 * (row % 2), 170_033 + row / 2));
+    let large = (7..10).map(|vendor| line(vendor, 100, 420_055));
+    format!(
+        "date,vendor,amount\n{}",
+        usual.chain(twins).chain(large).collect::<String>()
+    )
+}
+
+fn first_cases(review: &Review) -> Vec<&str> {
+    let queue = review.queue(&State::Open.into(), Order::Score, Unit::Cases);
+    let kinds = queue
+        .into_iter()
+        .map(|row| mad_engine::explain::kind_of(review.analysis(), row as usize));
+    kinds.take(6).collect()
+}
+
+#[test]
+fn cases_are_varied_and_rows_go_by_score() {
+    let review = open(&tempdir().unwrap(), &ledger());
+    assert!(
+        first_cases(&review)[..4].contains(&"repeat")
+            && first_cases(&review)[..4].contains(&"usual")
+    );
+    let rows = review.queue(&State::Open.into(), Order::Score, Unit::Rows);
+    assert!(rows.is_sorted_by_key(|&row| -review.ranking().scores[row as usize]));
+}
+
+#[test]
+fn dismissing_twins_leaves_another_partys_twins_in_the_queue() {
+    let folder = tempdir().unwrap();
+    let mut review = open(&folder, &ledger());
+    for row in 1800..1810 {
+        decide(&mut review, row, Action::Dismiss);
+    }
+    assert!(review.ranking().is_flagged[1811]);
+    assert!(first_cases(&review).contains(&"repeat"));
+}
+
+#[test]
+fn a_long_run_comes_in_cases_of_at_most_forty_rows() {
+    let calm = (0..3000).map(|row| {
+        format!(
+            "2026-03-{:02} {:02}:{:02},C{},{}\n",
+            1 + row / 120,
+            row % 120 / 5,
+            row % 5 * 11,
+            row % 97,
+            20 + row % 13
+        )
+    });
+    let burst =
+        (0..100).map(|row| format!("2026-03-09 04:{:02},C999,{}\n", row / 10, 20 + row % 13));
+    let text = format!("time,card,size\n{}", calm.chain(burst).collect::<String>());
+    let review = open(&tempdir().unwrap(), &text);
+    let sizes: Vec<usize> = (3000..3100)
+        .map(|row| review.entries(Unit::Cases).rows_with(row).len())
+        .collect();
+    assert!(
+        sizes.iter().all(|size| (20..=40).contains(size)),
+        "{sizes:?}"
+    );
+}

@@ -25,3 +25,17 @@ pub mod ranking {
     /// How many of the best open rows, by estimate, get a full debate. More is slower, and corrects the estimate further down.
     pub const SHORTLIST: usize = 256;
 }
+
+/// The order of cases.
+pub mod variety {
+    /// How much less each further case of a reason is worth. Higher shows more reasons sooner, and fewer of the best.
+    pub const BY_REASON: f64 = 0.6;
+    /// The same for each further case of a party. Lower stays longer with a party once it has been escalated.
+    pub const BY_PARTY: f64 = 1.0;
+    /// How many cases of its reason an escalation takes back. Higher stays longer with a reason that has paid.
+    pub const ESCALATION: f64 = 1.0;
+    /// What a ledger's outliers are worth less than its findings. Lower shows more large one-off payments.
+    pub const OUTLIERS_IN_LEDGER: f64 = 0.6;
+    /// Turns a signal's term for money into an outlier's. Higher orders them by amount alone.
+    pub const OUTLIER_MONEY: f64 = 0.17;
+}

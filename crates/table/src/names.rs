@@ -13,18 +13,36 @@ const ENTITY: &str = "card user customer client cust account acct vendor supplie
     product prod item sku shop store branch site station job service bidder buyer seller driver vehicle email \
     lieferant kreditor kunde kunden konto karte artikel fournisseur compte carte produit proveedor cliente \
     cuenta tarjeta producto fornitore fornecedor leverancier klant 取引先 顧客 商品 供应商 客户";
+const PAYEE: &str = "vendor supplier merchant payee beneficiary creditor counterparty party contractor recipient lieferant \
+    kreditor empfänger zahlungsempfänger fournisseur bénéficiaire beneficiario beneficiário proveedor fornitore fornecedor \
+    favorecido credor leverancier leverantör leverandør dodavatel 取引先 供应商";
+const CUSTOMER: &str = "customer client cust debtor kunde kunden debitor cliente klant 顧客 客户";
+const DESCRIPTION: &str = "description details narrative particulars memo verwendungszweck buchungstext libellé \
+    concepto descrição histórico omschrijving";
 const DOCUMENT: &str = "invoice inv bill order voucher receipt document doc ref reference transaction txn tx \
-    tran payment po tender rechnung rechnungsnummer beleg belegnummer facture factura fattura factuur 請求書";
+    tran payment po tender rechnung rechnungsnummer beleg belegnummer facture factura fattura factuur documento cheque check 請求書";
 const AMOUNT: &str =
     "amount amt betrag montant importe importo valor monto bedrag belopp kwota сумма 金額 金额";
 /// Money, unless a better-named column is.
 const MONEY: &str = "total value val price cost spend paid payment gross net sum fare fee charge debit sales \
     revenue summe preis prix precio prezzo";
+const MONEY_OUT: &str =
+    "out debit debits withdrawal withdrawals withdrawn soll ausgang débit cargo";
+const MONEY_IN: &str = "in credit credits deposit deposits haben eingang crédit abono";
+const BILLED: &str = "billed billing gross brutto";
+/// Money that stands beside what moved.
+const BESIDE: &str = "original orig foreign budget discount";
+const TAX: &str = "tax vat gst mwst ust tva iva";
+const WITH_OR_WITHOUT: &str =
+    "inc incl including includes ex exc excl excluding excludes before after of";
+const BALANCE: &str = "balance saldo solde kontostand";
 const TIME: &str = "time date datetime timestamp ts at on created updated modified posted epoch when day datum \
     zeit fecha data hora heure tijd дата 日付 日期 時間 时间";
 /// Dates that are about a row, and not when it happened.
 const OTHER_TIME: &str =
     "birth born dob due expiry expiration expires valid end signup joined opened registered";
+/// Dates on which a row was only entered.
+const ENTRY_TIME: &str = "posting posted post entered processed";
 const CURRENCY: &str = "currency ccy curr währung waehrung wkz devise moneda moeda valuta waluta divisa валюта 通貨 币种";
 const TICK: &str = "step cycle tick time period timestep";
 
@@ -100,9 +118,26 @@ impl Name {
 
     /// A supplier's number or name does, and its type or country does not.
     pub fn suggests_entity(&self) -> bool {
+        self.names_one_of(ENTITY) || self.suggests_payee()
+    }
+
+    pub fn suggests_payee(&self) -> bool {
+        self.names_one_of(PAYEE)
+    }
+
+    pub fn suggests_customer(&self) -> bool {
+        self.names_one_of(CUSTOMER)
+    }
+
+    fn names_one_of(&self, words: &str) -> bool {
         let last = Self(self.0.iter().rev().take(1).cloned().collect());
-        last.has(ENTITY)
-            || (self.has(ENTITY) && (self.suggests_code() || self.ends_in("name nom nombre nome")))
+        last.has(words)
+            || (self.has(words) && (self.suggests_code() || self.ends_in("name nom nombre nome")))
+    }
+
+    /// That of a row, and not that of its account or its code.
+    pub fn suggests_description(&self) -> bool {
+        self.is(DESCRIPTION) || (self.ends_in(DESCRIPTION) && self.has("transaction payment"))
     }
 
     pub fn suggests_document(&self) -> bool {
@@ -112,11 +147,34 @@ impl Name {
 
     /// 2 for an amount by name, 1 for other money, and else 0.
     pub fn money_rank(&self) -> u8 {
-        if self.has(AMOUNT) {
+        if self.has(AMOUNT) || self.suggests_side(MONEY_OUT) {
             2
         } else {
             u8::from(self.ends_in(MONEY))
         }
+    }
+
+    /// `Paid out` does, and `Bytes out` does not.
+    fn suggests_side(&self, side: &str) -> bool {
+        let is_money = |word: &str| {
+            [side, AMOUNT, "money paid"]
+                .iter()
+                .any(|words| is_among(word, words))
+        };
+        self.has(side) && self.words().all(is_money) && !self.is("in out")
+    }
+
+    pub fn suggests_money_in(&self) -> bool {
+        self.suggests_side(MONEY_IN)
+    }
+
+    /// Among columns of money, how likely this is the sum that moved. `None` for a balance or the price of one unit.
+    pub fn merit_as_amount(&self) -> Option<i8> {
+        let is_tax = self.has(TAX) && !self.has(WITH_OR_WITHOUT);
+        let is_beside = is_tax || self.has(BESIDE) || self.suggests_money_in();
+        let is_of_one_unit = self.has("unit") && self.has("price cost");
+        (!self.ends_in(BALANCE) && !is_of_one_unit)
+            .then(|| i8::from(self.has(BILLED)) - 4 * i8::from(is_beside))
     }
 
     pub fn suggests_time(&self) -> bool {
@@ -125,6 +183,10 @@ impl Name {
 
     pub fn suggests_other_time(&self) -> bool {
         self.has(OTHER_TIME)
+    }
+
+    pub fn suggests_entry_time(&self) -> bool {
+        self.has(ENTRY_TIME)
     }
 
     pub fn suggests_tick(&self) -> bool {

@@ -6,7 +6,7 @@ use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
-use super::parts::{chart, fitting, footer, panel, scrolled, wrapped, write};
+use super::parts::{fitting, footer, panel, scrolled, wrapped, write};
 use super::{rounds, row};
 use crate::tui::app::App;
 use crate::tui::theme::Theme;
@@ -15,7 +15,12 @@ use mad_base::text::pad;
 use mad_engine::explain::round_story;
 use mad_engine::model::Trace;
 
-const PARTS: [(&str, &str); 3] = [("█", "prediction"), ("▒", "λ·dispute"), ("░", "γ·evidence")];
+const PARTS: [(&str, &str); 4] = [
+    ("█", "prediction"),
+    ("▒", "λ·dispute"),
+    ("░", "γ·evidence"),
+    ("▚", "objection"),
+];
 
 pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     let theme = app.theme;
@@ -36,7 +41,7 @@ pub fn draw(frame: &mut Frame, app: &mut App, area: Rect) {
     let [weights, losses] = Layout::horizontal([Fill(1), Fill(2)]).areas(top);
 
     let inner = panel(frame, &theme, "Weights by round", weights);
-    chart(frame, &theme, &rounds::weight_series(trace), inner);
+    rounds::weights_chart(frame, &theme, trace, inner);
     let inner = panel(
         frame,
         &theme,
@@ -123,12 +128,13 @@ fn stacked_losses(theme: &Theme, trace: &Trace, index: usize, area: Rect) -> Vec
             round.prediction[agent],
             params.lambda * round.dispute[agent],
             params.gamma * round.evidence[agent],
+            messages[agent].objection,
         ]
     };
     let largest = (0..messages.len())
         .map(|agent| parts(agent).iter().sum())
         .fold(0.02, f64::max);
-    let styles = [theme.accent, theme.caution, theme.alarm];
+    let styles = [theme.accent, theme.caution, theme.alarm, theme.calm];
     let line = |agent: usize| {
         let mut spans = vec![agent_label(theme, trace, agent, name)];
         let mut sum = 0.0;
@@ -151,12 +157,17 @@ fn stacked_losses(theme: &Theme, trace: &Trace, index: usize, area: Rect) -> Vec
         ]);
         Line::from(spans)
     };
-    let legend = PARTS.iter().zip(styles).flat_map(|((mark, name), style)| {
-        [
-            Span::styled(*mark, style),
-            Span::styled(format!(" {name}  "), theme.muted),
-        ]
-    });
+    let has_objections = messages.iter().any(|message| message.objection > 0.0);
+    let legend = PARTS
+        .iter()
+        .zip(styles)
+        .take(3 + usize::from(has_objections))
+        .flat_map(|((mark, name), style)| {
+            [
+                Span::styled(*mark, style),
+                Span::styled(format!(" {name}  "), theme.muted),
+            ]
+        });
     let gap = (usize::from(area.height) > 2 * messages.len()).then(Line::default);
     [Line::from_iter(legend)]
         .into_iter()

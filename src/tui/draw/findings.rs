@@ -49,15 +49,20 @@ fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let inner = panel(frame, &theme, "Findings", area);
     let width = usize::from(inner.width);
     let breakdown = &snapshot.overview.breakdown;
+    let routines = &snapshot.overview.routines;
     let subtotals = || breakdown.kinds.iter().chain(&breakdown.entities);
     let widths = Widths {
         name: fitting(
-            subtotals().map(|subtotal| subtotal.name.as_str()),
+            subtotals()
+                .map(|subtotal| subtotal.name.as_str())
+                .chain(routines.iter().map(|routine| routine.name.as_str())),
             13,
             width * 2 / 5,
         ),
         total: fitting(
-            subtotals().map(|subtotal| subtotal.total.as_str()),
+            subtotals()
+                .map(|subtotal| subtotal.total.as_str())
+                .chain(routines.iter().map(|routine| routine.total.as_str())),
             0,
             width / 4,
         ),
@@ -91,6 +96,7 @@ fn heading(item: &Listed) -> &'static str {
     match item {
         Listed::Kind(_) => "kind",
         Listed::Entity(_) => "most at stake",
+        Listed::Routine(_) => "routine",
         Listed::Rule(_) => "rules",
     }
 }
@@ -98,6 +104,11 @@ fn heading(item: &Listed) -> &'static str {
 fn heading_line(item: &Listed, Widths { name, total }: &Widths) -> String {
     match item {
         Listed::Rule(_) => format!(" {}", heading(item)),
+        Listed::Routine(_) => format!(
+            " {}    rows  {:>total$}  why it is not in the queue",
+            pad(heading(item), *name),
+            clip("amount", *total)
+        ),
         _ => format!(
             " {} flagged  {:>total$}  escalated",
             pad(heading(item), *name),
@@ -110,10 +121,18 @@ fn item_line(item: &Listed, widths: &Widths) -> String {
     match item {
         Listed::Kind(subtotal) => format!(
             "{}  {}",
-            heap_line(subtotal, widths),
+            subtotal_line(subtotal, widths),
             meaning_of(&subtotal.name).unwrap_or_default()
         ),
-        Listed::Entity(subtotal) => heap_line(subtotal, widths),
+        Listed::Entity(subtotal) => subtotal_line(subtotal, widths),
+        Listed::Routine(routine) => format!(
+            "{} {:>7}  {:>3$}  {4}",
+            pad(&clip_middle(&routine.name, widths.name), widths.name),
+            grouped(routine.rows.len()),
+            clip(&routine.total, widths.total),
+            widths.total,
+            routine.text
+        ),
         Listed::Rule(applied) => {
             let rule = &applied.kept.rule;
             let parts = [
@@ -131,7 +150,7 @@ fn item_line(item: &Listed, widths: &Widths) -> String {
     }
 }
 
-fn heap_line(subtotal: &Subtotal, &Widths { name, total }: &Widths) -> String {
+fn subtotal_line(subtotal: &Subtotal, &Widths { name, total }: &Widths) -> String {
     let escalated = match subtotal.reviewed {
         0 => "-".into(),
         reviewed => format!("{} of {}", grouped(subtotal.escalated), grouped(reviewed)),

@@ -159,6 +159,17 @@ pub fn fitting<'a>(texts: impl Iterator<Item = &'a str>, least: usize, most: usi
 
 /// Lines over equal steps. Each ends in its number, so that they can be told apart without colour.
 pub fn chart(frame: &mut Frame, theme: &Theme, series: &[Vec<f64>], area: Rect) {
+    labelled_chart(frame, theme, series, |value| value, area);
+}
+
+/// The same for series on another scale, which `unscale` undoes for the axis.
+pub fn labelled_chart(
+    frame: &mut Frame,
+    theme: &Theme,
+    series: &[Vec<f64>],
+    unscale: fn(f64) -> f64,
+    area: Rect,
+) {
     let values = || series.iter().flatten().copied();
     let (low, high) = extent(values());
     if area.width < 12 || area.height < 2 || low > high {
@@ -170,6 +181,7 @@ pub fn chart(frame: &mut Frame, theme: &Theme, series: &[Vec<f64>], area: Rect) 
         (low, high)
     };
     let label = |value: f64| {
+        let value = unscale(value);
         Line::styled(
             if values().all(|value| value.fract() == 0.0) {
                 format!("{value:>4.0}")

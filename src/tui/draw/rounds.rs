@@ -5,7 +5,7 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
-use super::parts::{bar, chart, fitting, footer, panel, wrapped, write};
+use super::parts::{bar, fitting, footer, labelled_chart, panel, wrapped, write};
 use crate::tui::app::App;
 use crate::tui::keymap::Action;
 use crate::tui::theme::Theme;
@@ -42,14 +42,22 @@ pub fn scores_by_round(trace: &Trace) -> String {
     }
 }
 
-pub fn weight_series(trace: &Trace) -> Vec<Vec<f64>> {
-    (0..trace.input.messages.len())
-        .map(|agent| {
-            (0..=trace.outcome.rounds.len())
-                .map(|round| trace.outcome.weights_before(round)[agent])
-                .collect()
-        })
-        .collect()
+/// From even shares, since the step to the starting weights decides most. The scale is by square root, so that a small weight shows.
+pub fn weights_chart(frame: &mut Frame, theme: &Theme, trace: &Trace, area: Rect) {
+    let agents = trace.input.messages.len();
+    let series = (0..agents).map(|agent| {
+        let rounds = 0..=trace.outcome.rounds.len();
+        let weights = rounds.map(|round| trace.outcome.weights_before(round)[agent]);
+        let even = std::iter::once(1.0 / agents as f64);
+        even.chain(weights).map(f64::sqrt).collect()
+    });
+    labelled_chart(
+        frame,
+        theme,
+        &series.collect::<Vec<_>>(),
+        |root| root * root,
+        area,
+    );
 }
 
 fn movement(theme: &Theme, change: f64) -> (char, Style) {
@@ -130,12 +138,19 @@ pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect)
             String::new()
         }
     };
+    // An objection takes the place of the alignment, so that the parts of the loss still add up.
+    let has_objections = messages.iter().any(|message| message.objection > 0.0);
     let heading = format!(
-        "{:1$}{2} score{3:gauge$} conf align  pred+λ·disp+γ·evid=loss  weight",
+        "{:1$}{2} score{3:gauge$} conf {4}+λ·disp+γ·evid=loss  weight",
         "",
         numbered(0).len(),
         pad("agent", name),
-        ""
+        "",
+        if has_objections {
+            " obj.+ pred"
+        } else {
+            "align  pred"
+        }
     );
     let mut lines = vec![Line::styled(heading, theme.muted)];
     for (agent, message) in messages.iter().enumerate() {
@@ -144,12 +159,14 @@ pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect)
             .rounds
             .get(app.round)
             .map_or(" ".repeat(31), |round| {
-                let alignment = round.alignment[agent]
-                    .map_or("-".into(), |alignment| format!("{alignment:.2}"));
+                let first = has_objections
+                    .then_some(message.objection)
+                    .or(round.alignment[agent]);
+                let first = first.map_or("-".into(), |first| format!("{first:.2}"));
                 let dispute = params.lambda * round.dispute[agent];
                 let evidence = params.gamma * round.evidence[agent];
                 format!(
-                    " {alignment:>5}  {:.2}   {dispute:.2}   {evidence:.2} {:.2}",
+                    " {first:>5}  {:.2}   {dispute:.2}   {evidence:.2} {:.2}",
                     round.prediction[agent], round.loss[agent]
                 )
             });
@@ -191,10 +208,10 @@ pub fn draw(frame: &mut Frame, app: &mut App, trace: Option<&Trace>, area: Rect)
         inner,
     );
     if has_chart {
-        chart(
+        weights_chart(
             frame,
             &theme,
-            &weight_series(trace),
+            trace,
             Rect {
                 x: inner.x + table as u16 + 2,
                 width: inner.width - table as u16 - 2,

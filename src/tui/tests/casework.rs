@@ -3,7 +3,7 @@
 use super::*;
 
 /// The first row of the demo's split purchase.
-const SPLIT: &str = "6047";
+const SPLIT: &str = "6180";
 
 fn on_the_split(size: (u16, u16)) -> Console {
     let mut console = Console::open(None, size);
@@ -25,8 +25,8 @@ fn a_case_shows_its_rows_and_history_and_is_decided_as_one_step() {
             &console.settle(),
             &[
                 &format!("Case of {rows} rows · split"),
-                "EXP-26047",
-                "●6,048",
+                "EXP-26180",
+                "●6,181",
                 "amount over time",
             ],
         );
@@ -43,7 +43,7 @@ fn rows_decided_apart_are_not_overwritten_by_their_case() {
     let rows = case_size(&console);
     assert_shows(
         &console.press("O"),
-        &["one case", "Row 6,047", &format!("of {rows} ")],
+        &["one case", "Row 6,180", &format!("of {rows} ")],
     );
     console.press("d esc");
     assert_eq!((console.decided(), case_size(&console)), (1, rows - 1));
@@ -53,7 +53,7 @@ fn rows_decided_apart_are_not_overwritten_by_their_case() {
 #[test]
 fn the_queue_switches_between_cases_and_rows() {
     let mut console = on_the_split(SIZES[0]);
-    assert_shows(&console.press("c"), &["The queue lists rows", "Row 6,047"]);
+    assert_shows(&console.press("c"), &["The queue lists rows", "Row 6,180"]);
     console.press("d");
     assert_eq!(console.decided(), 1);
     assert_shows(&console.press("c"), &["The queue lists cases"]);
@@ -70,7 +70,7 @@ fn the_queue_switches_between_cases_and_rows() {
             ..Setup::default()
         },
     );
-    assert_shows(&console.answer(":", SPLIT), &["Row 6,047"]);
+    assert_shows(&console.answer(":", SPLIT), &["Row 6,180"]);
 }
 
 #[test]
@@ -86,14 +86,14 @@ fn the_full_history_moves_among_rows_and_decides_nothing() {
     let mut console = on_the_split(SIZES[0]);
     assert_shows(
         &console.press("H"),
-        &["History", "vendor", "●6,047", "over time"],
+        &["History", "vendor", "●6,180", "over time"],
     );
     assert_shows(&console.press("e"), &["no row is shown here"]);
     assert_eq!(console.decided(), 0);
     console.press("j enter");
     assert_eq!(
         console.app.row(),
-        Some(6047),
+        Some(6180),
         "the vendor's next row in time"
     );
 }
@@ -173,12 +173,35 @@ fn a_filter_becomes_a_rule_that_can_be_withdrawn() {
     );
     assert_shows(&console.answer("/", "castle"), &["no rows for"]);
     assert_eq!(console.decided(), 0);
+    let routines = console
+        .app
+        .snapshot
+        .as_ref()
+        .unwrap()
+        .overview
+        .routines
+        .len();
     assert_shows(
-        &console.press("6 G"),
+        &console.press(&format!("6 G{}", " k".repeat(routines))),
         &["expected: vendor ~ castle and amount > 100", "the lease"],
     );
     assert_shows(&console.press("W"), &["Withdrew rule 1"]);
     assert_shows(&console.answer("/", "castle"), &["12 rows"]);
+}
+
+#[test]
+fn a_routine_is_listed_once_and_opens_on_its_rows_and_their_objections() {
+    let mut console = Console::open(None, SIZES[1]);
+    assert_shows(
+        &console.press("6 G"),
+        &["why it is not in the queue", "allocation: Linkwave Telecom"],
+    );
+    assert_shows(&console.press("enter"), &["Objection to"]);
+    console.answer("f", "rebutted and vendor ~ linkwave");
+    assert_shows(
+        &console.press("2"),
+        &["objection", "defence gains the most"],
+    );
 }
 
 #[test]
@@ -207,7 +230,7 @@ fn a_sample_is_taken_up_again_and_ends_in_a_bound_and_a_report() {
     let mut console = Console::open(None, SIZES[1]);
     assert_shows(
         &console.answer("S", "3"),
-        &["3 rows drawn of 6,098 undecided"],
+        &["3 rows drawn of 6,231 undecided"],
     );
     assert_shows(&console.press("d esc S"), &["2 still to decide"]);
     assert_shows(

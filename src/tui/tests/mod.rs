@@ -121,11 +121,11 @@ fn every_view_shows_its_parts_at_both_sizes() {
         let mut console = Console::open(None, size);
         console.press("c");
         assert_shows(
-            &console.answer(":", "184"),
+            &console.answer(":", "215"),
             &[
-                "6,098 rows",
-                "Row 184",
-                "in row 209",
+                "6,231 rows",
+                "Row 215",
+                "in row 221",
                 "e escalate",
                 "q quit",
             ],
@@ -140,11 +140,11 @@ fn every_view_shows_its_parts_at_both_sizes() {
         assert_shows(&console.press("h"), &["round ‹ 2 of 3 ›"]);
         assert_shows(
             &console.press("enter"),
-            &["expense_id", "EXP-20184", "like 209"],
+            &["expense_id", "EXP-20215", "like 221"],
         );
         assert_shows(
             &console.press("esc E down enter"),
-            &["Escalated row 184", "▲ 1", "trust: repeat +"],
+            &["Escalated row 215", "▲ 1", "trust: "],
         );
         assert_shows(
             &console.press("2"),

@@ -12,7 +12,9 @@ struct Fitted {
 }
 
 fn kinds() -> impl Iterator<Item = Kind> {
-    KINDS.into_iter().filter(|kind| kind.specialty.is_none())
+    KINDS
+        .into_iter()
+        .filter(|kind| kind.specialty.is_none() && kind.name != super::DEFENCE)
 }
 
 fn encode(encoder: &Encoder, frame: &Frame) -> Matrix {
@@ -25,9 +27,9 @@ fn encode(encoder: &Encoder, frame: &Frame) -> Matrix {
 
 /// Supervised agents learn that the rows with `c0` above 4 are anomalous, or else every fifth row.
 fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
-    let frame = frame(&csv(rows));
+    let frame = frame(csv(rows));
     let all = (0..rows.len()).collect::<Vec<_>>();
-    let encoder = Encoder::fit(&frame, &all, None);
+    let encoder = Encoder::fit(&frame, &all, &[]);
     let matrix = encode(&encoder, &frame);
     let has_far_rows = rows.iter().filter(|row| row[0] > 4.0).count() > 5;
     let labels: Vec<bool> = all

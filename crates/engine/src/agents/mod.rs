@@ -38,7 +38,7 @@ use crate::features::{Feature, FeatureKind, Matrix, SignalColumn};
 pub use black_box::{Agent, AgentError, BlackBox, Occluder};
 pub use kit::Block;
 use mad_base::numeric::{Rng, rng};
-pub use registry::{Builtin, KINDS, Kind};
+pub use registry::{Builtin, DEFENCE, KINDS, Kind};
 pub use spec::{Source, Spec};
 
 /// A fitted agent. What it says of a row depends on that row of the matrix, never on the rest of the block.

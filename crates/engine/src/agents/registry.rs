@@ -9,7 +9,10 @@ use super::specialists::{Question, Specialist};
 use super::*;
 use crate::context::Specialty;
 
-pub const KINDS: [Kind; 28] = [
+/// The agent that takes the weight which objections cost the others.
+pub const DEFENCE: &str = "defence";
+
+pub const KINDS: [Kind; 33] = [
     Kind::of::<isolation_forest::IsolationForest>(),
     Kind::of::<knn::Knn>(),
     Kind::of::<lof::Lof>(),
@@ -38,6 +41,18 @@ pub const KINDS: [Kind; 28] = [
     Kind::specialist::<specialists::gap::Gap>(),
     Kind::specialist::<specialists::shape::Shape>(),
     Kind::specialist::<specialists::text::Text>(),
+    Kind::specialist::<specialists::ledger::Total>(),
+    Kind::specialist::<specialists::ledger::Newcomer>(),
+    Kind::specialist::<specialists::sums::Sums>(),
+    Kind::specialist::<specialists::silence::Silence>(),
+    Kind {
+        name: DEFENCE,
+        about: "scores a row 0 where the table shows that its findings are routine",
+        settings: &[],
+        supervised: false,
+        specialty: None,
+        fit: |_, _| Ok(Box::new(Specialist(Vec::new()))),
+    },
 ];
 
 /// A detector that comes with `mad`.

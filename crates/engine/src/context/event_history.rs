@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::{
-    Events, Fields, Grouping, Groups, KeyKind, MOST_REMEMBERED, Precision, Reach, RowInContext,
-    Rows, Signal, fields,
+    Events, Fields, Grouping, Groups, KeyKind, Ledger, MOST_REMEMBERED, Precision, Reach,
+    RowInContext, Rows, Signal, fields,
 };
 use crate::features::{Frame, Values, party_key};
 use mad_base::note::Note;
@@ -20,6 +20,8 @@ pub struct EventHistory {
     pub events: Events,
     /// For each of [`Fields::dates`], the instant in each of the batch's rows.
     pub dates: Vec<Vec<f64>>,
+    /// Only a whole table is read as one.
+    pub ledger: Option<Ledger>,
     /// The event of each of the batch's rows.
     event_of: Vec<u32>,
     /// How many rows of the input came before the batch, and the latest time in it so far.
@@ -59,13 +61,17 @@ impl EventHistory {
                     .then(events.hashes[a].cmp(&events.hashes[b]))
             });
         }
-        Self {
+        let unread = Self {
             fields,
             reach,
             latest,
             ..Self::default()
+        };
+        let mut history = unread.with_events(events.select(&order), frame);
+        if reach == Reach::WholeTable && history.fields.within.is_none() {
+            history.ledger = Ledger::read(&history, frame);
         }
-        .with_events(events.select(&order), frame)
+        history
     }
 
     pub(super) fn first(fields: Arc<Fields>, memory: &Events, frame: &Frame) -> Self {
@@ -281,6 +287,15 @@ impl EventHistory {
             0f64.max(signal.surprise(&at)).min(1e4) as f32
         })
         .collect()
+    }
+
+    /// Whether this is a ledger, and the key says who a row's party is.
+    pub fn is_party(&self, key: usize) -> bool {
+        self.fields.keys[key].kind == KeyKind::Entity
+            && self
+                .ledger
+                .as_ref()
+                .is_some_and(|ledger| ledger.is_party(self, key))
     }
 
     /// The first and last times, without a few strays such as a mistyped year.

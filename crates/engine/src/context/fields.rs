@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::Precision;
+use super::{Precision, Reach};
 use crate::features::{Frame, Kind, Name, Role, Values, hour_of, party_key, weekday_of};
 use mad_base::numeric::DAY;
 use mad_base::numeric::{hash, mean};
@@ -83,7 +83,7 @@ pub struct Time {
 
 impl Fields {
     /// `None` for a table with no entity, time or text.
-    pub fn choose(frame: &Frame, within: Option<&str>) -> Option<Self> {
+    pub fn choose(frame: &Frame, within: Option<&str>, reach: Reach) -> Option<Self> {
         let subject = &frame.subject;
         let texts: Vec<String> = by_content(frame, |column| is_prose(frame, column))
             .into_iter()
@@ -99,6 +99,9 @@ impl Fields {
             frame.columns[column].role == Role::Number && distinct(frame, column) > 5
         });
         numbers.retain(|name| subject.part_of(name).is_none());
+        if reach == Reach::WholeTable {
+            numbers.retain(|name| !frame.books.derived().any(|derived| derived == name));
+        }
         numbers.splice(0..0, subject.amount.clone());
         numbers.truncate(MOST_NUMBERS);
         let dates = by_content(frame, |column| {

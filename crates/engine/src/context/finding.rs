@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use super::Period;
+use crate::features::Formula;
 use mad_base::numeric::hash;
 
 /// One specialist's answer for one row.
@@ -33,6 +35,10 @@ pub enum FindingKind {
     Gap,
     Shape,
     Text,
+    Total,
+    Newcomer,
+    Sums,
+    Silence,
 }
 
 impl FindingKind {
@@ -48,6 +54,10 @@ impl FindingKind {
             Self::Gap => "gap",
             Self::Shape => "shape",
             Self::Text => "text",
+            Self::Total => "total",
+            Self::Newcomer => "newcomer",
+            Self::Sums => "sums",
+            Self::Silence => "silence",
         }
     }
 }
@@ -205,6 +215,61 @@ pub enum Figures {
         rows: usize,
         messages: usize,
     },
+    /// `rhythm` is the usual time between payments of a fixed charge, and `differences` are columns.
+    PaidTwice {
+        amount: Cell,
+        after: Interval,
+        twin: usize,
+        rhythm: Option<f64>,
+        differences: Vec<String>,
+    },
+    LargePayment {
+        cell: Cell,
+        others: GroupSummary,
+        largest: f64,
+    },
+    /// `range` is that of the party's `others`, the periods in which it has rows. Totals leave out refunds.
+    PeriodTotal {
+        period: Period,
+        time: f64,
+        total: f64,
+        rows: usize,
+        others: usize,
+        range: [f64; 2],
+    },
+    /// `largest` is the greatest total of the party's `earlier` days.
+    Return {
+        silence: f64,
+        total: f64,
+        earlier: usize,
+        largest: f64,
+    },
+    /// The medians of the rows before `time`, and from then on.
+    Rise {
+        time: f64,
+        before: f64,
+        after: f64,
+        rows: [usize; 2],
+    },
+    Newcomer {
+        time: f64,
+        rows: usize,
+        total: f64,
+        multiples_of: Option<f64>,
+        growth: Option<[f64; 2]>,
+    },
+    /// `expected` is as in [`crate::features::Relation::breaches`].
+    Breach {
+        formula: Formula,
+        cell: Cell,
+        expected: f64,
+        kept: usize,
+    },
+    Silence {
+        seconds: f64,
+        usual: f64,
+        is_final: bool,
+    },
 }
 
 impl Finding {
@@ -224,6 +289,13 @@ impl Finding {
             Figures::Gap { .. } => FindingKind::Gap,
             Figures::OddForm { .. } | Figures::NearSpelling { .. } => FindingKind::Shape,
             Figures::RareMessage { .. } => FindingKind::Text,
+            Figures::PaidTwice { .. } => FindingKind::Repeat,
+            Figures::LargePayment { .. } => FindingKind::Usual,
+            Figures::PeriodTotal { .. } => FindingKind::Total,
+            Figures::Return { .. } | Figures::Rise { .. } => FindingKind::Shift,
+            Figures::Newcomer { .. } => FindingKind::Newcomer,
+            Figures::Breach { .. } => FindingKind::Sums,
+            Figures::Silence { .. } => FindingKind::Silence,
         }
     }
 

@@ -3,12 +3,15 @@
 //! A *signal* is one question asked of every row, such as "how many rows did this card have within
 //! the hour?". Its answer is a surprise in nats: minus the log of the chance of something so extreme.
 
+mod defence;
 mod event_history;
 mod events;
 mod fields;
 mod finding;
 mod groups;
+mod ledger;
 mod lookup;
+mod objection;
 mod peers;
 mod row;
 mod timeline;
@@ -21,6 +24,7 @@ use rayon::prelude::*;
 
 use crate::features::Frame;
 use crate::tuning::signals::{MOST_EXCESS, RIVALRY, TAIL_SHARE};
+pub use defence::Objections;
 pub use event_history::EventHistory;
 pub use events::{Events, MOST_REMEMBERED, Precision};
 pub use fields::{Clock, Fields, Key, KeyKind};
@@ -29,8 +33,10 @@ pub use finding::{
     Subject,
 };
 pub use groups::{Grouping, Groups, Rows};
+pub use ledger::{Ledger, MOST_ROWS_IN_CASE, Test};
 pub use lookup::Lookup;
 use mad_base::numeric::unsorted_quantile;
+pub use objection::{Grounds, Objection, Period, date_of};
 pub use peers::Peers;
 pub use row::RowInContext;
 pub use timeline::Timeline;
@@ -50,6 +56,11 @@ pub trait Signal: Any + Send + Sync {
 
     /// The time around every row that it asks [`RowInContext::near`] for, if it does.
     fn window(&self) -> Option<f64> {
+        None
+    }
+
+    /// The test of a ledger that it reports. Such a surprise is held to the table already, and counts the money.
+    fn ledger_test(&self) -> Option<Test> {
         None
     }
 
@@ -115,6 +126,14 @@ pub struct Context {
 impl FittedSignal {
     /// `rivals` is how many signals its specialist tried, each of which could have been lucky.
     fn fit(kind: &'static str, signal: Box<dyn Signal>, surprises: &[f32], rivals: usize) -> Self {
+        if signal.ledger_test().is_some() {
+            return Self {
+                kind,
+                signal,
+                typical: 0.0,
+                scale: 1.0,
+            };
+        }
         let mut surprises = surprises.to_vec();
         let median = unsorted_quantile(&mut surprises, 0.5);
         // By chance, a share p of the rows has a surprise above −ln p.
@@ -131,12 +150,20 @@ impl FittedSignal {
     }
 
     /// Writes into a column of zeros. Most rows stay so, and are not touched.
-    fn fill(&self, mut column: ArrayViewMut1<f32>, surprises: &[f32]) {
+    fn fill(&self, mut column: ArrayViewMut1<f32>, surprises: &[f32], history: &EventHistory) {
         for (cell, &surprise) in column.iter_mut().zip(surprises) {
             if f64::from(surprise) > self.typical {
                 *cell = self.beyond_typical(surprise);
             }
         }
+        if let Some(ledger) = history.ledger.as_ref().filter(|_| self.is_tempered()) {
+            ledger.temper(column, |row| history.events.times[history.event_of(row)]);
+        }
+    }
+
+    /// Whether, in a ledger, its surprises are held to how often the table has them. Those of broken sums are counts already.
+    fn is_tempered(&self) -> bool {
+        self.signal.ledger_test().is_none() && self.kind != FindingKind::Sums.name()
     }
 
     fn beyond_typical(&self, surprise: f32) -> f32 {
@@ -155,7 +182,7 @@ impl Context {
         let fields = if specialties.is_empty() {
             None
         } else {
-            Fields::choose(frame, within)
+            Fields::choose(frame, within, reach)
         };
         let Some(fields) = fields.map(Arc::new) else {
             return (
@@ -187,7 +214,7 @@ impl Context {
         for ((kind, rivals, signal), column) in proposed.into_iter().zip(surprises.columns_mut()) {
             let raw = event_history.surprises(signal.as_ref(), frame);
             let fitted = FittedSignal::fit(kind, signal, &raw, rivals);
-            fitted.fill(column, &raw);
+            fitted.fill(column, &raw, &event_history);
             signals.push(fitted);
         }
         event_history.keep_groups_of(signals.iter().map(|fitted| fitted.signal.as_ref()), 1);
@@ -235,6 +262,7 @@ impl Context {
             fitted.fill(
                 column,
                 &event_history.surprises(fitted.signal.as_ref(), frame),
+                event_history,
             );
         }
         surprises

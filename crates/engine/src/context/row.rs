@@ -46,10 +46,14 @@ impl<'a> RowInContext<'a> {
     }
 
     pub fn number(&self, number: usize) -> f64 {
+        self.edited(number)
+            .unwrap_or(self.events().numbers[number][self.event])
+    }
+
+    /// What a counterfactual has put in a number's place.
+    pub fn edited(&self, number: usize) -> Option<f64> {
         let edit = self.edits.iter().find(|(edited, _)| *edited == number);
-        edit.map_or(self.events().numbers[number][self.event], |&(_, value)| {
-            value
-        })
+        edit.map(|&(_, value)| value)
     }
 
     /// Whether what the signals learned has counted this row.
@@ -103,6 +107,13 @@ impl<'a> RowInContext<'a> {
         let others = events.iter().filter(|&&event| event as usize != self.event);
         others
             .filter_map(|&event| self.events().rows[event as usize].get())
+            .collect()
+    }
+
+    /// The events of some of the batch's rows.
+    pub fn events_of(&self, rows: &[usize]) -> Vec<u32> {
+        rows.iter()
+            .map(|&row| self.event_history.event_of(row) as u32)
             .collect()
     }
 

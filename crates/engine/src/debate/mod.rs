@@ -20,6 +20,7 @@ pub struct MessageHead {
     pub confidence: f64,
     pub instability: f64,
     pub record: Option<f64>,
+    pub objection: f64,
 }
 
 /// Holds one row's debate. It is cleared and reused, so that a table costs no allocation per row.
@@ -180,9 +181,8 @@ impl Coordinator {
         };
         let dispute = head.confidence * (head.score - score).powi(2);
         let evidence = alignment.map_or(0.0, |alignment| head.confidence * (1.0 - alignment));
-        let total = params
-            .bound
-            .apply(prediction + params.lambda * dispute + params.gamma * evidence);
+        let own = prediction + params.lambda * dispute + params.gamma * evidence;
+        let total = params.bound.apply(own + head.objection);
         Loss {
             alignment,
             prediction,

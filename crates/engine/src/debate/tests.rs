@@ -52,6 +52,7 @@ fn inputs() -> impl Strategy<Value = Input> {
     );
     let message = message.prop_map(|(score, confidence, instability, attribution)| Message {
         record: None,
+        objection: 0.0,
         agent: String::new(),
         score,
         confidence,

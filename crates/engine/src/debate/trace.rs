@@ -18,10 +18,17 @@ pub struct Message {
     /// Its squared error on the decided rows like this one. It takes the place of `instability` in the loss.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub record: Option<f64>,
+    /// How well the table answers what it says, from 0 to 1. It is added to its loss in every round.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub objection: f64,
     #[serde(default)]
     pub attribution: Vec<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rationale: Option<String>,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 /// All that one row's debate starts from.
@@ -110,7 +117,11 @@ impl Input {
         );
         for (message, position) in self.messages.iter().zip(1..) {
             let name = format!("message {position} ({})", clip(&message.agent, 40));
-            for (field, value) in [("score", message.score), ("confidence", message.confidence)] {
+            for (field, value) in [
+                ("score", message.score),
+                ("confidence", message.confidence),
+                ("objection", message.objection),
+            ] {
                 ensure!(
                     (0.0..=1.0).contains(&value),
                     "{name} has the {field} {value}; give a number from 0 to 1"
@@ -157,6 +168,7 @@ impl Input {
                 confidence: message.confidence,
                 instability: message.instability,
                 record: message.record,
+                objection: message.objection,
             };
             let attribution = message
                 .attribution

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::reason::{finding, leading_signal, telling_signals};
-use crate::context::{CaseLink, MOST_REMEMBERED};
+use crate::context::{CaseLink, Finding, FindingKind, MOST_REMEMBERED, MOST_ROWS_IN_CASE};
 use crate::model::Analysis;
 
 /// Odd readings of a series are one incident if no more than this many steps apart.
@@ -68,12 +68,16 @@ fn link_by_finding(analysis: &Analysis, row: usize) -> Option<Link> {
     let lesser = telling_signals(analysis, row)
         .into_iter()
         .filter(|_| is_high());
-    let of_events = leader
-        .into_iter()
-        .chain(lesser)
-        .find(|&signal| case_link_of(analysis, signal) == CaseLink::Events);
-    if let Some(signal) = of_events {
-        let finding = finding(analysis, signal, row)?;
+    // A month's total says too little about one of its rows to take that row's case from another finding.
+    let names_rows = |finding: &Finding| finding.kind() != FindingKind::Total;
+    let of_events = |signal: usize| {
+        let finding = (case_link_of(analysis, signal) == CaseLink::Events)
+            .then(|| finding(analysis, signal, row))?;
+        finding.filter(|finding| !finding.rows.is_empty() || finding.looks_back)
+    };
+    let found =
+        (leader.and_then(of_events)).or_else(|| lesser.filter_map(of_events).find(names_rows));
+    if let Some(finding) = found {
         return Some(Link::Rows {
             topic: finding.topic(),
             rows: finding.rows,
@@ -89,12 +93,14 @@ fn back_to_odd(readings: &[usize], is_odd: impl Fn(usize) -> bool) -> &[usize] {
     &readings[..last.map_or(0, |last| last + 1)]
 }
 
-/// The cases of a whole table. Each has at least two rows, and goes by its first.
+/// The cases of a whole table. Each has at least two rows, and goes by its first. A long one comes in parts.
 #[derive(Default)]
 pub struct Cases {
     /// Empty when there are none.
     first_of: Vec<Option<u32>>,
     members: HashMap<usize, Vec<usize>>,
+    /// For each part of a long one, the first row of the whole.
+    runs: HashMap<usize, usize>,
 }
 
 /// Rows that are being gathered into one case.
@@ -191,10 +197,16 @@ impl Cases {
         {
             rows.sort_unstable();
             cases.first_of.resize(analysis.rows(), None);
-            for &row in &rows {
-                cases.first_of[row] = Some(rows[0] as u32);
+            let parts = rows.len().div_ceil(MOST_ROWS_IN_CASE);
+            for part in (0..parts)
+                .map(|part| &rows[part * rows.len() / parts..(part + 1) * rows.len() / parts])
+            {
+                for &row in part {
+                    cases.first_of[row] = Some(part[0] as u32);
+                }
+                cases.members.insert(part[0], part.to_vec());
+                cases.runs.extend((parts > 1).then_some((part[0], rows[0])));
             }
-            cases.members.insert(rows[0], rows);
         }
         cases
     }
@@ -206,6 +218,11 @@ impl Cases {
     /// The first row of a row's case, if it is in one.
     pub fn case_of(&self, row: usize) -> Option<usize> {
         self.first_of.get(row)?.map(|first| first as usize)
+    }
+
+    /// Equal for the rows of a run that is too long for one case.
+    pub fn run_of(&self, row: usize) -> Option<usize> {
+        self.runs.get(&self.case_of(row)?).copied()
     }
 
     /// The first row of a row's case, or the row if it stands alone.

@@ -1,5 +1,6 @@
 //! The rule-based critic, and sentences about how a debate went. None of it changes a number.
 
+use crate::agents::DEFENCE;
 use crate::debate::Message;
 use crate::model::Trace;
 use mad_base::numeric::{descending, extent};
@@ -32,7 +33,9 @@ pub fn add_rationales(trace: &mut Trace) {
             .take(3)
             .filter(|&column| direction[column] > 0.3);
         let names: Vec<&String> = strong.map(|column| &trace.columns[column]).collect();
-        message.rationale = Some(if names.is_empty() {
+        message.rationale = Some(if message.agent == DEFENCE {
+            "speaks where the table answers the others".into()
+        } else if names.is_empty() {
             "points to no column in particular".into()
         } else {
             format!("points to {}", listed(&names, 3))
@@ -101,7 +104,12 @@ fn score_range(messages: &[&Message]) -> String {
 
 /// Who finds the row unusual, and who does not.
 pub fn agreement(trace: &Trace) -> String {
-    let messages = &trace.input.messages;
+    let accusers = trace
+        .input
+        .messages
+        .iter()
+        .filter(|message| message.agent != DEFENCE);
+    let messages: Vec<&Message> = accusers.collect();
     let (high, low): (Vec<&Message>, Vec<&Message>) = messages
         .iter()
         .partition(|message| message.score >= UNUSUAL);
@@ -109,6 +117,7 @@ pub fn agreement(trace: &Trace) -> String {
         |side: &[&Message]| listed(&side.iter().copied().map(with_score).collect::<Vec<_>>(), 3);
     let verb = |side: &[&Message]| if side.len() == 1 { "finds" } else { "find" };
     match (high.len(), low.len()) {
+        _ if messages.is_empty() => "No agent accuses it.".into(),
         _ if messages.len() == 1 => format!("{} is the only agent.", messages[0].agent),
         (2, 0) => "Both agents agree that it is unusual.".into(),
         (all, 0) => format!("All {all} agents agree that it is unusual."),
@@ -167,6 +176,7 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
         round.prediction[loser],
         params.lambda * round.dispute[loser],
         params.gamma * round.evidence[loser],
+        message.objection,
     ];
     let why = match (descending(&parts)[0], main_column(trace, message)) {
         (0, _) if message.record.is_some() => {
@@ -177,6 +187,7 @@ pub fn round_story(trace: &Trace, index: usize) -> String {
             "its {:.2} is far from the pool's {:.2}",
             message.score, round.score
         ),
+        (3, _) => "the table has an answer to what it found".to_owned(),
         (_, Some(column)) => format!("its evidence, led by {column}, differs from the others'"),
         (_, None) => "its evidence differs from the others'".to_owned(),
     };

@@ -24,10 +24,10 @@ pub use counterfactual::Counterfactual;
 pub use critic::{agreement, round_story};
 pub use llm::{Critic, Critique};
 pub use plot::Plot;
-pub use reason::{Reason, headline, kind_of, party_of};
+pub use reason::{Reason, headline, kind_of, party_of, topic_of};
 pub use row_history::{RowHistory, naming_columns, telling_columns};
 pub use similar::{Duplicates, look_alikes, nearest};
-pub use wording::{FindingText, OUTLIER, WATCH, meaning_of};
+pub use wording::{FindingText, OUTLIER, ObjectionText, WATCH, meaning_of, relation_text};
 
 /// A row's trace with its words. It is what `mad trace --json` prints and the store keeps with a decision.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +41,9 @@ pub struct ExplainedTrace {
     /// Strongest first.
     #[serde(default)]
     pub findings: Vec<FindingText>,
+    /// What the table says in the row's defence.
+    #[serde(default)]
+    pub objections: Vec<ObjectionText>,
     /// For cells that are odd only together: what rows like this one have instead.
     #[serde(default)]
     pub contrast: Option<String>,
@@ -70,6 +73,7 @@ impl ExplainedTrace {
             mad_finding: kind_of(analysis, trace.row - 1).into(),
             contrast: None,
             findings: reason.findings.iter().map(FindingText::from).collect(),
+            objections: reason.objections(),
             counterfactual: None,
             resembles: None,
             lessons: Vec::new(),
@@ -109,6 +113,9 @@ impl ExplainedTrace {
         sentences.extend(self.contrast.clone());
         // The explanation has the first.
         sentences.extend(self.findings.iter().skip(1).map(FindingText::sentence));
+        let mut objections: Vec<&ObjectionText> = self.objections.iter().collect();
+        objections.dedup_by_key(|objection| &objection.text);
+        sentences.extend(objections.into_iter().map(ObjectionText::sentence));
         let repeats = repeats.filter(|_| self.mad_finding != "repeat");
         sentences.extend(
             [repeats, counterfactual, self.resembles.clone()]

@@ -1,11 +1,12 @@
 //! Why a row scores as it does, in the user's columns and units.
 
 use super::cells::{CellView, view};
-use super::wording::{FindingText, OUTLIER, WATCH};
+use super::wording::{FindingText, OUTLIER, ObjectionText, WATCH};
 use crate::context::Finding;
 use crate::features::ColumnEncoder;
 use crate::model::{Analysis, Cause, PriorRule, RuleKind};
 use crate::tuning::reasons::{LEADING, WORTH_MENTIONING, WORTH_TELLING};
+use mad_base::numeric::{hash, mix};
 use mad_base::text::clip;
 
 /// What moved one row's score. It comes from the numbers that are kept for every row, so the queue,
@@ -40,6 +41,27 @@ impl<'a> Reason<'a> {
 
     pub fn leading(&self) -> Option<&Finding> {
         self.findings.first().filter(|_| self.is_led_by_finding)
+    }
+
+    /// The objections to its findings, and then to its being an outlier.
+    pub fn objections(&self) -> Vec<ObjectionText> {
+        let (analysis, row) = (self.analysis, self.row);
+        let signals = &analysis.model().context.signals;
+        let accusers = telling_signals(analysis, row)
+            .into_iter()
+            .map(Some)
+            .chain([None]);
+        let objections = accusers.filter_map(|signal| {
+            let objection = analysis.encoded().objections.against(row, signal)?;
+            let against = signal.map_or(OUTLIER, |signal| signals[signal].kind);
+            Some(ObjectionText::new(
+                objection,
+                against,
+                analysis.frame(),
+                row,
+            ))
+        });
+        objections.collect()
     }
 
     /// The other rows that any of its findings rests on, counted from 1.
@@ -121,6 +143,16 @@ pub fn kind_of(analysis: &Analysis, row: usize) -> &'static str {
     })
 }
 
+/// Equal for rows whose main reasons are one kind of finding, from one test if it is a ledger's, and `None` for an outlier.
+pub fn topic_of(analysis: &Analysis, row: usize) -> Option<u64> {
+    let fitted = &analysis.model().context.signals[leading_signal(analysis, row)?];
+    let test = fitted
+        .signal
+        .ledger_test()
+        .map_or(0, |test| 1 + test as u64);
+    Some(mix(hash(fitted.kind), test))
+}
+
 /// A row's main cause in a word or two.
 pub fn headline(analysis: &Analysis, row: usize) -> String {
     let context = &analysis.model().context;
@@ -134,7 +166,7 @@ pub fn headline(analysis: &Analysis, row: usize) -> String {
     }
 }
 
-/// Whom a row's main reason is about: its value of an entity that the reason names, or else of the first.
+/// Whom a row's main reason is about: its value of an entity that the reason names, or else of its party or first entity.
 pub fn party_of(analysis: &Analysis, row: usize) -> Option<&str> {
     let context = &analysis.model().context;
     let frame = analysis.frame();
@@ -146,7 +178,7 @@ pub fn party_of(analysis: &Analysis, row: usize) -> Option<&str> {
         .find(|name| frame.subject.is_entity(name));
     let column = match named {
         Some(name) => frame.table.named(&name),
-        None => frame.table.named(frame.subject.entities.first()?),
+        None => (frame.books.party).or_else(|| frame.table.named(frame.subject.entities.first()?)),
     };
     Some(frame.table.cell(row, column?).trim())
 }
@@ -202,7 +234,8 @@ pub(super) fn telling_signals(analysis: &Analysis, row: usize) -> Vec<usize> {
     let mut signals: Vec<usize> = (0..surprises.len())
         .filter(|&signal| surprises[signal] >= WORTH_TELLING)
         .collect();
-    signals.sort_by(|&a, &b| surprises[b].total_cmp(&surprises[a]));
+    let standing = |signal: usize| analysis.matrix().standing_surprise(row, signal);
+    signals.sort_by(|&a, &b| standing(b).total_cmp(&standing(a)));
     let mut telling: Vec<usize> = Vec::new();
     for signal in signals {
         let kind = fitted[signal].kind;

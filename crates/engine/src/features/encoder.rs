@@ -172,10 +172,10 @@ fn add_group_scales(
 }
 
 impl Encoder {
-    /// The column named `unscored` gets no features.
-    pub fn fit(frame: &Frame, rows: &[usize], unscored: Option<&str>) -> Self {
+    /// The columns named in `unscored` get no features.
+    pub fn fit(frame: &Frame, rows: &[usize], unscored: &[&str]) -> Self {
         let mut columns = columns_by_content(frame, rows);
-        columns.retain(|&column| Some(frame.columns[column].name.as_str()) != unscored);
+        columns.retain(|&column| !unscored.contains(&frame.columns[column].name.as_str()));
         let sample = sample_by_content(frame, &columns, rows);
         let value_counts: Vec<usize> = (columns.iter())
             .filter_map(|&column| match &frame.values[column] {
@@ -366,6 +366,8 @@ impl Encoder {
                 .expect("each row has every level"),
             keys,
             signals,
+            objections: Array2::zeros((rows, 0)),
+            parties: Vec::new(),
         }
     }
 }

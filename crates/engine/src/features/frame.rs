@@ -4,9 +4,9 @@ use anyhow::{Result, bail, ensure};
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::Name;
 use super::subject::Clues;
 use super::survey::Survey;
+use super::{Books, Name};
 use super::{Column, Kind, Notation, Role, Roles, Subject, Values, date_style, infer, sentinel};
 use mad_base::fault::bail_usage;
 use mad_base::note::{Note, Topic};
@@ -27,6 +27,7 @@ pub struct Frame {
     pub subject: Subject,
     /// The column that says what currency the amount is in.
     pub currency: Option<usize>,
+    pub books: Books,
     /// Whether `--no-context` was given.
     pub is_judged_alone: bool,
     /// The columns in which a number was taken to mean missing, each with that number.
@@ -146,10 +147,19 @@ impl Frame {
             )));
         }
         notes.extend(unscored_columns(&columns, &stated));
-        Ok(Self {
+        let party = super::roles::find_all(&table, roles.party.as_slice())?.pop();
+        let mut frame = Self {
             sentinels,
             ..Self::new(table, columns, values, subject, roles, notes)?
-        })
+        };
+        frame.books = Books::find(&frame, roles.party.is_some().then_some(party));
+        if let Some(party) = frame.books.party.filter(|_| roles.party.is_none()) {
+            frame.notes.push(Note::general(format!(
+                "taken for the party who is paid: {}; --party overrides",
+                clip(&frame.columns[party].name, 40)
+            )));
+        }
+        Ok(frame)
     }
 
     fn read_as(
@@ -206,6 +216,7 @@ impl Frame {
             subject,
             is_judged_alone: roles.no_context,
             sentinels: Vec::new(),
+            books: Books::default(),
         })
     }
 

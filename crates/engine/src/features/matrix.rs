@@ -20,6 +20,10 @@ pub struct Matrix {
     pub keys: Vec<u64>,
     /// Each row's surprise in each signal, which is what specialists read.
     pub signals: Array2<f32>,
+    /// In hundredths, the objection to each signal, and last to the row's being an outlier. No columns if no row has any.
+    pub objections: Array2<u8>,
+    /// In a ledger, a hash of each row's party. Otherwise empty.
+    pub parties: Vec<u64>,
 }
 
 /// Some rows of an array that may have no columns.
@@ -50,8 +54,31 @@ impl Matrix {
             levels: Array2::zeros((rows, 0)),
             keys: vec![0; rows],
             signals: Array2::zeros((rows, 0)),
+            objections: Array2::zeros((rows, 0)),
+            parties: Vec::new(),
         }
     }
+
+    /// From 0 to 1. `None` stands for the agents that judge rows alone.
+    pub fn objection(&self, row: usize, signal: Option<usize>) -> f64 {
+        let hundredths = self
+            .objections
+            .get((row, signal.unwrap_or(self.signals.ncols())));
+        hundredths.map_or(0.0, |&hundredths| f64::from(hundredths) / 100.0)
+    }
+
+    pub fn has_objections(&self, row: usize) -> bool {
+        self.objections
+            .row(row)
+            .iter()
+            .any(|&hundredths| hundredths > 0)
+    }
+
+    /// A surprise for choosing among signals, in which one that has been answered counts for little.
+    pub fn standing_surprise(&self, row: usize, signal: usize) -> f32 {
+        self.signals[(row, signal)] * (1.0 - 0.9 * self.objection(row, Some(signal)) as f32)
+    }
+
     pub fn rows(&self) -> usize {
         self.keys.len()
     }
@@ -77,6 +104,11 @@ impl Matrix {
             levels: select(&self.levels, rows),
             keys: rows.iter().map(|&row| self.keys[row]).collect(),
             signals: select(&self.signals, rows),
+            objections: select(&self.objections, rows),
+            parties: rows
+                .iter()
+                .filter_map(|&row| self.parties.get(row).copied())
+                .collect(),
         }
     }
 
@@ -84,6 +116,8 @@ impl Matrix {
         append(&mut self.features, &later.features);
         append(&mut self.levels, &later.levels);
         append(&mut self.signals, &later.signals);
+        append(&mut self.objections, &later.objections);
+        self.parties.extend(&later.parties);
         self.keys.extend(&later.keys);
         self
     }

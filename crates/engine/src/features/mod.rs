@@ -1,5 +1,6 @@
 //! Column roles, and the one preprocessing that turns a table into the matrix all agents share.
 
+mod books;
 mod category;
 mod column;
 mod currency;
@@ -13,6 +14,7 @@ mod matrix;
 mod notation;
 mod number;
 mod party;
+mod relations;
 mod roles;
 mod sentinel;
 mod subject;
@@ -20,6 +22,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
+pub use books::Books;
 pub use category::{CategoryEncoder, Surprise};
 pub use column::{Column, Kind, Values};
 pub use date::{DateEncoder, hour_of, weekday_of};
@@ -32,5 +35,6 @@ pub use matrix::Matrix;
 pub use notation::{Notation, NumberStyle, date_style};
 pub use number::NumberEncoder;
 pub use party::{is_placeholder, party_key};
+pub use relations::{Formula, Relation};
 pub use roles::{EXPORT_COLUMNS, NONE, Role, Roles, is_export_column};
 pub use subject::Subject;

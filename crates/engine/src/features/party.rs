@@ -57,6 +57,23 @@ pub fn is_placeholder(cell: &str) -> bool {
         || NOBODY.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
+/// Whether a name ends as a company's does.
+pub fn has_legal_form(name: &str) -> bool {
+    let last = name
+        .trim()
+        .rsplit_once(' ')
+        .map(|(_, last)| last.replace('.', ""));
+    // Two letters may as well be a state or a unit.
+    last.is_some_and(|last| last.len() > 2 && LEGAL_FORMS.contains(&last.to_lowercase().as_str()))
+}
+
+/// A description without its dates and references, which are the words that have digits.
+pub fn without_references(description: &str) -> String {
+    let words = description.split([' ', '*']);
+    let plain = words.filter(|word| !word.contains(|c: char| c.is_ascii_digit()));
+    plain.collect::<Vec<_>>().join(" ")
+}
+
 /// The same for every spelling of a name, whatever its case, spacing, punctuation or legal form.
 /// It is 0 for a placeholder.
 pub fn party_key(cell: &str) -> u64 {

@@ -25,7 +25,7 @@ pub const EXPORT_COLUMNS: [&str; 14] = [
     "mad_finding",
     "mad_case",
 ];
-/// In place of a column, says that the table has no entity, time or amount.
+/// In place of a column, says that the table has no entity, party, time or amount.
 pub const NONE: &str = "none";
 
 pub fn is_export_column(name: &str) -> bool {
@@ -72,6 +72,7 @@ pub struct Roles {
     pub entity: Vec<String>,
     pub time: Vec<String>,
     pub amount: Option<String>,
+    pub party: Option<String>,
     /// Judges each row alone.
     pub no_context: bool,
 }
@@ -116,6 +117,7 @@ impl Roles {
             .chain(&self.id)
             .chain(&self.label)
             .chain(&self.amount)
+            .chain(&self.party)
     }
 
     /// The same roles with one column to an entry, each as `rename` gives it. `None` drops one.
@@ -135,6 +137,7 @@ impl Roles {
         roles.id = self.id.as_deref().and_then(&mut rename);
         roles.label = self.label.as_deref().and_then(&mut rename);
         roles.amount = self.amount.as_deref().and_then(&mut rename);
+        roles.party = self.party.as_deref().and_then(&mut rename);
         roles
     }
 
@@ -162,6 +165,7 @@ impl Roles {
         self.id.take_if(|name| folded(name) == column);
         self.label.take_if(|name| folded(name) == column);
         self.amount.take_if(|name| folded(name) == column);
+        self.party.take_if(|name| folded(name) == column);
     }
 
     /// These roles, and `earlier` ones for every other column. Both must be [`Roles::by_name`].
@@ -183,6 +187,7 @@ impl Roles {
             entity: given_or(&self.entity, earlier.entity),
             time: given_or(&self.time, earlier.time),
             amount: self.amount.clone().or(earlier.amount),
+            party: self.party.clone().or(earlier.party),
             no_context: self.no_context
                 || (earlier.no_context && self.entity.is_empty() && self.time.is_empty()),
         }
@@ -191,7 +196,8 @@ impl Roles {
     /// For each column of the table, the role that it was given.
     pub(super) fn stated(&self, table: &Table) -> Result<Vec<Option<Role>>> {
         let mut stated = vec![None; table.names.len()];
-        let lists: [(Role, &[String]); 8] = [
+        let lists: [(Role, &[String]); 9] = [
+            (Role::Category, self.party.as_slice()),
             (Role::Category, &self.entity),
             (Role::Number, self.amount.as_slice()),
             (Role::Number, &self.number),

@@ -58,11 +58,14 @@ impl Subject {
 impl Clues<'_> {
     /// What the user stated, and a guess with a note for the rest.
     pub fn subject(&self, roles: &Roles, notes: &mut Vec<Note>) -> Result<Subject> {
-        let entities = if roles.entity.is_empty() {
+        let mut entities = if roles.entity.is_empty() {
             self.entities()
         } else {
             find_all(self.table, &roles.entity)?
         };
+        for party in find_all(self.table, roles.party.as_slice())? {
+            entities.extend((!entities.contains(&party)).then_some(party));
+        }
         let time = if roles.time.is_empty() {
             self.time()
         } else {
@@ -224,7 +227,7 @@ impl Clues<'_> {
             || mean(steps.map(|(before, after)| f64::from(before <= after))) > 0.9
     }
 
-    /// A full column beats one with gaps, one with times beats one of days, and then the later wins.
+    /// A full column beats one with gaps, the event's date that of its entry, one with times one of days, and then the later wins.
     fn merit_as_time(&self, column: usize) -> impl Ord {
         let values = sorted(self.present(column));
         let is_full = values.len() * 10 >= self.table.rows() * 9;
@@ -232,6 +235,7 @@ impl Clues<'_> {
         (
             is_about_the_row,
             is_full,
+            !self.name(column).suggests_entry_time(),
             self.has_times(column),
             quantile(&values, 0.5) as i64,
             self.columns[column].name.clone(),
@@ -281,15 +285,16 @@ impl Clues<'_> {
             let rank = 2 * self.name(column).money_rank()
                 + 3 * u8::from(has_currency)
                 + u8::from(has_context && has_cents && high > 10.0 * low);
+            let merit = self.name(column).merit_as_amount().filter(|_| rank > 0);
             (
-                rank,
+                merit.map(|merit| merit + rank as i8),
                 mean(self.present(column).map(f64::abs)) as u64,
                 self.columns[column].name.as_str(),
                 column,
             )
         });
         ranked
-            .filter(|&(rank, ..)| rank > 0)
+            .filter(|(merit, ..)| merit.is_some())
             .max()
             .map(|(.., column)| column)
     }

@@ -3,7 +3,7 @@ use crate::testing::{frame, table};
 
 /// A table whose first column is `cells`, repeated to `rows`, beside a plain one.
 fn column(name: &str, rows: usize, cell: impl Fn(usize) -> String) -> Frame {
-    frame(&(0..rows).fold(format!("{name},other\n"), |text, row| {
+    frame((0..rows).fold(format!("{name},other\n"), |text, row| {
         format!("{text}\"{}\",{}\n", cell(row), row % 7)
     }))
 }
@@ -158,7 +158,7 @@ fn roles_follow_from_cells_and_names() {
 fn thousands_of_categories_take_a_few_features() {
     let read = column("shop", 9000, |row| format!("shop {}", row % 3000));
     assert!(
-        Encoder::fit(&read, &(0..9000).collect::<Vec<_>>(), None)
+        Encoder::fit(&read, &(0..9000).collect::<Vec<_>>(), &[])
             .features
             .len()
             < 32
@@ -175,7 +175,7 @@ fn a_new_table_is_matched_by_name() {
         &Roles::default(),
     )
     .unwrap();
-    let encoder = Encoder::fit(&fitted, &[0, 1, 2], None);
+    let encoder = Encoder::fit(&fitted, &[0, 1, 2], &[]);
     let encode = |frame: &Frame| {
         encoder.encode_frame(
             frame,
@@ -236,7 +236,7 @@ fn a_wide_table_of_categories_has_few_features_for_each() {
     }
     let mut read = frame(&text);
     read.subject.entities.clear();
-    let encoder = Encoder::fit(&read, &(0..100).collect::<Vec<_>>(), None);
+    let encoder = Encoder::fit(&read, &(0..100).collect::<Vec<_>>(), &[]);
     assert_eq!(encoder.features.len(), 600);
     let matrix = encoder.encode_frame(
         &read,

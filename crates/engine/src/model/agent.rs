@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::PriorRule;
 use crate::agents::specialists::Specialist;
-use crate::agents::{Block, Detector, RawScores, Spec, Uncertainty};
+use crate::agents::{Block, DEFENCE, Detector, RawScores, Spec, Uncertainty};
 use crate::features::{Encoder, Matrix};
 use mad_base::fault::contain;
 use mad_base::note::{Note, Topic};
@@ -52,6 +52,7 @@ pub struct RawMessages {
     pub prior_rule: PriorRule,
     pub scores: Vec<f32>,
     pub uncertainty: Uncertainty,
+    pub objections: Vec<f64>,
     /// The scores of [`Matrix::perturbed`].
     pub perturbed: Vec<f32>,
     /// Rows by inputs.
@@ -137,11 +138,30 @@ impl FittedAgent {
     }
 
     pub fn prior_rule(&self) -> PriorRule {
+        match self.specialist() {
+            Some(_) if self.kind == DEFENCE => PriorRule::WhenObjecting,
+            Some(_) => PriorRule::WhenSurprised,
+            None => PriorRule::Always,
+        }
+    }
+
+    fn specialist(&self) -> Option<&Specialist> {
         let detector: &dyn std::any::Any = self.detector.as_ref();
-        if detector.is::<Specialist>() {
-            PriorRule::WhenSurprised
-        } else {
-            PriorRule::Always
+        detector.downcast_ref()
+    }
+
+    /// The objection to what it says of a row.
+    pub fn objection(&self, matrix: &Matrix, row: usize) -> f64 {
+        if !matrix.has_objections(row) {
+            return 0.0;
+        }
+        match self
+            .specialist()
+            .map(|specialist| specialist.strongest(matrix, row))
+        {
+            Some(None) => 0.0,
+            Some(signal) => matrix.objection(row, signal),
+            None => matrix.objection(row, None),
         }
     }
 
@@ -202,13 +222,16 @@ impl FittedAgent {
             prior_rule,
             perturbed: match prior_rule {
                 // A nudge moves features, and a specialist reads none.
-                PriorRule::WhenSurprised => scores.repeat(2),
+                _ if prior_rule.is_conditional() => scores.repeat(2),
                 _ => self.score(&query.perturbed, false)?.scores,
             },
+            objections: (0..scores.len())
+                .map(|row| self.objection(&query.rows.matrix, row))
+                .collect(),
             scores,
             uncertainty,
             attributions: match prior_rule {
-                PriorRule::WhenSurprised => by_signal_input(&attributions, encoder),
+                _ if prior_rule.is_conditional() => by_signal_input(&attributions, encoder),
                 _ => by_input(&attributions, encoder),
             },
         })
@@ -234,6 +257,7 @@ impl FittedAgent {
             all.perturbed.extend(first);
             other_way.extend_from_slice(second);
             all.scores.extend(part.scores);
+            all.objections.extend(part.objections);
             all.attributions.extend(part.attributions);
             all.uncertainty.extend(part.uncertainty);
         }

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::priors::{AgentScore, pooled};
+use super::standing;
 use super::{
     Calibration, Defaults, Encoded, Flags, FoldAssignment, Learned, Learner, Model, PoolMessages,
     ReviewerState, Rulings, Scorer, Scores, Trace, disagreement,
@@ -21,14 +23,18 @@ pub struct Analysis {
     rows: Arc<Encoded>,
     scores: Arc<Scores>,
     flags: Flags,
+    /// As they were before any decision.
+    flags_before: Flags,
     rulings: Arc<Rulings>,
 }
 
 impl Analysis {
     /// `scores` are those that the scorer gives the rows.
     pub fn new(scorer: Scorer, rows: Arc<Encoded>, scores: Scores) -> Self {
+        let flags = Flags::new(&scorer, &scores, &scores.debated);
         Self {
-            flags: Flags::new(&scorer, &scores, &scores.debated),
+            flags,
+            flags_before: flags,
             scorer,
             rows,
             scores: Arc::new(scores),
@@ -222,6 +228,21 @@ impl Analysis {
         let p_value = calibration.p_value(score);
         let by_score = self.flags.is_flagged(score, p_value, calibration);
         (p_value, self.rulings.flag(row, by_score))
+    }
+
+    /// Whether a row would be flagged but for the objections to it.
+    pub fn is_rebutted(&self, row: usize) -> bool {
+        let pool = &self.model().pools[self.pool_of(row)];
+        let threshold = self.flags_before.threshold(&pool.calibration);
+        if !self.matrix().has_objections(row) || self.scores.debated[row] > threshold {
+            return false;
+        }
+        let agent_scores = pool.agent_scores(self.scores.of_agents(row), self.matrix(), row);
+        let unanswered = agent_scores.map(|agent| AgentScore::new(agent.rule, agent.score));
+        pooled(
+            &mut standing(&pool.trust, None, &self.state().enabled),
+            unanswered,
+        ) > threshold
     }
 
     /// Whether each row is flagged at its score.

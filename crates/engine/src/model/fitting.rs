@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
 use super::normaliser::Reference;
-use super::{AgentFailure, FittedAgent, PriorRule, RawMessages, Settings};
+use super::{AgentFailure, FittedAgent, RawMessages, Settings};
 use crate::agents::{NeedsLabels, Spec, Training};
 use crate::features::{Encoder, Matrix, class_sizes};
 use mad_base::note::{self, Note};
@@ -253,7 +253,7 @@ impl<'a> Fitter<'a> {
                 .map(f64::from),
         );
         self.progress.advance(steps)?;
-        let is_surprise = agent.prior_rule() == PriorRule::WhenSurprised;
+        let is_surprise = agent.prior_rule().is_conditional();
         Ok((
             agent,
             Reference {
@@ -307,7 +307,7 @@ impl CrossFit {
     pub fn new(training: TrainingRows, settings: &Settings, progress: &Progress) -> Result<Self> {
         let protocol = training.protocol();
         let fitter = Fitter::new(training, settings.seed, progress)?;
-        let specs = settings.pool_for(protocol, training.encoder)?;
+        let specs = settings.pool_for(protocol, training.encoder, training.matrix)?;
         let outcomes: Vec<Result<CrossFitted>> = specs
             .par_iter()
             .map(|spec| fitter.cross_fit(spec, FITTING_STEPS / specs.len()))

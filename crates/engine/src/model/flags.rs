@@ -2,7 +2,7 @@
 
 use super::fitting::CrossFit;
 use super::normaliser::Reference;
-use super::priors::{PriorRule, pooled};
+use super::priors::{AgentScore, PriorRule, pooled};
 use super::{Calibration, Flagging, Pool, Scorer, Scores};
 use crate::tuning::scores::STANDOUT_NATS;
 use mad_base::numeric::{quantile, sorted};
@@ -87,7 +87,10 @@ fn lowered_for_majorities(standout: f64, scorer: &Scorer, kept: &Scores) -> f64 
             .iter()
             .filter(|&&agent| f64::from(kept.of_agents(row)[agent]) > standout)
             .count();
-        if 2 * votes > voters.len() {
+        // The defence has overruled that majority.
+        let is_defended = (pool.agents.iter().zip(kept.weights_of(row)))
+            .any(|(agent, &weight)| agent.prior_rule() == PriorRule::WhenObjecting && weight > 0.0);
+        if 2 * votes > voters.len() && !is_defended {
             lowered = lowered.min(score.next_down());
         }
     }
@@ -112,24 +115,27 @@ fn least_of_top(scores: &[f64], top: usize) -> f64 {
 }
 
 /// The score above which something is there: the row lies far beyond the others, or has a strong finding.
-pub fn standout(fit: &CrossFit, pool: &Pool) -> f64 {
+/// Every ledger has a long tail, so there only the strength of a finding sets it.
+pub fn standout(fit: &CrossFit, pool: &Pool, is_ledger: bool) -> f64 {
+    let strong = if is_ledger {
+        crate::tuning::ledger::STANDOUT
+    } else {
+        STANDOUT_NATS
+    };
     let mut beyond_tail = Vec::new();
     let mut with_finding = f64::MAX;
     for (fitted, normaliser) in fit.agents.iter().zip(&pool.normalisers) {
         if fitted.agent.prior_rule() == PriorRule::WhenSurprised {
             let agent_scores = [
-                (PriorRule::Always, ORDINARY_SCORE),
-                (
-                    PriorRule::WhenSurprised,
-                    normaliser.score(STANDOUT_NATS as f32),
-                ),
+                AgentScore::new(PriorRule::Always, ORDINARY_SCORE),
+                AgentScore::new(PriorRule::WhenSurprised, normaliser.score(strong as f32)),
             ];
             with_finding = pooled(&mut [0.5; 2], agent_scores.into_iter());
-        } else {
+        } else if fitted.agent.prior_rule() == PriorRule::Always {
             beyond_tail.push(normaliser.score(far_in_the_tail(&fitted.reference) as f32));
         }
     }
-    if beyond_tail.is_empty() {
+    if beyond_tail.is_empty() || (is_ledger && with_finding < f64::MAX) {
         return with_finding;
     }
     quantile(&sorted(beyond_tail), 0.5).min(with_finding)

@@ -40,6 +40,7 @@ impl Messages {
             confidence,
             instability,
             record,
+            objection,
         } = self.heads[row];
         let attribution = self
             .attribution(row)
@@ -52,6 +53,7 @@ impl Messages {
             confidence,
             instability,
             record,
+            objection,
             attribution,
             rationale: None,
         }

@@ -2,7 +2,7 @@
 
 use super::Messages;
 use super::curve::{Curve, Platt, Sample};
-use super::{Confidence, NormaliserKind, PriorRule, RawMessages};
+use super::{Confidence, NormaliserKind, RawMessages};
 use crate::agents::Uncertainty;
 use crate::debate::MessageHead;
 use crate::tuning::scores::SURPRISE_RATE;
@@ -143,7 +143,7 @@ impl Normaliser {
 
     fn head(&self, answer: &RawMessages, row: usize) -> MessageHead {
         let raw = answer.scores[row];
-        if answer.prior_rule == PriorRule::WhenSurprised && raw == 0.0 {
+        if answer.prior_rule.is_conditional() && raw == 0.0 {
             return MessageHead::default();
         }
         let score = self.score(raw);
@@ -169,6 +169,7 @@ impl Normaliser {
             confidence,
             instability: (one_way + other_way) / 2.0,
             record: None,
+            objection: answer.objections[row],
         }
     }
 

@@ -6,10 +6,12 @@ use rayon::prelude::*;
 use super::curve::Sample;
 use super::fitting::{CrossFitted, HeldOut, LEAST_LABELS};
 use super::normaliser::Normaliser;
+use super::priors::AgentScore;
 use super::{
     Calibration, Confidence, CrossFit, FittedAgent, Messages, NormaliserKind, Protocol, Settings,
     debate_all, trust,
 };
+use crate::features::Matrix;
 use mad_base::fault::bail_usage;
 
 /// Fitted agents, each with its normaliser and its trust, and the calibration of their debate.
@@ -72,6 +74,28 @@ impl Pool {
             anomalies_per_normal: anomalous_rows / normal_rows.max(1.0),
         };
         Ok((pool, messages))
+    }
+
+    /// A row's kept `scores`, one for each agent, with the objections to them.
+    pub fn agent_scores<'a>(
+        &'a self,
+        scores: &'a [f32],
+        matrix: &'a Matrix,
+        row: usize,
+    ) -> impl Iterator<Item = AgentScore> + Clone {
+        let has_objections = matrix.has_objections(row);
+        self.agents
+            .iter()
+            .zip(scores)
+            .map(move |(agent, &score)| AgentScore {
+                rule: agent.prior_rule(),
+                score: score.into(),
+                objection: if has_objections && score > 0.0 {
+                    agent.objection(matrix, row)
+                } else {
+                    0.0
+                },
+            })
     }
 
     pub fn only(&self, enabled: &[bool]) -> Self {

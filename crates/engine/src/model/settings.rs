@@ -4,10 +4,10 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use super::{Defaults, Protocol};
-use crate::agents::{KINDS, Kind, Spec};
+use crate::agents::{DEFENCE, KINDS, Kind, Spec};
 use crate::context::Specialty;
 use crate::debate::Params;
-use crate::features::{Encoder, Frame};
+use crate::features::{Encoder, Frame, Matrix};
 
 /// How raw scores become 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
@@ -150,7 +150,20 @@ impl Settings {
             .collect()
     }
 
-    pub fn pool_for(&self, protocol: Protocol, encoder: &Encoder) -> anyhow::Result<Vec<Spec>> {
+    /// Whether objections are looked for. Where there are labels of both classes, they tell what is routine.
+    pub fn has_defence(&self, protocol: Protocol) -> bool {
+        match &self.pool {
+            Some(pool) => pool.iter().any(|spec| spec.kind() == DEFENCE),
+            None => protocol != Protocol::Supervised,
+        }
+    }
+
+    pub fn pool_for(
+        &self,
+        protocol: Protocol,
+        encoder: &Encoder,
+        matrix: &Matrix,
+    ) -> anyhow::Result<Vec<Spec>> {
         if let Some(pool) = &self.pool {
             return Ok(pool.clone());
         }
@@ -159,6 +172,7 @@ impl Settings {
             names.extend(encoder.has_markers().then_some("rarity"));
             names.extend(encoder.signals.iter().map(|signal| signal.kind));
             names.dedup();
+            names.extend((matrix.objections.ncols() > 0).then_some(DEFENCE));
         }
         names.into_iter().map(Spec::named).collect()
     }

@@ -133,7 +133,7 @@ impl<'a> TrainingTable<'a> {
             standout: self
                 .labels
                 .is_none()
-                .then(|| super::flags::standout(&fits[0], &pools[0])),
+                .then(|| super::flags::standout(&fits[0], &pools[0], !matrix.parties.is_empty())),
             pools,
             protocol,
             local_scale: LocalScale::new(matrix.select(&scale_rows)),

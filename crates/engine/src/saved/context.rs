@@ -10,7 +10,7 @@ use super::DAMAGED;
 use super::mirror::{Saved, saved_enum, saved_struct};
 use crate::agents::Kind;
 use crate::agents::specialists::{
-    burst, gap, pairing, repeat, shape, shared, shift, split, text, usual,
+    burst, gap, ledger, pairing, repeat, shape, shared, shift, silence, split, sums, text, usual,
 };
 use crate::context as live;
 
@@ -30,6 +30,9 @@ const FORMS: &[Form] = &[
     Form::of::<WrittenForm>("form"),
     Form::of::<NearSpelling>("near-spelling"),
     Form::of::<Text>("text"),
+    Form::of::<LedgerSignal>("ledger"),
+    Form::of::<Sums>("sums"),
+    Form::of::<Silence>("silence"),
 ];
 
 #[derive(Serialize, Deserialize)]
@@ -244,10 +247,14 @@ saved_struct! {
         common: Vec<(u32, Option<String>)>,
     }
     Text for text::Text { column: String, by_words: bool, counts: Lookup<u32>, messages: usize }
+    LedgerSignal for ledger::LedgerSignal { test: Test, party: String }
+    Sums for sums::Sums { relation: usize, columns: Vec<String> }
+    Silence for silence::Silence { entity: usize }
 }
 
 saved_enum! {
     Reach for live::Reach { WholeTable, Earlier }
+    Test for live::Test { PaidTwice, Size, Return, Rise, Batch, Total, Split, Newcomer }
     Precision for live::Precision { Unknown, Day, Exact }
     KeyKind for live::KeyKind {
         Entity, Category, Reference, Document, Spelling, Currency, Unit, Weekday, Hour, DigitGroups,

@@ -55,7 +55,7 @@ impl Form {
     /// `None` for an agent that is not built in.
     pub fn of_kind(kind: &str) -> Option<&'static Self> {
         let is_specialist = live::Kind::named(kind).is_some_and(|kind| kind.specialty.is_some());
-        if is_specialist {
+        if is_specialist || kind == live::DEFENCE {
             Some(&SPECIALIST)
         } else {
             FORMS.iter().find(|form| form.kind == kind)

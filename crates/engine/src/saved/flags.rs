@@ -45,6 +45,7 @@ saved_flags! {
         entity: Vec<String>,
         time: Vec<String>,
         amount: Option<String>,
+        party: Option<String>,
         no_context: bool,
     }
     LabelRule for features::LabelRule { positive: Vec<String>, normal: Vec<String> }

@@ -122,6 +122,8 @@ impl Saved for Matrix {
             features: self.features.restore()?,
             levels: self.levels.restore()?,
             signals: ndarray::Array2::zeros((self.keys.len(), 0)),
+            objections: ndarray::Array2::zeros((self.keys.len(), 0)),
+            parties: Vec::new(),
             keys: self.keys,
         })
     }

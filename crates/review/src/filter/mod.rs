@@ -26,11 +26,13 @@ pub enum State {
     Doubtful,
     Duplicates,
     Expected,
+    /// The rows that objections have argued out of the queue.
+    Rebutted,
     All,
 }
 
 impl State {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Open,
         Self::Flagged,
         Self::Disputed,
@@ -40,6 +42,7 @@ impl State {
         Self::Doubtful,
         Self::Duplicates,
         Self::Expected,
+        Self::Rebutted,
         Self::All,
     ];
 
@@ -54,6 +57,7 @@ impl State {
             Self::Doubtful => "doubtful",
             Self::Duplicates => "duplicates",
             Self::Expected => "expected",
+            Self::Rebutted => "rebutted",
             Self::All => "all",
         }
     }
@@ -134,6 +138,7 @@ pub enum Origin {
     Case,
     Sample,
     Rule,
+    Routine,
 }
 
 /// Which rows the queue shows.

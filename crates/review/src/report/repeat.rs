@@ -50,6 +50,7 @@ impl Words {
         self.flag("entity", &roles.entity);
         self.flag("time", &roles.time);
         self.flag("amount", &roles.amount);
+        self.flag("party", &roles.party);
         self.switch("no-context", roles.no_context);
         self.flag("label", &roles.label);
         self.flag("positive", &labels.positive);

@@ -37,9 +37,15 @@ impl Question for Burst {
         let span = last - first;
         let mut signals = Vec::new();
         for entity in parties(&event_history.fields) {
-            let fitting = windows
-                .iter()
-                .filter(|&&window| span >= 4.0 * window && (has_times || window >= DAY));
+            // A party's rows come in batches, so its days and weeks are judged by their totals.
+            let longest = if event_history.is_party(entity) {
+                DAY
+            } else {
+                f64::MAX
+            };
+            let fitting = windows.iter().filter(|&&window| {
+                window < longest && span >= 4.0 * window && (has_times || window >= DAY)
+            });
             signals.extend(fitting.map(|&window| Self {
                 entity,
                 window,

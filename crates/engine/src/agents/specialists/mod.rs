@@ -4,12 +4,15 @@
 pub mod burst;
 mod chance;
 pub mod gap;
+pub mod ledger;
 pub mod pairing;
 pub mod repeat;
 pub mod shape;
 pub mod shared;
 pub mod shift;
+pub mod silence;
 pub mod split;
+pub mod sums;
 #[cfg(test)]
 mod tests;
 pub mod text;
@@ -20,7 +23,7 @@ use ndarray::Array2;
 
 use super::{Block, Detector, RawScores, Training, Uncertainty};
 use crate::context::{EventHistory, Fields, FindingKind, KeyKind, Signal};
-use crate::features::Frame;
+use crate::features::{Frame, Matrix};
 use mad_base::numeric::DAY;
 
 /// Questions about a party are asked of at most this many of the entities.
@@ -50,6 +53,15 @@ impl Specialist {
         );
         Ok(Self(own))
     }
+
+    /// The signal that it speaks of in a row. The defence has none.
+    pub fn strongest(&self, matrix: &Matrix, row: usize) -> Option<usize> {
+        let surprise = |signal: usize| matrix.standing_surprise(row, signal);
+        self.0
+            .iter()
+            .copied()
+            .max_by(|&a, &b| surprise(a).total_cmp(&surprise(b)))
+    }
 }
 
 impl Detector for Specialist {
@@ -62,12 +74,10 @@ impl Detector for Specialist {
         });
         let mut scores = Vec::with_capacity(block.rows());
         for (row, surprises) in signals.rows().into_iter().enumerate() {
-            let strongest = self
-                .0
-                .iter()
-                .copied()
-                .max_by(|&a, &b| surprises[a].total_cmp(&surprises[b]))
-                .unwrap_or(0);
+            let Some(strongest) = self.strongest(&block.matrix, row) else {
+                scores.push(0.0);
+                continue;
+            };
             scores.push(surprises[strongest]);
             if evidence {
                 attributions[(strongest, row)] = surprises[strongest];

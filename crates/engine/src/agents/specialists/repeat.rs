@@ -1,9 +1,10 @@
 //! The same thing twice: a party and an amount, an invoice but for its punctuation, or a whole row.
 
+use super::ledger::LedgerSignal;
 use super::{DAY, Question, boxed, chance, distinct, payees};
 use crate::context::{
     CaseLink, EventHistory, Events, Evidence, Fields, Figures, FindingKind, Grouping, KeyKind,
-    RowInContext, Rows, Signal,
+    RowInContext, Rows, Signal, Test,
 };
 use crate::features::Frame;
 use crate::tuning::repeat::{
@@ -39,8 +40,9 @@ impl Question for Repeat {
 
     fn propose(event_history: &EventHistory, _: &Frame) -> Vec<Box<dyn Signal>> {
         let fields = &event_history.fields;
-        let mut signals = Vec::new();
-        if fields.has_amount && fields.has_calendar() {
+        let mut signals = LedgerSignal::propose(event_history, &[Test::PaidTwice]);
+        let is_ledger = event_history.ledger.is_some();
+        if fields.has_amount && fields.has_calendar() && !is_ledger {
             signals.extend(boxed(
                 payees(fields).into_iter().map(|party| SameAmount { party }),
             ));
@@ -60,6 +62,7 @@ impl Question for Repeat {
             .next()
             .is_some()
             && !fields.numbers.is_empty()
+            && !is_ledger
         {
             let groups = event_history.groups(&Twins::grouping(fields));
             let twins: usize = groups.iter().map(<[u32]>::len).sum();

@@ -1,9 +1,10 @@
 //! Several amounts to one party within days, each just under a round limit that together they pass.
 
+use super::ledger::LedgerSignal;
 use super::{Question, boxed, chance, distinct, payees};
 use crate::context::{
     CaseLink, EventHistory, Evidence, Fields, Figures, FindingKind, Grouping, Interval,
-    RowInContext, Rows, Signal,
+    RowInContext, Rows, Signal, Test,
 };
 use crate::features::Frame;
 use crate::tuning::split::{BANDS, LIMITS, WEIGHT, WINDOW};
@@ -30,6 +31,9 @@ impl Question for Split {
         "it is one of several amounts just under a round limit, to one party within days";
 
     fn propose(event_history: &EventHistory, _: &Frame) -> Vec<Box<dyn Signal>> {
+        if event_history.ledger.is_some() {
+            return LedgerSignal::propose(event_history, &[Test::Split]);
+        }
         let fields = &event_history.fields;
         let parties = payees(fields)
             .into_iter()

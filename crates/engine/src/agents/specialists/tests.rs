@@ -122,7 +122,12 @@ fn fitted_to_keep(text: &str) -> Analysis {
         .unwrap()
 }
 
+/// Unless the payment was reversed, which the defence says.
 fn found(analysis: &Analysis, kind: &str, row: usize) -> Option<FindingText> {
+    let objection = analysis.encoded().objections.strongest(row);
+    if objection.is_some_and(|objection| objection.kind() == "reversed") {
+        return None;
+    }
     Reason::of_row(analysis, row)
         .findings
         .iter()
@@ -221,13 +226,15 @@ fn usual_finds_an_amount_that_is_large_for_its_supplier_and_not_a_dear_supplier(
         .cells(1)
         .zip(case.cells(2))
         .filter(|(supplier, _)| *supplier == "Alder");
-    let logs = sorted(own.map(|(_, amount)| amount.parse::<f64>().unwrap().ln()));
-    let [low, high] = [0.25, 0.75].map(|share| figure(quantile(&logs, share).exp()));
+    let mut others = sorted(own.map(|(_, amount)| amount.parse::<f64>().unwrap()));
+    others.pop();
+    let [low, high] = [0.25, 0.75].map(|share| figure(quantile(&others, share)));
     assert_eq!(
         case.finding("usual", planted, dear).text,
         format!(
-            "amount is 812.50; for supplier Alder it is usually {low} to {high} ({} rows)",
-            logs.len()
+            "amount is 812.50; for supplier Alder it is usually {low} to {high} ({} rows), and the next largest is {}",
+            others.len(),
+            money(others[others.len() - 1])
         )
     );
 }

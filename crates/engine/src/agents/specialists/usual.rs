@@ -5,10 +5,11 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::chance::{self, goes_by_ratio, scaled, unscaled};
+use super::ledger::LedgerSignal;
 use super::{Question, boxed, distinct};
 use crate::context::{
     EventHistory, Evidence, Fields, Figures, FindingKind, GroupSummary, Grouping, KeyKind, Lookup,
-    MOST_ROWS_LISTED, RowInContext, Rows, Signal,
+    MOST_ROWS_LISTED, RowInContext, Rows, Signal, Test,
 };
 use crate::features::Frame;
 use crate::tuning::usual::{
@@ -225,6 +226,11 @@ impl Candidate {
         chosen
     }
 
+    fn is_a_partys_amount(&self, event_history: &EventHistory) -> bool {
+        let is_party = |&key: &usize| event_history.is_party(key);
+        self.quantity.is_amount(&event_history.fields) && self.keys.iter().any(is_party)
+    }
+
     fn fit(self, event_history: &EventHistory) -> Usual {
         let grouping = Grouping::by(self.keys.clone(), Rows::All);
         let mut usual = Usual {
@@ -303,6 +309,8 @@ impl Question for Usual {
             });
             per.is_none() || parts.all(|(_, spread)| candidate.spread < *spread)
         });
+        // A ledger has a test of its own for a party's amounts.
+        candidates.retain(|candidate| !candidate.is_a_partys_amount(event_history));
         let is_about_amount = event_history.fields.has_amount;
         candidates.sort_by(|a, b| {
             let [a_is_other, b_is_other] =
@@ -310,12 +318,12 @@ impl Question for Usual {
             a_is_other.cmp(&b_is_other).then(a.left.total_cmp(&b.left))
         });
         candidates.truncate(MOST_SIGNALS);
-        boxed(
-            candidates
-                .into_par_iter()
-                .map(|candidate| candidate.fit(event_history))
-                .collect::<Vec<_>>(),
-        )
+        let fitted = candidates
+            .into_par_iter()
+            .map(|candidate| candidate.fit(event_history));
+        let mut signals = LedgerSignal::propose(event_history, &[Test::Size]);
+        signals.extend(boxed(fitted.collect::<Vec<_>>()));
+        signals
     }
 }
 

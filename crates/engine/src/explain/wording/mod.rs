@@ -1,5 +1,6 @@
 //! Findings in words. A sentence is only ever a view of a [`Finding`], and nothing reads it back.
 
+mod objections;
 mod parts;
 mod sentences;
 #[cfg(test)]
@@ -8,6 +9,7 @@ mod tests;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Finding;
+pub use objections::{ObjectionText, relation_text};
 pub use parts::named_cell;
 
 /// The kind of a reason that rests on the row alone.
@@ -55,6 +57,10 @@ pub fn meaning_of(kind: &str) -> Option<&'static str> {
         "gap" => "an unusual time between two of its dates",
         "shape" => "written unlike the rest",
         "text" => "unusual wording",
+        "total" => "a day, week or month far above its party's others",
+        "newcomer" => "a new party with round or growing sums",
+        "sums" => "figures that do not add up",
+        "silence" => "a long gap in regular reports",
         OUTLIER => "unusual values in the row itself",
         WATCH => "matches a watch rule",
         _ => return None,

@@ -1,7 +1,7 @@
 //! The phrases that sentences share.
 
-use crate::context::{Cell, GroupSummary, Interval, Subject};
-use mad_base::text::{WEEKDAYS, clip, clip_middle, counted, duration, figure, row_list};
+use crate::context::{Cell, GroupSummary, Interval, Period, Subject, date_of};
+use mad_base::text::{WEEKDAYS, clip, clip_middle, counted, duration, figure, listed, row_list};
 
 /// Fewer rows than this have a median, but show no habit.
 const LEAST_ROWS_FOR_USUALLY: usize = 8;
@@ -93,4 +93,42 @@ pub fn habit(group: GroupSummary, in_training: &str) -> String {
     } else {
         format!("it is usually {low} to {high} ({rows}{origin})")
     }
+}
+
+pub fn period_name(period: Period) -> &'static str {
+    match period {
+        Period::Hour => "hour",
+        Period::Day => "day",
+        Period::Week => "week",
+        Period::Month => "month",
+    }
+}
+
+/// `5 March 2026`.
+pub fn day(time: f64) -> String {
+    date_of(time).map_or_else(String::new, |date| date.format("%-d %B %Y").to_string())
+}
+
+/// `in March 2026`, for the period that a time lies in.
+pub fn during(period: Period, time: f64) -> String {
+    let date = date_of(time).unwrap_or_default();
+    match period {
+        Period::Hour | Period::Day => format!("on {}", day(time)),
+        Period::Week => {
+            let monday = date
+                .week(chrono::Weekday::Mon)
+                .checked_first_day()
+                .unwrap_or(date);
+            format!("in the week from {}", monday.format("%-d %B %Y"))
+        }
+        Period::Month => format!("in {}", date.format("%B %Y")),
+    }
+}
+
+/// `0%, 5% or 20%`.
+pub fn rates(rates: &[f64]) -> String {
+    let each = rates
+        .iter()
+        .map(|rate| format!("{}%", figure((rate * 1e3).round() / 10.0)));
+    listed(&each.collect::<Vec<_>>(), rates.len()).replace(" and ", " or ")
 }

@@ -1,8 +1,14 @@
 //! One sentence for each sort of figures.
 
-use super::parts::{habit, named, quoted, relative_time, short, subjects, whereabouts, within};
-use crate::context::{CellForm, Figures, Finding, Movement};
-use mad_base::text::{clip, clip_middle, counted, duration, figure, grouped, money, percent};
+use super::parts::{
+    day, during, habit, named, period_name, quoted, rates, relative_time, short, subjects,
+    whereabouts, within,
+};
+use crate::context::{Cell, CellForm, Figures, Finding, Movement};
+use crate::features::Formula;
+use mad_base::text::{
+    clip, clip_middle, counted, duration, figure, grouped, listed, money, percent,
+};
 
 /// The sentence, without its full stop.
 pub fn text(finding: &Finding) -> String {
@@ -190,6 +196,153 @@ pub fn text(finding: &Finding) -> String {
             },
             grouped(*rows),
             counted(*messages, "row")
+        ),
+        Figures::PaidTwice {
+            amount,
+            after,
+            twin,
+            rhythm,
+            differences,
+        } => format!(
+            "{who} has {} {} too, in {}{}; the two differ in {}",
+            named(amount),
+            relative_time(*after),
+            whereabouts(&[*twin]),
+            rhythm.map_or_else(String::new, |gap| format!(
+                ", though it usually comes every {}",
+                duration(gap)
+            )),
+            if differences.is_empty() {
+                "nothing else".into()
+            } else {
+                listed(differences, 3)
+            }
+        ),
+        Figures::LargePayment {
+            cell,
+            others,
+            largest,
+        } => format!(
+            "{} is {}; for {who} {}, and the next largest is {}",
+            short(&cell.column),
+            short(&cell.text),
+            habit(*others, ""),
+            money(*largest)
+        ),
+        Figures::PeriodTotal {
+            period,
+            time,
+            total,
+            rows,
+            others,
+            range,
+        } => format!(
+            "{who} totals {} {}, in {}; its {} range from {} to {}",
+            money(*total),
+            during(*period, *time),
+            counted(*rows, "row"),
+            counted(*others, &format!("other active {}", period_name(*period))),
+            money(range[0]),
+            money(range[1])
+        ),
+        Figures::Return {
+            silence,
+            total,
+            earlier,
+            largest,
+        } => format!(
+            "{who} is back after {}, with {}; none of its {} had more than {}",
+            duration(*silence),
+            money(*total),
+            counted(*earlier, "earlier day"),
+            money(*largest)
+        ),
+        Figures::Rise {
+            time,
+            before,
+            after,
+            rows,
+        } => format!(
+            "{} has a median of {} from {} ({}), and had {} before ({})",
+            series(&finding.columns[0]),
+            money(*after),
+            day(*time),
+            counted(rows[1], "row"),
+            money(*before),
+            counted(rows[0], "row")
+        ),
+        Figures::Newcomer {
+            time,
+            rows,
+            total,
+            multiples_of,
+            growth,
+        } => format!(
+            "{who} first appears on {}, and totals {} in {}{}{}",
+            day(*time),
+            money(*total),
+            counted(*rows, "row"),
+            multiples_of.map_or_else(String::new, |step| format!(
+                ", all multiples of {}",
+                money(step)
+            )),
+            growth.map_or_else(String::new, |[first, last]| {
+                format!(
+                    ", growing each time from {} to {}",
+                    money(first),
+                    money(last)
+                )
+            })
+        ),
+        Figures::Breach {
+            formula,
+            cell,
+            expected,
+            kept,
+        } => breach(formula, cell, &finding.columns, *expected, *kept),
+        Figures::Silence {
+            seconds,
+            usual,
+            is_final,
+        } => format!(
+            "{who} has no row in the {} {} this one; it usually has one every {}",
+            duration(*seconds),
+            if *is_final { "after" } else { "before" },
+            duration(*usual)
+        ),
+    }
+}
+
+fn breach(
+    formula: &Formula,
+    cell: &Cell,
+    columns: &[String],
+    expected: f64,
+    kept: usize,
+) -> String {
+    let name = |place: usize| short(&columns[place]);
+    let written = format!("{} is {}", short(&cell.column), short(&cell.text));
+    let kept = counted(kept, "row");
+    let but = |working: String| {
+        format!(
+            "{written}, but {working} {}; that works out in {kept}",
+            money(expected)
+        )
+    };
+    match formula {
+        Formula::Sum => but(format!("{} plus {} is", name(1), name(2))),
+        Formula::Product => but(format!("{} times {} is", name(1), name(2))),
+        Formula::RunningBalance => but(format!("the previous one and {} make", name(1))),
+        Formula::Rates(usual) => format!(
+            "{written}, or {} of {}; in {kept} it is {}",
+            rates(&[expected]),
+            name(1),
+            rates(usual)
+        ),
+        Formula::BalancedDocuments => format!(
+            "{} is out of balance by {}; those of {kept} balance",
+            named(cell),
+            money(expected)
         ),
     }
 }

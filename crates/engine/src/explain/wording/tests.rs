@@ -19,6 +19,11 @@ fn payments(last_rows: &str) -> String {
     table("paid_on,vendor,amount", 120, line, last_rows)
 }
 
+/// The same with no party, so that it is no ledger.
+fn card_payments(last_rows: &str) -> String {
+    payments(last_rows).replacen("vendor", "card", 1)
+}
+
 fn table(header: &str, rows: usize, line: impl Fn(usize) -> String, last_rows: &str) -> String {
     format!(
         "{header}\n{}{last_rows}\n",
@@ -49,26 +54,38 @@ fn said(kind: &str, text: &str) -> String {
 #[test]
 fn a_payment_made_twice() {
     let text = payments("2026-06-01,Birch,318.47\n2026-06-04,Birch,318.47");
-    assert_eq!(said("repeat", &text), "SNAP");
+    assert_eq!(
+        said("repeat", &text),
+        "vendor Birch has amount 318.47 3 days earlier too, in row 121; the two differ in nothing else"
+    );
     assert_eq!(finding("repeat", &text).at_stake, Some(318.47));
 }
 
 #[test]
 fn an_amount_unlike_its_vendors() {
-    assert_eq!(said("usual", &payments("2026-06-01,Alder,950.00")), "SNAP");
+    assert_eq!(
+        said("usual", &payments("2026-06-01,Alder,950.00")),
+        "amount is 950.00; for vendor Alder it is usually 110.4 to 129.4 (40 rows), and the next largest is 139.68"
+    );
 }
 
 #[test]
 fn three_rows_show_no_habit() {
-    let text = payments("2026-02-01,Ivy,21.40\n2026-05-01,Ivy,22.10\n2026-09-01,Ivy,395.00");
-    assert_eq!(said("usual", &text), "SNAP");
+    let text = card_payments("2026-02-01,Ivy,21.40\n2026-05-01,Ivy,22.10\n2026-09-01,Ivy,395.00");
+    assert_eq!(
+        said("usual", &text),
+        "amount is 395.00; for card Ivy the median is about 22.1 (only 3 rows)"
+    );
 }
 
 #[test]
 fn a_purchase_split_under_a_limit() {
     let text =
         payments("2026-06-01,Alder,4910.00\n2026-06-02,Alder,4975.50\n2026-06-02,Alder,4890.25");
-    assert_eq!(said("split", &text), "SNAP");
+    assert_eq!(
+        said("split", &text),
+        "vendor Alder has 3 amounts within 1 day that are each just under 5,000, and total 14,775.75"
+    );
 }
 
 #[test]
@@ -76,7 +93,10 @@ fn a_burst_counts_every_spelling_and_says_so() {
     let rows: Vec<String> = (0..9)
         .map(|row| format!("2026-06-01,Alder Ltd,10{row}.50"))
         .collect();
-    assert_eq!(said("burst", &payments(&rows.join("\n"))), "SNAP");
+    assert_eq!(
+        said("burst", &card_payments(&rows.join("\n"))),
+        "card Alder Ltd (however spelled) has 9 rows on one day, of 49 in all"
+    );
 }
 
 #[test]
@@ -87,7 +107,7 @@ fn a_device_shared_by_many_users() {
             "shared",
             &table("user,device,age", 119, line, "U119,D110,25")
         ),
-        "SNAP"
+        "device D110 goes with 10 values of user; 99.1% of its kind have no more than one"
     );
 }
 
@@ -96,7 +116,7 @@ fn a_reading_that_jumps() {
     let line = |row: usize| format!("{},{}.{}\n", day(row), 50 + row / 20, row * 7 % 10);
     assert_eq!(
         said("shift", &table("day,level", 120, line, "2026-05-01,80.0")),
-        "SNAP"
+        "level rose to 80; over the 5 readings before, about 55.5"
     );
 }
 
@@ -115,7 +135,7 @@ fn a_vendor_booked_to_another_account() {
             "pairing",
             &table("vendor,kind,amount", 120, line, "V0,fuel,25")
         ),
-        "SNAP"
+        "vendor is \"V0\"; in 40 of the 41 rows of kind fuel it is \"V1\""
     );
 }
 
@@ -127,7 +147,7 @@ fn a_delivery_before_its_order() {
             "gap",
             &table("ordered,delivered", 120, line, "2026-03-10,2026-03-01")
         ),
-        "SNAP"
+        "delivered is 9 days before ordered; usually it is 2 days to 5 days after"
     );
 }
 
@@ -135,7 +155,7 @@ fn a_delivery_before_its_order() {
 fn a_number_written_as_words() {
     assert_eq!(
         said("shape", &payments("2026-06-01,Alder,about 120")),
-        "SNAP"
+        "amount is written \"about 120\"; 120 other cells are plain numbers"
     );
 }
 
@@ -147,7 +167,7 @@ fn a_message_like_no_other() {
             "text",
             &table("message,took", 120, line, "the disk is on fire,5")
         ),
-        "SNAP"
+        "message says \"the disk is on fire\"; that form is in 1 of 121 rows"
     );
 }
 

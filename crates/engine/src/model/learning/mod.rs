@@ -15,7 +15,10 @@ use super::priors::{PriorRule, agent_scores, pooled};
 use super::{Calibration, Messages, Model, standing};
 use crate::agents::feedback::{self, Feedback};
 use crate::debate::{Evidence, MessageHead, to_direction};
+use crate::features::Matrix;
 use crate::tuning::learning::{ESCALATED, HALF_SHARE_AT};
+use crate::tuning::ledger::{OTHER_OUTLIERS, OTHER_PARTIES};
+use crate::tuning::reasons::WORTH_TELLING;
 pub use examples::Examples;
 pub use kernel_learners::KernelLearners;
 pub use row_features::RowFeatures;
@@ -54,6 +57,8 @@ pub struct Learner {
     pub feedback: Feedback,
     /// Under [`Method::ThreeLearners`].
     pub kernel_learners: Option<KernelLearners>,
+    /// In a ledger, those that decisions have been about.
+    parties: foldhash::HashSet<u64>,
 }
 
 /// Into (0, 1), leaving the middle alone and keeping the order of the rest.
@@ -113,19 +118,11 @@ impl Learner {
         let count = Some(examples.labels.len()).filter(|&count| count > 0)?;
         let trust_factors = examples.trust_factors(enabled.len(), count);
         let trust = standing(&model.main_pool().trust, Some(&trust_factors), enabled);
-        let prior_rules = model
-            .main_pool()
-            .agents
-            .iter()
-            .map(|agent| agent.prior_rule());
-        let starts: Vec<f64> = (examples.scores_now.chunks_exact(enabled.len()))
-            .map(|scores| {
-                method.start(pooled(
-                    &mut trust.clone(),
-                    prior_rules
-                        .clone()
-                        .zip(scores.iter().map(|&score| score.into())),
-                ))
+        let scores = examples.scores_now.chunks_exact(enabled.len()).enumerate();
+        let starts: Vec<f64> = scores
+            .map(|(row, scores)| {
+                let agent_scores = model.main_pool().agent_scores(scores, &examples.rows, row);
+                method.start(pooled(&mut trust.clone(), agent_scores))
             })
             .collect();
         let mut feedback = Feedback::new(examples.rows.clone(), &model.local_scale, method.reach());
@@ -153,6 +150,13 @@ impl Learner {
         };
         Some(Self {
             share: method.share(count),
+            parties: examples
+                .rows
+                .parties
+                .iter()
+                .copied()
+                .filter(|&party| party != 0)
+                .collect(),
             examples,
             method,
             trust_factors,
@@ -177,6 +181,26 @@ impl Learner {
                 .additive_terms
                 .add_to(&mut corrections, rows);
         }
+        self.narrowed(corrections, &rows.block.matrix)
+    }
+
+    /// In a ledger, a finding is about its party, and decisions on other parties move it little.
+    /// Otherwise dismissing one supplier's routine twins would teach that all twins are fine.
+    fn narrowed(&self, mut corrections: Vec<f32>, rows: &Matrix) -> Vec<f32> {
+        for (row, (correction, party)) in corrections.iter_mut().zip(&rows.parties).enumerate() {
+            let has_finding = rows
+                .signals
+                .row(row)
+                .iter()
+                .any(|&surprise| surprise >= WORTH_TELLING);
+            if !self.parties.contains(party) {
+                *correction *= if has_finding {
+                    OTHER_PARTIES
+                } else {
+                    OTHER_OUTLIERS
+                };
+            }
+        }
         corrections
     }
 
@@ -194,7 +218,7 @@ impl Learner {
         trust: &[f64],
     ) {
         let scores = (0..query.rows.rows())
-            .flat_map(|row| agent_scores(agents, row).map(|(_, score)| score as f32));
+            .flat_map(|row| agent_scores(agents, row).map(|agent| agent.score as f32));
         let rows = RowFeatures::new(
             model,
             query.rows.matrix.clone(),
@@ -239,7 +263,10 @@ impl Learner {
                 .sum_axis(Axis(0));
             let confidences: Vec<f32> = nearby.iter().map(|nearby| 1.0 - (-nearby).exp()).collect();
             learners.push(self.messages(
-                &kernel_learners.corrections(learner, &likeness).to_vec(),
+                &self.narrowed(
+                    kernel_learners.corrections(learner, &likeness).to_vec(),
+                    &rows.block.matrix,
+                ),
                 &confidences,
                 evidence,
                 agents,

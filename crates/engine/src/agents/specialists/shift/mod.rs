@@ -4,9 +4,10 @@ pub mod arrival;
 pub mod level;
 pub mod stuck;
 
+use super::ledger::LedgerSignal;
 use super::{Question, boxed, chance};
 use crate::context::{
-    EventHistory, Fields, FindingKind, Grouping, KeyKind, RowInContext, Rows, Signal, Subject,
+    EventHistory, Fields, FindingKind, Grouping, KeyKind, RowInContext, Rows, Signal, Subject, Test,
 };
 use crate::features::Frame;
 use mad_base::numeric::mean;
@@ -47,7 +48,7 @@ impl Series {
 }
 
 /// Whether most rows are readings of a key that come at a steady pace, one at a time.
-fn is_read_steadily(event_history: &EventHistory, key: Option<usize>) -> bool {
+pub(super) fn is_read_steadily(event_history: &EventHistory, key: Option<usize>) -> bool {
     let groups = event_history.groups(&Grouping::by(key, Rows::Dated));
     let mut is_steady = Vec::new();
     for group in groups.sample(5000, 500) {
@@ -79,10 +80,13 @@ impl Question for Shift {
             .keys_of(&[KeyKind::Entity, KeyKind::Category])
             .map(Some)
             .chain([None]);
+        let mut signals = LedgerSignal::propose(event_history, &[Test::Return, Test::Rise]);
         let Some(key) = keys.find(|&key| is_read_steadily(event_history, key)) else {
-            return boxed(arrival::Arrival::propose(event_history));
+            if event_history.ledger.is_none() {
+                signals.extend(boxed(arrival::Arrival::propose(event_history)));
+            }
+            return signals;
         };
-        let mut signals = Vec::new();
         for series in
             (0..fields.numbers.len().min(MOST_SERIES)).map(|number| Series { key, number })
         {
