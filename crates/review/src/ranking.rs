@@ -134,9 +134,17 @@ impl Ranker {
         outputs.zip(&self.blocks).enumerate().for_each(
             |(index, ((scores, disagreements), block))| {
                 let mut weights = vec![0.0; agents.len()];
+                let mut agent_scores: Vec<AgentScore> = prior_rules
+                    .iter()
+                    .map(|&rule| AgentScore::new(rule, 0.0))
+                    .collect();
                 for (offset, correction) in learner.corrections(block).into_iter().enumerate() {
-                    (scores[offset], disagreements[offset]) =
-                        estimator.estimate(index * BLOCK_ROWS + offset, correction, &mut weights);
+                    (scores[offset], disagreements[offset]) = estimator.estimate(
+                        index * BLOCK_ROWS + offset,
+                        correction,
+                        &mut weights,
+                        &mut agent_scores,
+                    );
                 }
             },
         );
@@ -154,19 +162,31 @@ struct Estimator<'a> {
 }
 
 impl Estimator<'_> {
-    /// `weights` is room to work in.
-    fn estimate(&self, row: usize, correction: f32, weights: &mut [f64]) -> (f64, f32) {
-        let kept = self.analysis.scores();
+    /// `weights` and `agent_scores` are room to work in, and the latter has each agent's rule.
+    fn estimate(
+        &self,
+        row: usize,
+        correction: f32,
+        weights: &mut [f64],
+        agent_scores: &mut [AgentScore],
+    ) -> (f64, f32) {
+        let (kept, matrix) = (self.analysis.scores(), self.analysis.matrix());
         let scores = kept.of_agents(row).iter().map(|&score| f64::from(score));
-        let agent_scores = self.analysis.model().main_pool().agent_scores(
-            kept.of_agents(row),
-            self.analysis.matrix(),
-            row,
-        );
+        let agents = &self.analysis.model().main_pool().agents;
+        let has_objections = matrix.has_objections(row);
+        for ((known, score), agent) in agent_scores.iter_mut().zip(scores.clone()).zip(agents) {
+            known.score = score;
+            known.objection = if has_objections {
+                agent.objection(matrix, row)
+            } else {
+                0.0
+            };
+        }
         weights.copy_from_slice(&self.standings[self.analysis.pool_of(row)]);
-        let feedback = self
-            .learner
-            .score(priors::pooled(weights, agent_scores), correction);
+        let feedback = self.learner.score(
+            priors::pooled(weights, agent_scores.iter().copied()),
+            correction,
+        );
 
         let mut debated = 0.0;
         let mut total = 1e-300;

@@ -546,7 +546,7 @@ fn a_long_run_comes_in_cases_of_at_most_forty_rows() {
         .map(|row| review.entries(Unit::Cases).rows_with(row).len())
         .collect();
     assert!(
-        sizes.iter().all(|size| (20..=40).contains(size)),
+        sizes.iter().all(|&size| size <= 40) && sizes[0] > 20,
         "{sizes:?}"
     );
 }

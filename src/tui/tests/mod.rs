@@ -122,13 +122,7 @@ fn every_view_shows_its_parts_at_both_sizes() {
         console.press("c");
         assert_shows(
             &console.answer(":", "215"),
-            &[
-                "6,231 rows",
-                "Row 215",
-                "in row 221",
-                "e escalate",
-                "q quit",
-            ],
+            &["6,231 rows", "Row 215", "the next", "e escalate", "q quit"],
         );
         if size == SIZES[0] {
             console.press("b");

@@ -73,6 +73,8 @@ struct Search<'a> {
     history: &'a EventHistory,
     surprises: ArrayView1<'a, f32>,
     entity: Option<usize>,
+    /// What precedents are counted in, by how long the table runs.
+    period: Period,
     /// The strongest objection so far, by row.
     found: HashMap<usize, Objection>,
 }
@@ -191,7 +193,13 @@ fn against<'a>(
             };
             columns.iter().rev().find_map(is_named)
         });
+    let (first, last) = history.period();
     let mut search = Search {
+        period: match (last - first) / DAY {
+            90.0.. => Period::Month,
+            3.0.. => Period::Day,
+            _ => Period::Hour,
+        },
         history,
         surprises,
         entity,
@@ -267,12 +275,7 @@ impl Search<'_> {
     /// The entity has a like finding in many of the periods in which it has rows.
     fn by_precedent(&mut self, events: &[u32], hits: &[Hit]) {
         let Some(column) = self.column() else { return };
-        let (first, last) = self.history.period();
-        let period = match (last - first) / DAY {
-            90.0.. => Period::Month,
-            3.0.. => Period::Day,
-            _ => Period::Hour,
-        };
+        let period = self.period;
         let active: HashSet<i64> = events
             .iter()
             .map(|&event| period.of(self.time(event)))

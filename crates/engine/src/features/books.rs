@@ -186,6 +186,9 @@ fn credit_mark(frame: &Frame) -> Option<(usize, u32)> {
             return None;
         };
         let marks: Vec<String> = names.iter().take(4).map(|name| folded(name)).collect();
+        if frame.columns[column].role != Role::Category {
+            return None;
+        }
         let [_, credit] = SIGNS.into_iter().find(|signs| {
             let mut filled = marks.iter().filter(|mark| !mark.is_empty());
             filled.clone().count() == 2 && filled.all(|mark| signs.contains(&mark.as_str()))

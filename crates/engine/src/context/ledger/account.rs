@@ -27,7 +27,9 @@ pub struct Account {
     /// The sign that most of its amounts have. Those are its payments, and the others its refunds.
     pub sign: f64,
     pub payments: Vec<Payment>,
+    /// In order of size.
     pub refunds: Vec<Payment>,
+    pub is_spelled_variously: bool,
     /// Each month's largest payment, and the same of refunds, largest first.
     pub monthly_peaks: [Vec<Payment>; 2],
 }
@@ -89,11 +91,16 @@ fn monthly_peaks(payments: &[Payment]) -> Vec<Payment> {
 
 impl Account {
     /// The amounts of `rows` have their signs.
-    pub fn new(rows: impl Iterator<Item = Payment> + Clone) -> Self {
+    pub fn new<'a>(
+        rows: impl Iterator<Item = Payment> + Clone,
+        name_in: impl Fn(usize) -> &'a str,
+    ) -> Self {
+        let mut names = rows.clone().map(|payment| name_in(payment.row));
+        let name = names.next().unwrap_or_default();
         let count: f64 = rows.clone().map(|row| row.amount.signum()).sum();
         let first = rows.clone().next().map_or(1.0, |row| row.amount);
         let sign = if count == 0.0 { first } else { count }.signum();
-        let [payments, refunds] = [sign, -sign].map(|sign| -> Vec<Payment> {
+        let [payments, mut refunds] = [sign, -sign].map(|sign| -> Vec<Payment> {
             let own = rows.clone().filter(|row| row.amount.signum() == sign);
             own.map(|row| Payment {
                 amount: row.amount.abs(),
@@ -101,12 +108,21 @@ impl Account {
             })
             .collect()
         });
+        let monthly_peaks = [monthly_peaks(&payments), monthly_peaks(&refunds)];
+        refunds.sort_by(|a, b| a.amount.total_cmp(&b.amount));
         Self {
             sign,
-            monthly_peaks: [monthly_peaks(&payments), monthly_peaks(&refunds)],
+            is_spelled_variously: names.any(|other| !other.eq_ignore_ascii_case(name)),
+            monthly_peaks,
             payments,
             refunds,
         }
+    }
+
+    pub fn refunds_of(&self, amount: f64) -> &[Payment] {
+        let [start, end] = [amount, amount.next_up()]
+            .map(|bound| self.refunds.partition_point(|refund| refund.amount < bound));
+        &self.refunds[start..end]
     }
 
     pub fn with_amount(&self, row: usize, amount: f64) -> Self {

@@ -95,7 +95,8 @@ pub fn rise(account: &Account) -> Option<Episode> {
         return None;
     }
     let chance = tail(statistics[best], count - 2.0) * count * RISES;
-    let [before, after] = [low, high].map(|amounts| quantile(&amounts, 0.5));
+    let [before, after] = [low, high]
+        .map(|amounts| amounts[(amounts.len() - 1) / 2].midpoint(amounts[amounts.len() / 2]));
     let figures = || Figures::Rise {
         time: later[0].time,
         before,

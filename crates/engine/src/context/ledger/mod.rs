@@ -175,7 +175,11 @@ impl Ledger {
         let in_time_order: Vec<usize> = by_account.iter().map(|(_, payment)| payment.row).collect();
         by_account.par_sort_by_key(|&(account, _)| account);
         let accounts: Vec<Account> = (by_account.par_chunk_by(|a, b| a.0 == b.0))
-            .map(|own| Account::new(own.iter().map(|&(_, payment)| payment)))
+            .map(|own| {
+                Account::new(own.iter().map(|&(_, payment)| payment), |row| {
+                    frame.table.cell(row, party).trim()
+                })
+            })
             .collect();
         let mut account_of = vec![None; frame.rows()];
         for (account, index) in accounts.iter().zip(0..) {
@@ -336,20 +340,15 @@ impl Ledger {
     }
 
     pub fn subject(&self, frame: &Frame, row: usize) -> Option<Subject> {
-        let column = frame.books.party?;
-        let cell = |row: usize| frame.table.cell(row, column).trim();
         let named = super::Cell {
             column: self.party.clone(),
-            text: cell(row).to_owned(),
+            text: frame.table.cell(row, frame.books.party?).trim().to_owned(),
         };
-        let mut payments = self.account(row)?.payments.iter();
-        Some(
-            if payments.all(|payment| cell(payment.row).eq_ignore_ascii_case(cell(row))) {
-                Subject::Value(named)
-            } else {
-                Subject::Spellings(named)
-            },
-        )
+        Some(if self.account(row)?.is_spelled_variously {
+            Subject::Spellings(named)
+        } else {
+            Subject::Value(named)
+        })
     }
 
     /// A large amount is no outlier for a party that has about as much in other months.

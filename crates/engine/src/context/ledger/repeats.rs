@@ -135,11 +135,7 @@ impl Twins<'_> {
     }
 
     fn series(&self, same: &[Payment]) -> Series {
-        let refunds = self.account.refunds.iter();
-        let mut refunds: Vec<Payment> = refunds
-            .filter(|refund| refund.amount == same[0].amount)
-            .copied()
-            .collect();
+        let mut refunds = self.account.refunds_of(same[0].amount).to_vec();
         let mut series = Series::default();
         for &later in same {
             let answer = series.standing.last().and_then(|&earlier| {
@@ -170,6 +166,7 @@ impl Twins<'_> {
                     .is_some_and(|(earlier, later)| earlier.1 == later.1)
             };
             self.frame.columns[column].kind != Kind::Number
+                && !matches!(self.frame.columns[column].role, Role::Label | Role::Ignored)
                 && !self
                     .frame
                     .subject

@@ -67,9 +67,8 @@ fn of_parts(
     let mut sums = sorted(parts.iter().map(|part| part.amount));
     sums.dedup();
     // A part that was refunded and booked again is there once, and equal parts may be one price.
-    let is_refunded = |sum: &f64| account.refunds.iter().any(|refund| refund.amount == *sum);
     let equal = (parts.len() - sums.len()).min(2) as f64;
-    sums.retain(|sum| !is_refunded(sum));
+    sums.retain(|&sum| account.refunds_of(sum).is_empty());
     let further = sums.len() as f64 - 1.0 + EQUAL_PARTS * equal;
     if sums.is_empty() || further < 1.0 {
         return None;

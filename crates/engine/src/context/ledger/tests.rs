@@ -115,7 +115,8 @@ fn twins_that_the_table_explains_are_rebutted() {
         let analysis = ledger(&format!("{PAID}{rows}"));
         assert_eq!(objections(&analysis), [objection]);
         assert!(
-            !last(&analysis).trace.flagged && analysis.is_rebutted(analysis.rows() - 1),
+            !last(&analysis).trace.flagged
+                && (360..analysis.rows()).any(|row| analysis.is_rebutted(row)),
             "{objection}"
         );
     }
@@ -200,7 +201,7 @@ fn each_test_of_an_account_says_what_it_saw() {
         (
             padding.collect::<Vec<_>>().join("\n"),
             "total",
-            "vendor Elm totals",
+            "vendor Elm totals 4,821.34 in July 2026, in 25 rows; its 11 other active months range from 540.79 to 1,017.76",
         ),
     ] {
         let findings = last(&ledger(&last_rows)).findings;

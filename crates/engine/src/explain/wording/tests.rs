@@ -90,12 +90,24 @@ fn a_purchase_split_under_a_limit() {
 
 #[test]
 fn a_burst_counts_every_spelling_and_says_so() {
+    let line = |row: usize| {
+        format!(
+            "{} {:02}:00,Card {},{}\n",
+            day(row / 24),
+            row % 24,
+            row % 30,
+            20 + row * 7 % 13
+        )
+    };
     let rows: Vec<String> = (0..9)
-        .map(|row| format!("2026-06-01,Alder Ltd,10{row}.50"))
+        .map(|row| format!("2026-01-20 03:1{row},CARD-7,2{row}"))
         .collect();
     assert_eq!(
-        said("burst", &card_payments(&rows.join("\n"))),
-        "card Alder Ltd (however spelled) has 9 rows on one day, of 49 in all"
+        said(
+            "burst",
+            &table("time,card,size", 1200, line, &rows.join("\n"))
+        ),
+        "card CARD-7 (however spelled) has 9 rows within 8 minutes, of 49 in all"
     );
 }
 
