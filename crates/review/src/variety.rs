@@ -13,6 +13,8 @@ use mad_engine::model::Analysis;
 
 /// Only this many of the best rows change places.
 const MOST_MOVED: usize = 3000;
+/// The score from which a row is unusual.
+const LEAST_SCORE: f64 = 0.5;
 
 /// How many cases of each reason and party have come so far.
 struct Shown<'a> {
@@ -97,7 +99,10 @@ pub(crate) fn head(
         let row = head[place] as usize;
         let worth = (worth_of_case.entry(cases.first_with(row)))
             .or_insert_with(|| shown.next(row) - (1.0 - before[place]).max(1e-12).ln());
-        rows.push((ranking.is_flagged[row], *worth, head[place]));
+        // An ordinary row, or one that the defence has won, is not brought forward for being different.
+        let stands = before[place] >= LEAST_SCORE;
+        let is_flagged = ranking.is_flagged[row];
+        rows.push(((is_flagged, is_flagged || stands), *worth, head[place]));
     }
     rows.sort_by(|a, b| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
     for (place, (.., row)) in places.into_iter().zip(rows) {

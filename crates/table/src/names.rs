@@ -3,7 +3,7 @@
 /// Words that end the name of a code.
 const CODE: &str = "id uid udi uuid guid no nr num number ref reference key code cd zip zipcode postcode phone \
     port status mcc sku plz nummer numero numéro codigo código codice cep account acct konto compte cuenta conto \
-    conta centre center kostenstelle gl ledger iban";
+    conta centre center kostenstelle gl ledger fund iban";
 /// Endings that make a code of a name written as one word, such as `userid` or `Kundennummer`.
 const CODE_ENDINGS: &str = "id no nr num nummer code konto";
 const MEASURE: &str = "amount amt value price cost total count quantity qty age size score x y of balance \
@@ -16,6 +16,7 @@ const ENTITY: &str = "card user customer client cust account acct vendor supplie
 const PAYEE: &str = "vendor supplier merchant payee beneficiary creditor counterparty party contractor recipient lieferant \
     kreditor empfänger zahlungsempfänger fournisseur bénéficiaire beneficiario beneficiário proveedor fornitore fornecedor \
     favorecido credor leverancier leverantör leverandør dodavatel 取引先 供应商";
+const PAYER: &str = "card cardholder user employee claimant buyer payer driver karte carte tarjeta";
 const CUSTOMER: &str = "customer client cust debtor kunde kunden debitor cliente klant 顧客 客户";
 const DESCRIPTION: &str = "description details narrative particulars memo verwendungszweck buchungstext libellé \
     concepto descrição histórico omschrijving";
@@ -123,6 +124,10 @@ impl Name {
 
     pub fn suggests_payee(&self) -> bool {
         self.names_one_of(PAYEE)
+    }
+
+    pub fn suggests_payer(&self) -> bool {
+        self.names_one_of(PAYER)
     }
 
     pub fn suggests_customer(&self) -> bool {

@@ -68,15 +68,23 @@ fn link_by_finding(analysis: &Analysis, row: usize) -> Option<Link> {
     let lesser = telling_signals(analysis, row)
         .into_iter()
         .filter(|_| is_high());
-    // A month's total says too little about one of its rows to take that row's case from another finding.
-    let names_rows = |finding: &Finding| finding.kind() != FindingKind::Total;
     let of_events = |signal: usize| {
-        let finding = (case_link_of(analysis, signal) == CaseLink::Events)
-            .then(|| finding(analysis, signal, row))?;
-        finding.filter(|finding| !finding.rows.is_empty() || finding.looks_back)
+        let is_linking = case_link_of(analysis, signal) == CaseLink::Events;
+        is_linking.then(|| finding(analysis, signal, row))?
     };
-    let found =
-        (leader.and_then(of_events)).or_else(|| lesser.filter_map(of_events).find(names_rows));
+    // In a ledger, a month or a batch says too little about one of its rows to take that row's case from another finding.
+    let is_ledger = analysis.encoded().event_history.ledger.is_some();
+    let names_rows = |finding: &Finding| {
+        !is_ledger
+            || matches!(
+                finding.kind(),
+                FindingKind::Repeat | FindingKind::Split | FindingKind::Newcomer
+            )
+    };
+    let found = match leader.and_then(of_events) {
+        Some(leading) if !is_ledger || !leading.rows.is_empty() => Some(leading),
+        alone => lesser.filter_map(of_events).find(names_rows).or(alone),
+    };
     if let Some(finding) = found {
         return Some(Link::Rows {
             topic: finding.topic(),

@@ -87,10 +87,8 @@ fn lowered_for_majorities(standout: f64, scorer: &Scorer, kept: &Scores) -> f64 
             .iter()
             .filter(|&&agent| f64::from(kept.of_agents(row)[agent]) > standout)
             .count();
-        // The defence has overruled that majority.
-        let is_defended = (pool.agents.iter().zip(kept.weights_of(row)))
-            .any(|(agent, &weight)| agent.prior_rule() == PriorRule::WhenObjecting && weight > 0.0);
-        if 2 * votes > voters.len() && !is_defended {
+        // The defence may have overruled that majority.
+        if 2 * votes > voters.len() && pool.defence_weight(kept.weights_of(row)) == 0.0 {
             lowered = lowered.min(score.next_down());
         }
     }

@@ -11,6 +11,7 @@ use super::{
     Calibration, Confidence, CrossFit, FittedAgent, Messages, NormaliserKind, Protocol, Settings,
     debate_all, trust,
 };
+use crate::agents::DEFENCE;
 use crate::features::Matrix;
 use mad_base::fault::bail_usage;
 
@@ -96,6 +97,12 @@ impl Pool {
                     0.0
                 },
             })
+    }
+
+    /// The defence's among a row's final `weights`, or 0 in a pool without one.
+    pub fn defence_weight(&self, weights: &[f32]) -> f32 {
+        let defence = self.agents.iter().position(|agent| agent.kind == DEFENCE);
+        defence.map_or(0.0, |agent| weights[agent])
     }
 
     pub fn only(&self, enabled: &[bool]) -> Self {

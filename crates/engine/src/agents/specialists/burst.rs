@@ -5,7 +5,7 @@ use crate::context::{
     CaseLink, EventHistory, Evidence, Fields, Figures, FindingKind, Grouping, MOST_ROWS_LISTED,
     Peers, Precision, RowInContext, Rows, Signal,
 };
-use crate::features::Frame;
+use crate::features::{Frame, Name};
 use crate::tuning::burst::{WINDOWS, WINDOWS_IN_STEPS};
 
 /// From this many rows, an entity's own time in the table sets its pace, if that outlasts the window.
@@ -37,8 +37,9 @@ impl Question for Burst {
         let span = last - first;
         let mut signals = Vec::new();
         for entity in parties(&event_history.fields) {
-            // A party's rows come in batches, so its days and weeks are judged by their totals.
-            let longest = if event_history.is_party(entity) {
+            // In a ledger, the rows of a party or an account come in batches. Only a card's days and weeks show a pace.
+            let is_payer = Name::new(&event_history.fields.keys[entity].column).suggests_payer();
+            let longest = if event_history.ledger.is_some() && !is_payer {
                 DAY
             } else {
                 f64::MAX
