@@ -12,7 +12,7 @@ from pathlib import Path
 SAMPLES = Path(__file__).resolve().parent.parent / "sample-data"
 TABLE = ["expenses.csv", "--store", "review.db", "--reviewer", "script", "--quiet"]
 RULES = '[[rule]]\nexpected = "category = Rent"\nnote = "the monthly lease"\n'
-CASES, DRAWN = 80, 59
+CASES, DRAWN = 40, 59
 
 
 def review(mad: str, flags: list[str], answers: int, planted: dict[int, str]) -> None:

@@ -54,7 +54,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mad", default="target/release/mad")
     parser.add_argument("--out", default="assets/screenshot.png")
-    parser.add_argument("--keys", default="eee" + "j" * 15, help="pressed one at a time")
+    parser.add_argument("--keys", default="eee:6180\r", help="pressed one at a time")
     parser.add_argument("--size", type=int, nargs=2, default=(150, 38))
     parser.add_argument("--light", action="store_true")
     args, for_mad = parser.parse_known_args()

@@ -80,7 +80,10 @@ fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
         }
         let mark = if index == place { '›' } else { ' ' };
         lines.push(highlighted(
-            Line::raw(clip(&format!("{mark}{}", item_line(item, &widths)), width)),
+            Line::raw(format!(
+                "{mark}{}",
+                clip(&item_line(item, &widths), width.saturating_sub(1))
+            )),
             index == place,
         ));
     }

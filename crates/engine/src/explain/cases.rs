@@ -179,17 +179,27 @@ impl Cases {
             .filter(|(_, link)| matches!(link, Link::Readings(_)))
             .map(|&(row, _)| row)
             .collect();
+        // In a ledger, such a row would lead a weaker finding's case, under a sentence about itself alone.
+        let is_ledger = analysis.encoded().event_history.ledger.is_some();
+        let mut has_stronger_fact = foldhash::HashSet::<usize>::default();
         let mut builder = CaseBuilder::default();
         let mut by_fact: BTreeMap<u64, Vec<usize>> = BTreeMap::new();
         for (row, link) in &links {
             match link {
-                Link::Rows { topic, rows } => builder.join(*topic, *row, rows),
+                Link::Rows { topic, rows } => {
+                    let mut rows = rows.clone();
+                    rows.retain(|other| !has_stronger_fact.contains(other));
+                    builder.join(*topic, *row, &rows)
+                }
                 Link::Readings(before) => builder.join(
                     INCIDENT,
                     *row,
                     back_to_odd(before, |other| odd.contains(&other)),
                 ),
-                Link::Fact(fact) => by_fact.entry(*fact).or_default().push(*row),
+                Link::Fact(fact) => {
+                    has_stronger_fact.extend(is_ledger.then_some(*row));
+                    by_fact.entry(*fact).or_default().push(*row)
+                }
             }
         }
         for (fact, mut rows) in by_fact {

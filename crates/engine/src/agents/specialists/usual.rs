@@ -226,9 +226,16 @@ impl Candidate {
         chosen
     }
 
+    /// By the party alone. What it charges for one item is another question.
     fn is_a_partys_amount(&self, event_history: &EventHistory) -> bool {
-        let is_party = |&key: &usize| event_history.is_party(key);
-        self.quantity.is_amount(&event_history.fields) && self.keys.iter().any(is_party)
+        let fields = &event_history.fields;
+        let keys = self
+            .keys
+            .iter()
+            .filter(|&&key| Some(key) != fields.currency());
+        let keys: Vec<usize> = keys.copied().collect();
+        self.quantity.is_amount(fields)
+            && matches!(keys[..], [only] if event_history.is_party(only))
     }
 
     fn fit(self, event_history: &EventHistory) -> Usual {

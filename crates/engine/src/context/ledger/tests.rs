@@ -348,3 +348,24 @@ fn one_shops_silence_is_found_and_a_closure_of_all_is_not() {
         (0..analysis.rows()).filter(|&row| crate::explain::kind_of(&analysis, row) == "silence");
     assert_eq!(silences.count(), 1);
 }
+
+#[test]
+fn a_price_is_still_judged_by_its_party_and_item_together() {
+    let line = |row: usize| {
+        let (vendor, item) = (row % 3, row / 3 % 3);
+        let price = [20, 40, 80][(vendor + item) % 3];
+        format!(
+            "{},{},item {item},{price}.{:02}\n",
+            day(row),
+            VENDORS[vendor],
+            row * 37 % 100
+        )
+    };
+    let rows: String = (0..360).map(line).collect();
+    let analysis = analyse(&format!(
+        "date,vendor,item,price\n{rows}2026-06-01,Alder,item 0,80.123\n"
+    ));
+    let explained = last(&analysis);
+    assert_eq!(explained.mad_finding, "usual");
+    assert!(explained.findings[0].columns.contains(&"item".into()));
+}
