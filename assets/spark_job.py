@@ -22,7 +22,7 @@ from functools import reduce
 from itertools import groupby
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 
 import pyarrow
 from py4j.protocol import Py4JJavaError
@@ -146,7 +146,7 @@ def code_pages(spark: SparkSession, files: list[str], mad: Path) -> dict[str, st
         done = subprocess.run([*command, "--header"], input=text, capture_output=True, check=False)
         if done.returncode:
             sys.exit(f"{file} is not text in any one encoding; give --encoding")
-        encodings[file] = json.loads(done.stdout)["dialect"]["encoding"]
+        encodings[place_of(file)] = json.loads(done.stdout)["dialect"]["encoding"]
     return encodings
 
 
@@ -156,7 +156,7 @@ def read_csv(spark: SparkSession, files: list[str], args: argparse.Namespace) ->
     encodings = {} if args.encoding else code_pages(spark, files, args.mad)
     alike: dict[tuple[bytes, str], list[str]] = {}
     for file in files:
-        encoding = encodings.get(file, args.encoding or "UTF-8")
+        encoding = encodings.get(place_of(file), args.encoding or "UTF-8")
         alike.setdefault((storage.first_line(file), encoding), []).append(file)
     options = {"sep": args.delimiter, "escape": '"', "multiLine": args.multiline, "header": True}
     if storage.is_folder(args.input):
@@ -166,6 +166,12 @@ def read_csv(spark: SparkSession, files: list[str], args: argparse.Namespace) ->
         for (header, encoding), own in alike.items()
         if header.strip()
     ]
+
+
+def place_of(file: str) -> tuple[str, str]:
+    """Spark writes one file's URI with one slash in some places, and with three in others."""
+    parts = urlsplit(file)
+    return parts.netloc, unquote(parts.path)
 
 
 def unquoted(files: list[str]) -> list[str]:
