@@ -133,13 +133,13 @@ def format_of(start: bytes) -> str:
     return "json" if re.match(rb'\s*{\s*"', start) else "csv"
 
 
-def code_pages(spark: SparkSession, files: list[str], mad: Path) -> dict[str, str]:
+def code_pages(spark: SparkSession, files: list[str], mad: Path) -> dict[tuple[str, str], str]:
     """The encoding of each file that is not UTF-8, as mad guesses it."""
     lines = spark.read.text(unquoted(files)).select("_metadata.file_path", "value")
     # Java reads a byte that is not UTF-8 as U+FFFD.
     broken = lines.where(sql.col("value").rlike("\ufffd"))
     telling = sql.slice(sql.collect_set(sql.col("value").cast("binary")), 1, TELLING_LINES)
-    encodings = {}
+    encodings: dict[tuple[str, str], str] = {}
     for file, found in broken.groupBy("file_path").agg(telling).collect():
         text = b"\n".join([b"line", *sorted(bytes(line).replace(b'"', b"") for line in found)])
         command: list[str | Path] = [mad, "inspect", "-", "--json", "--delimiter", "none"]
