@@ -9,6 +9,7 @@ use mad_base::fault::bail_usage;
 use mad_engine::debate::{Bound, Evidence};
 use mad_engine::features::{LabelRule, Roles};
 use mad_engine::model::{Confidence, Description, NormaliserKind};
+use mad_review::PeriodChoice;
 use mad_table::cell::Decimal;
 use mad_table::{Delimiter, Location, Reading, Selection, is_database};
 
@@ -285,6 +286,20 @@ pub struct WhereArg {
     /// Only the rows that match, such as "amount > 500 and finding = repeat"
     #[arg(long = "where", value_name = "EXPR", help_heading = "Review")]
     pub filter: Option<String>,
+}
+
+#[derive(clap::Args, Clone, Default)]
+pub struct PeriodArg {
+    /// Only this period's rows, judged beside all others: 2026, 2026-Q1, 2026-03, 2026-W10, 2026-03-05, a range such as
+    /// 2026-01..2026-03, latest, open, all, or a file's name [default: open; for score and export, all]
+    #[arg(long, value_name = "EXPR", help_heading = "Review")]
+    pub period: Option<String>,
+}
+
+impl PeriodArg {
+    pub fn or(&self, usual: PeriodChoice) -> PeriodChoice {
+        self.period.as_deref().map_or(usual, Into::into)
+    }
 }
 
 /// What every command that scores a table takes.

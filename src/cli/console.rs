@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::args::{Common, CriticArgs, StyleArgs, WhereArg};
+use super::args::{Common, CriticArgs, PeriodArg, StyleArgs, WhereArg};
 use super::config::Config;
 use crate::tui::{self, Setup, ThemeName};
 use mad_base::fault::bail_usage;
-use mad_review::OpenOptions;
+use mad_review::{OpenOptions, PeriodChoice};
 use mad_table::display_name;
 
 #[derive(clap::Args)]
@@ -30,6 +30,8 @@ pub struct Args {
     #[arg(long)]
     mouse: bool,
     #[command(flatten)]
+    period: PeriodArg,
+    #[command(flatten)]
     common: Common,
     #[command(flatten)]
     only: WhereArg,
@@ -39,6 +41,7 @@ pub struct Args {
 
 pub fn run(args: Args, config: Config) -> Result<()> {
     let mut options = OpenOptions {
+        period: args.period.or(PeriodChoice::Open),
         demo: args.demo,
         deciding: true,
         remembering: true,

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::args::{Common, StyleArgs, WhereArg};
+use super::args::{Common, PeriodArg, StyleArgs, WhereArg};
 use super::config::Config;
 use mad_base::text::counted;
 use mad_review::report::export::Export;
-use mad_review::{Fitting, OpenOptions};
+use mad_review::{Fitting, OpenOptions, PeriodChoice};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,6 +29,8 @@ pub struct Args {
     #[command(flatten)]
     only: WhereArg,
     #[command(flatten)]
+    period: PeriodArg,
+    #[command(flatten)]
     common: Common,
 }
 
@@ -37,6 +39,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let status = args.common.status();
     common.check_output(&args.files, args.output.as_deref())?;
     let options = OpenOptions {
+        period: args.period.or(PeriodChoice::All),
         remembering: true,
         demo: args.demo,
         ..common.options(&args.files, config)?

@@ -3,6 +3,7 @@
 mod agents;
 mod args;
 mod assets;
+mod close;
 mod config;
 mod console;
 mod debate;
@@ -60,6 +61,8 @@ enum Command {
     Export(export::Args),
     /// Write what was found, decided and left, as a page, a workbook or JSON
     Report(report::Args),
+    /// Close a period, so that the next review opens on what is new and any change to this one is flagged
+    Close(close::Args),
     /// Print the store's expected and watch rules, or add or withdraw some
     Rules(rules::Args),
     /// Show how a file is read, and what each column is taken for
@@ -80,6 +83,16 @@ enum Command {
     Completions { shell: clap_complete::Shell },
     /// Print the manual page
     Man,
+}
+
+/// What `--exit-code` ends a command with, once its work is done.
+#[derive(Debug)]
+struct Undecided;
+
+impl std::fmt::Display for Undecided {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str("a flagged row is undecided")
+    }
 }
 
 fn print(bytes: &[u8]) -> Result<()> {
@@ -135,6 +148,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Review(args) => review::run(args, &Config::load()?),
         Command::Export(args) => export::run(args, &Config::load()?),
         Command::Report(args) => report::run(args, &Config::load()?),
+        Command::Close(args) => close::run(args, &Config::load()?),
         Command::Rules(args) => rules::run(args, &Config::load()?),
         Command::Fit(args) => fit::run(args, &Config::load()?),
         Command::Eval(args) => eval::run(args, &Config::load()?),
@@ -208,6 +222,7 @@ pub fn main() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) if error.is::<Undecided>() => ExitCode::from(3),
         Err(error) => {
             status::say(&format!("{error:#}"));
             ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })

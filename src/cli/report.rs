@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
-use super::args::Common;
+use super::Undecided;
+use super::args::{Common, PeriodArg};
 use super::config::Config;
 use mad_review::report::{self, Form};
-use mad_review::{Fitting, OpenOptions};
+use mad_review::{Fitting, OpenOptions, PeriodChoice};
 use mad_table::output;
 use mad_table::{display_name, is_stdin};
 
@@ -25,6 +26,11 @@ pub struct Args {
     /// Give the figures as JSON
     #[arg(long)]
     json: bool,
+    /// Exit with status 3 if a flagged row is undecided
+    #[arg(long)]
+    exit_code: bool,
+    #[command(flatten)]
+    period: PeriodArg,
     #[command(flatten)]
     common: Common,
 }
@@ -39,6 +45,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         None => Form::Page,
     };
     let options = OpenOptions {
+        period: args.period.or(PeriodChoice::Open),
         demo: args.demo,
         ..common.options(&args.files, config)?
     };
@@ -49,5 +56,6 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             .status()
             .note(&format!("wrote {}", display_name(path)));
     }
+    ensure!(!(args.exit_code && review.has_open_flags()), Undecided);
     Ok(())
 }

@@ -7,13 +7,13 @@ use anyhow::Result;
 use foldhash::HashSet;
 use serde_json::json;
 
-use super::args::{Common, CriticArgs, WhereArg};
+use super::args::{Common, CriticArgs, PeriodArg, WhereArg};
 use super::config::Config;
 use super::status::say;
 use mad_base::fault::bail_usage;
 use mad_base::text::{clip, counted, grouped};
 use mad_engine::explain::{Amounts, ExplainedTrace};
-use mad_review::{Action, Decision, Fitting, OpenOptions, Review, Unit};
+use mad_review::{Action, Decision, Fitting, OpenOptions, PeriodChoice, Review, Unit};
 use mad_table::is_stdin;
 use mad_table::output;
 
@@ -35,6 +35,8 @@ pub struct Args {
     sample: Option<std::num::NonZeroUsize>,
     #[command(flatten)]
     only: WhereArg,
+    #[command(flatten)]
+    period: PeriodArg,
     #[command(flatten)]
     common: Common,
     #[command(flatten)]
@@ -110,6 +112,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let mut options = args.common.options(&args.files, config)?;
     options.job.settings.lenient = !args.json;
     let options = OpenOptions {
+        period: args.period.or(PeriodChoice::Open),
         deciding: true,
         remembering: true,
         ..options
@@ -191,9 +194,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     review.refresh().ok();
     tell_news(&mut review);
     if args.sample.is_some() {
-        args.common
-            .status()
-            .note(&review.sampling().when_to_stop(review.history()).join(" "));
+        args.common.status().note(&review.when_to_stop().join(" "));
     }
     args.common.status().note(&review.farewell(&options));
     Ok(())

@@ -3,17 +3,21 @@
 use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
-use super::args::{Common, StyleArgs};
+use super::Undecided;
+use super::args::{Common, PeriodArg, StyleArgs};
 use super::config::Config;
-use super::score_writer::{Format, Layout, ScoreWriter};
+use super::score_writer::{FlagCounts, Format, Layout, ScoreWriter};
 use super::status::Status;
 use mad_engine::context::Reach;
 use mad_engine::explain::{Cases, RunningCases};
 use mad_engine::model::{Analysis, Drift};
-use mad_review::{AppliedRule, Fitting, History, OpenOptions, apply_rules};
+use mad_review::{
+    AppliedRule, Fitting, History, OpenOptions, Period, PeriodChoice, Periods, apply_rules,
+};
 use mad_table::output;
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
@@ -39,8 +43,13 @@ pub struct Args {
     /// Add the other rows that each explanation's findings rest on, as mad_rests_on
     #[arg(long)]
     with_rows: bool,
+    /// Exit with status 3 if a flagged row is undecided; implies --reviewed
+    #[arg(long)]
+    exit_code: bool,
     #[command(flatten)]
     style: StyleArgs,
+    #[command(flatten)]
+    period: PeriodArg,
     #[command(flatten)]
     common: Common,
 }
@@ -50,11 +59,54 @@ pub fn analyse(options: &OpenOptions, status: Status) -> Result<Analysis> {
     let job = &options.job;
     let analysis = status.showing(|progress| job.analyse(job.read(progress)?, progress))?;
     status.notes(&analysis.notes());
-    let (ruled, applied) = apply_rules(&options.rules, &analysis)?;
+    under_rules(options, &analysis, status)
+}
+
+fn under_rules(options: &OpenOptions, analysis: &Analysis, status: Status) -> Result<Analysis> {
+    let (ruled, applied) = apply_rules(&options.rules, analysis)?;
     status.notes(&Vec::from_iter(
         applied.iter().filter_map(AppliedRule::note),
     ));
     Ok(ruled)
+}
+
+/// The same for a period. Only `open` needs the store, and then only for what is closed.
+fn analyse_period(options: &OpenOptions, status: Status) -> Result<Scored> {
+    let job = &options.job;
+    let (analysis, periods) = status.showing(|progress| {
+        if options.period != PeriodChoice::Open {
+            return Ok((
+                job.analyse(job.read(progress)?, progress)?,
+                Periods::new(options.file_name()),
+            ));
+        }
+        let opened = OpenOptions {
+            forget: true,
+            ..options.clone()
+        }
+        .open(progress)?;
+        let analysis = job.analyse(opened.table.clone(), progress)?;
+        let periods = opened.periods(analysis.frame())?;
+        Ok((analysis, periods))
+    })?;
+    status.notes(&analysis.notes());
+    let cases = Cases::new(&analysis);
+    let (period, scoped) =
+        periods.apply(&options.period, &analysis, &cases, &History::default())?;
+    Ok(Scored {
+        cases: case_numbers(&analysis, &cases),
+        analysis: under_rules(options, &scoped, status)?,
+        history: Arc::default(),
+        period: Arc::new(period),
+    })
+}
+
+/// A whole table's scores, and which of them to write.
+struct Scored {
+    analysis: Analysis,
+    cases: Vec<Option<usize>>,
+    history: Arc<History>,
+    period: Arc<Period>,
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
@@ -62,7 +114,12 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let status = args.common.status();
     let path = args.output.as_deref();
     common.check_output(&args.files, path)?;
-    let options = common.options(&args.files, config)?;
+    let options = OpenOptions {
+        period: args.period.or(PeriodChoice::All),
+        ..common.options(&args.files, config)?
+    };
+    let uses_decisions =
+        common.uses_decisions() || (args.exit_code && !options.job.location.is_piped());
     let format = args
         .format
         .unwrap_or_else(|| Format::by_name(path.unwrap_or(Path::new(""))));
@@ -73,43 +130,51 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         other_rows: args.with_rows,
         style: args.style.style(config),
     };
-    if options.job.model.is_some() && !common.uses_decisions() && common.top.is_none() {
-        return output::write(path, |out| score_stream(&options, layout, out, status));
+    let is_whole = options.period == PeriodChoice::All;
+    if options.job.model.is_some() && !uses_decisions && common.top.is_none() && is_whole {
+        let flags = output::write(path, |out| score_stream(&options, layout, out, status))?;
+        ensure!(!args.exit_code || flags.undecided == 0, Undecided);
+        return Ok(());
     }
-    let (cases, analysis, history) = if common.uses_decisions() {
+    let Scored {
+        analysis,
+        cases,
+        history,
+        period,
+    } = if uses_decisions {
         let review = common.review(options, Fitting::Usual)?;
-        (
-            cases_of(&review.analysis().with_learner(None)),
-            status.showing(|progress| review.settled(progress))?,
-            review.history().clone(),
-        )
+        Scored {
+            cases: case_numbers(&review.analysis().with_learner(None), review.cases()),
+            analysis: status.showing(|progress| review.settled(progress))?,
+            history: review.history().clone(),
+            period: review.period().clone(),
+        }
     } else {
-        let analysis = analyse(&options, status)?;
-        (cases_of(&analysis), analysis, Default::default())
+        analyse_period(&options, status)?
     };
-    let flagged = output::write(path, |out| {
+    let flags = output::write(path, |out| {
         let mut writer = ScoreWriter::new(out, layout);
-        let flagged = writer.write(&analysis, &history, &cases)?;
-        writer.finish().map(|()| flagged)
+        writer.write(&analysis, &history, &cases, &period)?;
+        writer.finish()
     })?;
-    if flagged == 0 && !common.uses_decisions() && analysis.rulings().is_empty() {
+    if flags.all == 0 && !uses_decisions && analysis.rulings().is_empty() {
         status.note(&analysis.why_no_flags());
-    } else if common.train.is_some() && common.top.is_none() && !common.uses_decisions() {
+    } else if common.train.is_some() && common.top.is_none() && !uses_decisions && is_whole {
         let mut drift = Drift::default();
         drift.observe(&analysis);
         if let Some(warning) = drift.warning(&analysis) {
             status.note(&warning);
         }
     }
+    ensure!(!args.exit_code || flags.undecided == 0, Undecided);
     Ok(())
 }
 
 /// The case of each row. What is judged against earlier rows alone has the cases of a stream.
-fn cases_of(analysis: &Analysis) -> Vec<Option<usize>> {
+fn case_numbers(analysis: &Analysis, cases: &Cases) -> Vec<Option<usize>> {
     if analysis.model().context.reach == Reach::Earlier {
-        return RunningCases::default().next_batch(analysis);
+        return RunningCases::default().next_batch(&analysis.within(Default::default()));
     }
-    let cases = Cases::new(analysis);
     (0..analysis.rows()).map(|row| cases.case_of(row)).collect()
 }
 
@@ -118,7 +183,7 @@ fn score_stream(
     layout: Layout,
     out: &mut dyn Write,
     status: Status,
-) -> Result<()> {
+) -> Result<FlagCounts> {
     let job = &options.job;
     let mut cases = RunningCases::default();
     let mut writer = ScoreWriter::new(out, layout);
@@ -134,7 +199,12 @@ fn score_stream(
         }
         notes.retain(|note| noted.insert(note.gist()));
         status.notes(&notes);
-        writer.write(&ruled, &History::default(), &cases.next_batch(batch))?;
+        writer.write(
+            &ruled,
+            &History::default(),
+            &cases.next_batch(batch),
+            &Period::whole(batch.rows()),
+        )?;
         watch.drift.observe(batch);
         if watch.drift.rows >= DRIFT_ROWS {
             watch.end_stretch(batch);

@@ -10,8 +10,8 @@ use serde_json::json;
 
 use mad_engine::explain::{Reason, RowScore};
 use mad_engine::model::Analysis;
-use mad_review::History;
 use mad_review::report::export::Style;
+use mad_review::{History, Period};
 use mad_table::parquet_writer::{Column, ParquetWriter};
 
 const OWN_COLUMNS: [&str; 7] = [
@@ -67,7 +67,16 @@ pub struct ScoreWriter<'a> {
     out: Option<&'a mut dyn Write>,
     parquet: Option<ParquetWriter<&'a mut dyn Write>>,
     layout: Layout,
-    pub rows: usize,
+    /// Of the table so far, written or not.
+    rows: usize,
+    flags: FlagCounts,
+}
+
+/// How many of the rows that were written are flagged.
+#[derive(Default)]
+pub struct FlagCounts {
+    pub all: usize,
+    pub undecided: usize,
 }
 
 /// One batch, and the columns that follow the usual ones.
@@ -88,34 +97,37 @@ impl<'a> ScoreWriter<'a> {
             parquet: None,
             layout,
             rows: 0,
+            flags: FlagCounts::default(),
         }
     }
 
-    /// Returns how many of the rows are flagged.
+    /// Writes the batch's rows that are in a period.
     pub fn write(
         &mut self,
         analysis: &Analysis,
         history: &History,
         cases: &[Option<usize>],
-    ) -> Result<usize> {
+        period: &Period,
+    ) -> Result<()> {
         let batch = Batch::new(analysis, cases, self.layout, self.rows);
         let layout = self.layout;
-        let mut flagged = 0;
         let wave = match layout.format {
             Format::Parquet => ROW_GROUP,
             _ => CHUNK_ROWS * 2 * rayon::current_num_threads(),
         };
-        for start in (0..analysis.rows()).step_by(wave) {
-            let rows = start..analysis.rows().min(start + wave);
+        let rows: Vec<usize> = period.rows().collect();
+        // Even with no rows, there are the columns' names to write.
+        for index in 0..rows.len().div_ceil(wave).max(usize::from(self.rows == 0)) {
             let row_scores: Vec<(usize, RowScore)> = rows
-                .into_par_iter()
+                [index * wave..rows.len().min((index + 1) * wave)]
+                .par_iter()
                 .with_min_len(256)
-                .map(|row| (row, history.row_score(analysis, row)))
+                .map(|&row| (row, history.row_score(analysis, row)))
                 .collect();
-            flagged += row_scores
-                .iter()
-                .filter(|(_, row_score)| row_score.flagged)
-                .count();
+            for (row, _) in row_scores.iter().filter(|(_, row_score)| row_score.flagged) {
+                self.flags.all += 1;
+                self.flags.undecided += usize::from(history.decision(*row).is_none());
+            }
             if layout.format == Format::Parquet {
                 let (rows, columns) = (row_scores.len(), batch.as_columns(&row_scores));
                 if let Some(out) = self.out.take() {
@@ -124,7 +136,7 @@ impl<'a> ScoreWriter<'a> {
                     writer.write(rows, columns)?;
                 }
             } else if let Some(out) = &mut self.out {
-                if self.rows == 0 && layout.format == Format::Csv {
+                if self.rows + index == 0 && layout.format == Format::Csv {
                     out.write_all(&batch.csv_header(layout.style)?)?;
                 }
                 let chunks = row_scores
@@ -138,13 +150,14 @@ impl<'a> ScoreWriter<'a> {
                 }
                 out.flush()?;
             }
-            self.rows += row_scores.len();
         }
-        Ok(flagged)
+        self.rows += analysis.rows();
+        Ok(())
     }
 
-    pub fn finish(self) -> Result<()> {
-        self.parquet.map_or(Ok(()), ParquetWriter::finish)
+    pub fn finish(self) -> Result<FlagCounts> {
+        self.parquet.map_or(Ok(()), ParquetWriter::finish)?;
+        Ok(self.flags)
     }
 }
 

@@ -63,6 +63,11 @@ impl App {
                 "",
                 State::ALL.map(|state| state.name().to_owned()),
             ),
+            Action::Period => {
+                let choices = self.snapshot.as_ref()?.facts.periods.clone();
+                let title = "Period: pick one, or type such as 2026-Q1 or 2026-01..2026-03";
+                self.ask(Purpose::Period, title, "", choices);
+            }
             Action::Order => {
                 let snapshot = self.snapshot.as_ref()?;
                 let has_amount = Amounts::of(snapshot.analysis.frame()).is_some();

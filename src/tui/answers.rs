@@ -11,7 +11,7 @@ use super::worker::Request;
 use mad_engine::features::Role;
 use mad_engine::model::{Rule, RuleKind};
 use mad_review::report::Form;
-use mad_review::{Action, Decision, Filter, State};
+use mad_review::{Action, Decision, Filter, Span, State};
 use mad_table::output;
 
 impl App {
@@ -71,6 +71,8 @@ impl App {
             Purpose::Search => Request::Search(text),
             Purpose::Filter if text.is_empty() => Request::Show(State::All.into()),
             Purpose::Filter => Request::Show(self.filter_from(&text)?),
+            Purpose::Period if text.is_empty() => return Ok(None),
+            Purpose::Period => Request::Period(text.as_str().into()),
             Purpose::GoTo => {
                 Request::GoTo(first_number(&text).context("give a row's number, such as 8213")?)
             }
@@ -89,25 +91,34 @@ impl App {
                 )
             }
             Purpose::RuleKind(condition) => {
-                let word = text.split(':').next().unwrap_or_default();
+                let choice = text.split(':').next().unwrap_or_default();
+                let (word, until) = match choice.split_once(" until") {
+                    Some((word, until)) => {
+                        let span = Span::parse(until.trim())
+                            .context("give the last day, such as until 2026-06-30")?;
+                        (word.trim(), Some(span.to))
+                    }
+                    None => (choice, None),
+                };
                 let kind = RuleKind::ALL
                     .into_iter()
                     .find(|kind| abbreviates(word, kind.name()));
                 let kind =
                     kind.context("pick expected or watch with the arrow keys, or type it")?;
                 self.ask(
-                    Purpose::RuleNote(kind, condition),
+                    Purpose::RuleNote(Rule {
+                        kind,
+                        condition,
+                        note: String::new(),
+                        until,
+                    }),
                     "A note on the rule: why?",
                     "",
                     [],
                 );
                 return Ok(None);
             }
-            Purpose::RuleNote(kind, condition) => Request::AddRule(Rule {
-                kind,
-                condition,
-                note: text,
-            }),
+            Purpose::RuleNote(rule) => Request::AddRule(Rule { note: text, ..rule }),
             Purpose::Write {
                 document,
                 confirmed,

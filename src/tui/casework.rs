@@ -71,10 +71,20 @@ impl App {
     }
 
     pub fn ask_for_rule(&mut self) {
-        match self.snapshot.as_ref().map(|snapshot| snapshot.filter.origin.clone()) {
+        let origin = match self.finding_under_cursor() {
+            Some(Listed::Proposal(proposal)) => Some(proposal.filter.origin.clone()),
+            _ => self
+                .snapshot
+                .as_ref()
+                .map(|snapshot| snapshot.filter.origin.clone()),
+        };
+        match origin {
             Some(Origin::Written(condition)) => {
                 let title = format!("A rule for {}", clip(&condition, 200));
-                self.ask(Purpose::RuleKind(condition), &title, "", RULE_KINDS.map(String::from));
+                let mut kinds = Vec::from(RULE_KINDS.map(String::from));
+                let span = self.snapshot.as_ref().and_then(|snapshot| snapshot.period.span);
+                kinds.extend(span.map(|span| format!("expected until {}", span.to)));
+                self.ask(Purpose::RuleKind(condition), &title, "", kinds);
             }
             _ => self.complain(format!(
                 "a rule is made from a filter; press {} and give one, such as vendor = Acme and amount < 5000",
@@ -113,6 +123,20 @@ impl App {
             Listed::Kind(subtotal) | Listed::Entity(subtotal) => {
                 Request::ShowSubtotal(subtotal.clone())
             }
+            Listed::Change(_, change) => Request::Show(Filter::of_rows(
+                &change.value,
+                Origin::Change,
+                &change.rows,
+                count,
+            )),
+            Listed::Gone(gone) => {
+                self.complain(format!(
+                    "this row is no longer in the table: {}",
+                    gone.text()
+                ));
+                return None;
+            }
+            Listed::Proposal(proposal) => Request::Show(proposal.filter.clone()),
             Listed::Routine(routine) => Request::Show(Filter::of_rows(
                 &routine.name,
                 Origin::Routine,

@@ -46,6 +46,7 @@ actions! {
     Open "enter" "every cell; change a column's role",
     Search "/" "search every cell",
     Filter "f" "filter, such as amount > 500",
+    Period "p" "choose the period",
     Order "o" "order by score, dispute, row, amount",
     GoTo ":" "go to a row",
     Rule "R" "turn the filter into a rule",

@@ -6,7 +6,7 @@ use tui_input::{Input, InputRequest};
 
 use mad_base::text::inert;
 use mad_engine::explain::ExplainedTrace;
-use mad_engine::model::RuleKind;
+use mad_engine::model::Rule;
 use mad_review::Action;
 
 const MOST_CHARACTERS: usize = 4000;
@@ -18,6 +18,7 @@ pub enum Purpose {
     Note(Box<ExplainedTrace>),
     Search,
     Filter,
+    Period,
     GoTo,
     /// `confirmed` is a path that the user has been told exists.
     Write {
@@ -27,7 +28,8 @@ pub enum Purpose {
     Role(usize),
     /// With the rule's condition.
     RuleKind(String),
-    RuleNote(RuleKind, String),
+    /// With all of the rule but its note.
+    RuleNote(Rule),
     Sample,
 }
 

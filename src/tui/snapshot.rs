@@ -10,14 +10,15 @@ use mad_base::numeric::mean;
 use mad_engine::explain::{
     self, Cases, CellView, ExplainedTrace, Plot, RowHistory, column_summary,
 };
-use mad_engine::features::Frame;
 use mad_engine::model::Analysis;
 use mad_review::{
-    AppliedRule, Breakdown, Entries, Filter, FirstDigits, History, Order, Ranking, Record, Review,
-    Routine, Subtotal, Unit, records,
+    Action, AppliedRule, Breakdown, Change, Changes, Entries, Filter, FirstDigits, GoneRow,
+    History, Order, Period, Proposal, Ranking, Record, Review, Routine, Subtotal, Unit, records,
 };
 
 pub const HISTOGRAM_BINS: usize = 200;
+/// Of each list in what changed. The report has them all.
+const MOST_CHANGES: usize = 10;
 const SIMILAR_ROWS: usize = 5;
 const EVIDENCE_CELLS: usize = 24;
 const PLOTTED_POINTS: usize = 600;
@@ -32,6 +33,7 @@ pub struct Snapshot {
     pub ranking: Arc<Ranking>,
     pub cases: Arc<Cases>,
     pub rules: Arc<[AppliedRule]>,
+    pub period: Arc<Period>,
     /// The leading row of each entry.
     pub queue: Vec<u32>,
     pub filter: Filter,
@@ -46,16 +48,25 @@ pub struct Snapshot {
 pub struct TableFacts {
     /// For each column, its missing cells and a summary.
     pub columns: Vec<(usize, String)>,
+    /// These three are of the period.
     pub first_digits: Option<FirstDigits>,
+    pub changes: Option<Changes>,
+    pub gone: Vec<GoneRow>,
+    /// The periods that can be picked.
+    pub periods: Vec<String>,
 }
 
 /// A line of the Findings view that the cursor can rest on.
 #[derive(Clone, Copy)]
 pub enum Listed<'a> {
+    /// Under the heading of its list.
+    Change(&'static str, &'a Change),
+    Gone(&'a GoneRow),
     Kind(&'a Subtotal),
     Entity(&'a Subtotal),
     Routine(&'a Routine),
     Rule(&'a AppliedRule),
+    Proposal(&'a Proposal),
 }
 
 /// The figures behind the Agents, Table and Findings views.
@@ -73,6 +84,9 @@ pub struct Overview {
     pub found: Vec<usize>,
     pub breakdown: Breakdown,
     pub routines: Vec<Routine>,
+    pub proposals: Vec<Proposal>,
+    /// How many rows of the period are escalated, and how many dismissed.
+    pub decided: [usize; 2],
     pub when_to_stop: Vec<String>,
     pub has_unfinished_sample: bool,
 }
@@ -120,22 +134,35 @@ impl Snapshot {
         let Breakdown {
             kinds, entities, ..
         } = &self.overview.breakdown;
-        (kinds.iter().map(Listed::Kind))
+        let lists = self.facts.changes.iter().flat_map(Changes::lists);
+        let changes = lists.flat_map(|(heading, list)| {
+            list.iter()
+                .take(MOST_CHANGES)
+                .map(move |change| Listed::Change(heading, change))
+        });
+        (self.facts.gone.iter().map(Listed::Gone))
+            .chain(changes)
+            .chain(kinds.iter().map(Listed::Kind))
             .chain(entities.iter().map(Listed::Entity))
             .chain(self.rules.iter().map(Listed::Rule))
+            .chain(self.overview.proposals.iter().map(Listed::Proposal))
             .chain(self.overview.routines.iter().map(Listed::Routine))
             .collect()
     }
 }
 
 impl TableFacts {
-    pub fn new(frame: &Frame) -> Self {
+    pub fn new(review: &Review) -> Self {
+        let frame = review.analysis().frame();
         let columns = (0..frame.columns.len()).into_par_iter();
         Self {
             columns: columns
                 .map(|column| (frame.missing(column), column_summary(frame, column)))
                 .collect(),
-            first_digits: FirstDigits::of(frame),
+            first_digits: FirstDigits::of(frame, review.period()),
+            changes: review.changes().cloned(),
+            gone: review.gone().cloned().collect(),
+            periods: review.periods().choices(review.analysis()),
         }
     }
 }
@@ -196,7 +223,9 @@ impl Overview {
             found: found.collect(),
             breakdown: review.breakdown(),
             routines: review.routines(),
-            when_to_stop: review.sampling().when_to_stop(review.history()),
+            when_to_stop: review.when_to_stop(),
+            proposals: review.proposals(),
+            decided: [Action::Escalate, Action::Dismiss].map(|action| review.count(action)),
             has_unfinished_sample: review.sampling().unfinished().is_some(),
         }
     }

@@ -17,7 +17,7 @@ use mad_engine::explain::{Critic, Critique, ExplainedTrace};
 use mad_engine::features::Role;
 use mad_engine::model::Rule;
 use mad_review::report::export::Style;
-use mad_review::{Decision, Filter, OpenOptions, Order, Subtotal, Unit};
+use mad_review::{Decision, Filter, OpenOptions, Order, PeriodChoice, Subtotal, Unit};
 
 /// How often the store is asked for another reviewer's decisions.
 const POLL: Duration = Duration::from_secs(2);
@@ -47,6 +47,7 @@ pub enum Request {
     /// Back to the filter before this one.
     Widen,
     SwitchUnit,
+    Period(PeriodChoice),
     Order(Order),
     GoTo(usize),
     LookAlikes(usize),

@@ -9,6 +9,7 @@ mod durability;
 mod external;
 mod library;
 mod models;
+mod months;
 #[cfg(unix)]
 mod postgres;
 mod released;

@@ -51,6 +51,22 @@ pub mod usual {
     pub const LEAST_RANGE: f64 = 0.35;
 }
 
+/// A number that moves for all entities together.
+pub mod trend {
+    /// How alike the rows of different entities must deviate before a trend is fitted. Lower costs time in tables with none.
+    pub const LEAST_CORRELATION: f64 = 0.25;
+    /// A trend must leave no more than this share of the entities' own spread. Higher asks a second question that is nearly the first.
+    pub const MOST_LEFT: f64 = 0.75;
+    /// So many other entities show the trend at a row. More steadies it, and blurs a short season.
+    pub const NEIGHBOURS: usize = 11;
+    /// An entity's spread leans on that of all, as if it had this many more rows.
+    pub const BORROWED_ROWS: f64 = 8.0;
+    /// By ratio, nothing is held to a trend more tightly than this. Lower notices rounding.
+    pub const LEAST_SPREAD: f64 = 0.01;
+    /// Within so many spreads a row is in step. Higher lets a trend excuse more.
+    pub const IN_STEP: f64 = 2.5;
+}
+
 pub mod shift {
     /// By ratio, no series is held more tightly than this. Lower notices the last digit of a steady gauge.
     pub const LEAST_SPREAD: f64 = 0.01;
@@ -97,6 +113,8 @@ pub mod split {
 pub mod pairing {
     /// A key settles another if no more than this share of rows are exceptions. Higher takes tendencies for rules.
     pub const MOST_EXCEPTIONS: f64 = 0.12;
+    /// The share of groups that must change their value at one time for that to be a recoding. Lower excuses a few frauds that coincide.
+    pub const LEAST_RECODED: f64 = 0.5;
     /// Mistakes get copied, so another row with the same exception counts for this much. At 1, two wrongs excuse each other.
     pub const COPIED: f64 = 0.3;
     /// Sets its surprise on a par with the other specialists'. Higher puts its findings before theirs.
@@ -106,6 +124,10 @@ pub mod pairing {
 pub mod gap {
     /// The surprise of dates in the wrong order, beyond how rare that is. Higher puts them before long delays.
     pub const OUT_OF_ORDER: f64 = 6.0;
+    /// The share of a stretch's rows that must end on one day for it to be a stall. Lower excuses rows that only joined one.
+    pub const LEAST_HELD_UP: f64 = 0.7;
+    /// A gap is a record if it is this many times the next longest. Lower reports the longest of every table.
+    pub const LEAST_RECORD: f64 = 2.0;
     /// By ratio, no gap is held more tightly than this. Lower notices a day off a fixed term.
     pub const LEAST_SPREAD: f64 = 0.1;
 }
@@ -281,6 +303,8 @@ pub mod ledger {
     pub const LIKE_AMOUNT: f64 = 0.7;
     /// No prices are held more tightly than this, by ratio. Lower reports each yearly increase.
     pub const PRICE_SPREAD: f64 = 0.1;
+    /// How far from the same day a yearly bill may fall. Longer excuses more large sums by chance.
+    pub const ANNIVERSARY: f64 = 21.0 * DAY;
     /// Shorter takes a quarterly bill for a return.
     pub const LEAST_SILENCE: f64 = 60.0 * DAY;
     /// A party that is back must have this many times its largest payment. Lower reports yearly bills.

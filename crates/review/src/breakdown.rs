@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::Review;
-use crate::filter::{Filter, Origin, parse, quoted};
+use crate::filter::{Filter, Origin, finding_word, parse, quoted};
+use crate::{Period, Review};
 use mad_base::numeric::mean;
 use mad_base::text::{clip, counted};
 use mad_engine::explain::Amounts;
@@ -87,7 +87,7 @@ impl Review {
     pub fn breakdown(&self) -> Breakdown {
         let frame = self.analysis.frame();
         let flagged = self.flagged_rows();
-        let decided = self.history().standing().map(|(row, _)| row);
+        let decided = self.decisions().map(|(row, _)| row);
         let rows: Vec<usize> = (flagged.iter().copied())
             .chain(decided.filter(|&row| !self.ranking.is_flagged[row]))
             .collect();
@@ -98,11 +98,7 @@ impl Review {
                 .or_default()
                 .push(row);
         }
-        let word = if frame.table.named("finding").is_some() {
-            "mad_finding"
-        } else {
-            "finding"
-        };
+        let word = finding_word(frame);
         let mut kinds: Vec<Subtotal> = by_kind
             .into_iter()
             .map(|(kind, rows)| self.subtotal(kind.into(), &format!("{word} = {kind}"), &rows))
@@ -185,9 +181,10 @@ pub struct FirstDigits {
 
 impl FirstDigits {
     /// `None` where the law does not apply: too few amounts, or too narrow a range.
-    pub fn of(frame: &Frame) -> Option<Self> {
+    pub fn of(frame: &Frame, period: &Period) -> Option<Self> {
         let amounts = Amounts::of(frame)?;
-        let mut sizes: Vec<f64> = (0..frame.rows())
+        let mut sizes: Vec<f64> = period
+            .rows()
             .map(|row| amounts.of_row(row).abs())
             .filter(|size| size.is_normal())
             .collect();

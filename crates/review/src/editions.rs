@@ -86,8 +86,11 @@ impl EarlierReadings {
             return;
         };
         for (place, earlier) in places.iter_mut().zip(reading.rows.locate(then, rows, None)) {
-            if let Place::At(row) = earlier {
-                *place = reading.place_now(row);
+            // A line that is no longer a row may have its copy in another file.
+            if let Place::At(row) = earlier
+                && let Some(row) = reading.rows_now[row]
+            {
+                *place = Place::At(row);
             }
         }
     }

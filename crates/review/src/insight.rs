@@ -81,10 +81,9 @@ impl Review {
     /// One line on what has been done, and the command that exports it.
     pub fn farewell(&self, options: &crate::OpenOptions) -> String {
         let [escalated, dismissed] =
-            [Action::Escalate, Action::Dismiss].map(|action| self.history().count(action));
+            [Action::Escalate, Action::Dismiss].map(|action| self.count(action));
         let now = self
-            .history()
-            .standing()
+            .decisions()
             .filter(|(_, entry)| self.log.has_taken(entry.step))
             .count();
         let file = options.shell_words();
@@ -95,6 +94,11 @@ impl Review {
             .unwrap_or_default();
         match escalated + dismissed {
             0 => "nothing decided yet".into(),
+            _ if !self.period.is_whole() && !self.has_open_flags() => format!(
+                "{escalated} escalated and {dismissed} dismissed in {} ({now} this time); to close it: mad close {file}{store} --period {}",
+                self.period.name(),
+                shell_word(&self.period.choice.to_string())
+            ),
             _ => format!(
                 "{escalated} escalated and {dismissed} dismissed ({now} this time); to export: mad export {file}{store} -o decisions.csv"
             ),

@@ -19,7 +19,9 @@ mod log;
 mod messages;
 mod news;
 mod open;
+mod period;
 mod placing;
+mod proposals;
 mod queue;
 mod ranking;
 mod recall;
@@ -50,12 +52,15 @@ pub use locate::recent_files;
 use log::DecisionLog;
 use mad_base::note::{Note, Topic};
 use mad_base::progress::Progress;
+use mad_base::text::counted;
 use mad_engine::debate::Params;
 use mad_engine::explain::{Cases, Duplicates, ExplainedTrace};
-use mad_engine::model::{Analysis, Model, ReviewerState, Rule, Trace};
+use mad_engine::model::{Analysis, Late, Model, ReviewerState, Rule, Trace};
 use messages::MessageCache;
 use news::News;
 pub use open::{Fitting, OpenOptions, Opened, Provenance};
+pub use period::{Change, Changes, GoneRow, Period, PeriodChoice, PeriodTotal, Periods, Span};
+pub use proposals::Proposal;
 pub use queue::{Entries, Order, Unit};
 use ranking::Ranker;
 pub use ranking::Ranking;
@@ -65,6 +70,7 @@ pub use rules::{
     AppliedRule, KeptRule, RuleSource, apply_rules, check_rules, read_rules, write_rules,
 };
 pub use sample::Sampling;
+pub use store::Closing;
 
 /// One reviewer at work on one table. It keeps its parts in step: each decision or rule leads to a new ranking.
 pub struct Review {
@@ -73,6 +79,9 @@ pub struct Review {
     /// From the scores before any decision, so that a case stays what it is.
     cases: Arc<Cases>,
     duplicates: OnceCell<Duplicates>,
+    periods: Periods,
+    period: Arc<Period>,
+    changes: OnceCell<Option<Changes>>,
     log: DecisionLog,
     rules: RuleBook,
     sampling: Arc<Sampling>,
@@ -97,12 +106,19 @@ impl Review {
         analysis: Analysis,
         log: DecisionLog,
         hold: Option<Hold>,
-        file_rules: Vec<KeptRule>,
+        periods: Periods,
+        options: &OpenOptions,
     ) -> Result<Self> {
+        let cases = Arc::new(Cases::new(&analysis));
+        let (period, analysis) =
+            periods.apply(&options.period, &analysis, &cases, log.history())?;
         let mut review = Self {
-            cases: Arc::new(Cases::new(&analysis)),
+            cases,
+            periods,
+            period: Arc::new(period),
+            changes: OnceCell::new(),
             duplicates: OnceCell::new(),
-            rules: RuleBook::new(file_rules),
+            rules: RuleBook::new(options.rules.clone()),
             sampling: Arc::default(),
             ranker: Ranker::default(),
             ranking: Arc::default(),
@@ -135,6 +151,61 @@ impl Review {
         &self.cases
     }
 
+    pub fn period(&self) -> &Arc<Period> {
+        &self.period
+    }
+
+    pub fn periods(&self) -> &Periods {
+        &self.periods
+    }
+
+    /// The period beside the earlier ones.
+    pub fn changes(&self) -> Option<&Changes> {
+        let changes = || self.periods.changes(&self.period, &self.analysis);
+        self.changes.get_or_init(changes).as_ref()
+    }
+
+    /// Turns to another period. A wrong choice changes nothing.
+    pub fn set_period(&mut self, choice: &PeriodChoice) -> Result<()> {
+        let (period, analysis) =
+            self.periods
+                .apply(choice, &self.analysis, &self.cases, self.log.history())?;
+        (self.period, self.analysis) = (Arc::new(period), analysis);
+        self.changes = OnceCell::new();
+        self.rules.forget();
+        self.sampling = Arc::default();
+        self.ranker = Ranker::default();
+        self.refresh_rules()?;
+        self.refresh_sampling()?;
+        self.rerank()
+    }
+
+    /// The period's decided rows, each with the decision that stands, oldest first.
+    pub fn decisions(&self) -> impl DoubleEndedIterator<Item = (usize, &Entry)> {
+        self.history()
+            .standing()
+            .filter(|&(row, _)| self.period.contains(row))
+    }
+
+    /// How many of those are of one kind.
+    pub fn count(&self, action: Action) -> usize {
+        self.decisions()
+            .filter(|(_, entry)| entry.action == action)
+            .count()
+    }
+
+    /// The period's rows that were added to a closed one or edited, in order.
+    pub fn late(&self) -> impl Iterator<Item = (usize, &Late)> {
+        let all = self.periods.closed.late.iter();
+        all.map(|(&row, late)| (row, late))
+            .filter(|&(row, _)| self.period.contains(row))
+    }
+
+    /// The closed rows that the table no longer has, of those that belong in this period's report.
+    pub fn gone(&self) -> impl Iterator<Item = &GoneRow> {
+        self.periods.closed.gone_from(&self.period)
+    }
+
     pub fn duplicates(&self) -> &Duplicates {
         self.duplicates
             .get_or_init(|| Duplicates::new(self.analysis.frame()))
@@ -158,7 +229,18 @@ impl Review {
             .chain(no_flags)
             .chain(self.history().notes())
             .chain(self.rules().iter().filter_map(AppliedRule::note))
+            .chain(self.periods.closed.notes.iter().cloned())
+            .chain(self.note_on_closed_periods())
             .collect()
+    }
+
+    fn note_on_closed_periods(&self) -> Option<Note> {
+        let (late, gone) = (self.periods.closed.late.len(), self.gone().count());
+        let mut parts = Vec::new();
+        parts.extend((late > 0).then(|| format!("{} added or edited", counted(late, "row"))));
+        parts.extend((gone > 0).then(|| format!("{} gone", counted(gone, "row"))));
+        let text = format!("closed periods have changed: {}", parts.join(", and "));
+        (!parts.is_empty()).then(|| Note::new(Topic::Pressing, text))
     }
 
     /// What the reviewer has not been told yet: agents that failed, and decisions opposite to their own.
@@ -273,7 +355,7 @@ impl Review {
     pub fn sample(&mut self, size: usize) -> Result<Filter> {
         self.refresh()?;
         if self.sampling.unfinished().is_none() {
-            sample::draw(&self.log, size)?;
+            sample::draw(&self.log, &self.period, size)?;
             self.refresh()?;
         }
         let rows = self
@@ -302,7 +384,7 @@ impl Review {
     fn refresh_rules(&mut self) -> Result<bool> {
         let Some(rulings) = self
             .rules
-            .refresh(self.log.store().rules()?, self.analysis.frame())?
+            .refresh(self.log.store().rules()?, &self.analysis)?
         else {
             return Ok(false);
         };
@@ -313,7 +395,7 @@ impl Review {
     /// Returns whether there is a new draw.
     fn refresh_sampling(&mut self) -> Result<bool> {
         let known = self.sampling.draws.len();
-        self.sampling = Arc::new(self.sampling.refreshed(&self.log)?);
+        self.sampling = Arc::new(self.sampling.refreshed(&self.log, &self.period)?);
         Ok(self.sampling.draws.len() > known)
     }
 

@@ -15,7 +15,7 @@ use crate::log::DecisionLog;
 use crate::placing::{Placed, Placer};
 use crate::recall::recall;
 use crate::store::{Remembered, Store};
-use crate::{History, KeptRule, Review};
+use crate::{Closing, History, KeptRule, PeriodChoice, Periods, Review};
 use mad_base::fault::bail_usage;
 use mad_base::note::{Note, Topic};
 use mad_base::progress::Progress;
@@ -48,6 +48,7 @@ pub struct OpenOptions {
     pub deciding: bool,
     /// Whether the store is to remember the flags.
     pub remembering: bool,
+    pub period: PeriodChoice,
     /// Those of `--rules`, which hold beside the store's.
     pub rules: Vec<KeptRule>,
     /// The flags that name other files, such as a model, as they were given.
@@ -293,10 +294,27 @@ impl Opened {
         self.store.rules()
     }
 
+    /// Every closing in the store's log, oldest first.
+    pub fn closings(&self) -> Result<Vec<Closing>> {
+        self.store.closings()
+    }
+
+    /// `frame` is this table's.
+    pub fn periods(&self, frame: &Frame) -> Result<Periods> {
+        Periods::with_closings(
+            self.options.file_name(),
+            &self.store,
+            &self.identities,
+            frame,
+        )
+    }
+
     /// Scores the table.
     pub fn review(&mut self, fitting: Fitting, progress: &Progress) -> Result<Review> {
         let (frame, basis) = self.prepare()?;
-        let placed = self.placer().all_entries(&frame)?;
+        let mut placed = self.placer().all_entries(&frame)?;
+        let periods = self.periods(&frame)?;
+        periods.closed.set_aside_outdated(&mut placed.entries);
         let history = History::new(placed.entries.clone());
         let analysis = match (fitting, basis) {
             (Fitting::OnDecisions, basis) => {
@@ -328,7 +346,7 @@ impl Opened {
             .deciding
             .then(|| Hold::new(&self.store_path, reviewer));
         let log = DecisionLog::new(self.placer(), history, reviewer);
-        Review::new(analysis, log, hold, self.options.rules.clone())
+        Review::new(analysis, log, hold, periods, &self.options)
     }
 
     /// A review keeps the scores from before any decision, those in a model included.

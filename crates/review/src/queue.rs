@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::filter::{Fact, Filter, State};
 use crate::{History, Holder, Review};
-use mad_engine::explain::{Amounts, Cases, WATCH, kind_of};
+use mad_engine::explain::{Amounts, Cases, LATE, WATCH, kind_of};
 use mad_engine::model::{Analysis, RuleKind, Verdict};
 
 const MOST_HELD_ROWS: usize = 50;
@@ -63,13 +63,12 @@ struct EntryKey {
 }
 
 impl Entries<'_> {
-    /// `None` for a row that stands alone.
+    /// `None` for a row that stands alone, as a late one does.
     fn key(self, row: usize) -> Option<EntryKey> {
         Some(EntryKey {
-            case: self
-                .cases
-                .case_of(row)
-                .filter(|_| self.unit == Unit::Cases)?,
+            case: self.cases.case_of(row).filter(|_| {
+                self.unit == Unit::Cases && self.analysis.rulings().late(row).is_none()
+            })?,
             label: self.history.label(row),
             is_expected: self.analysis.rulings().is_expected(row),
         })
@@ -133,6 +132,7 @@ impl Review {
             .decision(row)
             .and_then(|entry| entry.seen.as_ref())
         {
+            _ if self.analysis.rulings().late(row).is_some() => Some(LATE),
             _ if self.analysis.rulings().kind_of(row) == Some(RuleKind::Watch) => Some(WATCH),
             Some(seen) => Some(&seen.row_score.mad_finding),
             None => (self.ranking.is_flagged[row] || self.is_disputed(row))
@@ -181,7 +181,9 @@ impl Review {
                 let is_hidden = hides_expected
                     && self.analysis.rulings().is_expected(row)
                     && self.history().decision(row).is_none();
-                !is_hidden && (self.matches(filter, row) || curious == Some(row))
+                let is_in_reach =
+                    filter.looks_beyond_period() || self.analysis.rulings().scope().contains(row);
+                is_in_reach && !is_hidden && (self.matches(filter, row) || curious == Some(row))
             })
     }
 

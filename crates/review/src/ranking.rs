@@ -13,7 +13,7 @@ use crate::{History, curiosity, examples, variety};
 use mad_engine::explain::Cases;
 use mad_engine::model::priors::{self, AgentScore, DisagreementParts};
 use mad_engine::model::{
-    Analysis, Calibration, Examples, Learner, Method, PriorRule, RowFeatures, Verdict,
+    Analysis, Calibration, Examples, Learner, Method, PriorRule, RowFeatures, Scope, Verdict,
 };
 
 const BLOCK_ROWS: usize = 256;
@@ -44,7 +44,7 @@ pub struct Ranker {
     disagreement_parts: Vec<DisagreementParts>,
     /// Rows from all over the table, for curiosity to choose from.
     sample: Vec<usize>,
-    /// The scores before any decision, from the highest down.
+    /// The scores of the rows under review before any decision, from the highest down.
     before: Vec<f64>,
 }
 
@@ -206,9 +206,10 @@ impl Estimator<'_> {
     }
 }
 
-/// Whether a row is open, and no rule has taken it out of the queue.
+/// Whether a row is open and under review, and no rule has taken it out of the queue.
 pub(crate) fn is_waiting(analysis: &Analysis, history: &History, row: usize) -> bool {
-    history.decision(row).is_none() && !analysis.rulings().is_expected(row)
+    let rulings = analysis.rulings();
+    rulings.scope().contains(row) && history.decision(row).is_none() && !rulings.is_expected(row)
 }
 
 impl Ranker {
@@ -244,8 +245,10 @@ impl Ranker {
         }
         let mut order = order_of(&scores, &analysis.matrix().keys);
         if self.before.is_empty() {
-            self.before = mad_base::numeric::sorted(analysis.scores().debated.iter().copied());
-            self.before.reverse();
+            self.before = analysis
+                .rulings()
+                .scope()
+                .descending(&analysis.scores().debated);
         }
         let (mut calibration, mut curious, mut doubtful) = (None, None, Vec::new());
         if let Some(learner) = &learner {
@@ -276,11 +279,18 @@ impl Ranker {
             is_flagged[row] = rulings.flag(row, then.flagged);
         }
         if !rulings.is_empty() {
-            // A watched row may have any score, and must still come before the rows that are not flagged.
-            let (ahead, behind): (Vec<u32>, Vec<u32>) = order
-                .iter()
-                .partition(|&&row| is_flagged[row as usize] || curious == Some(row as usize));
-            order = [ahead, behind].concat();
+            // A late or watched row may have any score, and must still come before the rows that are not flagged.
+            let mut tiers: [Vec<u32>; 4] = Default::default();
+            for &row in &order {
+                let tier = match row as usize {
+                    row if !rulings.scope().contains(row) => 3,
+                    row if is_flagged[row] && rulings.late(row).is_some() => 0,
+                    row if is_flagged[row] || curious == Some(row) => 1,
+                    _ => 2,
+                };
+                tiers[tier].push(row);
+            }
+            order = tiers.concat();
         }
         let mut ranking = Ranking {
             varied: Vec::new(),
@@ -339,7 +349,11 @@ impl Ranker {
         }
         // The held-out rows are gone, so each rank in this table keeps the p-value that they gave it.
         let held_out = &analysis.model().main_pool().calibration;
-        Arc::new(held_out.moved(&self.before, &in_order(scores, order)))
+        let before = match analysis.rulings().scope().rows {
+            None => &self.before,
+            Some(_) => &Scope::default().descending(&analysis.scores().debated),
+        };
+        Arc::new(held_out.moved(before, &in_order(scores, order)))
     }
 }
 

@@ -30,10 +30,10 @@ impl Review {
 
     /// Largest first.
     pub fn routines(&self) -> Vec<Routine> {
-        let analysis = &self.analysis;
+        let (analysis, period) = (&self.analysis, &self.period);
         let rebutted: Vec<usize> = (0..analysis.rows())
             .into_par_iter()
-            .filter(|&row| analysis.is_rebutted(row))
+            .filter(|&row| period.contains(row) && analysis.is_rebutted(row))
             .collect();
         let mut groups = BTreeMap::<(u64, &str), Vec<usize>>::new();
         for row in rebutted.into_iter().filter(|&row| self.is_rebutted(row)) {

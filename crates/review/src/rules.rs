@@ -4,14 +4,16 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
+use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
-use crate::History;
 use crate::filter::{self, Condition, Doubt, Fact, Parsed, State};
+use crate::{History, Span};
 use mad_base::fault::bail_usage;
 use mad_base::note::{Note, Topic};
 use mad_base::text::clip;
+use mad_engine::context::{calendar_times, date_of};
 use mad_engine::explain::{WATCH, kind_of};
 use mad_engine::features::Frame;
 use mad_engine::model::{Analysis, Rule, RuleKind, Rulings, Verdict};
@@ -43,8 +45,10 @@ pub struct KeptRule {
 #[derive(Clone)]
 pub struct AppliedRule {
     pub kept: KeptRule,
-    /// The rows that it holds for.
+    /// The rows under review that it holds for.
     pub rows: Vec<usize>,
+    /// Whether a period is under review, and none of its rows matches.
+    is_idle: bool,
     /// Why a rule of the store does not fit this table.
     pub misfit: Option<String>,
     /// `None` for a misfit.
@@ -66,6 +70,8 @@ struct WrittenRule {
     expected: Option<String>,
     watch: Option<String>,
     note: Option<String>,
+    /// A date, in quotes or not.
+    until: Option<toml::Value>,
 }
 
 impl std::fmt::Display for RuleSource {
@@ -99,6 +105,7 @@ pub fn read_rules(path: &Path) -> Result<Vec<KeptRule>> {
             expected,
             watch,
             note,
+            until,
         } = written.into_inner();
         let (kind, condition) = match (expected, watch) {
             (Some(condition), None) => (RuleKind::Expected, condition),
@@ -110,11 +117,25 @@ pub fn read_rules(path: &Path) -> Result<Vec<KeptRule>> {
                 kind,
                 condition,
                 note: note.unwrap_or_default(),
+                until: until.map(|until| last_day(&until, &home)).transpose()?,
             },
             home,
         });
     }
     Ok(rules)
+}
+
+fn last_day(until: &toml::Value, home: &RuleSource) -> Result<NaiveDate> {
+    let text = until
+        .as_str()
+        .map_or_else(|| until.to_string(), String::from);
+    let day = Span::parse(&text).map(|span| span.to);
+    day.with_context(|| {
+        format!(
+            "{home} has until = {}; give a date such as 2026-06-30",
+            clip(&text, 40)
+        )
+    })
 }
 
 /// Rules in the form that [`read_rules`] takes.
@@ -126,10 +147,13 @@ pub fn write_rules(rules: &[KeptRule]) -> Result<String> {
             expected: condition(RuleKind::Expected),
             watch: condition(RuleKind::Watch),
             note: Some(rule.note.clone()).filter(|note| !note.is_empty()),
+            until: None,
         };
+        let until = rule.until.map(|day| format!("until = {day}\n"));
         tables.push(format!(
-            "# {home}\n[[rule]]\n{}",
-            toml::to_string(&written)?
+            "# {home}\n[[rule]]\n{}{}",
+            toml::to_string(&written)?,
+            until.unwrap_or_default()
         ));
     }
     Ok(tables.join("\n"))
@@ -155,6 +179,17 @@ fn parse(rule: &Rule, frame: &Frame) -> Result<Parsed> {
             Fact::Finding(_) => {}
         }
     }
+    if let Some(until) = rule.until {
+        let Some(times) = calendar_times(frame) else {
+            bail_usage!(
+                "a rule with until needs dates, and the table has none; name them with --time"
+            );
+        };
+        let is_in_time =
+            |time: f64| time.is_finite() && date_of(time).is_some_and(|day| day <= until);
+        let in_time = Condition::Rows(Arc::new(times.into_iter().map(is_in_time).collect()));
+        parsed.condition = Condition::All(vec![in_time, parsed.condition]);
+    }
     Ok(parsed)
 }
 
@@ -174,6 +209,7 @@ fn prepare(rules: &[KeptRule], frame: &Frame) -> Result<Vec<AppliedRule>> {
         let mut applied = AppliedRule {
             kept: kept.clone(),
             rows: Vec::new(),
+            is_idle: false,
             misfit: None,
             condition: None,
             doubts: Vec::new(),
@@ -202,10 +238,11 @@ fn prepare(rules: &[KeptRule], frame: &Frame) -> Result<Vec<AppliedRule>> {
 /// Works out which rule holds for each row. `finding_of` gives the kind of reason that a row is shown with, if any.
 fn rule_on<'a>(
     rules: &mut [AppliedRule],
-    rows: usize,
+    analysis: &Analysis,
     finding_of: impl Fn(usize) -> Option<&'a str>,
 ) -> Rulings {
     let knows = |fact, row| matches!(fact, Fact::Finding(kind) if finding_of(row) == Some(kind));
+    let scope = analysis.rulings().scope();
     let mut rulings = Rulings::default();
     for applied in rules.iter_mut() {
         let holds = |row| {
@@ -214,14 +251,16 @@ fn rule_on<'a>(
                 .as_ref()
                 .is_some_and(|condition| condition.holds(row, &knows))
         };
-        rulings.add(
-            applied.kept.rule.clone(),
-            &(0..rows).map(holds).collect::<Vec<_>>(),
-        );
+        let matches: Vec<bool> = (0..analysis.rows()).map(holds).collect();
+        rulings.add(applied.kept.rule.clone(), &matches);
+        applied.is_idle = scope.rows.is_some()
+            && !(0..matches.len()).any(|row| matches[row] && scope.contains(row));
         applied.rows.clear();
     }
     for (row, rule) in rulings.ruled_rows() {
-        rules[rule].rows.push(row);
+        if scope.contains(row) && !scope.late.contains_key(&row) {
+            rules[rule].rows.push(row);
+        }
     }
     rulings
 }
@@ -240,7 +279,7 @@ pub fn apply_rules(
 ) -> Result<(Analysis, Vec<AppliedRule>)> {
     let unruled = analysis.with_rulings(Rulings::default());
     let mut applied = prepare(rules, analysis.frame())?;
-    let rulings = rule_on(&mut applied, analysis.rows(), |row| {
+    let rulings = rule_on(&mut applied, analysis, |row| {
         is_shown_by_score(&unruled, row).then(|| kind_of(&unruled, row))
     });
     Ok((unruled.with_rulings(rulings), applied))
@@ -252,6 +291,7 @@ impl AppliedRule {
         let rows = mad_base::text::counted(self.rows.len(), "row");
         match (&self.misfit, self.kept.rule.kind) {
             (Some(_), _) => "does not fit this table".into(),
+            (None, _) if self.is_idle => "matches nothing in this period".into(),
             (None, RuleKind::Expected) => format!("sets aside {rows}"),
             (None, RuleKind::Watch) => format!("flags {rows}"),
         }
@@ -261,6 +301,12 @@ impl AppliedRule {
         let home = &self.kept.home;
         let text = match &self.misfit {
             Some(misfit) => format!("{home} does not fit this table, and is left aside: {misfit}"),
+            None if self.is_idle => {
+                format!(
+                    "{home} matches nothing in this period: {}",
+                    clip(&self.kept.rule.extent(), 200)
+                )
+            }
             None if self.doubts.is_empty() => return None,
             None => format!("{home}: {}", self.doubts.join("; ")),
         };
@@ -292,8 +338,17 @@ impl RuleBook {
         &self.applied
     }
 
+    /// Makes the next [`Self::refresh`] apply every rule again.
+    pub fn forget(&mut self) {
+        self.applied = Arc::default();
+    }
+
     /// Takes in the store's rules. Gives what all say of the rows' cells, unless they are as they were.
-    pub fn refresh(&mut self, stored: Vec<KeptRule>, frame: &Frame) -> Result<Option<Rulings>> {
+    pub fn refresh(
+        &mut self,
+        stored: Vec<KeptRule>,
+        analysis: &Analysis,
+    ) -> Result<Option<Rulings>> {
         let rules = [stored, self.file_rules.clone()].concat();
         if rules
             .iter()
@@ -301,8 +356,8 @@ impl RuleBook {
         {
             return Ok(None);
         }
-        let mut applied = prepare(&rules, frame)?;
-        let rulings = rule_on(&mut applied, frame.rows(), |_| None);
+        let mut applied = prepare(&rules, analysis.frame())?;
+        let rulings = rule_on(&mut applied, analysis, |_| None);
         self.applied = applied.into();
         Ok(Some(rulings))
     }
@@ -325,7 +380,7 @@ impl RuleBook {
                 None => is_shown(&unruled, row).then(|| kind_of(&unruled, row)),
             };
         let mut applied = self.applied.to_vec();
-        let rulings = rule_on(&mut applied, unruled.rows(), finding_of);
+        let rulings = rule_on(&mut applied, &unruled, finding_of);
         self.applied = applied.into();
         unruled.with_rulings(rulings)
     }

@@ -9,7 +9,7 @@ use crate::bound::{Outcome, upper_bound};
 use crate::identity::{Identities, Place};
 use crate::log::DecisionLog;
 use crate::store::{DrawRecord, DrawnRows};
-use crate::{Action, History};
+use crate::{Action, Period, Review};
 use mad_base::numeric::{copy_numbers, hash, mix};
 use mad_base::text::{counted, grouped};
 use mad_engine::features::is_export_column;
@@ -29,11 +29,13 @@ pub struct PlacedDraw {
     pub escalated: usize,
 }
 
-/// Every draw, and what they prove.
+/// Every draw from one period, and what they prove.
 #[derive(Clone, Default)]
 pub struct Sampling {
     pub draws: Vec<PlacedDraw>,
     pub upper_bound: Option<f64>,
+    /// How many of the store's draws have been looked at, of whichever period.
+    known: usize,
 }
 
 /// A key for each row from its cells as written, whatever the order of rows and columns. Stores hold these.
@@ -60,8 +62,8 @@ fn sum(keys: &[u64]) -> u64 {
 }
 
 impl PlacedDraw {
-    fn new(draw: DrawRecord, now: &Identities) -> Self {
-        let (mut rows, has_same_rows) = find_drawn(&draw, now);
+    fn new(draw: DrawRecord, now: &Identities, period: &Period) -> Self {
+        let (mut rows, has_same_rows) = find_drawn(&draw, now, period);
         rows.sort_unstable();
         Self {
             is_stale: !has_same_rows || rows.len() != draw.rows.len(),
@@ -146,10 +148,14 @@ fn rounded_up(share: f64) -> String {
 
 impl Sampling {
     /// With the store's new draws, and the decisions on all.
-    pub(crate) fn refreshed(&self, log: &DecisionLog) -> Result<Self> {
+    pub(crate) fn refreshed(&self, log: &DecisionLog, period: &Period) -> Result<Self> {
         let mut sampling = self.clone();
-        for draw in log.store().draws()?.into_iter().skip(self.draws.len()) {
-            sampling.draws.push(PlacedDraw::new(draw, log.identities()));
+        for draw in log.store().draws()?.into_iter().skip(self.known) {
+            sampling.known += 1;
+            let placed = PlacedDraw::new(draw, log.identities(), period);
+            if !placed.is_stale || placed.draw.period == name_of(period) {
+                sampling.draws.push(placed);
+            }
         }
         for draw in &mut sampling.draws {
             let labels = draw.rows.iter().filter_map(|&row| log.history().label(row));
@@ -163,24 +169,27 @@ impl Sampling {
         }
         Ok(sampling)
     }
+}
 
+impl Review {
     /// The latest draw, the bound and the recent rate of finds, in sentences.
-    pub fn when_to_stop(&self, history: &History) -> Vec<String> {
-        let latest = self.draws.last().map(PlacedDraw::sentence);
-        let sentences = [latest, Some(self.statement()), self.recent_finds(history)];
+    pub fn when_to_stop(&self) -> Vec<String> {
+        let latest = self.sampling.draws.last().map(PlacedDraw::sentence);
+        let sentences = [latest, Some(self.sampling.statement()), self.recent_finds()];
         sentences.into_iter().flatten().collect()
     }
 
     /// How the latest decisions on what the queue chose went. A case is one decision.
-    pub fn recent_finds(&self, history: &History) -> Option<String> {
+    pub fn recent_finds(&self) -> Option<String> {
         let drawn: HashSet<usize> = self
+            .sampling
             .draws
             .iter()
             .flat_map(|draw| draw.rows.iter().copied())
             .collect();
         let mut steps: HashMap<i64, Action> = HashMap::default();
-        for (_, entry) in history
-            .standing()
+        for (_, entry) in self
+            .decisions()
             .rev()
             .filter(|(row, _)| !drawn.contains(row))
         {
@@ -201,11 +210,21 @@ impl Sampling {
     }
 }
 
-/// Draws at most `size` of the undecided rows, and keeps the draw in the store.
-pub(crate) fn draw(log: &DecisionLog, size: usize) -> Result<()> {
+/// What a draw calls its period. The open rows of a month are that month.
+fn name_of(period: &Period) -> Option<String> {
+    (!period.is_whole()).then(|| {
+        period
+            .span
+            .map_or_else(|| period.name(), |span| span.to_string())
+    })
+}
+
+/// Draws at most `size` of a period's undecided rows, and keeps the draw in the store.
+pub(crate) fn draw(log: &DecisionLog, period: &Period, size: usize) -> Result<()> {
     let (identities, history) = (log.identities(), log.history());
     let keys = row_keys(identities.table());
-    let open: Vec<usize> = (0..keys.len())
+    let open: Vec<usize> = period
+        .rows()
         .filter(|&row| history.decision(row).is_none())
         .collect();
     ensure!(
@@ -220,30 +239,38 @@ pub(crate) fn draw(log: &DecisionLog, size: usize) -> Result<()> {
         at: crate::store::now(),
         table: sum(&keys),
         population: open.len(),
-        escalated_before: history.count(Action::Escalate),
+        escalated_before: period
+            .rows()
+            .filter(|&row| history.label(row) == Some(true))
+            .count(),
+        period: name_of(period),
         rows: rows.iter().map(|&row| keys[row]).collect(),
         recorded: Some(DrawnRows {
             table: identities.record.clone(),
-            rough_content: identities.rough_content(),
+            rough_content: identities.rough_content(period),
             rows: identities.records_of(&rows),
         }),
     })
 }
 
-/// The drawn rows that are still there, and whether the table has the rows that it had.
-fn find_drawn(draw: &DrawRecord, now: &Identities) -> (Vec<usize>, bool) {
+/// The drawn rows that are still there, and whether the period has the rows that they were drawn from.
+fn find_drawn(draw: &DrawRecord, now: &Identities, period: &Period) -> (Vec<usize>, bool) {
     let Some(drawn) = &draw.recorded else {
         let keys = row_keys(now.table());
         let drawn: HashSet<u64> = draw.rows.iter().copied().collect();
         let rows = (0..keys.len()).filter(|&row| drawn.contains(&keys[row]));
-        return (rows.collect(), sum(&keys) == draw.table);
+        return (
+            rows.collect(),
+            period.count == keys.len() && sum(&keys) == draw.table,
+        );
     };
     let places = now.locate(&drawn.table, &Vec::from_iter(&drawn.rows), None);
     let rows = places.into_iter().filter_map(|place| match place {
         Place::At(row) => Some(row),
         Place::Unsure | Place::Gone => None,
     });
-    let has_same_rows =
-        drawn.table.content == now.record.content || drawn.rough_content == now.rough_content();
+    let is_same_table =
+        period.is_whole() && draw.period.is_none() && drawn.table.content == now.record.content;
+    let has_same_rows = is_same_table || drawn.rough_content == now.rough_content(period);
     (rows.collect(), has_same_rows)
 }

@@ -25,7 +25,7 @@ struct Shown<'a> {
 }
 
 impl<'a> Shown<'a> {
-    /// Starts from the decided cases. An escalation shows that a reason pays, and takes some of its count back.
+    /// Starts from the period's decided cases. An escalation shows that a reason pays, and takes some of its count back.
     fn new(analysis: &'a Analysis, history: &History, cases: &'a Cases) -> Self {
         let mut shown = Self {
             analysis,
@@ -35,7 +35,7 @@ impl<'a> Shown<'a> {
         };
         let mut seen = HashSet::default();
         for (row, entry) in teaching(history) {
-            if seen.insert(cases.first_with(row)) {
+            if analysis.rulings().scope().contains(row) && seen.insert(cases.first_with(row)) {
                 let is_escalated = entry.action.label() == Some(true);
                 let count = shown.by_topic.entry(topic_of(analysis, row)).or_default();
                 *count += if is_escalated { -ESCALATION } else { 1.0 };
@@ -86,9 +86,12 @@ pub(crate) fn head(
     ranking: &Ranking,
     before: &[f64],
 ) -> Vec<u32> {
-    let mut head = ranking.order[..ranking.order.len().min(MOST_MOVED)].to_vec();
-    let is_movable =
-        |row: usize| is_waiting(analysis, history, row) && ranking.curious != Some(row);
+    let mut head = ranking.order[..before.len().min(MOST_MOVED)].to_vec();
+    let is_movable = |row: usize| {
+        is_waiting(analysis, history, row)
+            && ranking.curious != Some(row)
+            && analysis.rulings().late(row).is_none()
+    };
     let places: Vec<usize> = (0..head.len())
         .filter(|&place| is_movable(head[place] as usize))
         .collect();

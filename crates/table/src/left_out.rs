@@ -30,6 +30,7 @@ pub enum Omission {
     Footnote,
     OtherTable,
     Bad,
+    Overlap,
 }
 
 impl Omission {
@@ -50,6 +51,10 @@ impl Omission {
             Self::Footnote => ["footnote", "footnotes"],
             Self::OtherTable => ["line of another table", "lines of another table"],
             Self::Bad => ["bad line", "bad lines"],
+            Self::Overlap => [
+                "row that an earlier file has too",
+                "rows that an earlier file has too",
+            ],
         }
     }
 
@@ -77,7 +82,7 @@ impl Omission {
     fn may_hold_figures(self) -> bool {
         matches!(
             self,
-            Self::Total | Self::Balance | Self::OtherTable | Self::Bad
+            Self::Total | Self::Balance | Self::OtherTable | Self::Bad | Self::Overlap
         )
     }
 }
@@ -174,6 +179,12 @@ impl LeftOut {
 
     pub fn all(&self) -> &[LeftOutLines] {
         &self.0
+    }
+
+    /// Whether some of a file's rows are counted in another.
+    pub fn has_overlap_in(&self, file: &str) -> bool {
+        let mut all = self.0.iter();
+        all.any(|lines| lines.reason == Omission::Overlap && lines.file.as_deref() == Some(file))
     }
 
     /// The lines of each reason.

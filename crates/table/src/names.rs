@@ -136,8 +136,10 @@ impl Name {
 
     fn names_one_of(&self, words: &str) -> bool {
         let last = Self(self.0.iter().rev().take(1).cloned().collect());
-        last.has(words)
-            || (self.has(words) && (self.suggests_code() || self.ends_in("name nom nombre nome")))
+        // A supplier's invoice number is the invoice's, but a supplier's reference is the supplier's.
+        let is_of_a_document = matches!(&self.0[..], [_, .., noun, _] if is_among(noun, DOCUMENT) && !is_among(noun, CODE));
+        let is_code = self.suggests_code() && !is_of_a_document;
+        last.has(words) || (self.has(words) && (is_code || self.ends_in("name nom nombre nome")))
     }
 
     /// That of a row, and not that of its account or its code.
@@ -178,8 +180,12 @@ impl Name {
         let is_tax = self.has(TAX) && !self.has(WITH_OR_WITHOUT);
         let is_beside = is_tax || self.has(BESIDE) || self.suggests_money_in();
         let is_of_one_unit = self.has("unit") && self.has("price cost");
-        (!self.ends_in(BALANCE) && !is_of_one_unit)
+        (!self.suggests_balance() && !is_of_one_unit)
             .then(|| i8::from(self.has(BILLED)) - 4 * i8::from(is_beside))
+    }
+
+    pub fn suggests_balance(&self) -> bool {
+        self.ends_in(BALANCE)
     }
 
     pub fn suggests_time(&self) -> bool {

@@ -22,6 +22,9 @@ pub struct Dialect {
     /// How many files make up the table, if it is a folder or several.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub files: Option<usize>,
+    /// The columns that some of those files lack.
+    #[serde(skip)]
+    pub partial: Vec<String>,
     /// By the column's name.
     #[serde(skip)]
     pub declared: Vec<(String, Declared)>,

@@ -1,17 +1,18 @@
 //! The requests that open a case, keep a rule, draw a sample or write a file.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use super::{Backend, Then};
+use super::{Backend, Listing, TableFacts, Then};
 use mad_base::progress::Progress;
 use mad_base::text::counted;
 use mad_engine::explain::look_alikes;
 use mad_engine::model::Rule;
 use mad_review::report::export::{Export, Style};
 use mad_review::report::{self, Form};
-use mad_review::{Filter, Origin, State};
+use mad_review::{Changes, Filter, Origin, PeriodChoice, Proposal, State};
 use mad_table::display_name;
 use mad_table::output;
 
@@ -23,7 +24,7 @@ impl Backend {
     pub(super) fn select_look_alikes(&mut self, row: usize) -> Result<String> {
         let is_open = |row| self.review.history().decision(row).is_none();
         let mut rows = look_alikes(self.review.analysis().matrix(), row);
-        rows.retain(|&other| is_open(other));
+        rows.retain(|&other| is_open(other) && self.review.period().contains(other));
         ensure!(!rows.is_empty(), "no open row is much like this one");
         let filter = self.filter_of(
             "look-alikes",
@@ -54,11 +55,35 @@ impl Backend {
     pub(super) fn sample(&mut self, size: usize) -> Result<String> {
         let filter = self.review.sample(size)?;
         self.show(filter)?;
-        Ok(self
-            .review
-            .sampling()
-            .when_to_stop(self.review.history())
-            .swap_remove(0))
+        Ok(self.review.when_to_stop().swap_remove(0))
+    }
+
+    pub(super) fn set_period(&mut self, choice: PeriodChoice) -> Result<String> {
+        self.review.set_period(&choice)?;
+        self.opened.options.period = choice;
+        self.facts = Arc::new(TableFacts::new(&self.review));
+        self.listing = Listing::new(self.listing.preferred_unit);
+        self.listing.run_past_flags(&self.review);
+        self.publish(Then::Top, Some(Vec::new()))?;
+        let period = self.review.period();
+        Ok(self.review.changes().map_or_else(
+            || format!("The whole table: {}", counted(period.count, "row")),
+            Changes::sentence,
+        ))
+    }
+
+    /// Word of a proposed rule that would have spared the decision on `rows`.
+    pub(super) fn new_proposal(&self, rows: &[usize]) -> Option<String> {
+        let proposals = &self.latest.as_ref()?.overview.proposals;
+        let covers = |proposal: &&Proposal| {
+            rows.iter()
+                .any(|&row| self.review.matches(&proposal.filter, row))
+        };
+        let proposal = proposals.iter().find(covers)?;
+        Some(format!(
+            "the Findings view proposes a rule that {}",
+            proposal.effect
+        ))
     }
 
     pub(super) fn add_rule(&mut self, rule: Rule) -> Result<String> {

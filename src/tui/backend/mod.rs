@@ -46,7 +46,7 @@ impl Backend {
             count_entries(&review, &filter, start.unit)?;
             listing.show(filter);
         }
-        let facts = Arc::new(TableFacts::new(frame));
+        let facts = Arc::new(TableFacts::new(&review));
         let mut backend = Self {
             opened,
             review,
@@ -164,6 +164,7 @@ impl Backend {
                 self.listing.order = order;
                 self.move_cursor(Then::Top)
             }
+            Request::Period(choice) => self.set_period(choice),
             Request::SwitchUnit => self.switch_unit(),
             Request::GoTo(number) => self.move_cursor(Then::Row(frame.table.row_index(number)?)),
             Request::LookAlikes(row) => self.select_look_alikes(row),
@@ -253,11 +254,13 @@ impl Backend {
         if finished == Some(Origin::Sample) {
             return Ok(self.review.sampling().statement());
         }
+        let news = self
+            .new_proposal(rows)
+            .unwrap_or_else(|| self.review.changes_since(&before));
         Ok(format!(
-            "{} {}: {ran_past}{}",
+            "{} {}: {ran_past}{news}",
             capitalised(decision.action.past()),
-            row_list(rows),
-            self.review.changes_since(&before)
+            row_list(rows)
         ))
     }
 
@@ -311,7 +314,7 @@ impl Backend {
         self.opened.options.job.settings.params = self.review.analysis().state().params;
         self.review
             .continue_as(self.opened.review(fitting, progress)?);
-        self.facts = Arc::new(TableFacts::new(self.review.analysis().frame()));
+        self.facts = Arc::new(TableFacts::new(&self.review));
         self.listing.run_past_flags(&self.review);
         self.publish(Then::Top, None)
     }
@@ -357,6 +360,7 @@ impl Backend {
             ranking: review.ranking().clone(),
             cases: review.cases().clone(),
             rules: review.rules().clone(),
+            period: review.period().clone(),
             filter: self.listing.filter().clone(),
             order: self.listing.order,
             unit: self.listing.unit(),

@@ -11,7 +11,7 @@ use crate::tui::app::{App, Overlay, Target, View};
 use crate::tui::keymap::Action;
 use crate::tui::snapshot::Snapshot;
 use mad_base::text::{clip, counted, grouped, percent};
-use mad_review::{self, Origin};
+use mad_review::Origin;
 
 /// The header keeps this much of the file's name before it adds figures.
 const SHORTEST_NAME: usize = 14;
@@ -35,20 +35,19 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     let mut x = area
         .right()
         .saturating_sub(tabs.iter().map(Span::width).sum::<usize>() as u16);
-    let [escalated, dismissed] = [mad_review::Action::Escalate, mad_review::Action::Dismiss]
-        .map(|action| grouped(snapshot.history.count(action)));
+    let [escalated, dismissed] = snapshot.overview.decided.map(grouped);
     let breakdown = &snapshot.overview.breakdown;
     let flagged = if snapshot.lists_cases() {
         counted(breakdown.cases, "case")
     } else {
         format!("{} flagged", grouped(snapshot.ranking.flagged))
     };
+    let period = &snapshot.period;
+    let period_name = (!period.is_whole()).then(|| format!("  {}", clip(&period.name(), 30)));
     let mut facts = vec![
+        Span::styled(period_name.unwrap_or_default(), theme.accent.bold()),
         Span::styled(
-            format!(
-                "  {}  {flagged}  ",
-                counted(snapshot.analysis.rows(), "row")
-            ),
+            format!("  {}  {flagged}  ", counted(period.count, "row")),
             Style::new(),
         ),
         Span::styled(
@@ -168,6 +167,8 @@ pub fn hints(frame: &mut Frame, app: &App, area: Rect) {
             (&[Open], "show"),
             (&[Sample], "sample"),
             (&[Report], "report"),
+            (&[Period], "period"),
+            (&[Rule], "make rule"),
             (&[WithdrawRule], "withdraw rule"),
         ],
         (_, View::Triage) if !app.selection.is_empty() => {
@@ -222,7 +223,7 @@ fn triage_hints(app: &App) -> Vec<Hint> {
         .snapshot
         .as_ref()
         .is_some_and(|snapshot| !snapshot.cases.is_empty());
-    let hints: [(bool, Hint); 12] = [
+    let hints: [(bool, Hint); 13] = [
         (
             matches!(origin, Some(Origin::Written(_))),
             (&[Rule], "rule"),
@@ -237,6 +238,7 @@ fn triage_hints(app: &App) -> Vec<Hint> {
         (true, (&[Up, Down], "row")),
         (true, (&[Filter], "filter")),
         (true, (&[Report], "report")),
+        (true, (&[Period], "period")),
         (true, (&[Export], "export")),
         (true, (&[Open], "cells")),
         (true, (&[Note], "note")),

@@ -1,20 +1,21 @@
-//! The Findings view: what was flagged, added up; the rules; and when to stop.
+//! The Findings view: what changed; what was flagged, added up; the rules; and when to stop.
 
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::Style;
-use ratatui::text::Line;
+use ratatui::text::{Line, Span};
 
-use super::parts::{fitting, highlighted, panel, scrolled, window, wrapped, write};
+use super::parts::{fitting, highlighted, panel, scrolled, spark, window, wrapped, write};
 use crate::tui::app::{App, Cursor, View};
 use crate::tui::snapshot::{Listed, Snapshot};
 use crate::tui::theme::Theme;
-use mad_base::text::{clip, clip_middle, grouped, pad};
+use mad_base::text::{clip, clip_middle, counted, grouped, pad};
 use mad_engine::explain::meaning_of;
-use mad_review::{FirstDigits, Subtotal};
+use mad_review::{Changes, FirstDigits, Subtotal};
 
 const DIGITS_WIDTH: u16 = 44;
+const FIGURE_WIDTH: usize = 17;
 
 /// The widths of the list's columns.
 struct Widths {
@@ -23,7 +24,15 @@ struct Widths {
 }
 
 pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
-    let [top, bottom] = Layout::vertical([Fill(1), Length(9.min(area.height / 2))]).areas(area);
+    let changes = snapshot.facts.changes.as_ref();
+    let chart_height = changes.map_or(0, |_| if area.height >= 30 { 7 } else { 4 });
+    let foot = 9.min(area.height.saturating_sub(chart_height) / 2);
+    let [chart, top, bottom] =
+        Layout::vertical([Length(chart_height), Fill(1), Length(foot)]).areas(area);
+    if let Some(changes) = changes {
+        let inner = panel(frame, &app.theme, "What changed", chart);
+        write(frame, what_changed(&app.theme, changes, inner.width), inner);
+    }
     list(frame, app, snapshot, top);
     let digits = snapshot.facts.first_digits.as_ref();
     let [stop, law] =
@@ -44,6 +53,40 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     }
 }
 
+/// A bar for each of the latest periods that there is room for, and the sentence.
+fn what_changed(theme: &Theme, changes: &Changes, width: u16) -> Vec<Line<'static>> {
+    let names = changes.totals.iter().map(|period| period.name.as_str());
+    let step = fitting(names, 7, 22) + 2;
+    let hidden = changes
+        .totals
+        .len()
+        .saturating_sub(usize::from(width) / step);
+    let mut lines = vec![Line::default(); 3];
+    for (place, (period, height)) in changes
+        .totals
+        .iter()
+        .zip(changes.heights())
+        .enumerate()
+        .skip(hidden)
+    {
+        let style = if place + 1 == changes.totals.len() {
+            theme.accent
+        } else {
+            theme.muted
+        };
+        let cells = [
+            spark(height).to_string().repeat(step - 2),
+            period.name.clone(),
+            counted(period.rows, "row"),
+        ];
+        for (line, cell) in lines.iter_mut().zip(cells) {
+            line.push_span(Span::styled(pad(&clip(&cell, step - 1), step), style));
+        }
+    }
+    lines.extend(wrapped(&changes.sentence(), width, Style::new()));
+    lines
+}
+
 fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
     let inner = panel(frame, &theme, "Findings", area);
@@ -51,12 +94,17 @@ fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let breakdown = &snapshot.overview.breakdown;
     let routines = &snapshot.overview.routines;
     let subtotals = || breakdown.kinds.iter().chain(&breakdown.entities);
+    let listed = snapshot.findings();
     let widths = Widths {
         name: fitting(
             subtotals()
                 .map(|subtotal| subtotal.name.as_str())
-                .chain(routines.iter().map(|routine| routine.name.as_str())),
-            13,
+                .chain(routines.iter().map(|routine| routine.name.as_str()))
+                .chain(listed.iter().filter_map(|item| match item {
+                    Listed::Change(_, change) => Some(change.value.as_str()),
+                    _ => None,
+                })),
+            15,
             width * 2 / 5,
         ),
         total: fitting(
@@ -67,7 +115,6 @@ fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
             width / 4,
         ),
     };
-    let listed = snapshot.findings();
     let place = app.cursors[View::Findings as usize].place;
     let mut lines = Vec::new();
     let mut cursor = Cursor::default();
@@ -97,6 +144,9 @@ fn list(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 
 fn heading(item: &Listed) -> &'static str {
     match item {
+        Listed::Change(heading, _) => heading,
+        Listed::Gone(_) => "gone from closed periods",
+        Listed::Proposal(_) => "proposed rules",
         Listed::Kind(_) => "kind",
         Listed::Entity(_) => "most at stake",
         Listed::Routine(_) => "routine",
@@ -106,7 +156,13 @@ fn heading(item: &Listed) -> &'static str {
 
 fn heading_line(item: &Listed, Widths { name, total }: &Widths) -> String {
     match item {
-        Listed::Rule(_) => format!(" {}", heading(item)),
+        Listed::Rule(_) | Listed::Proposal(_) | Listed::Gone(_) => format!(" {}", heading(item)),
+        Listed::Change(..) => format!(
+            " {} {:>FIGURE_WIDTH$} {:>FIGURE_WIDTH$}",
+            pad(heading(item), *name),
+            "now",
+            "usually"
+        ),
         Listed::Routine(_) => format!(
             " {}    rows  {:>total$}  why it is not in the queue",
             pad(heading(item), *name),
@@ -127,6 +183,13 @@ fn item_line(item: &Listed, widths: &Widths) -> String {
             subtotal_line(subtotal, widths),
             meaning_of(&subtotal.name).unwrap_or_default()
         ),
+        Listed::Change(_, change) => {
+            let [amount, usual] = change.figures();
+            let name = pad(&clip_middle(&change.value, widths.name), widths.name);
+            format!("{name} {amount:>FIGURE_WIDTH$} {usual:>FIGURE_WIDTH$}")
+        }
+        Listed::Gone(gone) => format!("{}: {}", gone.period, gone.text()),
+        Listed::Proposal(proposal) => format!("{} · {}", proposal.condition, proposal.effect),
         Listed::Entity(subtotal) => subtotal_line(subtotal, widths),
         Listed::Routine(routine) => format!(
             "{} {:>7}  {:>3$}  {4}",
@@ -139,7 +202,7 @@ fn item_line(item: &Listed, widths: &Widths) -> String {
         Listed::Rule(applied) => {
             let rule = &applied.kept.rule;
             let parts = [
-                &format!("{}: {}", rule.kind.name(), rule.condition),
+                &format!("{}: {}", rule.kind.name(), rule.extent()),
                 &applied.effect(),
                 &rule.note,
             ];

@@ -248,3 +248,80 @@ fn a_sample_is_taken_up_again_and_ends_in_a_bound_and_a_report() {
         &["That file exists"],
     );
 }
+
+#[test]
+fn a_period_is_picked_named_and_set_beside_the_others() {
+    for size in SIZES {
+        let mut console = Console::open(None, size);
+        let month = console.app.snapshot.as_ref().unwrap().facts.periods[2].clone();
+        assert_shows(&console.answer("p", "1999"), &["1999 has no rows"]);
+        let header = console
+            .answer("p", &month)
+            .lines()
+            .next()
+            .unwrap()
+            .to_owned();
+        assert!(header.contains(&month), "{header}");
+        let snapshot = console.app.snapshot.clone().unwrap();
+        assert!(
+            snapshot.queue.iter().all(|&row| snapshot
+                .analysis
+                .rulings()
+                .scope()
+                .contains(row as usize))
+        );
+        assert_shows(&console.press("6"), &["What changed", "usually"]);
+        let party = snapshot
+            .facts
+            .changes
+            .as_ref()
+            .unwrap()
+            .lists()
+            .into_iter()
+            .find_map(|(_, list)| list.first());
+        console.press("enter");
+        assert_eq!(
+            console.app.snapshot.as_ref().unwrap().filter.name,
+            party.unwrap().value
+        );
+    }
+}
+
+#[test]
+fn three_like_dismissals_bring_a_proposal_unless_it_covers_an_escalation() {
+    let line = |row: usize| {
+        let amount = if row % 100 == 7 {
+            9000 + row
+        } else {
+            100 + row * 37 % 50
+        };
+        let vendor = if row % 100 == 7 { 0 } else { row % 12 };
+        format!("V{vendor},{amount}.{:02}\n", row * 13 % 100)
+    };
+    let text = "vendor,amount\n".to_owned() + &(0..400).map(line).collect::<String>();
+    let mut console = Console::open(Some(&text), SIZES[1]);
+    let decide = |console: &mut Console, row: &str, key: &str| {
+        console.answer(":", row);
+        console.press(key)
+    };
+    console.press("c");
+    decide(&mut console, "8", "d");
+    assert!(!decide(&mut console, "108", "d").contains("proposes"));
+    assert_shows(
+        &decide(&mut console, "208", "d"),
+        &["proposes a rule that would have spared 3 dismissals"],
+    );
+    let snapshot = console.app.snapshot.clone().unwrap();
+    assert!(snapshot.rules.is_empty() && snapshot.overview.proposals[0].condition.contains("V0"));
+    decide(&mut console, "308", "e");
+    assert!(
+        console
+            .app
+            .snapshot
+            .as_ref()
+            .unwrap()
+            .overview
+            .proposals
+            .is_empty()
+    );
+}

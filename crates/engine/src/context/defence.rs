@@ -107,8 +107,14 @@ impl Objections {
             .into_par_iter()
             .filter_map(|row| {
                 let own = objections.for_outlier(row, surprises.row(row), &is_about_a_number)?;
-                let like_amounts = || history.ledger.as_ref()?.like_amounts(row).map(Arc::new);
-                Some((row, own.or_else(like_amounts)?))
+                let for_its_size = || {
+                    let by_trend = history.objection_by_trend(0, row);
+                    let is_only_number = history.fields.numbers.len() == 1;
+                    by_trend
+                        .filter(|_| is_only_number)
+                        .or_else(|| history.ledger.as_ref()?.like_amounts(row))
+                };
+                Some((row, own.or_else(|| for_its_size().map(Arc::new))?))
             })
             .collect();
         for (row, objection) in for_outliers {
@@ -205,6 +211,13 @@ fn against<'a>(
         entity,
         found: HashMap::default(),
     };
+    if let Some(number) = fields
+        .number_named(&columns[0])
+        .filter(|_| fitted.signal.is_about_size())
+    {
+        let by_trend = |row| Some((row, history.objection_by_trend(number, row)?));
+        search.found.extend(told.clone().filter_map(by_trend));
+    }
     // A sum that is wrong every month is still wrong.
     if !fields.has_calendar() || fitted.kind == FindingKind::Sums.name() || told.count() < 3 {
         return search.found;

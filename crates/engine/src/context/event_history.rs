@@ -6,8 +6,8 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::{
-    Events, Fields, Grouping, Groups, KeyKind, Ledger, MOST_REMEMBERED, Precision, Reach,
-    RowInContext, Rows, Signal, fields,
+    Events, Fields, Grouping, Groups, KeyKind, Ledger, MOST_REMEMBERED, Objection, Precision,
+    Reach, RowInContext, Rows, Signal, Trend, fields,
 };
 use crate::features::{Frame, Values, party_key};
 use mad_base::note::Note;
@@ -22,6 +22,8 @@ pub struct EventHistory {
     pub dates: Vec<Vec<f64>>,
     /// Only a whole table is read as one.
     pub ledger: Option<Ledger>,
+    /// Only a whole table shows them.
+    pub trends: Vec<Trend>,
     /// The event of each of the batch's rows.
     event_of: Vec<u32>,
     /// How many rows of the input came before the batch, and the latest time in it so far.
@@ -69,6 +71,7 @@ impl EventHistory {
         };
         let mut history = unread.with_events(events.select(&order), frame);
         if reach == Reach::WholeTable && history.fields.within.is_none() {
+            history.trends = Trend::find_all(&history);
             history.ledger = Ledger::read(&history, frame);
         }
         history
@@ -287,6 +290,19 @@ impl EventHistory {
             0f64.max(signal.surprise(&at)).min(1e4) as f32
         })
         .collect()
+    }
+
+    pub fn trend_of(&self, number: usize) -> Option<&Trend> {
+        self.trends.iter().find(|trend| trend.number == number)
+    }
+
+    /// The objection that a row's number has only moved as everyone's has.
+    pub(super) fn objection_by_trend(&self, number: usize, row: usize) -> Option<Objection> {
+        let trend = self.trend_of(number)?;
+        let value = self.events.numbers[number][self.event_of(row)];
+        trend
+            .explains(row, value)
+            .then(|| Objection::by_trend(&self.fields, trend))
     }
 
     /// Whether this is a ledger, and the key says who a row's party is.

@@ -475,3 +475,13 @@ impl Clock {
         times.collect()
     }
 }
+
+/// Each row's time as its clock showed it, and NaN if it has none. `None` for a table without dates.
+pub fn calendar_times(frame: &Frame) -> Option<Vec<f64>> {
+    let clock = (!frame.subject.time.is_empty()).then(|| Clock::new(frame))?;
+    let known = |time: Time| match time.precision {
+        Precision::Unknown => f64::NAN,
+        _ => time.as_written,
+    };
+    (!clock.is_counter).then(|| clock.read(frame).into_iter().map(known).collect())
+}

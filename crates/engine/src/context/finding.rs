@@ -79,6 +79,9 @@ pub enum Subject {
     Weekday(usize),
     Hour(usize),
     Currency(String),
+    /// Only the rows before a time, or from then on.
+    Before(f64),
+    Since(f64),
 }
 
 /// A length of time between rows, as well as their clock can tell it.
@@ -139,6 +142,12 @@ pub enum Figures {
     UnusualNumber {
         cell: Cell,
         group: GroupSummary,
+    },
+    /// `expected` is the subject's level, moved as the other values of `key` have moved.
+    OutOfStep {
+        cell: Cell,
+        key: String,
+        expected: f64,
     },
     /// The ratio has the three figures by which two are called the same.
     UnusualRatio {
@@ -277,7 +286,9 @@ impl Finding {
         match self.figures {
             Figures::Burst { .. } => FindingKind::Burst,
             Figures::ManyRows { .. } | Figures::ManyPartners { .. } => FindingKind::Shared,
-            Figures::UnusualNumber { .. } | Figures::UnusualRatio { .. } => FindingKind::Usual,
+            Figures::UnusualNumber { .. }
+            | Figures::UnusualRatio { .. }
+            | Figures::OutOfStep { .. } => FindingKind::Usual,
             Figures::LevelShift { .. } | Figures::Stuck { .. } | Figures::Arrival { .. } => {
                 FindingKind::Shift
             }

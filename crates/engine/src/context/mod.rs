@@ -14,7 +14,10 @@ mod lookup;
 mod objection;
 mod peers;
 mod row;
+#[cfg(test)]
+mod time_tests;
 mod timeline;
+mod trend;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -27,7 +30,7 @@ use crate::tuning::signals::{MOST_EXCESS, RIVALRY, TAIL_SHARE};
 pub use defence::Objections;
 pub use event_history::EventHistory;
 pub use events::{Events, MOST_REMEMBERED, Precision};
-pub use fields::{Clock, Fields, Key, KeyKind};
+pub use fields::{Clock, Fields, Key, KeyKind, calendar_times};
 pub use finding::{
     Cell, CellForm, Evidence, Figures, Finding, FindingKind, GroupSummary, Interval, Movement,
     Subject,
@@ -40,6 +43,7 @@ pub use objection::{Grounds, Objection, Period, date_of};
 pub use peers::Peers;
 pub use row::RowInContext;
 pub use timeline::Timeline;
+pub use trend::Trend;
 
 /// A finding lists at most this many of the rows that it rests on.
 pub const MOST_ROWS_LISTED: usize = 50;
@@ -62,6 +66,11 @@ pub trait Signal: Any + Send + Sync {
     /// The test of a ledger that it reports. Such a surprise is held to the table already, and counts the money.
     fn ledger_test(&self) -> Option<Test> {
         None
+    }
+
+    /// Whether it only asks how large its main column is, which a trend may explain.
+    fn is_about_size(&self) -> bool {
+        false
     }
 
     fn case_link(&self) -> CaseLink {

@@ -1,6 +1,6 @@
 //! Evidence from the table that a finding is innocent. `explain::wording` puts it into words.
 
-use super::{Cell, Interval};
+use super::{Cell, Fields, Interval, Trend};
 
 /// The defence's answer to one finding, or to a row's being an outlier.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,21 +61,44 @@ pub enum Grounds {
         of: usize,
         period: Option<Period>,
     },
+    /// The number has moved alike for the column's other values.
+    Trend {
+        column: String,
+        number: String,
+    },
+    /// An amount of at least `least` at the same time of other years.
+    Yearly {
+        column: String,
+        least: f64,
+        years: usize,
+    },
     Thin {
         rows: usize,
     },
 }
 
 impl Objection {
+    pub(super) fn by_trend(fields: &Fields, trend: &Trend) -> Self {
+        Self {
+            grounds: Grounds::Trend {
+                column: fields.keys[trend.key].column.clone(),
+                number: fields.numbers[trend.number].clone(),
+            },
+            strength: 1.0,
+            rows: Vec::new(),
+        }
+    }
+
     pub fn kind(&self) -> &'static str {
         match self.grounds {
-            Grounds::Precedent { .. } | Grounds::Calendar { .. } | Grounds::LikeAmounts { .. } => {
-                "precedent"
-            }
+            Grounds::Precedent { .. }
+            | Grounds::Calendar { .. }
+            | Grounds::LikeAmounts { .. }
+            | Grounds::Yearly { .. } => "precedent",
             Grounds::Allocation { .. } => "allocation",
             Grounds::Reversed { .. } => "reversed",
             Grounds::State { .. } => "state",
-            Grounds::Common { .. } => "common",
+            Grounds::Common { .. } | Grounds::Trend { .. } => "common",
             Grounds::Thin { .. } => "thin",
         }
     }

@@ -165,6 +165,8 @@ impl CaseBuilder {
 
 impl Cases {
     pub fn new(analysis: &Analysis) -> Self {
+        // A case is the same whichever period is under review.
+        let analysis = &analysis.within(Default::default());
         let mut links = links(analysis);
         // The strongest finding claims its rows first.
         let scores = &analysis.scores().debated;
@@ -231,6 +233,11 @@ impl Cases {
 
     pub fn is_empty(&self) -> bool {
         self.members.is_empty()
+    }
+
+    /// The rows of each, in no order.
+    pub fn all(&self) -> impl Iterator<Item = &[usize]> {
+        self.members.values().map(Vec::as_slice)
     }
 
     /// The first row of a row's case, if it is in one.

@@ -27,7 +27,7 @@ pub use plot::Plot;
 pub use reason::{Reason, headline, kind_of, party_of, topic_of};
 pub use row_history::{RowHistory, naming_columns, telling_columns};
 pub use similar::{Duplicates, look_alikes, nearest};
-pub use wording::{FindingText, OUTLIER, ObjectionText, WATCH, meaning_of, relation_text};
+pub use wording::{FindingText, LATE, OUTLIER, ObjectionText, WATCH, meaning_of, relation_text};
 
 /// A row's trace with its words. It is what `mad trace --json` prints and the store keeps with a decision.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -67,12 +67,18 @@ impl ExplainedTrace {
     pub fn new(analysis: &Analysis, mut trace: Trace) -> Self {
         critic::add_rationales(&mut trace);
         let reason = Reason::of_row(analysis, trace.row - 1);
+        let late = analysis
+            .rulings()
+            .late(trace.row - 1)
+            .map(FindingText::from);
         Self {
             remarks: critic::remarks(&trace.of_those_heard()),
             explanation: reason.text(),
             mad_finding: kind_of(analysis, trace.row - 1).into(),
             contrast: None,
-            findings: reason.findings.iter().map(FindingText::from).collect(),
+            findings: (late.into_iter())
+                .chain(reason.findings.iter().map(FindingText::from))
+                .collect(),
             objections: reason.objections(),
             counterfactual: None,
             resembles: None,

@@ -1,7 +1,7 @@
 //! Why a row scores as it does, in the user's columns and units.
 
 use super::cells::{CellView, view};
-use super::wording::{FindingText, OUTLIER, ObjectionText, WATCH};
+use super::wording::{FindingText, LATE, OUTLIER, ObjectionText, WATCH};
 use crate::context::Finding;
 use crate::features::ColumnEncoder;
 use crate::model::{Analysis, Cause, PriorRule, RuleKind};
@@ -98,6 +98,9 @@ impl<'a> Reason<'a> {
     }
 
     pub fn text(&self) -> String {
+        if let Some(late) = self.analysis.rulings().late(self.row) {
+            return FindingText::from(late).sentence();
+        }
         let views: Vec<CellView> = self
             .causes()
             .into_iter()
@@ -133,8 +136,11 @@ impl<'a> Reason<'a> {
     }
 }
 
-/// The kind of a row's main reason: a specialist's name, [`OUTLIER`] or [`WATCH`].
+/// The kind of a row's main reason: a specialist's name, [`OUTLIER`], [`LATE`] or [`WATCH`].
 pub fn kind_of(analysis: &Analysis, row: usize) -> &'static str {
+    if analysis.rulings().late(row).is_some() {
+        return LATE;
+    }
     if analysis.rulings().kind_of(row) == Some(RuleKind::Watch) {
         return WATCH;
     }
@@ -157,6 +163,7 @@ pub fn topic_of(analysis: &Analysis, row: usize) -> Option<u64> {
 pub fn headline(analysis: &Analysis, row: usize) -> String {
     let context = &analysis.model().context;
     match (kind_of(analysis, row), leading_signal(analysis, row)) {
+        (LATE, _) => LATE.into(),
         (WATCH, _) => "watch rule".into(),
         (kind, Some(signal)) => format!(
             "{kind}: {}",
@@ -214,17 +221,16 @@ pub(super) fn leading_signal(analysis: &Analysis, row: usize) -> Option<usize> {
             strongest = Some((&agent.kind, part));
         }
     }
-    match strongest {
-        Some((kind, part)) => {
-            signals.find(|&signal| fitted[signal].kind == kind && part >= LEADING * alone)
-        }
-        // Signals that no specialist speaks for are inputs of the supervised agents, credited to their main column.
-        None => {
-            let blamed = blamed_column(analysis, row)?;
-            signals
-                .find(|&signal| fitted[signal].signal.columns(&model.context.fields)[0] == blamed)
-        }
+    let by_specialist = strongest.and_then(|(kind, part)| {
+        let mut signals = signals.clone();
+        signals.find(|&signal| fitted[signal].kind == kind && part >= LEADING * alone)
+    });
+    if by_specialist.is_some() || (strongest.is_some() && !model.encoder.has_signal_features()) {
+        return by_specialist;
     }
+    // Signals that no specialist speaks for are inputs of the supervised agents, credited to their main column.
+    let blamed = blamed_column(analysis, row)?;
+    signals.find(|&signal| fitted[signal].signal.columns(&model.context.fields)[0] == blamed)
 }
 
 /// Each specialist's most surprising signal, if it is worth telling, strongest first.

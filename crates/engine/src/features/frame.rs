@@ -103,7 +103,7 @@ impl Frame {
                 stated[column] = Some(Role::Date);
             }
         }
-        let mut notes = Vec::new();
+        let mut notes = Vec::from_iter(leave_out_partial(&table, roles, &mut stated));
         let (mut columns, mut values): (Vec<Column>, Vec<Values>) = (survey
             .notations(peer, &mut notes))
         .into_par_iter()
@@ -327,6 +327,38 @@ fn own_names(table: &Table, names: &[String]) -> Vec<String> {
         .iter()
         .filter_map(|name| Some(table.names[table.named(name)?].clone()))
         .collect()
+}
+
+/// Whether a row has a cell in such a column tells only its file. One that says who, when or how much is needed all the same.
+fn leave_out_partial(table: &Table, roles: &Roles, stated: &mut [Option<Role>]) -> Option<Note> {
+    let mut names = Vec::new();
+    for (role, written) in stated.iter_mut().zip(&table.names) {
+        let name = Name::new(written);
+        let has_whole_rival = |suits: fn(&Name) -> bool| {
+            let mut whole = table
+                .names
+                .iter()
+                .filter(|other| !table.dialect.partial.contains(other));
+            whole.any(|other| suits(&Name::new(other)))
+        };
+        let parts: [fn(&Name) -> bool; 3] = [Name::suggests_payee, Name::suggests_time, |name| {
+            name.money_rank() > 0
+        }];
+        let is_needed = roles.time.contains(written)
+            || parts
+                .into_iter()
+                .any(|suits| suits(&name) && !has_whole_rival(suits));
+        if role.is_none() && table.dialect.partial.contains(written) && !is_needed {
+            *role = Some(Role::Ignored);
+            names.push(written);
+        }
+    }
+    (!names.is_empty()).then(|| {
+        Note::general(format!(
+            "not scored, since some files lack it: {}; --number or --category overrides",
+            listed(&names, 5)
+        ))
+    })
 }
 
 /// Makes gaps of the numbers that stand for one. Money is never taken so, since -200 is a likely refund.

@@ -8,7 +8,7 @@ use super::priors::{AgentScore, pooled};
 use super::standing;
 use super::{
     Calibration, Defaults, Encoded, Flags, FoldAssignment, Learned, Learner, Model, PoolMessages,
-    ReviewerState, Rulings, Scorer, Scores, Trace, disagreement,
+    ReviewerState, Rulings, Scope, Scorer, Scores, Trace, disagreement,
 };
 use crate::debate::Input;
 use crate::features::{Aligned, Frame, Matrix};
@@ -31,7 +31,7 @@ pub struct Analysis {
 impl Analysis {
     /// `scores` are those that the scorer gives the rows.
     pub fn new(scorer: Scorer, rows: Arc<Encoded>, scores: Scores) -> Self {
-        let flags = Flags::new(&scorer, &scores, &scores.debated);
+        let flags = Flags::new(&scorer, &scores, &scores.debated, &Scope::default());
         Self {
             flags,
             flags_before: flags,
@@ -60,15 +60,39 @@ impl Analysis {
             state,
             ..self.scorer.clone()
         };
-        Ok(Self {
+        let rescored = Self {
             rulings: self.rulings.clone(),
             ..scorer.score(self.rows.clone(), None, progress)?
-        })
+        };
+        Ok(rescored.within(self.rulings.scope.clone()))
     }
 
     /// The same scores, with the flags that these rules leave.
-    pub fn with_rulings(&self, rulings: Rulings) -> Self {
+    pub fn with_rulings(&self, mut rulings: Rulings) -> Self {
+        rulings.scope = self.rulings.scope.clone();
         Self {
+            rulings: Arc::new(rulings),
+            ..self.clone()
+        }
+    }
+
+    /// The same scores, with only the rows of a scope flagged, as before any decision.
+    pub fn within(&self, scope: Arc<Scope>) -> Self {
+        if scope.is_everything() && self.rulings.scope.is_everything() {
+            return self.clone();
+        }
+        let unlearned = self.with_learner(None);
+        let flags = Flags::new(
+            &unlearned.scorer,
+            &self.scores,
+            &self.scores.debated,
+            &scope,
+        );
+        let mut rulings = Rulings::clone(&self.rulings);
+        rulings.scope = scope;
+        Self {
+            flags,
+            flags_before: flags,
             rulings: Arc::new(rulings),
             ..self.clone()
         }
@@ -89,7 +113,7 @@ impl Analysis {
 
     /// The same, with p-values and flags for the scores that its learner leads to.
     pub fn recalibrated(&self, calibration: Option<Arc<Calibration>>, scores: &[f64]) -> Self {
-        let flags = Flags::new(&self.scorer, &self.scores, scores);
+        let flags = Flags::new(&self.scorer, &self.scores, scores, self.rulings.scope());
         Self {
             flags,
             ..self.with_state(ReviewerState {

@@ -7,6 +7,7 @@ use super::normaliser::Reference;
 use super::{AgentFailure, FittedAgent, RawMessages, Settings};
 use crate::agents::{NeedsLabels, Spec, Training};
 use crate::features::{Encoder, Matrix, class_sizes};
+use crate::tuning::reasons::WORTH_TELLING;
 use mad_base::note::{self, Note};
 use mad_base::numeric::{shuffled_by_key, sorted};
 use mad_base::progress::Progress;
@@ -143,6 +144,30 @@ impl TrainingRows<'_> {
         let (labels, usage) = self.labels?;
         let is_presumed = usage.unlabelled_are_normal && usage.protocol == Protocol::Supervised;
         labels[row].or(is_presumed.then_some(false))
+    }
+
+    /// Where most rows have no label: the kinds of finding that no labelled row has. The supervised agents would take
+    /// such rows for normal, so their specialists join the pool.
+    fn unjudged_kinds(&self) -> Vec<&'static str> {
+        let labels = self.labels.map_or(&[][..], |(labels, _)| labels);
+        let labelled: Vec<usize> = (0..labels.len())
+            .filter(|&row| labels[row].is_some())
+            .collect();
+        if 2 * labelled.len() >= labels.len() {
+            return Vec::new();
+        }
+        let signals = &self.encoder.signals;
+        let mut kinds: Vec<&'static str> = signals.iter().map(|signal| signal.kind).collect();
+        kinds.dedup();
+        for row in labelled {
+            let surprises = self.matrix.signals.row(row);
+            let strongest =
+                (0..signals.len()).max_by(|&a, &b| surprises[a].total_cmp(&surprises[b]));
+            if let Some(signal) = strongest.filter(|&signal| surprises[signal] >= WORTH_TELLING) {
+                kinds.retain(|&kind| kind != signals[signal].kind);
+            }
+        }
+        kinds
     }
 
     /// Each class, shuffled and cut to size.
@@ -307,7 +332,12 @@ impl CrossFit {
     pub fn new(training: TrainingRows, settings: &Settings, progress: &Progress) -> Result<Self> {
         let protocol = training.protocol();
         let fitter = Fitter::new(training, settings.seed, progress)?;
-        let specs = settings.pool_for(protocol, training.encoder, training.matrix)?;
+        let mut specs = settings.pool_for(protocol, training.encoder, training.matrix)?;
+        if settings.pool.is_none() && protocol == Protocol::Supervised {
+            for kind in training.unjudged_kinds() {
+                specs.push(Spec::named(kind)?);
+            }
+        }
         let outcomes: Vec<Result<CrossFitted>> = specs
             .par_iter()
             .map(|spec| fitter.cross_fit(spec, FITTING_STEPS / specs.len()))

@@ -3,7 +3,7 @@
 use super::fitting::CrossFit;
 use super::normaliser::Reference;
 use super::priors::{AgentScore, PriorRule, pooled};
-use super::{Calibration, Flagging, Pool, Scorer, Scores};
+use super::{Calibration, Flagging, Pool, Scope, Scorer, Scores};
 use crate::tuning::scores::STANDOUT_NATS;
 use mad_base::numeric::{quantile, sorted};
 
@@ -22,9 +22,12 @@ pub enum Flags {
 
 impl Flags {
     /// `kept` are the scores from before any decision, and `scores` those of now.
-    pub fn new(scorer: &Scorer, kept: &Scores, scores: &[f64]) -> Self {
+    pub fn new(scorer: &Scorer, kept: &Scores, scores: &[f64], scope: &Scope) -> Self {
         let Flagging { alpha, top } = scorer.state.flagging;
         let standout = match (top, alpha, scorer.model.standout) {
+            (Some(top), ..) if scope.rows.is_some() => {
+                return Self::From(least_of_top(&scope.descending(scores), top));
+            }
             (Some(top), ..) => return Self::From(least_of_top(scores, top)),
             (None, None, Some(standout)) if scorer.is_self_calibrated => {
                 lowered_for_majorities(standout, scorer, kept)
@@ -32,6 +35,17 @@ impl Flags {
             (None, None, Some(standout)) => standout,
             (None, alpha, _) => return Self::Alpha(alpha.unwrap_or(Flagging::USUAL_ALPHA)),
         };
+        if scope.rows.is_some() {
+            // As many of the scope's rows as stood out among them before any decision.
+            let before = scope.descending(&kept.debated);
+            let first_beyond = before.get(most_flagged(before.len()));
+            let threshold = first_beyond.map_or(standout, |&score| score.max(standout));
+            let count = before.partition_point(|&score| score > threshold);
+            return Self::From(match scorer.state.learner {
+                None => threshold.next_up(),
+                Some(_) => least_of_top(&scope.descending(scores), count),
+            });
+        }
         match scorer.state.learner {
             None => Self::StandingOut(standout),
             // Decisions move every score, so what carries over is the share of rows that stood out.

@@ -49,13 +49,35 @@ impl Pool {
             );
         }
         let held_out: Vec<HeldOut> = fit.held_out().copied().collect();
+        // A default pool's specialists come last. With labels they are those that the labels say nothing of.
+        let is_unjudged = |agent: &FittedAgent| {
+            kind.is_calibrated() && settings.pool.is_none() && agent.prior_rule().is_conditional()
+        };
+        let judged = fit
+            .agents
+            .iter()
+            .filter(|fitted| !is_unjudged(&fitted.agent))
+            .count();
         let (normalisers, messages): (Vec<Normaliser>, Vec<Messages>) = fit
             .agents
             .par_iter()
-            .map(|agent| normalise(agent, &held_out, kind, settings.confidence))
+            .map(|fitted| match is_unjudged(&fitted.agent) {
+                true => normalise(
+                    fitted,
+                    &held_out,
+                    NormaliserKind::Tail,
+                    Confidence::Bootstrap,
+                ),
+                false => normalise(fitted, &held_out, kind, settings.confidence),
+            })
             .unzip();
         let trust = if kind.is_calibrated() {
-            trust::by_likelihood(&messages, &held_out)
+            let mut trust = trust::by_likelihood(&messages[..judged], &held_out);
+            if judged < messages.len() {
+                trust.resize(messages.len(), 1.0 / judged.max(1) as f64);
+                mad_base::numeric::rescale(&mut trust);
+            }
+            trust
         } else {
             trust::by_error(&messages, &held_out)
         };

@@ -1,6 +1,11 @@
 //! What the reviewer's rules say of each row. A rule changes flags, and never a score.
 
+use std::sync::Arc;
+
+use chrono::NaiveDate;
 use serde::Serialize;
+
+use super::{Late, Scope};
 
 /// What a rule does with the rows that match it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -26,15 +31,22 @@ pub struct Rule {
     pub kind: RuleKind,
     pub condition: String,
     pub note: String,
+    /// The last day whose rows it holds for.
+    pub until: Option<NaiveDate>,
 }
 
 impl Rule {
+    /// Its condition, and its end if it has one.
+    pub fn extent(&self) -> String {
+        match self.until {
+            Some(day) => format!("{}, until {day}", self.condition),
+            None => self.condition.clone(),
+        }
+    }
+
     pub fn sentence(&self) -> String {
-        let Self {
-            kind,
-            condition,
-            note,
-        } = self;
+        let Self { kind, note, .. } = self;
+        let condition = self.extent();
         let note = if note.is_empty() {
             String::new()
         } else {
@@ -48,12 +60,13 @@ impl Rule {
     }
 }
 
-/// Some rules, and the one that holds for each row.
-#[derive(Default)]
+/// Some rules, and the one that holds for each row. The scope overrules them.
+#[derive(Clone, Default)]
 pub struct Rulings {
     rules: Vec<Rule>,
     /// Empty when there are no rules.
     of_row: Vec<Option<u32>>,
+    pub(super) scope: Arc<Scope>,
 }
 
 impl Rulings {
@@ -73,8 +86,17 @@ impl Rulings {
         self.rules.push(rule);
     }
 
+    /// Whether every flag goes by its row's score alone.
     pub fn is_empty(&self) -> bool {
-        self.rules.is_empty()
+        self.rules.is_empty() && self.scope.is_everything()
+    }
+
+    pub fn scope(&self) -> &Scope {
+        &self.scope
+    }
+
+    pub fn late(&self, row: usize) -> Option<&Late> {
+        self.scope.late.get(&row)
     }
 
     /// Each row that a rule holds for, with the rule's place in the order that they were added.
@@ -86,7 +108,8 @@ impl Rulings {
     }
 
     pub fn rule_of(&self, row: usize) -> Option<&Rule> {
-        Some(&self.rules[(*self.of_row.get(row)?)? as usize])
+        let rule = &self.rules[(*self.of_row.get(row)?)? as usize];
+        self.late(row).is_none().then_some(rule)
     }
 
     pub fn kind_of(&self, row: usize) -> Option<RuleKind> {
@@ -99,8 +122,8 @@ impl Rulings {
 
     /// Whether a row is flagged, given whether its score alone would flag it.
     pub fn flag(&self, row: usize, by_score: bool) -> bool {
-        self.kind_of(row)
-            .map_or(by_score, |kind| kind == RuleKind::Watch)
+        let by_rule = self.kind_of(row).map(|kind| kind == RuleKind::Watch);
+        self.scope.contains(row) && (self.late(row).is_some() || by_rule.unwrap_or(by_score))
     }
 
     /// What a row is called. Nobody need look at an expected row, however the agents differ.

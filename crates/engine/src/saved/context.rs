@@ -10,7 +10,8 @@ use super::DAMAGED;
 use super::mirror::{Saved, saved_enum, saved_struct};
 use crate::agents::Kind;
 use crate::agents::specialists::{
-    burst, gap, ledger, pairing, repeat, shape, shared, shift, silence, split, sums, text, usual,
+    burst, gap, in_step, ledger, pairing, repeat, shape, shared, shift, silence, split, sums, text,
+    usual,
 };
 use crate::context as live;
 
@@ -33,6 +34,9 @@ const FORMS: &[Form] = &[
     Form::of::<LedgerSignal>("ledger"),
     Form::of::<Sums>("sums"),
     Form::of::<Silence>("silence"),
+    Form::of::<InStep>("in-step"),
+    Form::of::<BeyondStalls>("beyond-stalls"),
+    Form::of::<Recoded>("recoded"),
 ];
 
 #[derive(Serialize, Deserialize)]
@@ -250,6 +254,9 @@ saved_struct! {
     LedgerSignal for ledger::LedgerSignal { test: Test, party: String }
     Sums for sums::Sums { relation: usize, columns: Vec<String> }
     Silence for silence::Silence { entity: usize }
+    InStep for in_step::InStep { number: usize, key: usize }
+    BeyondStalls for gap::BeyondStalls { gap: Gap, stalls: Lookup<f64>, rows: usize, runner_up: f64 }
+    Recoded for pairing::Recoded { time: f64, before: Pairing, since: Pairing }
 }
 
 saved_enum! {

@@ -13,6 +13,14 @@ use comparison::Comparison;
 use mad_engine::features::Frame;
 pub use parser::{Parsed, parse, quoted};
 
+/// How a filter asks for a kind of finding in this table, which may have a column of that name.
+pub fn finding_word(frame: &Frame) -> &'static str {
+    match frame.table.named("finding") {
+        Some(_) => "mad_finding",
+        None => "finding",
+    }
+}
+
 /// What a review knows of a row, by the word that a filter has for it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum State {
@@ -139,6 +147,8 @@ pub enum Origin {
     Sample,
     Rule,
     Routine,
+    /// A party in what changed.
+    Change,
 }
 
 /// Which rows the queue shows.
@@ -223,8 +233,13 @@ impl Filter {
         )
     }
 
+    /// Whether it may list rows of other periods.
+    pub fn looks_beyond_period(&self) -> bool {
+        matches!(self.origin, Origin::Case | Origin::Change)
+    }
+
     pub fn shows_expected(&self) -> bool {
-        matches!(self.origin, Origin::Sample | Origin::Rule)
+        matches!(self.origin, Origin::Sample | Origin::Rule | Origin::Change)
             || self
                 .condition
                 .facts()

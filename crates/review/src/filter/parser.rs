@@ -8,7 +8,7 @@ use super::{Condition, Doubt, Fact, State};
 use mad_base::fault::Usage;
 use mad_base::text::{clip, folded, suggest};
 use mad_engine::agents::KINDS;
-use mad_engine::explain::{OUTLIER, WATCH};
+use mad_engine::explain::{LATE, OUTLIER, WATCH};
 use mad_engine::features::Frame;
 
 const DEEPEST: usize = 40;
@@ -343,7 +343,7 @@ fn unopened_bracket(text: &str) -> Option<usize> {
 
 fn finding(sign: &str, value: &str) -> Result<Condition> {
     let specialists = KINDS.iter().filter_map(|kind| Some(kind.specialty?.name));
-    let kinds: Vec<&'static str> = specialists.chain([OUTLIER, WATCH]).collect();
+    let kinds: Vec<&'static str> = specialists.chain([OUTLIER, LATE, WATCH]).collect();
     let Some(kind) = kinds.iter().find(|kind| **kind == folded(value)) else {
         anyhow::bail!(
             "there is no finding {}; {}",

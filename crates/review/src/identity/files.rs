@@ -65,7 +65,9 @@ impl<'a> Successors<'a> {
             .filter(|&row| now.file_of(row).is_some_and(is_own))
             .collect();
         // Earlier releases did not record files, and their few witnesses may miss one.
-        if own.is_empty() && name.is_none() {
+        // And a row that two downloads share is now in the first of them.
+        let may_be_anywhere = || name.is_none_or(|name| now.table().left_out.has_overlap_in(name));
+        if own.is_empty() && may_be_anywhere() {
             return rows.to_vec();
         }
         own

@@ -4,6 +4,7 @@
 //! first paired with the present ones, and then the rows that agree in all of those are looked up.
 
 mod cell;
+mod closed;
 mod columns;
 mod files;
 mod records;
@@ -18,7 +19,9 @@ use anyhow::{Result, bail};
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use crate::Period;
 use cell::{as_written, rough_key};
+pub use closed::{Comparison, Suspect};
 use columns::Pairing;
 use mad_base::numeric::{hash, mix};
 use mad_base::text::{clip, folded};
@@ -130,10 +133,12 @@ impl Identities {
         rough_row_key(&self.table, &self.own, row)
     }
 
-    /// Stays the same while the table has the same rows, however it is sorted or saved.
-    pub fn rough_content(&self) -> u64 {
+    /// Stays the same while a period has the same rows, however they are sorted or saved.
+    pub fn rough_content(&self, period: &Period) -> u64 {
         let Self { table, own, .. } = self;
-        let rows = (0..table.rows()).into_par_iter();
+        let rows = (0..table.rows())
+            .into_par_iter()
+            .filter(|&row| period.contains(row));
         rows.map(|row| rough_row_key(table, own, row))
             .reduce(|| 0, u64::wrapping_add)
     }
@@ -283,6 +288,14 @@ fn rough_row_key(table: &Table, columns: &[usize], row: usize) -> u64 {
     mix(cells.fold(0, u64::wrapping_add), 0)
 }
 
+fn row_hash(table: &Table, columns: &[usize], row: usize) -> u64 {
+    let cells = columns
+        .iter()
+        .map(|&column| hash(as_written(table.cell(row, column))));
+    cells.fold(0, mix)
+}
+
+/// [`row_hash`] of every row, which is quicker column by column.
 fn row_hashes(table: &Table, columns: &[usize]) -> Vec<u64> {
     let mut hashes = vec![0; table.rows()];
     for &column in columns {

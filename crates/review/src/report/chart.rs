@@ -1,8 +1,9 @@
-//! A plot as SVG, for the report's page.
+//! Charts as SVG, for the report's page.
 
 use maud::{Markup, html};
 
-use mad_base::text::clip;
+use crate::Changes;
+use mad_base::text::{clip, counted, grouped};
 use mad_engine::explain::Plot;
 
 const WIDTH: f64 = 640.0;
@@ -41,4 +42,35 @@ pub fn chart(plot: &Plot, marked: &[usize]) -> Markup {
             path.marked d=(dots(plot, is_marked)) {}
         }
     }
+}
+
+/// A bar for each period, under its total and over its name and its count. The last is the one under review.
+pub fn bars(changes: &Changes) -> Markup {
+    const FOOT: f64 = HEIGHT - 30.0;
+    const TALLEST: f64 = FOOT - 16.0;
+    let step = WIDTH / changes.totals.len().max(6) as f64;
+    let letters = (step / 5.0) as usize;
+    html! {
+        svg.bars viewBox={ "0 0 " (WIDTH) " " (HEIGHT) } role="img" aria-label="This period beside the earlier ones" {
+            @for (place, (period, share)) in changes.totals.iter().zip(changes.heights()).enumerate() {
+                @let middle = (step * (place as f64 + 0.5)).round();
+                @let height = (share * TALLEST).round();
+                rect.own[place + 1 == changes.totals.len()] x=(middle - 16.0) y=(FOOT - height) width="32" height=(height) {
+                    title { (clip(&period.name, 60)) ": " (counted(period.rows, "row")) " " (period.total) }
+                }
+                text x=(middle) y=(FOOT - height - 4.0) { (period.sum.map(abbreviated).unwrap_or_default()) }
+                text x=(middle) y=(FOOT + 12.0) { (clip(&period.name, letters)) }
+                text x=(middle) y=(FOOT + 24.0) { (grouped(period.rows)) " rows" }
+            }
+        }
+    }
+}
+
+/// `1.25M`.
+fn abbreviated(sum: f64) -> String {
+    let (unit, letter) = [(1e9, "bn"), (1e6, "M"), (1e3, "k")]
+        .into_iter()
+        .find(|(unit, _)| sum.abs() >= *unit)
+        .unwrap_or((1.0, ""));
+    format!("{}{letter}", mad_base::text::figure(sum / unit))
 }

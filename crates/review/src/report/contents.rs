@@ -139,11 +139,19 @@ impl<'a> Report<'a> {
             how_to_repeat: vec![
                 ("SHA-256", provenance.sha256.clone()),
                 ("Version", format!("mad {}", env!("CARGO_PKG_VERSION"))),
-                ("Command", command(&provenance.options, review.analysis())),
+                ("Command", command(&provenance.options, review)),
             ],
         };
         report.summary = report.summarise();
         report
+    }
+
+    /// The table's name, and the period's.
+    pub fn title(&self) -> String {
+        match self.review.period() {
+            period if period.is_whole() => self.file_name.clone(),
+            period => format!("{}, {}", self.file_name, period.name()),
+        }
     }
 
     /// `3 rows, totalling 1,200 EUR`.
@@ -181,6 +189,10 @@ impl<'a> Report<'a> {
         if !left_out.all().is_empty() {
             summary.insert(1, ("Not rows", format!("{}.", left_out.summary())));
         }
+        let closings = review.periods().closed.closings.iter();
+        let own =
+            closings.filter(|closing| closing.record.period == review.period().choice.to_string());
+        summary.extend(own.map(|closing| ("Closed", format!("{}.", closing.sentence()))));
         if expected > 0 {
             summary.push((
                 "Set aside",
@@ -194,10 +206,7 @@ impl<'a> Report<'a> {
                 _ => format!("Flagged and undecided: {}.", self.size_of(&open)),
             },
         ));
-        let bound = [
-            Some(review.sampling().statement()),
-            review.sampling().recent_finds(review.history()),
-        ];
+        let bound = [Some(review.sampling().statement()), review.recent_finds()];
         summary.push((
             "What was missed",
             bound.into_iter().flatten().collect::<Vec<_>>().join(" "),
@@ -207,12 +216,20 @@ impl<'a> Report<'a> {
 
     fn examined(&self) -> String {
         let analysis = self.review.analysis();
-        let all: Vec<usize> = (0..analysis.rows()).collect();
+        let period = self.review.period();
+        let all: Vec<usize> = period.rows().collect();
+        let context = match analysis.rows() - all.len() {
+            0 => String::new(),
+            others => format!(
+                " They were judged beside the table's {}.",
+                counted(others, "other row")
+            ),
+        };
         let column = Amounts::of(analysis.frame())
             .map(|amounts| format!(" in the column {}", clip(amounts.name(), 40)));
         format!(
-            "{}: {}{}.",
-            self.file_name,
+            "{}: {}{}.{context}",
+            self.title(),
             self.size_of(&all),
             column.unwrap_or_default()
         )
@@ -225,12 +242,7 @@ impl<'a> Report<'a> {
             dismissed,
             ..
         } = self.figures;
-        let entries: Vec<&Entry> = self
-            .review
-            .history()
-            .standing()
-            .map(|(_, entry)| entry)
-            .collect();
+        let entries: Vec<&Entry> = self.review.decisions().map(|(_, entry)| entry).collect();
         if entries.is_empty() {
             return "Nothing has been decided.".into();
         }

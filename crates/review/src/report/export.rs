@@ -59,7 +59,7 @@ impl<'a> Export<'a> {
         } else {
             review.analysis().clone()
         };
-        let rows = (0..analysis.rows()).filter(|&row| {
+        let rows = review.period().rows().filter(|&row| {
             (all || review.history().decision(row).is_some()) && review.matches(filter, row)
         });
         Ok(Self {

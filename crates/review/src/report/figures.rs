@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::{Review, Sampling};
+use crate::{Change, Changes, GoneRow, Period, Review, Sampling};
 use mad_engine::explain::Amounts;
 use mad_table::LeftOut;
 
@@ -22,6 +22,76 @@ pub struct Figures {
     amount: Option<AmountFigures>,
     sample: Option<SampleFigures>,
     left_out: LeftOut,
+    /// Null for the whole table, as the changes are.
+    period: Option<PeriodFigures>,
+    changes: Option<ChangeFigures>,
+    gone: Vec<GoneFigures>,
+}
+
+/// Both days are included. They are null where rows have no dates.
+#[derive(Serialize)]
+struct PeriodFigures {
+    name: String,
+    from: Option<String>,
+    to: Option<String>,
+}
+
+impl PeriodFigures {
+    fn new(period: &Period) -> Option<Self> {
+        (!period.is_whole()).then(|| Self {
+            name: period.name(),
+            from: period.span.map(|span| span.from.to_string()),
+            to: period.span.map(|span| span.to.to_string()),
+        })
+    }
+}
+
+#[derive(Serialize)]
+struct ChangeFigures {
+    new: Vec<Change>,
+    stopped: Vec<Change>,
+    moved: Vec<Change>,
+    totals: Vec<TotalFigures>,
+}
+
+#[derive(Serialize)]
+struct TotalFigures {
+    period: String,
+    rows: usize,
+    amount: Option<f64>,
+}
+
+impl From<Changes> for ChangeFigures {
+    fn from(changes: Changes) -> Self {
+        let totals = changes.totals.into_iter().map(|total| TotalFigures {
+            period: total.name,
+            rows: total.rows,
+            amount: total.sum,
+        });
+        Self {
+            new: changes.new,
+            stopped: changes.stopped,
+            moved: changes.moved,
+            totals: totals.collect(),
+        }
+    }
+}
+
+/// A closed row that the table no longer has.
+#[derive(Serialize)]
+struct GoneFigures {
+    period: String,
+    cells: serde_json::Map<String, serde_json::Value>,
+}
+
+impl From<&GoneRow> for GoneFigures {
+    fn from(gone: &GoneRow) -> Self {
+        let cells = gone.cells.iter().cloned();
+        Self {
+            period: gone.period.clone(),
+            cells: cells.map(|(name, cell)| (name, cell.into())).collect(),
+        }
+    }
 }
 
 /// Sums over all, the decided and the escalated rows. They are null in a table of several currencies.
@@ -42,9 +112,9 @@ struct Sums {
 }
 
 impl AmountFigures {
-    fn new(amounts: Amounts, rows: usize, escalated: &[usize], dismissed: &[usize]) -> Self {
+    fn new(amounts: Amounts, period: &Period, escalated: &[usize], dismissed: &[usize]) -> Self {
         let [total, reviewed, escalated] = [
-            amounts.sums(0..rows),
+            amounts.sums(period.rows()),
             amounts.sums(escalated.iter().chain(dismissed).copied()),
             amounts.sums(escalated.iter().copied()),
         ];
@@ -106,16 +176,16 @@ impl SampleFigures {
     }
 }
 
-/// The rows with a label, in order.
+/// The period's rows with a label, in order.
 pub fn rows_labelled(review: &Review, label: bool) -> Vec<usize> {
-    let rows = 0..review.analysis().rows();
+    let rows = review.period().rows();
     rows.filter(|&row| review.history().label(row) == Some(label))
         .collect()
 }
 
 impl Figures {
     pub fn new(review: &Review) -> Self {
-        let analysis = review.analysis();
+        let (analysis, period) = (review.analysis(), review.period());
         let [escalated, dismissed] = [true, false].map(|label| rows_labelled(review, label));
         let kinds = review
             .breakdown()
@@ -123,22 +193,25 @@ impl Figures {
             .into_iter()
             .filter(|subtotal| subtotal.flagged > 0);
         Self {
-            rows: analysis.rows(),
+            rows: period.count,
             flagged: review.ranking().flagged,
             reviewed: escalated.len() + dismissed.len(),
             escalated: escalated.len(),
             dismissed: dismissed.len(),
-            expected: (0..analysis.rows())
+            expected: period
+                .rows()
                 .filter(|&row| analysis.rulings().is_expected(row))
                 .count(),
             findings: kinds
                 .map(|subtotal| (subtotal.name, subtotal.flagged))
                 .collect(),
-            amount: Amounts::of(analysis.frame()).map(|amounts| {
-                AmountFigures::new(amounts, analysis.rows(), &escalated, &dismissed)
-            }),
+            amount: Amounts::of(analysis.frame())
+                .map(|amounts| AmountFigures::new(amounts, period, &escalated, &dismissed)),
             left_out: analysis.frame().table.left_out.clone(),
             sample: SampleFigures::new(review.sampling()),
+            period: PeriodFigures::new(period),
+            changes: review.changes().cloned().map(Into::into),
+            gone: review.gone().map(Into::into).collect(),
         }
     }
 }

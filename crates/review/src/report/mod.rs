@@ -5,6 +5,7 @@ mod contents;
 pub mod export;
 mod figures;
 mod page;
+mod period_page;
 mod repeat;
 mod sheet;
 mod workbook;

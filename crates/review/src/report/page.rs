@@ -4,6 +4,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart::chart;
 use super::contents::{EscalatedCase, Report, Statement};
+use super::period_page::{changes_to_closed_periods, what_changed};
 use crate::{FirstDigits, Subtotal};
 use mad_base::text::{capitalised, clip, counted, grouped, inert};
 use mad_engine::explain::{Amounts, Plot, Reason, RowHistory, meaning_of, telling_columns};
@@ -26,7 +27,7 @@ const LONGEST_REMARK: usize = 2000;
 const LONGEST_WORD: usize = 20;
 
 pub fn render(report: &Report) -> String {
-    let title = format!("Anomaly review of {}", clip(&report.file_name, 120));
+    let title = format!("Anomaly review of {}", clip(&report.title(), 180));
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -40,7 +41,12 @@ pub fn render(report: &Report) -> String {
             }
             body {
                 h1 { (title) }
+                @if let Some(changes) = report.review.changes() {
+                    (what_changed(changes))
+                    h2 { "The review" }
+                }
                 (statements(&report.summary))
+                (changes_to_closed_periods(report.review))
                 (cases(report))
                 (findings(report))
                 (rules(report))
@@ -151,7 +157,7 @@ fn findings(report: &Report) -> Markup {
         }
         (subtotals("kind", &report.breakdown.kinds, has_amount))
         (subtotals("most at stake", &report.breakdown.entities, has_amount))
-        @if let Some(digits) = FirstDigits::of(frame) {
+        @if let Some(digits) = FirstDigits::of(frame, report.review.period()) {
             p { (digits.sentence()) }
         }
     }
@@ -197,7 +203,7 @@ fn rules(report: &Report) -> Markup {
                 @for applied in rules.iter() {
                     @let rule = &applied.kept.rule;
                     li {
-                        (capitalised(rule.kind.name())) ": " code { (clip(&rule.condition, LONGEST_REMARK)) } " " (applied.effect())
+                        (capitalised(rule.kind.name())) ": " code { (clip(&rule.extent(), LONGEST_REMARK)) } " " (applied.effect())
                         @if let Some(amounts) = amounts.filter(|_| !applied.rows.is_empty()) {
                             ", totalling " (amounts.total(applied.rows.iter().copied()))
                         }

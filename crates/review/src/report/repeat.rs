@@ -1,9 +1,9 @@
 //! The command that scores a table as a review did.
 
-use crate::OpenOptions;
+use crate::{OpenOptions, PeriodChoice, Review};
 use mad_base::text::{shell_word, value_name};
 use mad_engine::debate::Params;
-use mad_engine::model::{Analysis, Confidence, Description};
+use mad_engine::model::{Confidence, Description};
 
 /// The words of a command line.
 struct Words(Vec<String>);
@@ -81,7 +81,8 @@ fn unless<T: PartialEq>(value: T, usual: T) -> Option<T> {
     (value != usual).then_some(value)
 }
 
-pub fn command(options: &OpenOptions, analysis: &Analysis) -> String {
+pub fn command(options: &OpenOptions, review: &Review) -> String {
+    let (analysis, period) = (review.analysis(), review.period());
     let job = &options.job;
     let state = analysis.state();
     let mut words = Words(vec!["mad".into(), options.shell_words()]);
@@ -122,6 +123,9 @@ pub fn command(options: &OpenOptions, analysis: &Analysis) -> String {
             .filter(|_| state.flagging.top.is_none()),
     );
     words.flag("top", state.flagging.top);
+    let is_usual =
+        period.choice == PeriodChoice::All && review.periods().closed.closings.is_empty();
+    words.flag("period", (!is_usual).then_some(&period.choice));
     words.flag("store", options.store.iter().map(|path| path.display()));
     words.0.join(" ")
 }

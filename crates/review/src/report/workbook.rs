@@ -8,12 +8,15 @@ use super::contents::Report;
 use super::export::Export;
 use super::figures::rows_labelled;
 use super::sheet::{Book, Cell};
-use crate::Subtotal;
-use mad_engine::explain::Amounts;
+use crate::{Changes, Review, Subtotal};
+use mad_engine::explain::{Amounts, FindingText};
 
 pub fn write(out: &mut dyn Write, report: &Report) -> Result<()> {
     let review = report.review;
     let mut book = Book::new();
+    if let Some(changes) = review.changes() {
+        what_changed(&mut book, changes)?;
+    }
     summary(&mut book, report)?;
     cases(&mut book, report)?;
     for (name, label) in [("Escalated rows", true), ("Dismissed rows", false)] {
@@ -29,7 +32,73 @@ pub fn write(out: &mut dyn Write, report: &Report) -> Result<()> {
     rules(&mut book, report)?;
     draws(&mut book, report)?;
     left_out(&mut book, report)?;
+    if !review.periods().closed.closings.is_empty() {
+        closed_periods(&mut book, review)?;
+    }
     book.write(out)
+}
+
+fn what_changed(book: &mut Book, changes: &Changes) -> Result<()> {
+    let mut lines = Vec::new();
+    for period in &changes.totals {
+        let amount = amount_cell(period.total.clone(), period.sum);
+        lines.push(vec![
+            Cell::text("period"),
+            Cell::text(&period.name),
+            Cell::count(period.rows),
+            amount,
+        ]);
+    }
+    for (heading, list) in changes.lists() {
+        lines.extend(list.iter().map(|change| {
+            vec![
+                Cell::text(heading),
+                Cell::text(&change.value),
+                Cell::count(change.rows.len()),
+                Cell::Number(change.amount),
+                Cell::Number(change.usual),
+                Cell::text(&change.currency),
+            ]
+        }));
+    }
+    let headings = ["what", "name", "rows", "amount", "usually", "currency"];
+    book.add("What changed", &headings, lines.into_iter())
+}
+
+fn closed_periods(book: &mut Book, review: &Review) -> Result<()> {
+    let line = |what: &'static str, period: &str, row: Cell<'static>, text: String| {
+        vec![
+            Cell::text(what),
+            Cell::text(period.to_owned()),
+            row,
+            Cell::text(text),
+        ]
+    };
+    let mut lines = Vec::new();
+    for closing in &review.periods().closed.closings {
+        lines.push(line(
+            "closed",
+            &closing.record.period,
+            Cell::text(""),
+            closing.sentence(),
+        ));
+    }
+    for (row, late) in review.late() {
+        lines.push(line(
+            "late",
+            &late.period,
+            Cell::count(row + 1),
+            FindingText::from(late).sentence(),
+        ));
+    }
+    for gone in review.gone() {
+        lines.push(line("gone", &gone.period, Cell::text(""), gone.text()));
+    }
+    book.add(
+        "Closed periods",
+        &["what", "period", "row", "details"],
+        lines.into_iter(),
+    )
 }
 
 fn summary(book: &mut Book, report: &Report) -> Result<()> {
@@ -123,7 +192,7 @@ fn rules(book: &mut Book, report: &Report) -> Result<()> {
         let rule = &applied.kept.rule;
         vec![
             Cell::text(rule.kind.name()),
-            Cell::text(&rule.condition),
+            Cell::text(rule.extent()),
             Cell::text(&rule.note),
             applied
                 .misfit

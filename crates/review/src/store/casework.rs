@@ -3,10 +3,13 @@
 use anyhow::{Context, Result};
 use rusqlite::{Row, params};
 
-use super::{DrawRecord, Store, Trouble, now, version};
+use super::{DrawRecord, Store, Trouble, has_table, now, version};
 use crate::rules::{KeptRule, RuleSource};
 use mad_base::fault::bail_usage;
 use mad_engine::model::{Rule, RuleKind};
+
+/// Added to version 2 with the first rule that has an end.
+const RULE_ENDS: &str = "CREATE TABLE IF NOT EXISTS rule_ends (rule INTEGER PRIMARY KEY REFERENCES rules (id), until TEXT NOT NULL)";
 
 impl Store {
     fn select<T>(&self, query: &str, read: fn(&Row) -> Result<T>) -> Result<Vec<T>> {
@@ -23,28 +26,33 @@ impl Store {
 
     /// Those that have not been withdrawn.
     pub fn rules(&self) -> Result<Vec<KeptRule>> {
-        self.select(
-            "SELECT * FROM rules WHERE id NOT IN (SELECT rule FROM withdrawals) ORDER BY id",
-            kept_rule,
-        )
+        let ends = match self.read(|connection| has_table(connection, "rule_ends"))? {
+            true => "rule_ends",
+            false => "(SELECT NULL rule, NULL until)",
+        };
+        let select = format!(
+            "SELECT * FROM rules LEFT JOIN {ends} ON rule = id \
+             WHERE id NOT IN (SELECT rule FROM withdrawals) ORDER BY id"
+        );
+        self.select(&select, kept_rule)
     }
 
     /// A rule that already stands is not added again.
     pub fn add_rules(&self, rules: &[Rule], reviewer: &str) -> Result<()> {
-        let insert = "INSERT INTO rules (kind, condition, note, reviewer, made_at) SELECT ?1, ?2, ?3, ?4, ?5 \
-                      WHERE NOT EXISTS (SELECT 1 FROM rules WHERE kind = ?1 AND condition = ?2 AND note = ?3 \
-                      AND id NOT IN (SELECT rule FROM withdrawals))";
         self.write(|connection| {
-            for Rule {
-                kind,
-                condition,
-                note,
-            } in rules
-            {
+            for rule in rules {
+                if self.rules()?.iter().any(|kept| kept.rule == *rule) {
+                    continue;
+                }
                 connection.execute(
-                    insert,
-                    params![kind.name(), condition, note, reviewer, now()],
+                    "INSERT INTO rules (kind, condition, note, reviewer, made_at) VALUES (?, ?, ?, ?, ?)",
+                    params![rule.kind.name(), rule.condition, rule.note, reviewer, now()],
                 )?;
+                if let Some(until) = rule.until {
+                    let id = connection.last_insert_rowid();
+                    connection.execute_batch(RULE_ENDS)?;
+                    connection.execute("INSERT INTO rule_ends VALUES (?, ?)", params![id, until.to_string()])?;
+                }
             }
             Ok(())
         })
@@ -89,11 +97,13 @@ impl Store {
 fn kept_rule(row: &Row) -> Result<KeptRule> {
     let kind: String = row.get("kind")?;
     let kind = RuleKind::ALL.into_iter().find(|known| known.name() == kind);
+    let until: Option<String> = row.get("until")?;
     Ok(KeptRule {
         rule: Rule {
             kind: kind.context(Trouble::Damaged)?,
             condition: row.get("condition")?,
             note: row.get("note")?,
+            until: until.map(|day| day.parse()).transpose()?,
         },
         home: RuleSource::Store {
             id: row.get("id")?,

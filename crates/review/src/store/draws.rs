@@ -19,12 +19,16 @@ pub struct DrawRecord {
     /// Earlier releases kept only the keys, which cannot tell a row from one with its cells in other columns.
     #[serde(default)]
     pub recorded: Option<DrawnRows>,
+    /// The name of the period that it was drawn from, unless that was the whole table.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period: Option<String>,
 }
 
 /// The drawn rows, kept as decided rows are.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DrawnRows {
     pub table: TableRecord,
+    /// Of the rows that it was drawn from.
     pub rough_content: u64,
     pub rows: Vec<RowRecord>,
 }

@@ -1,6 +1,7 @@
 //! The append-only log of decisions, in one SQLite file.
 
 mod casework;
+mod closings;
 mod draws;
 mod file;
 mod trouble;
@@ -17,6 +18,7 @@ use rusqlite::{
 
 use super::identity::{RowRecord, TableRecord};
 use super::{Action, Decision, Entry, Seen};
+pub use closings::{Closing, ClosingRecord, SampleRecord};
 pub use draws::{DrawRecord, DrawnRows};
 use mad_engine::explain::ExplainedTrace;
 use mad_engine::model::Description;
@@ -70,6 +72,12 @@ pub fn now() -> String {
 
 fn version(connection: &Connection) -> Result<u32> {
     Ok(connection.query_row("PRAGMA user_version", [], |row| row.get(0))?)
+}
+
+/// Some tables are only added when they are first written to.
+fn has_table(connection: &Connection, name: &str) -> Result<bool> {
+    let select = "SELECT 1 FROM sqlite_schema WHERE type = 'table' AND name = ?";
+    Ok(connection.prepare(select)?.exists([name])?)
 }
 
 impl Store {

@@ -13,7 +13,7 @@ use anyhow::{Context, Result};
 
 use super::batches::Batches;
 use super::source::{Source, display_name, is_stdin, read_bytes};
-use crate::{Reading, Request, Table};
+use crate::{Edition, Reading, Request, Table};
 pub use folder::is_table_name;
 use mad_base::fault::bail_usage;
 use mad_base::note::Note;
@@ -323,7 +323,14 @@ impl Input {
 
     pub fn read(self, request: &Request) -> Result<Table> {
         let context = self.unreadable();
-        self.open(request).and_then(Batches::keep).context(context)
+        let table = self
+            .open(request)
+            .and_then(Batches::keep)
+            .context(context)?;
+        match request.edition {
+            Edition::Present => several::without_overlap(table),
+            Edition::First | Edition::Second => Ok(table),
+        }
     }
 
     /// Hands over each batch as it arrives.

@@ -73,7 +73,7 @@ impl Signal for LedgerSignal {
             return 0.0;
         };
         match at.edited(0) {
-            Some(amount) => ledger.surprise_if(self.test, at.frame, at.row, amount),
+            Some(amount) => ledger.surprise_if(self.test, at, amount),
             None => {
                 (ledger.episode(self.test, at.row)).map_or(0.0, |episode| ledger.surprise(episode))
             }

@@ -2,8 +2,9 @@
 //! columns that makes sense, and answers with the most surprising.
 
 pub mod burst;
-mod chance;
+pub(crate) mod chance;
 pub mod gap;
+pub mod in_step;
 pub mod ledger;
 pub mod pairing;
 pub mod repeat;

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::chance::{self, goes_by_ratio, scaled, unscaled};
+use super::in_step::InStep;
 use super::ledger::LedgerSignal;
 use super::{Question, boxed, distinct};
 use crate::context::{
@@ -330,6 +331,7 @@ impl Question for Usual {
             .map(|candidate| candidate.fit(event_history));
         let mut signals = LedgerSignal::propose(event_history, &[Test::Size]);
         signals.extend(boxed(fitted.collect::<Vec<_>>()));
+        signals.extend(boxed(InStep::propose(event_history)));
         signals
     }
 }
@@ -399,6 +401,10 @@ impl Signal for Usual {
                 .chain(self.keys.iter().map(|&key| &fields.keys[key].column))
                 .cloned(),
         )
+    }
+
+    fn is_about_size(&self) -> bool {
+        self.quantity.per.is_none()
     }
 
     fn groupings(&self, fields: &Fields) -> Vec<Grouping> {

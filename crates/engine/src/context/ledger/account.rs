@@ -125,14 +125,11 @@ impl Account {
         &self.refunds[start..end]
     }
 
-    pub fn with_amount(&self, row: usize, amount: f64) -> Self {
+    /// The same payments with other amounts.
+    pub fn with_amounts(&self, amount_of: impl Fn(&Payment) -> f64) -> Self {
         let mut changed = self.clone();
-        for payment in changed
-            .payments
-            .iter_mut()
-            .filter(|payment| payment.row == row)
-        {
-            payment.amount = amount.max(0.01);
+        for payment in &mut changed.payments {
+            payment.amount = amount_of(payment);
         }
         changed
     }

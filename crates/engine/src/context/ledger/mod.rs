@@ -6,6 +6,7 @@
 mod account;
 mod changes;
 mod repeats;
+mod seasons;
 mod sizes;
 mod splits;
 #[cfg(test)]
@@ -17,7 +18,8 @@ use rayon::prelude::*;
 
 use super::defence::MOST_CITED;
 use super::{
-    EventHistory, Figures, Grounds, Grouping, Objection, Period, Precision, Rows, Subject,
+    EventHistory, Figures, Grounds, Grouping, Objection, Period, Precision, RowInContext, Rows,
+    Subject,
 };
 use crate::features::Frame;
 use crate::tuning::defence::{ALIKE, ANSWERED, PRECEDENTS_FOR_FULL};
@@ -34,6 +36,7 @@ pub const MOST_ROWS_IN_CASE: usize = 40;
 /// A code names the party if this share of its neighbouring rows agree on it, whatever the spellings.
 const LEAST_SAME_PARTY: f64 = 0.8;
 const LEAST_PAYMENTS: usize = 30;
+const YEAR: f64 = 365.25 * DAY;
 
 /// What is asked of each account.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -132,6 +135,15 @@ impl Episode {
     }
 }
 
+/// The tests that only ask how large a party's sums are.
+fn tests_of_size(account: &Account, frame: &Frame) -> Vec<Episode> {
+    let mut episodes = sizes::large_payments(account, frame);
+    episodes.extend(sizes::totals(account));
+    episodes.extend(changes::returns(account));
+    episodes.extend(changes::rise(account));
+    episodes
+}
+
 impl Ledger {
     /// `None` unless the table has a party, an amount and some weeks of dates.
     pub(super) fn read(history: &EventHistory, frame: &Frame) -> Option<Self> {
@@ -201,7 +213,7 @@ impl Ledger {
             led: HashMap::default(),
         };
         ledger.episodes = (ledger.accounts.par_iter())
-            .flat_map_iter(|account| ledger.examine(account, frame))
+            .flat_map_iter(|account| ledger.examine(account, history, frame))
             .collect();
         for (index, episode) in ledger.episodes.iter().enumerate() {
             for &row in &episode.leads {
@@ -212,15 +224,15 @@ impl Ledger {
     }
 
     /// An account's episodes, strongest first.
-    fn examine(&self, account: &Account, frame: &Frame) -> Vec<Episode> {
+    fn examine(&self, account: &Account, history: &EventHistory, frame: &Frame) -> Vec<Episode> {
         let customs = &self.customs;
         let mut episodes = repeats::find(account, customs, frame);
-        episodes.extend(sizes::large_payments(account, frame));
-        episodes.extend(sizes::totals(account));
         episodes.extend(splits::find(account));
-        episodes.extend(changes::returns(account));
-        episodes.extend(changes::rise(account));
         episodes.extend(changes::newcomer(account, customs));
+        let mut by_size = tests_of_size(account, frame);
+        seasons::allow_for_trend(&mut by_size, account, history, frame);
+        seasons::cite_other_years(&mut by_size, account, &self.party);
+        episodes.extend(by_size);
         self.cite_precedents(&mut episodes);
         episodes.sort_by(|a, b| {
             (a.is_answered().cmp(&b.is_answered()))
@@ -329,11 +341,16 @@ impl Ledger {
     }
 
     /// A row's surprise if its amount were another.
-    pub fn surprise_if(&self, test: Test, frame: &Frame, row: usize, amount: f64) -> f64 {
+    pub fn surprise_if(&self, test: Test, at: &RowInContext, amount: f64) -> f64 {
+        let row = at.row;
         let Some(account) = self.account(row) else {
             return 0.0;
         };
-        let episodes = self.examine(&account.with_amount(row, amount.abs()), frame);
+        let edited = account.with_amounts(|payment| match payment.row == row {
+            true => amount.abs().max(0.01),
+            false => payment.amount,
+        });
+        let episodes = self.examine(&edited, at.event_history, at.frame);
         let mut own = episodes.iter().filter(|episode| episode.test == test);
         own.find(|episode| episode.leads.contains(&row))
             .map_or(0.0, |episode| self.surprise(episode))
@@ -357,6 +374,9 @@ impl Ledger {
         let account = self.account(row).filter(|_| self.worth(row, size) > 0.0)?;
         let least = (LIKE_AMOUNT * size).floor();
         let is_refund = self.amounts[row].signum() != account.sign;
+        if let Some(yearly) = seasons::in_other_years(account, row, &self.party) {
+            return Some(yearly);
+        }
         let peaks = &account.monthly_peaks[usize::from(is_refund)];
         let like = &peaks[..peaks.partition_point(|peak| peak.amount >= least)];
         let months = like.len().checked_sub(1).filter(|&months| months > 1)?;

@@ -7,7 +7,7 @@
 use statrs::distribution::{ContinuousCDF, DiscreteCDF, Poisson, StudentsT};
 
 use super::account::{Account, Payment, by_period, total};
-use super::{Episode, Test};
+use super::{Episode, Test, YEAR};
 use crate::context::{Cell, Figures, Grounds, GroupSummary, Objection, Period};
 use crate::features::Frame;
 use crate::tuning::ledger::{DAYS, MONTHS, PAYMENT_SPREAD, TOTAL_SPREAD, UPPER_HALF, WEEKS};
@@ -181,7 +181,10 @@ pub fn totals(account: &Account) -> Vec<Episode> {
                 Period::Day => (Test::Batch, PAYMENT_SPREAD),
                 _ => (Test::Total, TOTAL_SPREAD),
             };
-            let chance = chance_of_total(&periods, place, spread) * factor;
+            // The factors suit a year. Each further one is another chance of a record.
+            let [first, last] = [periods[0], periods[periods.len() - 1]].map(|own| own[0].time);
+            let years = ((last - first) / YEAR).max(1.0);
+            let chance = chance_of_total(&periods, place, spread) * factor * years;
             let figures = || Figures::PeriodTotal {
                 period,
                 time: payments[0].time,

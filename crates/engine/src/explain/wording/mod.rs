@@ -1,5 +1,6 @@
 //! Findings in words. A sentence is only ever a view of a [`Finding`], and nothing reads it back.
 
+mod late;
 mod objections;
 mod parts;
 mod sentences;
@@ -16,6 +17,8 @@ pub use parts::named_cell;
 pub const OUTLIER: &str = "outlier";
 /// The kind of a reason that is a watch rule.
 pub const WATCH: &str = "watch";
+/// The kind of a reason that is a change to a closed period.
+pub const LATE: &str = "late";
 
 /// A finding as it is told: in a trace's JSON, and so in a store.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -62,6 +65,7 @@ pub fn meaning_of(kind: &str) -> Option<&'static str> {
         "sums" => "figures that do not add up",
         "silence" => "a long gap in regular reports",
         OUTLIER => "unusual values in the row itself",
+        LATE => "added or edited after its period was closed",
         WATCH => "matches a watch rule",
         _ => return None,
     })

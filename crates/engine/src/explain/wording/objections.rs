@@ -107,6 +107,21 @@ fn text(objection: &Objection, frame: &Frame, row: usize) -> String {
                 None => "with several rows have a like finding".into(),
             }
         ),
+        Grounds::Trend { column, number } => format!(
+            "{} has moved alike for other values of {} at that time",
+            short(number),
+            short(column)
+        ),
+        Grounds::Yearly {
+            column,
+            least,
+            years,
+        } => format!(
+            "{} has an amount of at least {} at this time of {}",
+            who(column),
+            money(*least),
+            other(*years, "year")
+        ),
         Grounds::Thin { rows } => format!("this rests on only {}", other(*rows, "row")),
     }
 }

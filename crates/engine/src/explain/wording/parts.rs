@@ -33,14 +33,21 @@ pub fn quoted(text: &str) -> String {
 
 /// `vendor Alder and Mondays`.
 pub fn subjects(subjects: &[Subject]) -> String {
-    let each = subjects.iter().map(|subject| match subject {
-        Subject::Value(cell) => named(cell),
-        Subject::Spellings(cell) => format!("{} (however spelled)", named(cell)),
-        Subject::Weekday(day) => format!("{}s", WEEKDAYS[*day]),
-        Subject::Hour(hour) => format!("the hour from {hour:02}:00"),
-        Subject::Currency(code) => code.clone(),
-    });
-    each.collect::<Vec<_>>().join(" and ")
+    let mut text = String::new();
+    for subject in subjects {
+        let (joint, words) = match subject {
+            Subject::Value(cell) => (" and ", named(cell)),
+            Subject::Spellings(cell) => (" and ", format!("{} (however spelled)", named(cell))),
+            Subject::Weekday(day) => (" and ", format!("{}s", WEEKDAYS[*day])),
+            Subject::Hour(hour) => (" and ", format!("the hour from {hour:02}:00")),
+            Subject::Currency(code) => (" and ", code.clone()),
+            Subject::Before(time) => (" ", format!("before the change of {}", day(*time))),
+            Subject::Since(time) => (" ", format!("since the change of {}", day(*time))),
+        };
+        text += if text.is_empty() { "" } else { joint };
+        text += &words;
+    }
+    text
 }
 
 /// How close together some rows are.

@@ -65,6 +65,17 @@ pub fn text(finding: &Finding) -> String {
             short(&cell.text),
             habit(*group, in_training)
         ),
+        Figures::OutOfStep {
+            cell,
+            key,
+            expected,
+        } => format!(
+            "{} is {}; for {who}, about {} would be in step with other values of {} at that time",
+            short(&cell.column),
+            short(&cell.text),
+            figure(*expected),
+            short(key)
+        ),
         Figures::UnusualRatio {
             number,
             per,

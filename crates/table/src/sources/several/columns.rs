@@ -126,6 +126,17 @@ impl Columns {
         self.all.iter().map(|column| column.name.clone()).collect()
     }
 
+    /// The names of those that some files lack.
+    pub fn partial(&self) -> Vec<String> {
+        let is_partial =
+            |column: &&Column| !self.are_optional && column.files.len() < self.files.len();
+        self.all
+            .iter()
+            .filter(is_partial)
+            .map(|column| column.name.clone())
+            .collect()
+    }
+
     pub fn notes(&self) -> Vec<Note> {
         let mut notes = self.renamed.clone();
         for column in self.all.iter().filter(|_| !self.are_optional) {

@@ -5,6 +5,7 @@
 
 mod columns;
 mod conventions;
+mod overlap;
 
 use std::collections::VecDeque;
 
@@ -19,6 +20,7 @@ use crate::{Dialect, Edition, Request, Table};
 use columns::Columns;
 use conventions::Conventions;
 use mad_base::note::Note;
+pub use overlap::without_overlap;
 
 /// The column that says which file a row is from. It is never a feature.
 pub const FILE_COLUMN: &str = "mad_file";
@@ -77,6 +79,7 @@ impl Several {
         several.dialect.files = Some(count);
         several.notes.extend(columns.notes());
         several.names = columns.names();
+        several.dialect.partial = columns.partial();
         let files = several.files.iter_mut();
         let conventions = files.map(|file| (file.name.as_str(), &mut file.conventions));
         let reconciles = request.edition == Edition::Present;

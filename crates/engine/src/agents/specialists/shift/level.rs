@@ -240,6 +240,10 @@ impl Signal for Level {
         chance::of_distance(distance / own.unwrap_or(&self.spread))
     }
 
+    fn is_about_size(&self) -> bool {
+        !self.is_running_total
+    }
+
     fn case_link(&self) -> CaseLink {
         CaseLink::Series
     }

@@ -1,8 +1,10 @@
 //! A value that hardly goes with another that nearly always settles it.
 
+mod recoding;
+
 use rayon::prelude::*;
 
-use super::{Question, boxed, columns_of};
+use super::{Question, columns_of};
 use crate::context::{
     EventHistory, Evidence, Fields, Figures, FindingKind, Grouping, KeyKind, Lookup,
     MOST_ROWS_LISTED, RowInContext, Rows, Signal,
@@ -10,6 +12,8 @@ use crate::context::{
 use crate::features::Frame;
 use crate::tuning::pairing::{COPIED, MOST_EXCEPTIONS, WEIGHT};
 use mad_base::numeric::mix;
+use recoding::Era;
+pub use recoding::Recoded;
 
 const LEAST_ROWS: usize = 3;
 const SAMPLE: usize = 6000;
@@ -48,10 +52,10 @@ fn commonest(values: &[u64], events: &[u32]) -> (u64, usize) {
 }
 
 /// The share of exceptions, if one key settles another far better than the other's commonest value does.
-fn exceptions(event_history: &EventHistory, key: usize, settled: usize) -> Option<f64> {
+fn exceptions(event_history: &EventHistory, key: usize, settled: usize, era: Era) -> Option<f64> {
     let values = &event_history.events.keys[settled];
     let groups = event_history.groups(&Grouping::by([key], Rows::All));
-    let sample = groups.sample(SAMPLE, 300);
+    let sample = (groups.sample(SAMPLE, 300)).flat_map(|group| era.parts(event_history, group));
     let judged = sample.clone().filter(|group| group.len() >= LEAST_ROWS);
     let events: Vec<u32> = judged.clone().flatten().copied().collect();
     // A group's first row agrees with itself, which proves nothing.
@@ -74,35 +78,67 @@ impl Question for Pairing {
             .fields
             .keys_of(&[KeyKind::Entity, KeyKind::Category, KeyKind::Currency])
             .collect();
-        let mut pairs: Vec<(f64, usize, usize)> = (keys.par_iter())
+        let mut candidates: Vec<Candidate> = (keys.par_iter())
             .flat_map_iter(|&settled| {
                 let others = keys.iter().filter(|&&key| key != settled);
                 let mut best: Vec<_> = others
-                    .filter_map(|&key| {
-                        Some((exceptions(event_history, key, settled)?, key, settled))
-                    })
+                    .filter_map(|&key| Candidate::judge(event_history, key, settled))
                     .collect();
-                best.sort_by(|a, b| a.0.total_cmp(&b.0));
+                best.sort_by(|a, b| a.exceptions.total_cmp(&b.exceptions));
                 best.into_iter().take(KEYS_PER_SETTLED)
             })
             .collect();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        pairs.truncate(MOST_SIGNALS);
-        let fitted = pairs.into_par_iter().map(|(exceptions, key, settled)| {
-            Self::fit(event_history, frame, key, settled, exceptions)
-        });
-        boxed(fitted.collect::<Vec<_>>())
+        candidates.sort_by(|a, b| a.exceptions.total_cmp(&b.exceptions));
+        candidates.truncate(MOST_SIGNALS);
+        (candidates.into_par_iter())
+            .map(|candidate| candidate.fit(event_history, frame))
+            .collect()
+    }
+}
+
+/// A key that settles another.
+#[derive(Clone, Copy)]
+struct Candidate {
+    key: usize,
+    settled: usize,
+    exceptions: f64,
+    /// When most of the key's values got new ones of the other, if they did.
+    recoded_at: Option<f64>,
+}
+
+impl Candidate {
+    fn judge(event_history: &EventHistory, key: usize, settled: usize) -> Option<Self> {
+        let recoded_at = recoding::find(event_history, key, settled);
+        let era = recoded_at.map_or(Era::Always, Era::EachSideOf);
+        Some(Self {
+            key,
+            settled,
+            exceptions: exceptions(event_history, key, settled, era)?,
+            recoded_at,
+        })
+    }
+
+    fn fit(self, event_history: &EventHistory, frame: &Frame) -> Box<dyn Signal> {
+        let fit = |era| Pairing::fit(event_history, frame, self, era);
+        match self.recoded_at {
+            None => Box::new(fit(Era::Always)),
+            Some(time) => Box::new(Recoded {
+                time,
+                before: fit(Era::Before(time)),
+                since: fit(Era::Since(time)),
+            }),
+        }
     }
 }
 
 impl Pairing {
-    fn fit(
-        event_history: &EventHistory,
-        frame: &Frame,
-        key: usize,
-        settled: usize,
-        exceptions: f64,
-    ) -> Self {
+    fn fit(event_history: &EventHistory, frame: &Frame, candidate: Candidate, era: Era) -> Self {
+        let Candidate {
+            key,
+            settled,
+            exceptions,
+            ..
+        } = candidate;
         let values = &event_history.events.keys[settled];
         let column = frame
             .table
@@ -113,6 +149,7 @@ impl Pairing {
         for group in event_history
             .groups(&Grouping::by([key], Rows::All))
             .iter()
+            .flat_map(|group| era.parts(event_history, group))
             .filter(|group| group.len() >= LEAST_ROWS)
         {
             let (value, agreeing) = commonest(values, group);

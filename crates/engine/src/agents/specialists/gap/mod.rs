@@ -1,12 +1,15 @@
 //! An unusual time between two of a row's dates.
 
-use super::{DAY, Question, boxed, chance};
+mod stalls;
+
+use super::{DAY, Question, chance};
 use crate::context::{
     CaseLink, EventHistory, Evidence, Fields, Figures, FindingKind, RowInContext, Signal,
 };
 use crate::features::Frame;
 use crate::tuning::gap::{LEAST_SPREAD, OUT_OF_ORDER};
 use mad_base::numeric::{quantile, sorted};
+pub use stalls::BeyondStalls;
 
 /// How far the time from one date to a later one is from the usual, by ratio.
 pub struct Gap {
@@ -27,20 +30,32 @@ impl Question for Gap {
     fn propose(event_history: &EventHistory, _: &Frame) -> Vec<Box<dyn Signal>> {
         let count = event_history.dates.len();
         let pairs = (0..count).flat_map(|earlier| (0..count).map(move |later| (earlier, later)));
-        boxed(pairs.filter_map(|(earlier, later)| Self::fit(event_history, earlier, later)))
+        let mut signals = Vec::new();
+        for (earlier, later) in pairs {
+            let Some(gap) = Self::fit(event_history, earlier, later, |_| true) else {
+                continue;
+            };
+            signals.push(match BeyondStalls::fit(event_history, &gap) {
+                Some(signal) => Box::new(signal) as Box<dyn Signal>,
+                None => Box::new(gap),
+            });
+        }
+        signals
     }
 }
 
 impl Gap {
-    fn fit(event_history: &EventHistory, earlier: usize, later: usize) -> Option<Self> {
+    /// Fits on the rows that `counts` takes.
+    fn fit(
+        event_history: &EventHistory,
+        earlier: usize,
+        later: usize,
+        counts: impl Fn(usize) -> bool,
+    ) -> Option<Self> {
         let dates = [earlier, later].map(|date| &event_history.dates[date]);
-        let gaps = sorted(
-            dates[1]
-                .iter()
-                .zip(dates[0])
-                .map(|(later, earlier)| later - earlier)
-                .filter(|gap| !gap.is_nan()),
-        );
+        let rows = (0..dates[0].len()).filter(|&row| counts(row));
+        let gaps = rows.map(|row| dates[1][row] - dates[0][row]);
+        let gaps = sorted(gaps.filter(|gap| !gap.is_nan()));
         let has_bare_dates = dates.iter().any(|dates| {
             dates
                 .iter()
