@@ -34,6 +34,14 @@ from pyspark.sql import functions as sql
 
 # Spark has already found the rows, so mad must take each as it is.
 AS_GIVEN = ["--keep-totals", "--keep-blanks"]
+# Runs the wheel's module as the command, where the wheel is not installed.
+RUN_MODULE = """
+import importlib.util, sys
+spec = importlib.util.spec_from_file_location("_native", sys.argv[1])
+module = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(module)
+sys.exit(module.main(sys.argv[1:], sys.argv[1]))
+"""
 MODEL = "mad.model"
 # So that cells are spelled as mad spells them, whatever the cluster's own settings are.
 READING = {
@@ -356,7 +364,9 @@ class Scorer:
         cells = part.drop_columns([ROW]).rename_columns(self.names)
         plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
         parquet.write_table(cells, piped, **plain)
-        command = [SparkFiles.get(self.binary), "score", "-", "--model", SparkFiles.get(MODEL)]
+        program = SparkFiles.get(self.binary)
+        command = [sys.executable, "-c", RUN_MODULE] if program.endswith(".so") else []
+        command += [program, "score", "-", "--model", SparkFiles.get(MODEL)]
         command += ["--format", "parquet", "--threads", "1", "--max-unpacked", "1000000"]
         done = subprocess.run(
             [*command, "--with-rows", *AS_GIVEN],
@@ -444,6 +454,16 @@ def parse_arguments() -> tuple[argparse.Namespace, list[str]]:
     return args, words[split + 1 :]
 
 
+def code_of(mad: Path) -> Path:
+    """The one file that holds mad. From a wheel, the command only starts a module beside it."""
+    with mad.open("rb") as file:
+        start = file.read(4096)
+    if not (start.startswith(b"#!") and b"mad_triage" in start):
+        return mad
+    modules = mad.parent.parent.glob("lib*/python*/*-packages/mad_triage/_native*.so")
+    return next(modules, mad)
+
+
 def run(spark: SparkSession, table: Table, args: argparse.Namespace, flags: list[str]) -> None:
     model, top, scores = args.review / MODEL, args.review / "top.csv", f"{args.output}/scores"
     if args.entity and args.entity not in table.names:
@@ -456,12 +476,13 @@ def run(spark: SparkSession, table: Table, args: argparse.Namespace, flags: list
         context = ["--entity", args.entity, "--within", args.entity] if entity else ["--no-context"]
         sample = draw_sample(table, entity, args.sample)
         fit(table, sample, args.mad, ["-o", model, *context, *flags])
-    for file in (args.mad, model):
+    program = code_of(args.mad)
+    for file in (program, model):
         spark.sparkContext.addFile(str(file.absolute()))
 
     added = [ROW, *ADDED, RESTS_ON]
     part_cells = int(spark.conf.get("spark.mad.partCells", None) or PART_CELLS)
-    scored = score(table, entity, args.mad.name, part_cells)
+    scored = score(table, entity, program.name, part_cells)
     scored.toDF(*table.names, *added).write.parquet(scores)
     written = spark.read.parquet(scores).toDF(*table.columns, *added)
     check_every_row(written, table.rows)

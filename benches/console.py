@@ -1,4 +1,4 @@
-"""Runs `mad` in a pseudo-terminal and keeps its screen, for the benchmarks and the screenshot."""
+"""Runs `mad` in a pseudo-terminal and keeps its screen, for benchmarks, pictures and tests."""
 
 import fcntl
 import os
@@ -57,6 +57,26 @@ class Console:
         seconds = time.perf_counter() - pressed
         self.feed(output)
         return seconds
+
+    def type(self, keys: str) -> None:
+        for key in keys:
+            self.settle()
+            self.press(key)
+        self.settle()
+
+    def dismiss_flagged(self) -> None:
+        for _ in range(200):
+            self.type("d")
+            if "queue runs on" in "\n".join(self.screen.display):
+                return
+        raise TimeoutError("the flagged rows do not come to an end")
+
+    def quit(self) -> int:
+        """Returns the exit status."""
+        os.write(self.terminal, b"q")
+        status = os.waitpid(self.pid, 0)[1]
+        os.close(self.terminal)
+        return os.waitstatus_to_exitcode(status)
 
     def close(self) -> None:
         os.write(self.terminal, b"\x03")

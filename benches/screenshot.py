@@ -62,10 +62,7 @@ def main() -> None:
         env = {**os.environ, **{f"XDG_{kind}_HOME": home for kind in ("DATA", "CONFIG", "CACHE")}}
         console = Console([args.mad, *(for_mad or ["--demo"])], env, tuple(args.size))
         console.wait_for("main cause")
-        for key in args.keys:
-            console.settle()
-            console.press(key)
-        console.settle()
+        console.type(args.keys)
         render(console.screen, args.light).quantize(128).save(args.out, optimize=True)
         console.close()
 

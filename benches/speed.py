@@ -1,14 +1,15 @@
 """Measures `mad` beside its peers, in one run, on Linux.
 
-    python benches/speed.py cover.csv.gz [score payments review console growth bridge spark]
+    python benches/speed.py cover.csv.gz [PART...]
 
 The table is ADBench's cover, or any numeric CSV whose last column is a 0/1 label.
-It needs pyod, coniferest, pandas, pyte and pyspark.
+The parts are those in PARTS. It needs mad_triage, pyod, coniferest, pandas, pyte and pyspark.
 """
 
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,8 @@ import pandas
 from console import Console
 
 HERE = Path(__file__).resolve().parent
-PARTS = ["score", "payments", "review", "console", "growth", "bridge", "spark"]
+PARTS = ["score", "module", "payments", "periods", "review", "long", "console", "growth"]
+PARTS += ["bridge", "spark"]
 # Each size of table, and the one with a tenth of its rows or columns.
 SIZES = {
     (300_000, 10): None,
@@ -98,6 +100,22 @@ class Bench:
             seconds, memory = self.scoring(self.table, "--model", model, "--threads", threads)
             print(f"--model --threads {threads}: {seconds:.2f} s, {memory:.0f} MiB")
 
+    def module(self) -> None:
+        """The Python module on a frame, against the command on the same rows as a file."""
+        import mad_triage
+
+        decimals = self.frame + numpy.random.default_rng(0).random(self.frame.shape)
+        table = self.folder / "frame.csv"
+        frames = {"the table": self.frame, "decimals": decimals, "payments": card_payments(200_000)}
+        for name, frame in frames.items():
+            frame.to_csv(table, index=False)
+            ratios = []
+            for _ in range(5):
+                started = time.perf_counter()
+                mad_triage.score(frame, quiet=True)
+                ratios.append((time.perf_counter() - started) / self.scoring(table)[0])
+            print(f"module / command, {name}: {median(ratios):.2f}")
+
     def payments(self) -> None:
         table, full = self.folder / "payments.csv", card_payments(1_000_000)
         full.to_csv(table, index=False)
@@ -114,17 +132,41 @@ class Bench:
             frame.to_csv(table, index=False)
             print(f"{name}: {self.scoring(table, runs=3)[0] / seconds:.3f}x the time")
 
-    def decide(self, table: Path, decisions: int) -> list[float]:
+    def periods(self) -> None:
+        table = self.folder / "months.csv"
+        card_payments(1_000_000).to_csv(table, index=False)
+        stores = [self.folder / f"{name}.db" for name in ("unclosed", "closed")]
+        for month in ("2026-01", "2026-02"):
+            close: list[Word] = [self.mad, "close", table, "--period", month, "--force", "-q"]
+            measure(*close)
+            measure(*close, "--store", stores[1])
+        pairs: dict[str, tuple[list[Word], list[Word]]] = {
+            "--period latest": ([], ["--period", "latest"]),
+            "--period open, with two months closed": ([], ["--period", "open"]),
+            "--store, with two months closed": (["--store", stores[0]], ["--store", stores[1]]),
+        }
+        for name, flags in pairs.items():
+            ratios = []
+            for _ in range(3):
+                seconds = []
+                for own in flags:
+                    shutil.rmtree(self.folder / "cache", ignore_errors=True)
+                    seconds.append(self.scoring(table, *own)[0])
+                ratios.append(seconds[1] / seconds[0])
+            print(f"{name}: {median(ratios):.2f}x the time without")
+
+    def decide(self, table: Path, decisions: int, store: str = "review.db") -> list[float]:
         """The seconds from each decision to the next row."""
         command: list[Word] = [self.mad, "review", table, "--json", "-q"]
-        command += ["--store", self.folder / "review.db"]
+        command += ["--store", self.folder / store]
         waits = []
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as mad:
             assert mad.stdin and mad.stdout
             line = mad.stdout.readline()
             for _ in range(decisions):
                 started = time.perf_counter()
-                mad.stdin.write(b"e\n" if self.labels[json.loads(line)["row"] - 1] else b"d\n")
+                row = (json.loads(line)["row"] - 1) % len(self.labels)
+                mad.stdin.write(b"e\n" if self.labels[row] else b"d\n")
                 mad.stdin.flush()
                 line = mad.stdout.readline()
                 waits.append(time.perf_counter() - started)
@@ -144,6 +186,17 @@ class Bench:
         for name, waits in {"1-100": early, "after 500": middle, "after 5,000": late}.items():
             print(f"decisions {name}: {spread(waits)}")
         print(f"coniferest AAD: {theirs:.2f} s a decision; {theirs / median(early):.0f}x mad's")
+
+    def long(self) -> None:
+        """A decision at 1,000,000 rows against one at 100,000, on jittered copies of the table."""
+        rng, table, waits = numpy.random.default_rng(0), self.folder / "long.csv", []
+        for rows in (100_000, 1_000_000):
+            frame = self.frame.iloc[numpy.arange(rows) % len(self.frame)]
+            (frame + rng.integers(-2, 3, frame.shape)).to_csv(table, index=False)
+            waits.append(self.decide(table, 100, f"{rows}.db"))
+            print(f"decisions at {rows:,} rows: {spread(waits[-1])}")
+        short, long = waits
+        print(f"median {median(long) / median(short):.1f}x, mean {sum(long) / sum(short):.1f}x")
 
     def console(self) -> None:
         opened = []
@@ -247,7 +300,8 @@ def main() -> None:
     parser.add_argument("--mad", default="target/release/mad")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        os.environ.update({f"XDG_{kind}_HOME": folder for kind in ("DATA", "CONFIG", "CACHE")})
+        for kind in ("data", "config", "cache"):
+            os.environ[f"XDG_{kind.upper()}_HOME"] = f"{folder}/{kind}"
         bench = Bench(args.mad, args.table, Path(folder))
         for part in args.parts:
             getattr(bench, part)()

@@ -19,12 +19,14 @@ mod eval;
 mod tui;
 
 pub use api::{Error, Model, Options, Score, Table, Trace};
+#[doc(hidden)]
+pub use cli::embedded;
 pub use mad_engine::agents::{Agent, AgentError};
 
 /// Runs `mad` with this process's arguments.
 #[doc(hidden)]
 pub fn run_command_line() -> std::process::ExitCode {
-    cli::main()
+    cli::main(std::env::args_os().collect()).into()
 }
 
 /// For the binary's allocator.

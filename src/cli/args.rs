@@ -11,7 +11,7 @@ use mad_engine::features::{LabelRule, Roles};
 use mad_engine::model::{Confidence, Description, NormaliserKind};
 use mad_review::PeriodChoice;
 use mad_table::cell::Decimal;
-use mad_table::{Delimiter, Location, Reading, Selection, is_database};
+use mad_table::{DataFrame, Delimiter, Location, Reading, Selection, is_database};
 
 #[derive(clap::Args, Clone, Default)]
 #[command(
@@ -130,6 +130,7 @@ impl ReadingArgs {
         Ok(Location {
             paths: paths.to_vec(),
             selection,
+            frame: None,
         })
     }
 }
@@ -340,6 +341,16 @@ pub struct Common {
     /// Leave aside the reading flags that the store remembers
     #[arg(long, help_heading = "Review")]
     pub forget: bool,
+    #[arg(skip)]
+    pub in_memory: InMemory,
+}
+
+/// What a program that calls a command may hand it in place of files.
+#[derive(Clone, Default)]
+pub struct InMemory {
+    pub frame: Option<DataFrame>,
+    /// The bytes of a model file.
+    pub model: Option<Vec<u8>>,
 }
 
 /// Also the `[critic]` table of `config.toml`.

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
+use mad_review::Demo;
 use mad_table::display_name;
 use mad_table::output;
 
@@ -31,25 +32,28 @@ const FILES: &[(&str, &str)] = &carried![
     "pools/xgboost.toml",
 ];
 
+fn files() -> impl Iterator<Item = (&'static str, &'static [u8])> {
+    let carried = FILES.iter().map(|&(name, text)| (name, text.as_bytes()));
+    carried.chain([(Demo::NAME, Demo::BYTES)])
+}
+
 /// Writes nothing if that would replace a file that someone may have edited.
 pub fn write(folder: &Path) -> Result<()> {
-    for (name, text) in FILES {
+    for (name, bytes) in files() {
         let path = folder.join(name);
         ensure!(
-            !path.exists() || fs::read(&path).is_ok_and(|found| found == text.as_bytes()),
+            !path.exists() || fs::read(&path).is_ok_and(|found| found == bytes),
             "{} exists and is not the one that mad carries; choose another folder",
             display_name(&path)
         );
     }
     fs::create_dir_all(folder.join("pools"))
         .with_context(|| format!("cannot make the folder {}", display_name(folder)))?;
-    for (name, text) in FILES {
-        output::write(Some(&folder.join(name)), |out| {
-            Ok(out.write_all(text.as_bytes())?)
-        })?;
+    for (name, bytes) in files() {
+        output::write(Some(&folder.join(name)), |out| Ok(out.write_all(bytes)?))?;
     }
     super::status::say(&format!(
-        "wrote spark_job.py and pools/ in {}",
+        "wrote expenses.csv, spark_job.py and pools/ in {}",
         display_name(folder)
     ));
     Ok(())

@@ -31,13 +31,17 @@ pub struct Args {
     #[command(flatten)]
     period: PeriodArg,
     #[command(flatten)]
-    common: Common,
+    pub common: Common,
 }
 
-pub fn run(args: Args, config: &Config) -> Result<()> {
+/// Hands the rows that are asked for to `finish`.
+pub fn export<T>(
+    args: &Args,
+    config: &Config,
+    finish: impl FnOnce(&Export) -> Result<T>,
+) -> Result<T> {
     let common = &args.common;
     let status = args.common.status();
-    common.check_output(&args.files, args.output.as_deref())?;
     let options = OpenOptions {
         period: args.period.or(PeriodChoice::All),
         remembering: true,
@@ -46,8 +50,17 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     };
     let review = common.review(options, Fitting::Usual)?;
     let filter = args.only.filter(review.analysis().frame(), status)?;
-    let export = status.showing(|progress| Export::new(&review, &filter, args.all, progress))?;
-    export.save(args.output.as_deref(), args.style.style(config))?;
-    status.note(&format!("exported {}", counted(export.rows.len(), "row")));
-    Ok(())
+    finish(&status.showing(|progress| Export::new(&review, &filter, args.all, progress))?)
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    args.common
+        .check_output(&args.files, args.output.as_deref())?;
+    export(&args, config, |export| {
+        export.save(args.output.as_deref(), args.style.style(config))?;
+        args.common
+            .status()
+            .note(&format!("exported {}", counted(export.rows.len(), "row")));
+        Ok(())
+    })
 }

@@ -27,28 +27,32 @@ pub struct Args {
     #[arg(long, value_name = "COL", help_heading = "Context", conflicts_with_all = ["reviewed", "store"])]
     within: Option<String>,
     #[command(flatten)]
-    common: Common,
+    pub common: Common,
 }
 
-pub fn run(args: Args, config: &Config) -> Result<()> {
+pub fn model(args: &Args, config: &Config) -> Result<Model> {
     let common = &args.common;
     let status = args.common.status();
     if common.top.is_some() {
         bail_usage!("a model flags by --alpha; give --top when scoring");
     }
-    common.check_output(&args.files, Some(&args.output))?;
     let mut options = common.options(&args.files, config)?;
-    options.job.settings.within = args.within;
+    options.job.settings.within = args.within.clone();
     if !options.rules.is_empty() {
         status.note("a model holds no rules; give --rules again when scoring");
     }
-    let model = if common.uses_decisions() {
-        common.review(options, Fitting::ForSaving)?.into_model()
-    } else {
-        let (model, notes) = status.showing(|progress| fit(&options, progress))?;
-        status.notes(&notes);
-        model
-    };
+    if common.uses_decisions() {
+        return Ok(common.review(options, Fitting::ForSaving)?.into_model());
+    }
+    let (model, notes) = status.showing(|progress| fit(&options, progress))?;
+    status.notes(&notes);
+    Ok(model)
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    let status = args.common.status();
+    args.common.check_output(&args.files, Some(&args.output))?;
+    let model = model(&args, config)?;
     let bytes = saved::write_model(&model)?;
     output::write(Some(&args.output), |out| Ok(out.write_all(&bytes)?))?;
     status.note(&format!(

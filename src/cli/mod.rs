@@ -7,6 +7,8 @@ mod close;
 mod config;
 mod console;
 mod debate;
+#[allow(missing_docs)]
+pub mod embedded;
 mod eval;
 mod export;
 mod fit;
@@ -20,8 +22,8 @@ mod score_writer;
 mod status;
 mod trace;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
-use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
@@ -75,7 +77,7 @@ enum Command {
     Eval(eval::Args),
     /// List the built-in agents and their settings
     Agents,
-    /// Write the Spark job and the example pools into a folder
+    /// Write the sample ledger, the Spark job and the example pools into a folder
     Assets { folder: std::path::PathBuf },
     /// Print the default config.toml
     Config,
@@ -183,12 +185,12 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 /// clap quotes a wrong argument as it came, so its complaint is made about harmless copies.
-fn parse_arguments() -> Cli {
-    let arguments: Vec<String> = std::env::args_os()
+fn parse_arguments(given: &[OsString]) -> Cli {
+    let arguments: Vec<String> = (given.iter())
         .map(|argument| argument.to_string_lossy().into_owned())
         .collect();
     secret::remember(&arguments);
-    let error = match Cli::try_parse() {
+    let error = match Cli::try_parse_from(given) {
         Ok(cli) => return cli,
         Err(error) => error,
     };
@@ -203,7 +205,8 @@ fn parse_arguments() -> Cli {
     }
 }
 
-pub fn main() -> ExitCode {
+/// Returns the exit status.
+pub fn main(arguments: Vec<OsString>) -> u8 {
     // Every panic becomes an error through `contain`, so the default report would only repeat it, perhaps over the console.
     if std::env::var_os("MAD_DEBUG").is_none() {
         std::panic::set_hook(Box::new(|_| {}));
@@ -215,17 +218,17 @@ pub fn main() -> ExitCode {
         std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false)),
     )
     .ok();
-    let cli = parse_arguments();
+    let cli = parse_arguments(&arguments);
     let outcome = contain(|| run(cli));
     // The console's worker may be in the middle of an export.
     mad_base::cleanup::remove_temporaries();
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) if error.is::<Undecided>() => ExitCode::from(3),
+        Ok(()) => 0,
+        Err(error) if is_closed_pipe(&error) => 0,
+        Err(error) if error.is::<Undecided>() => 3,
         Err(error) => {
             status::say(&format!("{error:#}"));
-            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+            if error.is::<Usage>() { 2 } else { 1 }
         }
     }
 }

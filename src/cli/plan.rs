@@ -110,7 +110,13 @@ impl Common {
     }
 
     pub fn options(&self, files: &[PathBuf], config: &Config) -> Result<OpenOptions> {
-        let location = self.reading.location(files)?;
+        let location = match &self.in_memory.frame {
+            Some(frame) => Location {
+                frame: Some(frame.clone()),
+                ..Location::default()
+            },
+            None => self.reading.location(files)?,
+        };
         if location.is_stdin()
             && [&self.train, &self.model, &self.pool.pool, &self.rules.rules]
                 .into_iter()
@@ -120,11 +126,12 @@ impl Common {
             bail_usage!("only one file can come from standard input; save the other first");
         }
         let mut settings = self.pool.settings(config, self.top)?;
-        let model = self
-            .model
-            .as_ref()
-            .map(|path| load_model(path, &settings))
-            .transpose()?;
+        let pool = settings.pool.as_deref().unwrap_or_default();
+        let model = match (&self.in_memory.model, &self.model) {
+            (Some(bytes), _) => Some(Arc::new(saved::read_model(bytes, pool)?)),
+            (None, Some(path)) => Some(load_model(path, pool)?),
+            (None, None) => None,
+        };
         if let Some(model) = &model {
             settings = settings.under(self.defaults_over(model)?);
         }
@@ -207,7 +214,7 @@ impl Common {
         .chain(
             Location {
                 paths: files.to_vec(),
-                selection: None,
+                ..Location::default()
             }
             .files(),
         )
@@ -239,12 +246,8 @@ impl Common {
     }
 }
 
-fn load_model(path: &Path, settings: &Settings) -> Result<Arc<Model>> {
-    let model = saved::read_model(
-        &read_bytes(path)?,
-        settings.pool.as_deref().unwrap_or_default(),
-    );
-    model
+fn load_model(path: &Path, pool: &[Spec]) -> Result<Arc<Model>> {
+    saved::read_model(&read_bytes(path)?, pool)
         .map(Arc::new)
         .with_context(|| format!("cannot use the model {}", display_name(path)))
 }
@@ -262,6 +265,10 @@ fn named_pool(names: &[String]) -> Result<(Vec<Spec>, DebateArgs)> {
 pub fn start_threads(threads: Option<u16>) -> Result<()> {
     const ADVICE: &str =
         "cannot start its threads, for lack of memory or by a limit; try --threads 1";
+    // An embedded call runs in a pool of its own.
+    if rayon::current_thread_index().is_some() {
+        return Ok(());
+    }
     if let Some(threads) = threads {
         // SAFETY: no other thread has been started yet.
         unsafe { std::env::set_var("POLARS_MAX_THREADS", threads.max(1).to_string()) };

@@ -158,7 +158,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         let line = answers.next().transpose()?.map_or("quit".into(), |line| {
             String::from_utf8_lossy(&line).into_owned()
         });
-        let before = review.standing();
+        let before = (!args.json).then(|| review.standing());
         let written = match parse(&line) {
             Some(Answer::Quit) => break,
             Some(Answer::Skip) => {
@@ -185,7 +185,9 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             Err(error) => say(&format!("{error:#}")),
             Ok(()) => {}
         }
-        if review.refresh()? && !args.json {
+        if review.refresh()?
+            && let Some(before) = before
+        {
             writeln!(out, "Saved; {}.\n", review.changes_since(&before))?;
         }
     }

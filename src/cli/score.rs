@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use super::Undecided;
 use super::args::{Common, PeriodArg, StyleArgs};
 use super::config::Config;
-use super::score_writer::{FlagCounts, Format, Layout, ScoreWriter};
+use super::score_writer::{self, FlagCounts, Format, Layout, ScoreWriter};
 use super::status::Status;
 use mad_engine::context::Reach;
 use mad_engine::explain::{Cases, RunningCases};
@@ -19,6 +19,7 @@ use mad_review::{
     AppliedRule, Fitting, History, OpenOptions, Period, PeriodChoice, Periods, apply_rules,
 };
 use mad_table::output;
+use mad_table::parquet_writer::Column;
 
 /// A stream may never end, so drift is also looked for in each stretch of this many rows.
 const DRIFT_ROWS: usize = 50_000;
@@ -51,7 +52,7 @@ pub struct Args {
     #[command(flatten)]
     period: PeriodArg,
     #[command(flatten)]
-    common: Common,
+    pub common: Common,
 }
 
 /// Scores without decisions, other than those a model has learned from.
@@ -91,8 +92,7 @@ fn analyse_period(options: &OpenOptions, status: Status) -> Result<Scored> {
     })?;
     status.notes(&analysis.notes());
     let cases = Cases::new(&analysis);
-    let (period, scoped) =
-        periods.apply(&options.period, &analysis, &cases, &History::default())?;
+    let (period, scoped) = periods.apply(&options.period, &analysis, &cases)?;
     Ok(Scored {
         cases: case_numbers(&analysis, &cases),
         analysis: under_rules(options, &scoped, status)?,
@@ -109,27 +109,68 @@ struct Scored {
     period: Arc<Period>,
 }
 
+impl Args {
+    fn options(&self, config: &Config) -> Result<OpenOptions> {
+        Ok(OpenOptions {
+            period: self.period.or(PeriodChoice::All),
+            ..self.common.options(&self.files, config)?
+        })
+    }
+
+    fn layout(&self, config: &Config) -> Layout {
+        let by_name = || Format::by_name(self.output.as_deref().unwrap_or(Path::new("")));
+        Layout {
+            format: self.format.unwrap_or_else(by_name),
+            agents: self.with_agents,
+            columns: self.with_columns,
+            other_rows: self.with_rows,
+            style: self.style.style(config),
+        }
+    }
+
+    fn uses_decisions(&self, options: &OpenOptions) -> bool {
+        self.common.uses_decisions() || (self.exit_code && !options.job.location.is_piped())
+    }
+
+    fn score_whole(&self, options: OpenOptions) -> Result<Scored> {
+        let status = self.common.status();
+        if !self.uses_decisions(&options) {
+            return analyse_period(&options, status);
+        }
+        let review = self.common.review(options, Fitting::Usual)?;
+        Ok(Scored {
+            cases: case_numbers(&review.analysis().with_learner(None), review.cases()),
+            analysis: status.showing(|progress| review.settled(progress))?,
+            history: review.history().clone(),
+            period: review.period().clone(),
+        })
+    }
+
+    /// What the command would write.
+    pub fn columns(&self, config: &Config) -> Result<Vec<Column<'static>>> {
+        let Scored {
+            analysis,
+            cases,
+            history,
+            period,
+        } = self.score_whole(self.options(config)?)?;
+        Ok(score_writer::columns(
+            &analysis,
+            &history,
+            &cases,
+            &period,
+            self.layout(config),
+        ))
+    }
+}
+
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let common = &args.common;
     let status = args.common.status();
     let path = args.output.as_deref();
     common.check_output(&args.files, path)?;
-    let options = OpenOptions {
-        period: args.period.or(PeriodChoice::All),
-        ..common.options(&args.files, config)?
-    };
-    let uses_decisions =
-        common.uses_decisions() || (args.exit_code && !options.job.location.is_piped());
-    let format = args
-        .format
-        .unwrap_or_else(|| Format::by_name(path.unwrap_or(Path::new(""))));
-    let layout = Layout {
-        format,
-        agents: args.with_agents,
-        columns: args.with_columns,
-        other_rows: args.with_rows,
-        style: args.style.style(config),
-    };
+    let options = args.options(config)?;
+    let (uses_decisions, layout) = (args.uses_decisions(&options), args.layout(config));
     let is_whole = options.period == PeriodChoice::All;
     if options.job.model.is_some() && !uses_decisions && common.top.is_none() && is_whole {
         let flags = output::write(path, |out| score_stream(&options, layout, out, status))?;
@@ -141,17 +182,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         cases,
         history,
         period,
-    } = if uses_decisions {
-        let review = common.review(options, Fitting::Usual)?;
-        Scored {
-            cases: case_numbers(&review.analysis().with_learner(None), review.cases()),
-            analysis: status.showing(|progress| review.settled(progress))?,
-            history: review.history().clone(),
-            period: review.period().clone(),
-        }
-    } else {
-        analyse_period(&options, status)?
-    };
+    } = args.score_whole(options)?;
     let flags = output::write(path, |out| {
         let mut writer = ScoreWriter::new(out, layout);
         writer.write(&analysis, &history, &cases, &period)?;

@@ -12,7 +12,7 @@ use mad_engine::explain::{Reason, RowScore};
 use mad_engine::model::Analysis;
 use mad_review::report::export::Style;
 use mad_review::{History, Period};
-use mad_table::parquet_writer::{Column, ParquetWriter};
+use mad_table::parquet_writer::{Column, ParquetWriter, Values};
 
 const OWN_COLUMNS: [&str; 7] = [
     "row",
@@ -118,12 +118,8 @@ impl<'a> ScoreWriter<'a> {
         let rows: Vec<usize> = period.rows().collect();
         // Even with no rows, there are the columns' names to write.
         for index in 0..rows.len().div_ceil(wave).max(usize::from(self.rows == 0)) {
-            let row_scores: Vec<(usize, RowScore)> = rows
-                [index * wave..rows.len().min((index + 1) * wave)]
-                .par_iter()
-                .with_min_len(256)
-                .map(|&row| (row, history.row_score(analysis, row)))
-                .collect();
+            let own = &rows[index * wave..rows.len().min((index + 1) * wave)];
+            let row_scores = scores_of(own, analysis, history);
             for (row, _) in row_scores.iter().filter(|(_, row_score)| row_score.flagged) {
                 self.flags.all += 1;
                 self.flags.undecided += usize::from(history.decision(*row).is_none());
@@ -309,70 +305,73 @@ impl<'a> Batch<'a> {
         Ok(text)
     }
 
-    fn as_columns(&self, row_scores: &[(usize, RowScore)]) -> Vec<Column> {
-        fn each<'f, T>(
-            row_scores: &'f [(usize, RowScore)],
-            value: impl Fn(usize, &'f RowScore) -> T,
-        ) -> Vec<T> {
-            row_scores
-                .iter()
-                .map(|(row, row_score)| value(*row, row_score))
-                .collect()
-        }
-        let [
-            row,
-            score,
-            p_value,
-            flagged,
-            verdict,
-            disagreement,
-            explanation,
-        ] = OWN_COLUMNS;
-        let mut columns = vec![
-            Column::new(
-                row,
-                each(row_scores, |row, _| (self.first_row + row + 1) as i64),
+    fn as_columns<'r>(&'r self, row_scores: &'r [(usize, RowScore)]) -> Vec<Column<'r>> {
+        let rows = || row_scores.iter().map(|&(row, _)| row);
+        let scores = || row_scores.iter().map(|(_, row_score)| row_score);
+        let texts = |text: fn(&'r RowScore) -> &'r str| {
+            Values::Texts(scores().map(|score| text(score).into()).collect())
+        };
+        let own = [
+            Values::Integers(
+                rows()
+                    .map(|row| Some((self.first_row + row + 1) as i64))
+                    .collect(),
             ),
-            Column::new(score, each(row_scores, |_, row_score| row_score.score)),
-            Column::new(p_value, each(row_scores, |_, row_score| row_score.p_value)),
-            Column::new(flagged, each(row_scores, |_, row_score| row_score.flagged)),
-            Column::new(
-                verdict,
-                each(row_scores, |_, row_score| row_score.verdict.name()),
-            ),
-            Column::new(
-                disagreement,
-                each(row_scores, |_, row_score| row_score.disagreement),
-            ),
-            Column::new(
-                explanation,
-                each(row_scores, |_, row_score| row_score.explanation.as_str()),
-            ),
+            Values::Doubles(scores().map(|score| score.score).collect()),
+            Values::Doubles(scores().map(|score| score.p_value).collect()),
+            Values::Booleans(scores().map(|score| score.flagged).collect()),
+            texts(|score| score.verdict.name()),
+            Values::Floats(scores().map(|score| Some(score.disagreement)).collect()),
+            texts(|score| &score.explanation),
         ];
-        columns.extend(self.inputs.iter().map(|(name, column)| {
-            Column::new(name, each(row_scores, |row, _| self.cell(row, *column)))
-        }));
-        columns.extend(self.agents.iter().map(|(name, agent)| {
-            Column::new(
-                name,
-                each(row_scores, |row, _| self.agent_score(row, *agent)),
-            )
-        }));
+        let mut columns: Vec<Column> = (OWN_COLUMNS.into_iter().zip(own))
+            .map(|(name, values)| Column::new(name, values))
+            .collect();
+        for (name, column) in &self.inputs {
+            let cells = rows().map(|row| self.cell(row, *column).into());
+            columns.push(Column::new(name, Values::Texts(cells.collect())));
+        }
+        for (name, agent) in &self.agents {
+            let scores = rows().map(|row| self.agent_score(row, *agent));
+            columns.push(Column::new(name, Values::Floats(scores.collect())));
+        }
         let [finding, case] = LAST_COLUMNS;
-        columns.push(Column::new(
-            finding,
-            each(row_scores, |_, row_score| row_score.mad_finding.as_str()),
-        ));
+        columns.push(Column::new(finding, texts(|score| &score.mad_finding)));
         columns.push(Column::new(
             case,
-            each(row_scores, |row, _| self.case_number(row)),
+            Values::Integers(rows().map(|row| self.case_number(row)).collect()),
         ));
         if self.has_other_rows {
-            let rows = each(row_scores, |row, row_score| self.rests_on(row, row_score));
-            columns.push(Column::new(RESTS_ON, rows));
+            let others = row_scores
+                .iter()
+                .map(|(row, row_score)| self.rests_on(*row, row_score).unwrap_or_default().into());
+            columns.push(Column::new(RESTS_ON, Values::Texts(others.collect())));
         }
         columns
     }
+}
+
+/// A period's scores as columns, for a program that keeps them in memory.
+pub fn columns(
+    analysis: &Analysis,
+    history: &History,
+    cases: &[Option<usize>],
+    period: &Period,
+    layout: Layout,
+) -> Vec<Column<'static>> {
+    let row_scores = scores_of(&period.rows().collect::<Vec<_>>(), analysis, history);
+    let batch = Batch::new(analysis, cases, layout, 0);
+    batch
+        .as_columns(&row_scores)
+        .into_par_iter()
+        .map(Column::into_owned)
+        .collect()
+}
+
+fn scores_of(rows: &[usize], analysis: &Analysis, history: &History) -> Vec<(usize, RowScore)> {
+    let rows = rows.par_iter().with_min_len(256);
+    rows.map(|&row| (row, history.row_score(analysis, row)))
+        .collect()
 }
 
 /// A column's name, with `input_` before it for as long as it is taken.

@@ -1,7 +1,9 @@
 //! Notes and progress, on standard error.
 
+use std::cell::OnceCell;
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -15,8 +17,31 @@ use mad_base::text::inert_lines;
 /// Notes on single columns can run to hundreds; `mad inspect` has them all.
 const MOST_COLUMN_NOTES: usize = 3;
 
+/// Takes the place of standard error for a command that another program has called.
+#[derive(Default)]
+pub struct Listener {
+    pub progress: Progress,
+    pub notes: Mutex<Vec<String>>,
+}
+
+thread_local! {
+    pub static LISTENER: OnceCell<Arc<Listener>> = const { OnceCell::new() };
+}
+
+fn listener() -> Option<Arc<Listener>> {
+    LISTENER.with(|listener| listener.get().cloned())
+}
+
 pub fn say(text: &str) {
-    writeln!(io::stderr(), "mad: {}", inert_lines(&scrubbed(text))).ok();
+    let text = inert_lines(&scrubbed(text));
+    match listener() {
+        Some(listener) => listener
+            .notes
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(text),
+        None => drop(writeln!(io::stderr(), "mad: {text}")),
+    }
 }
 
 /// Says notes and shows progress, unless it is to be quiet.
@@ -51,6 +76,9 @@ impl Status {
 
     /// Runs `work`, with a progress bar if it takes a while and someone is watching.
     pub fn showing<T>(self, work: impl FnOnce(&Progress) -> Result<T>) -> Result<T> {
+        if let Some(listener) = listener() {
+            return work(&listener.progress);
+        }
         let progress = &Progress::default();
         if self.quiet || !io::stderr().is_terminal() {
             return work(progress);

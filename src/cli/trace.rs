@@ -28,15 +28,15 @@ pub struct Args {
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    common: Common,
+    pub common: Common,
     #[command(flatten)]
     critic: CriticArgs,
 }
 
-pub fn run(args: Args, config: &Config) -> Result<()> {
+/// The row's debate, and the analysis that it is from.
+pub fn explain(args: &Args, config: &Config) -> Result<(ExplainedTrace, Analysis)> {
     let common = &args.common;
     let critic = args.critic.critic(config)?;
-    common.check_output(&args.files, args.output.as_deref())?;
     let options = common.options(&args.files, config)?;
     let (mut explained, analysis) = if common.uses_decisions() {
         let mut review = common.review(options, Fitting::Usual)?;
@@ -55,6 +55,13 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
             .inspect_err(|error| super::status::say(&error.to_string()))
             .ok();
     }
+    Ok((explained, analysis))
+}
+
+pub fn run(args: Args, config: &Config) -> Result<()> {
+    args.common
+        .check_output(&args.files, args.output.as_deref())?;
+    let (explained, analysis) = explain(&args, config)?;
     output::write(args.output.as_deref(), |out| {
         if args.json {
             return Ok(writeln!(

@@ -8,7 +8,7 @@ const HEADER: &str = "invoice,date,vendor,amount\n";
 /// 120 payments, and a last one that is far too large.
 fn month(month: usize) -> Vec<String> {
     let line = |number: usize| {
-        let cents = 10_000 + (number * number * 7919 + month * 1237) % 9000;
+        let cents = 10_000 + (number * 7919 + month * 1237) % 8999;
         let (day, vendor) = (1 + number * 28 / 120, VENDORS[number % 6]);
         format!(
             "A{month}-{number:03},2026-{month:02}-{day:02},{vendor},{}.{:02}\n",
@@ -267,10 +267,13 @@ fn labels_do_not_bury_a_kind_of_finding_that_nobody_judged() {
         .concat()
         .into_iter()
         .enumerate();
-    let labelled = rows.map(|(row, line)| match (line.contains("Alder"), row % 25 < 3) {
-        (true, true) if row < 300 => line.replace(",Alder,", ",Alder,7").replace('\n', ",1\n"),
-        _ if row % 9 == 1 => line.replace('\n', ",0\n"),
-        (true, _) if row % 30 == 0 => line.replace(",Alder,", ",Alder,7").replace('\n', ",1\n"),
+    let labelled = rows.map(|(row, line)| match row % 24 {
+        0 => line
+            .replace(",Alder,", ",Alder,7")
+            .replace(",Fir,", ",Fir,7")
+            .replace(",Hazel,", ",Hazel,7")
+            .replace('\n', ",1\n"),
+        1 | 2 => line.replace('\n', ",0\n"),
         _ => line.replace('\n', ",\n"),
     });
     home.write(

@@ -11,6 +11,22 @@ pub mod features {
     pub const LEAST_EXPLAINED: f64 = 0.25;
 }
 
+/// The agent `rank-knn`.
+pub mod rank_knn {
+    /// From `benches/starting_trust.py`. Higher does better on counts and sums, and worse on measurements and where specialists see most.
+    pub const STARTING_TRUST: f64 = 5.0;
+    /// The share of the rows that neighbours are drawn from. Lower finds larger groups of anomalies, and more ordinary groups with them.
+    pub const ORDINARY_SHARE: f64 = 0.9;
+    /// What a value's rarity counts for beside its place.
+    pub const RARITY_WEIGHT: f64 = 0.7;
+    /// Rarity is in standard deviations of at least this many nats. Lower makes more of chance ties.
+    pub const LEAST_RARITY_SPREAD: f64 = 0.3;
+    /// Higher lets one rare value outweigh the rest of its row.
+    pub const MOST_RARITY: f64 = 8.0;
+    /// A reason calls a value rare from this weighted rarity. Lower says so of more cells, and more ordinary ones.
+    pub const TELLING_RARITY: f32 = 1.5;
+}
+
 /// What is taken off every signal.
 pub mod signals {
     /// A signal is scaled down if this share of rows lie over `MOST_EXCESS` times as far out as chance allows.

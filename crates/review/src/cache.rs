@@ -3,7 +3,7 @@
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,13 @@ use mad_table::output::{Draft, folder_of, private_folder};
 const MOST_FILES: usize = 8;
 /// Smaller tables are scored in the time that reading a cache would take.
 const LEAST_ROWS: usize = 200;
+
+static PROGRAM: OnceLock<PathBuf> = OnceLock::new();
+
+/// Names the file that holds this code, where that is a module and not the process's own. A cache is of one build.
+pub fn set_program(path: &Path) {
+    PROGRAM.get_or_init(|| path.to_owned());
+}
 
 /// The place of one store's cached scores.
 pub struct Cache {
@@ -73,9 +80,11 @@ impl Cache {
             Some(_) => return None,
             None => None,
         };
-        let program = std::env::current_exe()
-            .and_then(|path| path.metadata())
-            .ok()?;
+        let program = PROGRAM
+            .get()
+            .cloned()
+            .or_else(|| std::env::current_exe().ok())?;
+        let program = program.metadata().ok()?;
         let build = (program.len(), program.modified().ok()?);
         // The console and `mad review` differ in this alone, and it only concerns external agents.
         let settings = Settings {

@@ -26,8 +26,7 @@ pub(crate) fn teaching(history: &History) -> Vec<(usize, &Entry)> {
 }
 
 /// At most `room` of the standing decisions, oldest first.
-fn most_telling(history: &History, room: usize) -> Vec<(usize, &Entry)> {
-    let mut standing = teaching(history);
+fn most_telling(mut standing: Vec<(usize, &Entry)>, room: usize) -> Vec<(usize, &Entry)> {
     if standing.len() > room {
         let latest = standing.split_off(standing.len() - LATEST);
         standing.select_nth_unstable_by(room - LATEST, |(_, a), (_, b)| {
@@ -41,7 +40,10 @@ fn most_telling(history: &History, room: usize) -> Vec<(usize, &Entry)> {
 }
 
 /// The decisions to learn from, after any that a model brought along, with the table's row for each that has one.
-pub(crate) fn examples(analysis: &Analysis, history: &History) -> (Examples, Vec<Option<usize>>) {
+pub(crate) fn examples(
+    analysis: &Analysis,
+    teaching: Vec<(usize, &Entry)>,
+) -> (Examples, Vec<Option<usize>>) {
     let agents = &analysis.model().main_pool().agents;
     let inherited = analysis
         .model()
@@ -49,7 +51,7 @@ pub(crate) fn examples(analysis: &Analysis, history: &History) -> (Examples, Vec
         .as_ref()
         .map(|learned| learned.examples.as_ref());
     let reserved = inherited.map_or(0, |examples| examples.labels.len().min(MOST_EXAMPLES / 2));
-    let decisions = most_telling(history, MOST_EXAMPLES - reserved);
+    let decisions = most_telling(teaching, MOST_EXAMPLES - reserved);
     let rows: Vec<usize> = decisions.iter().map(|&(row, _)| row).collect();
     let mut examples = Examples {
         rows: analysis.matrix().select(&rows),

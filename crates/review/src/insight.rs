@@ -97,7 +97,7 @@ impl Review {
             _ if !self.period.is_whole() && !self.has_open_flags() => format!(
                 "{escalated} escalated and {dismissed} dismissed in {} ({now} this time); to close it: mad close {file}{store} --period {}",
                 self.period.name(),
-                shell_word(&self.period.choice.to_string())
+                shell_word(&self.period.plain_name())
             ),
             _ => format!(
                 "{escalated} escalated and {dismissed} dismissed ({now} this time); to export: mad export {file}{store} -o decisions.csv"

@@ -7,6 +7,7 @@ mod breakdown;
 mod cache;
 mod curiosity;
 mod editions;
+mod estimate;
 mod examples;
 mod filter;
 mod history;
@@ -30,6 +31,7 @@ mod routines;
 mod rules;
 mod sample;
 mod store;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod tuning;
@@ -41,6 +43,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 
 pub use breakdown::{Breakdown, FirstDigits, Subtotal};
+pub use cache::set_program;
 pub use filter::{Filter, Origin, State};
 use history::Seen;
 pub use history::{Action, Entry, History};
@@ -58,7 +61,7 @@ use mad_engine::explain::{Cases, Duplicates, ExplainedTrace};
 use mad_engine::model::{Analysis, Late, Model, ReviewerState, Rule, Trace};
 use messages::MessageCache;
 use news::News;
-pub use open::{Fitting, OpenOptions, Opened, Provenance};
+pub use open::{Demo, Fitting, OpenOptions, Opened, Provenance};
 pub use period::{Change, Changes, GoneRow, Period, PeriodChoice, PeriodTotal, Periods, Span};
 pub use proposals::Proposal;
 pub use queue::{Entries, Order, Unit};
@@ -110,8 +113,7 @@ impl Review {
         options: &OpenOptions,
     ) -> Result<Self> {
         let cases = Arc::new(Cases::new(&analysis));
-        let (period, analysis) =
-            periods.apply(&options.period, &analysis, &cases, log.history())?;
+        let (period, analysis) = periods.apply(&options.period, &analysis, &cases)?;
         let mut review = Self {
             cases,
             periods,
@@ -167,9 +169,7 @@ impl Review {
 
     /// Turns to another period. A wrong choice changes nothing.
     pub fn set_period(&mut self, choice: &PeriodChoice) -> Result<()> {
-        let (period, analysis) =
-            self.periods
-                .apply(choice, &self.analysis, &self.cases, self.log.history())?;
+        let (period, analysis) = self.periods.apply(choice, &self.analysis, &self.cases)?;
         (self.period, self.analysis) = (Arc::new(period), analysis);
         self.changes = OnceCell::new();
         self.rules.forget();
@@ -407,11 +407,10 @@ impl Review {
             &self.cases,
             &mut self.rules,
             &mut self.messages,
+            Arc::make_mut(&mut self.ranking),
         );
         match ranked {
-            Ok((analysis, ranking)) => {
-                (self.analysis, self.ranking) = (analysis, Arc::new(ranking))
-            }
+            Ok(analysis) => self.analysis = analysis,
             Err(error) => self.excuse(error)?,
         }
         Ok(())

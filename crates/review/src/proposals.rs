@@ -9,6 +9,8 @@ use mad_engine::explain::{Amounts, LATE, WATCH};
 use mad_engine::features::is_placeholder;
 
 const LEAST_DISMISSALS: usize = 3;
+/// Dismissing a row that was never unusual, as most of a sample are, calls for no rule.
+const LEAST_SCORE: f64 = 0.5;
 const MOST_PROPOSALS: usize = 3;
 const MOST_COLUMNS: usize = 4;
 
@@ -75,7 +77,7 @@ impl Review {
         proposals
     }
 
-    /// Of flagged rows that no rule holds for yet.
+    /// Of unusual rows that no rule holds for yet.
     fn dismissals_by(&self, column: usize) -> BTreeMap<String, Dismissals<'_>> {
         let mut by_value = BTreeMap::<String, Dismissals>::new();
         for (row, entry) in self.history().standing() {
@@ -84,7 +86,7 @@ impl Review {
                 continue;
             };
             let is_spared = entry.action.label() == Some(false)
-                && then.flagged
+                && (then.flagged || self.analysis.scores().debated[row] >= LEAST_SCORE)
                 && ![LATE, WATCH].contains(&then.mad_finding.as_str())
                 && self.analysis.rulings().rule_of(row).is_none();
             if is_spared && !is_placeholder(cell) {
@@ -166,7 +168,7 @@ impl Review {
             counted(rows.len(), "row"),
             total.unwrap_or_default()
         );
-        (!rows.is_empty()).then(|| Proposal {
+        (!rows.is_empty()).then_some(Proposal {
             condition,
             filter,
             effect,

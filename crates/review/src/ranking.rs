@@ -4,24 +4,21 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use rayon::prelude::*;
 
+use crate::estimate::Candidates;
 use crate::messages::MessageCache;
 use crate::rules::RuleBook;
+use crate::sweep::{self, Sweep};
 use crate::tuning::ranking::SHORTLIST;
 use crate::{History, curiosity, examples, variety};
-use mad_engine::explain::Cases;
-use mad_engine::model::priors::{self, AgentScore, DisagreementParts};
-use mad_engine::model::{
-    Analysis, Calibration, Examples, Learner, Method, PriorRule, RowFeatures, Scope, Verdict,
-};
-
-const BLOCK_ROWS: usize = 256;
+use mad_engine::explain::{Cases, RowScore};
+use mad_engine::model::{Analysis, Calibration, Examples, Learner, Method, Scope, Verdict};
 
 /// The table's rows as the decisions so far rank them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ranking {
     /// Every row, from the highest score down but for `curious` and rules. A decided row stays at the score it was decided on.
+    /// In a long table, the rows that could not come next follow in the order of the latest sweep, with its scores.
     pub order: Vec<u32>,
     /// What takes the place of the first of those in a queue of cases.
     pub varied: Vec<u32>,
@@ -37,11 +34,12 @@ pub struct Ranking {
     pub precedents: Vec<Option<usize>>,
 }
 
-/// What does not change from one decision to the next.
+/// What is kept from one decision to the next.
 #[derive(Default)]
 pub struct Ranker {
-    blocks: Vec<RowFeatures>,
-    disagreement_parts: Vec<DisagreementParts>,
+    /// Empty until there is something to learn from.
+    everything: Candidates,
+    sweep: Option<Sweep>,
     /// Rows from all over the table, for curiosity to choose from.
     sample: Vec<usize>,
     /// The scores of the rows under review before any decision, from the highest down.
@@ -56,18 +54,17 @@ fn compare(scores: &[f64], keys: &[u64], a: usize, b: usize) -> std::cmp::Orderi
         .then(a.cmp(&b))
 }
 
-fn in_order(scores: &[f64], order: &[u32]) -> Vec<f64> {
+pub(crate) fn in_order(scores: &[f64], order: &[u32]) -> Vec<f64> {
     order.iter().map(|&row| scores[row as usize]).collect()
 }
 
-/// The rows as [`compare`] sorts them.
-fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
+/// Some rows as [`compare`] sorts them.
+pub(crate) fn order_of(rows: &[usize], scores: &[f64], keys: &[u64]) -> Vec<u32> {
     // One integer sorts much faster than a pair: the score's leading bits, then the row.
     let row_bits = usize::BITS - scores.len().leading_zeros();
-    let mut packed: Vec<u64> = scores
+    let mut packed: Vec<u64> = rows
         .iter()
-        .zip(0..)
-        .map(|(score, row)| (!score.to_bits() >> row_bits << row_bits) | row)
+        .map(|&row| (!scores[row].to_bits() >> row_bits << row_bits) | row as u64)
         .collect();
     // Two halves of the standard sort are quicker than rayon's own.
     let half = packed.len() / 2;
@@ -93,119 +90,6 @@ fn order_of(scores: &[f64], keys: &[u64]) -> Vec<u32> {
         .collect()
 }
 
-impl Ranker {
-    /// Each row's score and disagreement, taking the debate to move the old agents' weights as it did before.
-    fn estimate(&mut self, analysis: &Analysis, learner: &Learner) -> (Vec<f64>, Vec<f32>) {
-        let state = analysis.state();
-        let agents = &analysis.model().main_pool().agents;
-        let prior_rules: Vec<PriorRule> = agents.iter().map(|agent| agent.prior_rule()).collect();
-        if self.blocks.is_empty() {
-            let rows: Vec<usize> = (0..analysis.rows()).collect();
-            self.blocks = rows
-                .par_chunks(BLOCK_ROWS)
-                .map(|rows| analysis.row_features(rows))
-                .collect();
-            let disagreement_parts = rows.par_iter().map(|&row| {
-                let scores = analysis.scores().of_agents(row);
-                let enabled = (0..prior_rules.len()).filter(|&agent| state.enabled[agent]);
-                DisagreementParts::new(
-                    enabled.map(|agent| AgentScore::new(prior_rules[agent], scores[agent].into())),
-                )
-            });
-            self.disagreement_parts = disagreement_parts.collect();
-            self.sample = curiosity::sample(&analysis.matrix().keys);
-        }
-        let estimator = Estimator {
-            analysis,
-            learner,
-            standings: analysis
-                .model()
-                .pools
-                .iter()
-                .map(|pool| state.standing(&pool.trust))
-                .collect(),
-            disagreement_parts: &self.disagreement_parts,
-        };
-        let mut scores = vec![0.0; analysis.rows()];
-        let mut disagreements = vec![0.0; analysis.rows()];
-        let outputs = scores
-            .par_chunks_mut(BLOCK_ROWS)
-            .zip(disagreements.par_chunks_mut(BLOCK_ROWS));
-        outputs.zip(&self.blocks).enumerate().for_each(
-            |(index, ((scores, disagreements), block))| {
-                let mut weights = vec![0.0; agents.len()];
-                let mut agent_scores: Vec<AgentScore> = prior_rules
-                    .iter()
-                    .map(|&rule| AgentScore::new(rule, 0.0))
-                    .collect();
-                for (offset, correction) in learner.corrections(block).into_iter().enumerate() {
-                    (scores[offset], disagreements[offset]) = estimator.estimate(
-                        index * BLOCK_ROWS + offset,
-                        correction,
-                        &mut weights,
-                        &mut agent_scores,
-                    );
-                }
-            },
-        );
-        (scores, disagreements)
-    }
-}
-
-/// Estimates a row's debate from its kept numbers.
-struct Estimator<'a> {
-    analysis: &'a Analysis,
-    learner: &'a Learner,
-    /// By pool.
-    standings: Vec<Vec<f64>>,
-    disagreement_parts: &'a [DisagreementParts],
-}
-
-impl Estimator<'_> {
-    /// `weights` and `agent_scores` are room to work in, and the latter has each agent's rule.
-    fn estimate(
-        &self,
-        row: usize,
-        correction: f32,
-        weights: &mut [f64],
-        agent_scores: &mut [AgentScore],
-    ) -> (f64, f32) {
-        let (kept, matrix) = (self.analysis.scores(), self.analysis.matrix());
-        let scores = kept.of_agents(row).iter().map(|&score| f64::from(score));
-        let agents = &self.analysis.model().main_pool().agents;
-        let has_objections = matrix.has_objections(row);
-        for ((known, score), agent) in agent_scores.iter_mut().zip(scores.clone()).zip(agents) {
-            known.score = score;
-            known.objection = if has_objections {
-                agent.objection(matrix, row)
-            } else {
-                0.0
-            };
-        }
-        weights.copy_from_slice(&self.standings[self.analysis.pool_of(row)]);
-        let feedback = self.learner.score(
-            priors::pooled(weights, agent_scores.iter().copied()),
-            correction,
-        );
-
-        let mut debated = 0.0;
-        let mut total = 1e-300;
-        for ((score, &weight), trust_factors) in scores
-            .zip(kept.weights_of(row))
-            .zip(&self.learner.trust_factors)
-        {
-            debated += f64::from(weight) * trust_factors * score;
-            total += f64::from(weight) * trust_factors;
-        }
-        let score = self.learner.share * feedback + (1.0 - self.learner.share) * debated / total;
-        let learners = self.learner.names().len();
-        (
-            score,
-            self.disagreement_parts[row].joined_by(learners, feedback as f32),
-        )
-    }
-}
-
 /// Whether a row is open and under review, and no rule has taken it out of the queue.
 pub(crate) fn is_waiting(analysis: &Analysis, history: &History, row: usize) -> bool {
     let rulings = analysis.rulings();
@@ -213,7 +97,7 @@ pub(crate) fn is_waiting(analysis: &Analysis, history: &History, row: usize) -> 
 }
 
 impl Ranker {
-    /// Learns from the standing decisions. Gives the analysis with what was learned, and the ranking.
+    /// Learns from the standing decisions, and brings `ranking` up to date. Gives the analysis with what was learned.
     pub(crate) fn rank(
         &mut self,
         analysis: &Analysis,
@@ -221,115 +105,108 @@ impl Ranker {
         cases: &Cases,
         rules: &mut RuleBook,
         messages: &mut MessageCache,
-    ) -> Result<(Analysis, Ranking)> {
+        ranking: &mut Ranking,
+    ) -> Result<Analysis> {
         // What the last ranking found must have no say in this one.
         let analysis = rules.apply_to_findings(analysis, history, |_, _| false);
-        let (examples, precedents) = examples::examples(&analysis, history);
+        let (examples, precedents) = examples::examples(&analysis, examples::teaching(history));
         let learner = fit_learner(&analysis, history, examples);
         let analysis = analysis.with_learner(learner.clone());
+        self.prepare(&analysis, history, ranking);
 
-        let (mut scores, mut disagreements) = match &learner {
-            Some(learner) => self.estimate_and_debate(&analysis, history, learner, messages)?,
-            None => (
-                analysis.scores().debated.clone(),
-                analysis.scores().disagreements.clone(),
-            ),
+        let candidates = self
+            .sweep
+            .as_ref()
+            .map_or(&self.everything, |sweep| &sweep.candidates);
+        let rows = match &learner {
+            Some(learner) => {
+                candidates.estimate(
+                    &analysis,
+                    learner,
+                    &mut ranking.scores,
+                    &mut ranking.disagreements,
+                );
+                let best = shortlist(&analysis, history, &candidates.rows, &ranking.scores);
+                for (trace, &row) in messages.traces(&analysis, &best)?.iter().zip(&best) {
+                    ranking.scores[row] = trace.outcome.score;
+                    ranking.disagreements[row] = trace.disagreement;
+                }
+                &candidates.rows
+            }
+            None => {
+                ranking.scores.clone_from(&analysis.scores().debated);
+                ranking
+                    .disagreements
+                    .clone_from(&analysis.scores().disagreements);
+                &(0..analysis.rows()).collect()
+            }
         };
-        let decided: Vec<_> = history
-            .standing()
-            .filter_map(|(row, entry)| Some((row, &entry.seen.as_ref()?.row_score)))
-            .collect();
-        for &(row, then) in &decided {
-            scores[row] = then.score.clamp(0.0, 1.0);
-            disagreements[row] = then.disagreement;
+        for (row, then) in as_decided(history) {
+            ranking.scores[row] = then.score.clamp(0.0, 1.0);
+            ranking.disagreements[row] = then.disagreement;
         }
-        let mut order = order_of(&scores, &analysis.matrix().keys);
+        let order = &mut ranking.order[..rows.len()];
+        order.copy_from_slice(&order_of(rows, &ranking.scores, &analysis.matrix().keys));
+
+        let calibration = learner
+            .as_ref()
+            .map(|_| self.recalibrate(&analysis, history, order, &ranking.scores));
+        ranking.curious = learner.as_ref().and_then(|learner| {
+            curiosity::look_elsewhere(
+                &analysis,
+                history,
+                &self.sample,
+                learner,
+                &ranking.scores,
+                order,
+            )
+        });
+        let kernel_learners = learner.iter().flat_map(|learner| &learner.kernel_learners);
+        let doubtful = kernel_learners.flat_map(|kernel_learners| &kernel_learners.doubtful);
+        ranking.doubtful = doubtful
+            .filter_map(|&example| precedents[example])
+            .collect();
+        ranking.precedents = precedents;
+
+        let analysis = analysis.recalibrated(calibration, &ranking.scores);
+        let analysis = rules.apply_to_findings(&analysis, history, |unruled, row| {
+            let (_, is_flagged) = unruled.judge(row, ranking.scores[row]);
+            Verdict::new(is_flagged, ranking.disagreements[row]) != Verdict::Normal
+        });
+        ranking.flag(&analysis, history, rows);
+        ranking.varied = variety::head(&analysis, history, cases, ranking, &self.before);
+        Ok(analysis)
+    }
+
+    /// Works out what is kept, where it is missing or out of date.
+    fn prepare(&mut self, analysis: &Analysis, history: &History, ranking: &mut Ranking) {
+        let rows = analysis.rows();
+        ranking.order.resize(rows, 0);
+        ranking.scores.resize(rows, 0.0);
+        ranking.disagreements.resize(rows, 0.0);
+        ranking.is_flagged.resize(rows, false);
         if self.before.is_empty() {
             self.before = analysis
                 .rulings()
                 .scope()
                 .descending(&analysis.scores().debated);
         }
-        let (mut calibration, mut curious, mut doubtful) = (None, None, Vec::new());
-        if let Some(learner) = &learner {
-            calibration = Some(self.recalibrate(&analysis, history, &order, &scores));
-            curious = curiosity::look_elsewhere(
-                &analysis,
-                history,
-                &self.sample,
-                learner,
-                &scores,
-                &mut order,
-            );
-            let examples = learner
-                .kernel_learners
-                .iter()
-                .flat_map(|kernel_learners| &kernel_learners.doubtful);
-            doubtful.extend(examples.filter_map(|&example| precedents[example]));
+        if self.everything.rows.is_empty() && analysis.state().learner.is_some() {
+            self.everything = Candidates::new(analysis, (0..rows).collect());
+            self.sample = curiosity::sample(&analysis.matrix().keys);
         }
-        let analysis = analysis.recalibrated(calibration, &scores);
-        let analysis = rules.apply_to_findings(&analysis, history, |unruled, row| {
-            let (_, is_flagged) = unruled.judge(row, scores[row]);
-            Verdict::new(is_flagged, disagreements[row]) != Verdict::Normal
-        });
-
-        let rulings = analysis.rulings();
-        let mut is_flagged = analysis.flags(&scores);
-        for &(row, then) in &decided {
-            is_flagged[row] = rulings.flag(row, then.flagged);
+        let current = self
+            .sweep
+            .take()
+            .filter(|sweep| sweep.is_current(analysis, history));
+        if sweep::is_worth_it(analysis, history) {
+            let anew = || Sweep::new(analysis, history, &self.everything, &self.sample, ranking);
+            self.sweep = Some(current.unwrap_or_else(anew));
         }
-        if !rulings.is_empty() {
-            // A late or watched row may have any score, and must still come before the rows that are not flagged.
-            let mut tiers: [Vec<u32>; 4] = Default::default();
-            for &row in &order {
-                let tier = match row as usize {
-                    row if !rulings.scope().contains(row) => 3,
-                    row if is_flagged[row] && rulings.late(row).is_some() => 0,
-                    row if is_flagged[row] || curious == Some(row) => 1,
-                    _ => 2,
-                };
-                tiers[tier].push(row);
-            }
-            order = tiers.concat();
-        }
-        let mut ranking = Ranking {
-            varied: Vec::new(),
-            flagged: is_flagged.iter().filter(|&&flagged| flagged).count(),
-            order,
-            scores,
-            disagreements,
-            is_flagged,
-            curious,
-            doubtful,
-            precedents,
-        };
-        ranking.varied = variety::head(&analysis, history, cases, &ranking, &self.before);
-        Ok((analysis, ranking))
-    }
-
-    /// Each row's score and disagreement: by a full debate for the best open rows, and else by estimate.
-    fn estimate_and_debate(
-        &mut self,
-        analysis: &Analysis,
-        history: &History,
-        learner: &Learner,
-        messages: &mut MessageCache,
-    ) -> Result<(Vec<f64>, Vec<f32>)> {
-        let (mut scores, mut disagreements) = self.estimate(analysis, learner);
-        let shortlist = shortlist(analysis, history, &scores);
-        for (trace, &row) in messages
-            .traces(analysis, &shortlist)?
-            .iter()
-            .zip(&shortlist)
-        {
-            scores[row] = trace.outcome.score;
-            disagreements[row] = trace.disagreement;
-        }
-        Ok((scores, disagreements))
     }
 
     fn recalibrate(
-        &mut self,
+        &self,
         analysis: &Analysis,
         history: &History,
         order: &[u32],
@@ -338,9 +215,11 @@ impl Ranker {
         if analysis.scorer().is_self_calibrated {
             let rows = order.iter().map(|&row| row as usize);
             let not_escalated = rows.filter(|&row| history.label(row) != Some(true));
-            return Arc::new(Calibration::of_descending(
-                not_escalated.map(|row| scores[row]).collect(),
-            ));
+            let scores = not_escalated.map(|row| scores[row]);
+            return Arc::new(match &self.sweep {
+                Some(sweep) => sweep.calibration(analysis, scores),
+                None => Calibration::of_descending(scores.collect()),
+            });
         }
         if let Some(inherited) = &analysis.model().learned
             && history.standing().next().is_none()
@@ -357,8 +236,49 @@ impl Ranker {
     }
 }
 
+impl Ranking {
+    /// Flags the `rows` that have been ranked, which are at the head of the order.
+    fn flag(&mut self, analysis: &Analysis, history: &History, rows: &[usize]) {
+        let rulings = analysis.rulings();
+        let is_flagged = analysis.flagger();
+        for &row in rows {
+            self.is_flagged[row] = is_flagged(row, self.scores[row]);
+        }
+        for (row, then) in as_decided(history) {
+            self.is_flagged[row] = rulings.flag(row, then.flagged);
+        }
+        self.flagged = rows.iter().filter(|&&row| self.is_flagged[row]).count();
+        if rulings.is_empty() {
+            return;
+        }
+        // A late or watched row may have any score, and must still come before the rows that are not flagged.
+        let mut tiers: [Vec<u32>; 4] = Default::default();
+        for &row in &self.order {
+            let tier = match row as usize {
+                row if !rulings.scope().contains(row) => 3,
+                row if self.is_flagged[row] && rulings.late(row).is_some() => 0,
+                row if self.is_flagged[row] || self.curious == Some(row) => 1,
+                _ => 2,
+            };
+            tiers[tier].push(row);
+        }
+        self.order = tiers.concat();
+    }
+}
+
+/// Each decided row, with the score that it was decided on.
+fn as_decided(history: &History) -> impl Iterator<Item = (usize, &RowScore)> {
+    history
+        .standing()
+        .filter_map(|(row, entry)| Some((row, &entry.seen.as_ref()?.row_score)))
+}
+
 /// Until another decision is made, a model goes on learning as it was saved.
-fn fit_learner(analysis: &Analysis, history: &History, examples: Examples) -> Option<Arc<Learner>> {
+pub(crate) fn fit_learner(
+    analysis: &Analysis,
+    history: &History,
+    examples: Examples,
+) -> Option<Arc<Learner>> {
     let model = analysis.model();
     let method = match &model.learned {
         Some(inherited) if history.standing().next().is_none() => inherited.method,
@@ -368,13 +288,18 @@ fn fit_learner(analysis: &Analysis, history: &History, examples: Examples) -> Op
 }
 
 /// The waiting rows with the highest estimates, best first.
-fn shortlist(analysis: &Analysis, history: &History, estimates: &[f64]) -> Vec<usize> {
+fn shortlist(
+    analysis: &Analysis,
+    history: &History,
+    rows: &[usize],
+    estimates: &[f64],
+) -> Vec<usize> {
     let by_estimate = |a: &usize, b: &usize| compare(estimates, &analysis.matrix().keys, *a, *b);
     // One pass, keeping only rows that beat the worst of the best so far.
     let mut best = Vec::new();
     let mut bar = f64::MIN;
-    for (row, &estimate) in estimates.iter().enumerate() {
-        if estimate >= bar && is_waiting(analysis, history, row) {
+    for &row in rows {
+        if estimates[row] >= bar && is_waiting(analysis, history, row) {
             best.push(row);
         }
         if best.len() == 4 * SHORTLIST {

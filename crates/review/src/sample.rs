@@ -210,13 +210,9 @@ impl Review {
     }
 }
 
-/// What a draw calls its period. The open rows of a month are that month.
+/// What a draw calls its period.
 fn name_of(period: &Period) -> Option<String> {
-    (!period.is_whole()).then(|| {
-        period
-            .span
-            .map_or_else(|| period.name(), |span| span.to_string())
-    })
+    (!period.is_whole()).then(|| period.plain_name())
 }
 
 /// Draws at most `size` of a period's undecided rows, and keeps the draw in the store.

@@ -550,3 +550,50 @@ fn a_long_run_comes_in_cases_of_at_most_forty_rows() {
         "{sizes:?}"
     );
 }
+
+#[test]
+fn a_long_table_gives_the_same_queue_between_sweeps_however_it_came_there() {
+    let folder = tempdir().unwrap();
+    let mut rows = cloud(tuning::ranking::LONG_TABLE + 1, 2, 1);
+    for row in &mut rows[..20] {
+        *row = vec![9.0 + row[0] / 4.0, row[1] / 4.0];
+    }
+    let text = csv(&rows);
+    let mut review = open(&folder, &text);
+    let state = |review: &Review| {
+        let ranking = review.ranking();
+        (
+            ranking.order.clone(),
+            ranking.scores.clone(),
+            ranking.is_flagged.clone(),
+        )
+    };
+    let mut states = Vec::new();
+    for step in 0..6 {
+        states.push(state(&review));
+        // One decision is on a row that no sweep would choose.
+        let row = if step == 2 {
+            review.ranking().order[30_000] as usize
+        } else {
+            next(&review)
+        };
+        assert!(step >= 2 || row < 20, "{row}");
+        decide(
+            &mut review,
+            row,
+            if row < 20 {
+                Action::Escalate
+            } else {
+                Action::Dismiss
+            },
+        );
+    }
+    let mut order = review.ranking().order.clone();
+    order.sort_unstable();
+    assert!(order.into_iter().eq(0..rows.len() as u32));
+    assert!(state(&open(&folder, &text)) == state(&review));
+    for earlier in states.iter().rev() {
+        review.undo().and_then(|_| review.refresh()).unwrap();
+        assert!(state(&review) == *earlier);
+    }
+}

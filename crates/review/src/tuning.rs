@@ -24,6 +24,12 @@ pub mod examples {
 pub mod ranking {
     /// How many of the best open rows, by estimate, get a full debate. More is slower, and corrects the estimate further down.
     pub const SHORTLIST: usize = 256;
+    /// Beyond this many rows, a table is ranked by sweeps.
+    pub const LONG_TABLE: usize = 50_000;
+    /// Between sweeps, this many rows are ranked beyond those that may be flagged. More is slower, and follows a new lead further.
+    pub const SPARE_ROWS: usize = 4096;
+    /// Sweeps come to about this many rows a decision. More is slower, and brings a far look-alike forward sooner.
+    pub const ROWS_PER_DECISION: usize = 24_000;
 }
 
 /// The order of cases.

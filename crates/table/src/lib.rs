@@ -42,6 +42,7 @@ pub mod toml_file;
 mod tests;
 
 pub use delimiter::Delimiter;
+pub use formats::parquet::frame::{ArrowStream, DataFrame, PlainColumn};
 pub use left_out::{LeftOut, Omission};
 pub use names::Name;
 pub use request::{Edition, Expected, Reading, Request};

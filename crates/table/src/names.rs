@@ -7,7 +7,8 @@ const CODE: &str = "id uid udi uuid guid no nr num number ref reference key code
 /// Endings that make a code of a name written as one word, such as `userid` or `Kundennummer`.
 const CODE_ENDINGS: &str = "id no nr num nummer code konto";
 const MEASURE: &str = "amount amt value price cost total count quantity qty age size score x y of balance \
-    salary income bytes length weight duration population sum avg mean min max rate energy sales revenue";
+    salary income bytes length weight duration population sum avg mean min max rate energy sales revenue \
+    latency area volume distance years";
 const ENTITY: &str = "card user customer client cust account acct vendor supplier merchant payee payer party \
     beneficiary employee claimant member patient device host server node ip terminal machine sensor meter \
     product prod item sku shop store branch site station job service bidder buyer seller driver vehicle email \

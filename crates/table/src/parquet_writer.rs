@@ -1,21 +1,65 @@
-//! Writes Parquet, a batch of columns at a time.
+//! Typed columns of results, and Parquet written from them a batch at a time.
 
+use std::borrow::Cow;
 use std::io::Write;
 
 use anyhow::Result;
 use polars::io::parquet::write::BatchedWriter;
-use polars::prelude::{self, DataFrame, NamedFrom, Series};
+use polars::prelude::{self, DataFrame};
 
 /// One column of a batch.
-pub struct Column(prelude::Column);
+pub struct Column<'a> {
+    pub name: String,
+    pub values: Values<'a>,
+}
 
-impl Column {
-    /// `values` are a `Vec` of numbers, booleans or texts, each of which may be optional.
-    pub fn new<T, Kind: ?Sized>(name: &str, values: T) -> Self
-    where
-        Series: NamedFrom<T, Kind>,
-    {
-        Self(prelude::Column::new(name.into(), values))
+/// A column's values. `None` is a blank.
+pub enum Values<'a> {
+    Integers(Vec<Option<i64>>),
+    Doubles(Vec<f64>),
+    Floats(Vec<Option<f32>>),
+    Booleans(Vec<bool>),
+    Texts(Vec<Cow<'a, str>>),
+}
+
+impl<'a> Column<'a> {
+    pub fn new(name: &str, values: Values<'a>) -> Self {
+        Self {
+            name: name.into(),
+            values,
+        }
+    }
+
+    pub fn into_owned(self) -> Column<'static> {
+        let values = match self.values {
+            Values::Integers(values) => Values::Integers(values),
+            Values::Doubles(values) => Values::Doubles(values),
+            Values::Floats(values) => Values::Floats(values),
+            Values::Booleans(values) => Values::Booleans(values),
+            Values::Texts(texts) => Values::Texts(
+                texts
+                    .into_iter()
+                    .map(|text| text.into_owned().into())
+                    .collect(),
+            ),
+        };
+        Column {
+            name: self.name,
+            values,
+        }
+    }
+
+    fn into_polars(self) -> prelude::Column {
+        let name = self.name.into();
+        match self.values {
+            Values::Integers(values) => prelude::Column::new(name, values),
+            Values::Doubles(values) => prelude::Column::new(name, values),
+            Values::Floats(values) => prelude::Column::new(name, values),
+            Values::Booleans(values) => prelude::Column::new(name, values),
+            Values::Texts(texts) => {
+                prelude::Column::new(name, texts.iter().map(AsRef::as_ref).collect::<Vec<&str>>())
+            }
+        }
     }
 }
 
@@ -23,7 +67,7 @@ impl Column {
 pub struct ParquetWriter<W: Write>(BatchedWriter<W>);
 
 fn frame(rows: usize, columns: Vec<Column>) -> Result<DataFrame> {
-    let columns = columns.into_iter().map(|column| column.0);
+    let columns = columns.into_iter().map(Column::into_polars);
     Ok(DataFrame::new(rows, columns.collect())?)
 }
 

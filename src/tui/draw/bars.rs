@@ -18,7 +18,11 @@ const SHORTEST_NAME: usize = 14;
 
 pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
     let theme = app.theme;
-    let is_wide = area.width >= 128;
+    let period = &snapshot.period;
+    let period_name = (!period.is_whole()).then(|| format!("  {}", clip(&period.name(), 30)));
+    let period_name = period_name.unwrap_or_default();
+    let width = usize::from(area.width).saturating_sub(period_name.width());
+    let is_wide = width >= 128;
     let keys = [
         Action::TriageView,
         Action::DebateView,
@@ -30,7 +34,7 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     let tabs: Vec<Span> = View::ALL
         .into_iter()
         .zip(keys)
-        .map(|view| tab(app, area, view))
+        .map(|view| tab(app, width, view))
         .collect();
     let mut x = area
         .right()
@@ -42,10 +46,8 @@ pub fn header(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect)
     } else {
         format!("{} flagged", grouped(snapshot.ranking.flagged))
     };
-    let period = &snapshot.period;
-    let period_name = (!period.is_whole()).then(|| format!("  {}", clip(&period.name(), 30)));
     let mut facts = vec![
-        Span::styled(period_name.unwrap_or_default(), theme.accent.bold()),
+        Span::styled(period_name, theme.accent.bold()),
         Span::styled(
             format!("  {}  {flagged}  ", counted(period.count, "row")),
             Style::new(),
@@ -251,10 +253,10 @@ fn triage_hints(app: &App) -> Vec<Hint> {
         .collect()
 }
 
-fn tab(app: &App, area: Rect, (view, key): (View, Action)) -> Span<'static> {
+fn tab(app: &App, width: usize, (view, key): (View, Action)) -> Span<'static> {
     let theme = &app.theme;
     let key = app.setup.keymap.label(key);
-    let text = if area.width >= 120 || view == app.view {
+    let text = if width >= 120 || view == app.view {
         format!(" {key} {view:?} ")
     } else {
         format!(" {key} ")

@@ -55,8 +55,14 @@ pub fn draw(frame: &mut Frame, app: &mut App, snapshot: &Snapshot, area: Rect) {
 
 /// A bar for each of the latest periods that there is room for, and the sentence.
 fn what_changed(theme: &Theme, changes: &Changes, width: u16) -> Vec<Line<'static>> {
-    let names = changes.totals.iter().map(|period| period.name.as_str());
-    let step = fitting(names, 7, 22) + 2;
+    let counts = changes
+        .totals
+        .iter()
+        .map(|period| counted(period.rows, "row"));
+    let labels: Vec<String> = counts
+        .chain(changes.totals.iter().map(|period| period.name.clone()))
+        .collect();
+    let step = fitting(labels.iter().map(String::as_str), 7, 22) + 2;
     let hidden = changes
         .totals
         .len()

@@ -54,6 +54,7 @@ fn fit(name: &str, rows: &[Vec<f64>], clean: bool) -> Fitted {
         labelled: Some((&matrix, &labels)),
         features: &encoder.features,
         names: &encoder.names,
+        inputs: &encoder.inputs,
         categories: &[],
         seed: 1,
         is_rehearsal: false,

@@ -30,11 +30,6 @@ impl Builtin for Knn {
     }
 
     fn score(&self, block: &Block, evidence: bool) -> RawScores {
-        block.poll(self.0.nearest(block), evidence, |nearest, attributions| {
-            if let Some(attributions) = attributions {
-                self.0.attribute(block, &nearest, attributions);
-            }
-            nearest.values
-        })
+        self.0.score(block, evidence)
     }
 }

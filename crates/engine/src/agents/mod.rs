@@ -22,6 +22,7 @@ pub mod mlp;
 pub mod ocsvm;
 pub mod pca;
 pub mod random_forest;
+pub mod rank_knn;
 pub mod rarity;
 mod registry;
 mod spec;
@@ -34,7 +35,7 @@ use anyhow::Result;
 use ndarray::Array2;
 use rand::seq::index;
 
-use crate::features::{Feature, FeatureKind, Matrix, SignalColumn};
+use crate::features::{ColumnEncoder, Feature, FeatureKind, Matrix, SignalColumn};
 pub use black_box::{Agent, AgentError, BlackBox, Occluder};
 pub use kit::Block;
 use mad_base::numeric::{Rng, rng};
@@ -48,6 +49,16 @@ pub trait Detector: Any + Send + Sync {
 
     /// Whether it learned from labels.
     fn is_supervised(&self) -> bool;
+
+    /// See [`Builtin::STARTING_TRUST`].
+    fn starting_trust(&self) -> f64 {
+        1.0
+    }
+
+    /// Whether it asks which other rows have the very same value. A nudge would make every row strange to it.
+    fn reads_exact_values(&self) -> bool {
+        false
+    }
 }
 
 /// What a detector makes of a block, on its own scale.
@@ -108,6 +119,7 @@ pub struct Training<'a> {
     pub features: &'a [Feature],
     /// The names of the inputs that features point to.
     pub names: &'a [String],
+    pub inputs: &'a [ColumnEncoder],
     /// The input behind each column of [`Matrix::levels`].
     pub categories: &'a [usize],
     /// The columns of [`Matrix::signals`].

@@ -12,9 +12,10 @@ use crate::context::Specialty;
 /// The agent that takes the weight which objections cost the others.
 pub const DEFENCE: &str = "defence";
 
-pub const KINDS: [Kind; 33] = [
+pub const KINDS: [Kind; 34] = [
     Kind::of::<isolation_forest::IsolationForest>(),
     Kind::of::<knn::Knn>(),
+    Kind::of::<rank_knn::RankKnn>(),
     Kind::of::<lof::Lof>(),
     Kind::of::<mcd::Mcd>(),
     Kind::of::<gmm::Gmm>(),
@@ -61,6 +62,10 @@ pub trait Builtin: Sized + Send + Sync + 'static {
     const ABOUT: &str;
     const SETTINGS: &[Setting];
     const SUPERVISED: bool = false;
+    /// In a table without labels, it starts with the trust of this many other agents.
+    const STARTING_TRUST: f64 = 1.0;
+    /// See [`Detector::reads_exact_values`].
+    const READS_EXACT_VALUES: bool = false;
 
     fn fit(training: &Training, settings: &Settings) -> Result<Self>;
 
@@ -74,6 +79,14 @@ impl<T: Builtin> Detector for T {
 
     fn is_supervised(&self) -> bool {
         T::SUPERVISED
+    }
+
+    fn reads_exact_values(&self) -> bool {
+        T::READS_EXACT_VALUES
+    }
+
+    fn starting_trust(&self) -> f64 {
+        T::STARTING_TRUST
     }
 }
 

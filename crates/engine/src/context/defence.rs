@@ -211,16 +211,14 @@ fn against<'a>(
         entity,
         found: HashMap::default(),
     };
-    if let Some(number) = fields
+    let number = fields
         .number_named(&columns[0])
-        .filter(|_| fitted.signal.is_about_size())
-    {
-        let by_trend = |row| Some((row, history.objection_by_trend(number, row)?));
-        search.found.extend(told.clone().filter_map(by_trend));
-    }
+        .filter(|_| fitted.signal.is_about_size());
+    let by_trend = |row| Some((row, history.objection_by_trend(number?, row)?));
+    let mut found: HashMap<usize, Objection> = told.clone().filter_map(by_trend).collect();
     // A sum that is wrong every month is still wrong.
     if !fields.has_calendar() || fitted.kind == FindingKind::Sums.name() || told.count() < 3 {
-        return search.found;
+        return found;
     }
     let is_series = fitted.signal.case_link() == CaseLink::Series;
     let groups = history.groups(&Grouping::by(entity, Rows::Dated));
@@ -238,7 +236,13 @@ fn against<'a>(
     if fitted.kind == FindingKind::Burst.name() {
         search.widespread(&all, groups.iter().filter(|group| group.len() > 1).count());
     }
-    search.found
+    for (row, objection) in search.found {
+        // One that counts the others says more than a trend does.
+        if objection.strength >= 1.0 || !found.contains_key(&row) {
+            found.insert(row, objection);
+        }
+    }
+    found
 }
 
 impl Search<'_> {

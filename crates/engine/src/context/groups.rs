@@ -88,7 +88,7 @@ pub struct Groups {
     times: Vec<f64>,
     /// Where each group starts among the members, and where the last ends.
     starts: Vec<u32>,
-    /// Each member's group.
+    /// Each event's group, or `NOWHERE`. Rows are asked in the order of events, so what is kept by event is read in a line.
     group_of: Vec<u32>,
     /// Each event's place among the members, or `NOWHERE`.
     places: Vec<u32>,
@@ -112,7 +112,7 @@ impl Groups {
             members: Vec::with_capacity(count),
             times: Vec::with_capacity(count),
             starts: vec![0],
-            group_of: Vec::with_capacity(count),
+            group_of: vec![NOWHERE; times.len()],
             places: vec![NOWHERE; times.len()],
         };
         for (group, index) in kept.zip(0..) {
@@ -120,7 +120,7 @@ impl Groups {
                 groups.places[event as usize] = groups.members.len() as u32;
                 groups.members.push(event);
                 groups.times.push(times[event as usize]);
-                groups.group_of.push(index);
+                groups.group_of[event as usize] = index;
             }
             groups.starts.push(groups.members.len() as u32);
         }
@@ -145,9 +145,9 @@ impl Groups {
         })
     }
 
-    /// For each member, how many of its group lie within `window` before it and after it.
+    /// For each event, how many of its group lie within `window` before it and after it.
     pub(super) fn reaches(&self, window: f64) -> Vec<[u32; 2]> {
-        let mut reaches = Vec::with_capacity(self.times.len());
+        let mut reaches = vec![[0; 2]; self.places.len()];
         for bounds in self.starts.windows(2) {
             let times = &self.times[bounds[0] as usize..bounds[1] as usize];
             let (mut first, mut last) = (0, 0);
@@ -162,7 +162,8 @@ impl Groups {
                 {
                     last += 1;
                 }
-                reaches.push([(own - first) as u32, (last - own) as u32]);
+                let event = self.members[bounds[0] as usize + own];
+                reaches[event as usize] = [(own - first) as u32, (last - own) as u32];
             }
         }
         reaches
@@ -175,8 +176,8 @@ impl Groups {
     /// An event's whole group.
     pub(super) fn of(&self, event: usize) -> Option<Peers<'_>> {
         let place = self.places[event] as usize;
-        let group = *self.group_of.get(place)? as usize;
-        let start = self.starts[group] as usize;
+        let group = self.group_of[event] as usize;
+        let start = *self.starts.get(group)? as usize;
         let end = self.starts[group + 1] as usize;
         Some(Peers {
             events: &self.members[start..end],

@@ -76,7 +76,7 @@ impl<'a> RowInContext<'a> {
         let Some(reaches) = self.reaches.get(grouping) else {
             return Some(peers.within(window));
         };
-        let [before, after] = reaches[peers.first_place + peers.own];
+        let [before, after] = reaches[self.event];
         Some(peers.around(before as usize, after as usize))
     }
 

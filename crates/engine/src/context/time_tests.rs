@@ -19,7 +19,7 @@ fn two_years(
 ) -> String {
     let rng = &mut rng(3, 0);
     let lines: String = (0..730)
-        .map(|row| line(day(row), row % 9, rng) + "\n")
+        .map(|row| line(day(row), rng.gen_range(0..9), rng) + "\n")
         .collect();
     format!("{header}\n{lines}{wrong}\n")
 }
@@ -43,9 +43,10 @@ fn a_bill_is_judged_by_the_prices_of_its_time() {
     for trend in trends {
         let line = |date, supplier: usize, rng: &mut Rng| {
             let amount = (100 + 40 * supplier) as f64 * trend(date) * rng.gen_range(0.95..1.05);
-            format!("{date},S{supplier},{amount:.2}")
+            // With two decimals, some sums would be paid twice by chance.
+            format!("{date},S{supplier},{amount:.4}")
         };
-        let wrong = format!("{},S2,{:.2}", day(182), 3.1 * 180.0 * trend(day(182)));
+        let wrong = format!("{},S2,{:.4}", day(182), 3.1 * 180.0 * trend(day(182)));
         let reason = reason_of_the_first(&two_years("date,supplier,amount", line, &wrong));
         assert!(
             reason.contains("would be in step with other values of supplier"),
@@ -78,7 +79,8 @@ fn a_stalled_feed_does_not_hide_one_late_posting() {
 
 #[test]
 fn a_new_chart_of_accounts_has_rules_of_its_own() {
-    let line = |date: NaiveDate, supplier: usize, rng: &mut Rng| {
+    let line = |date: NaiveDate, _, rng: &mut Rng| {
+        let supplier = date.ordinal() as usize % 9;
         let account = ["fuel", "rent", "food", "energy", "premises", "meals"]
             [supplier % 3 + 3 * usize::from(date.year() == 2025)];
         format!(

@@ -1,13 +1,17 @@
 //! One cell beside what is usual for its column.
 
+use std::any::Any;
+
 use chrono::DateTime;
 
 use super::wording::{FindingText, named_cell};
+use crate::agents::rank_knn::RankKnn;
 use crate::features::{
     CategoryEncoder, ColumnEncoder, DateEncoder, Frame, NumberEncoder, Role, Values, hour_of,
     weekday_of,
 };
 use crate::model::Analysis;
+use crate::tuning::rank_knn::TELLING_RARITY;
 use mad_base::numeric::{quantile, sorted};
 use mad_base::text::{WEEKDAYS, clip, figure, grouped, listed, percent};
 use mad_table::cell::is_yearless;
@@ -55,8 +59,14 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
     match &analysis.model().encoder.inputs[input] {
         ColumnEncoder::Number(code, _) if value.is_nan() => view.describe_gap(code.missing_share),
         ColumnEncoder::Date(code) if value.is_nan() => view.describe_gap(code.missing_share),
+        ColumnEncoder::Number(code, _) if code.is_yes_or_no() && [0.0, 1.0].contains(&value) => {
+            view.describe_yes_or_no(code, value)
+        }
         ColumnEncoder::Number(code, context) => {
             view.describe_number(code, value);
+            if view.oddity.is_none() && is_rare_value(analysis, input, code.standardise(value)) {
+                view.oddity = Some(format!("{} is one of its rarer values", view.value));
+            }
             let within = context.iter().find_map(|context| {
                 let level = analysis.aligned().value(frame, context.category, row);
                 let size = context.standardise(value, level).abs();
@@ -96,6 +106,21 @@ pub fn view(analysis: &Analysis, row: usize, input: usize) -> CellView {
         ColumnEncoder::Unscored => {}
     }
     view
+}
+
+/// Whether `rank-knn` is in the pool, and finds that few rows share this value where most values recur.
+fn is_rare_value(analysis: &Analysis, input: usize, standardised: f64) -> bool {
+    let model = analysis.model();
+    let detectors = model
+        .main_pool()
+        .agents
+        .iter()
+        .map(|agent| agent.detector.as_ref() as &dyn Any);
+    let mut scales = detectors
+        .filter_map(<dyn Any>::downcast_ref::<RankKnn>)
+        .flat_map(|agent| &agent.scales);
+    let scale = scales.find(|scale| model.encoder.features[scale.feature].input == input);
+    scale.is_some_and(|scale| scale.place_and_rarity(standardised as f32).1 >= Some(TELLING_RARITY))
 }
 
 /// What a whole column holds and is taken for, in a few words.
@@ -225,6 +250,20 @@ impl CellView {
         self.usual = format!("missing in {} of rows", percent(share));
         self.oddity =
             (share < 0.1).then(|| format!("is missing, as in {} of rows", percent(share)));
+    }
+
+    /// Such a value is neither high nor low, only common or rare.
+    fn describe_yes_or_no(&mut self, code: &NumberEncoder, value: f64) {
+        let marks = code.percentiles.iter().filter(|&&mark| mark == value);
+        let share = match marks.count() {
+            ..=1 => "under 1%".into(),
+            100.. => "over 99%".into(),
+            marks => format!("about {}%", marks - usize::from(marks > 50)),
+        };
+        self.usual = format!("{} in {share} of rows", self.value);
+        self.standing = Some(format!("as in {share} of rows"));
+        self.oddity = (code.percentiles[10] != value && code.percentiles[90] != value)
+            .then(|| format!("{} is rare: {share} of rows", self.value));
     }
 
     fn describe_number(&mut self, code: &NumberEncoder, value: f64) {

@@ -1,12 +1,13 @@
 //! Works out what each column holds from its cells and its name.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::Name;
+use super::codes::are_codes;
 use super::survey::ColumnSurvey;
 use super::{Column, Kind, Notation, Role, Values, is_placeholder};
-use mad_base::numeric::{extent, hash, mean, quantile, sorted};
+use mad_base::numeric::{extent, hash, mean};
 use mad_base::text::folded;
 use mad_table::Table;
 use mad_table::cell::DateStyle;
@@ -65,7 +66,8 @@ pub fn read_column(
         {
             kind = Kind::Date;
             notation.dates = style;
-        } else if stated.is_none() && (survey.holds_codes() || are_codes(&words, values.numbers()))
+        } else if stated.is_none()
+            && (survey.holds_codes() || are_codes(table, index, &words, values.numbers()))
         {
             kind = Kind::Category;
         }
@@ -143,7 +145,7 @@ pub fn could_count_time(cell: &str) -> bool {
     })
 }
 
-fn present(numbers: &[f64]) -> impl Iterator<Item = f64> + Clone {
+pub(super) fn present(numbers: &[f64]) -> impl Iterator<Item = f64> + Clone {
     numbers.iter().copied().filter(|value| !value.is_nan())
 }
 
@@ -203,58 +205,6 @@ fn placeholder_dates(
     placeholders.sort();
     placeholders.truncate(8);
     placeholders
-}
-
-/// Whether whole numbers name things rather than measure them.
-fn are_codes(name: &Name, numbers: &[f64]) -> bool {
-    if !present(numbers).all(|value| value.fract() == 0.0 && value >= 0.0) {
-        return false;
-    }
-    if name.suggests_code() {
-        return true;
-    }
-    if name.suggests_measure() || name.suggests_time() || name.money_rank() > 0 {
-        return false;
-    }
-    let mut counts = HashMap::<u64, usize>::default();
-    for value in present(numbers) {
-        *counts.entry(value as u64).or_default() += 1;
-    }
-    let recur = counts.len() * 3 <= numbers.len();
-    (recur && (name.suggests_entity() || is_a_numbering(&counts))) || stand_apart(&counts)
-}
-
-/// Every number from the first to the last is used, as only the keys of another table are.
-fn is_a_numbering(counts: &HashMap<u64, usize>) -> bool {
-    let (low, high) = extent(counts.keys().map(|&value| value as f64));
-    // Degrees, and the days of a year and minutes of a day, go all the way round too.
-    let is_cycle = [359.0, 360.0, 365.0, 366.0, 1439.0, 1440.0].contains(&high);
-    counts.len() > 300 && !is_cycle && low <= 1.0 && high - low + 1.0 == counts.len() as f64
-}
-
-/// A quantity that recurs is round, or its neighbours recur too. A code is neither.
-fn stand_apart(counts: &HashMap<u64, usize>) -> bool {
-    let mut apart = 0;
-    for (&value, &count) in counts
-        .iter()
-        .filter(|(value, count)| (1000..1 << 53).contains(*value) && **count >= 3)
-    {
-        let fewest_beside = [value - 1, value + 1]
-            .map(|other| counts.get(&other).copied().unwrap_or(0))
-            .into_iter()
-            .min();
-        if value % 10 != 0 && value % 64 != 0 && count > 3 * fewest_beside.unwrap_or(0) + 1 {
-            apart += count;
-        }
-    }
-    let values = sorted(counts.keys().map(|&value| value as f64));
-    let are_of_one_size = quantile(&values, 0.9) < 30.0 * quantile(&values, 0.1);
-    // Distances on a grid recur unevenly too, but fill the range from nothing up.
-    let fills_range = 2.0 * values.len() as f64 > quantile(&values, 1.0);
-    counts.len() >= 5
-        && are_of_one_size
-        && !fills_range
-        && apart * 3 > counts.values().sum::<usize>()
 }
 
 fn role(name: &str, survey: &ColumnSurvey, kind: Kind, values: &Values) -> Role {

@@ -2,6 +2,7 @@
 
 mod books;
 mod category;
+mod codes;
 mod column;
 mod currency;
 mod date;
@@ -33,7 +34,7 @@ pub use labels::{LabelRule, Labels, class_sizes};
 pub use mad_table::Name;
 pub use matrix::Matrix;
 pub use notation::{Notation, NumberStyle, date_style};
-pub use number::NumberEncoder;
+pub use number::{NumberEncoder, squash};
 pub use party::{is_placeholder, party_key};
 pub use relations::{Formula, Relation};
 pub use roles::{EXPORT_COLUMNS, NONE, Role, Roles, is_export_column};

@@ -6,6 +6,9 @@ use mad_base::numeric::{mean, quantile, sorted, variance};
 /// Stands in for infinity, leaving room to subtract and divide.
 const HUGE: f64 = 1e150;
 
+/// Standardised values beyond this are drawn in again.
+const KNEE: f64 = 12.0;
+
 /// Standardises one column of numbers.
 #[derive(Clone, Debug)]
 pub struct NumberEncoder {
@@ -87,11 +90,32 @@ impl NumberEncoder {
         } else if self.is_constant() {
             soften(
                 (DEPARTURE + squash(offset.abs() / self.median().abs().max(1.0))).copysign(offset),
-                12.0,
+                KNEE,
             )
         } else {
-            soften(squash(offset / self.width) / self.spread, 12.0)
+            soften(squash(offset / self.width) / self.spread, KNEE)
         }
+    }
+
+    /// The inverse of [`Self::standardise`], in a column that is not constant.
+    pub fn value_at(&self, standardised: f64) -> f64 {
+        let size = match standardised.abs() {
+            size if size > KNEE => KNEE * (size / KNEE - 1.0).exp(),
+            size => size,
+        };
+        self.median()
+            + (self.width * (size * self.spread).sinh())
+                .min(HUGE)
+                .copysign(standardised)
+    }
+
+    /// Whether all but the odd row has 0 or 1.
+    pub fn is_yes_or_no(&self) -> bool {
+        !self.is_constant()
+            && self
+                .percentiles
+                .iter()
+                .all(|&mark| mark == 0.0 || mark == 1.0)
     }
 }
 
@@ -126,8 +150,11 @@ fn scale_of_mostly_one_value(sorted_values: &[f64]) -> Option<(f64, f64)> {
     if others.len() < 3 || share > MOSTLY_ONE_VALUE {
         return None;
     }
-    Some((
-        quantile(&others, 0.5) / 2.0,
-        squash(2.0) / (-2.0 * share.ln()).sqrt(),
-    ))
+    let as_rare = |share: f64| (-2.0 * share.ln()).sqrt();
+    let mut size = as_rare(share);
+    if others.first() == others.last() {
+        // In a yes/no column, a rarer yes must lie further out than a commoner one, which has its z-score.
+        size /= as_rare(MOSTLY_ONE_VALUE) * (MOSTLY_ONE_VALUE * (1.0 - MOSTLY_ONE_VALUE)).sqrt();
+    }
+    Some((quantile(&others, 0.5) / 2.0, squash(2.0) / size))
 }

@@ -293,3 +293,47 @@ fn a_long_column_is_an_id_only_if_its_later_cells_do_not_recur_either() {
         .map(|distinct| column("v", 9000, |row| format!("TX{}", row % distinct)).columns[0].role);
     assert_eq!(roles, [Role::Id, Role::Category]);
 }
+
+#[test]
+fn a_rarer_yes_lies_further_out() {
+    let sizes = [400, 200, 110, 100, 50, 10].map(|yeses| {
+        let values: Vec<f64> = (0..1000).map(|row| f64::from(row < yeses)).collect();
+        NumberEncoder::fit(&values, 0.0).standardise(1.0)
+    });
+    assert!(sizes.is_sorted(), "{sizes:?}");
+}
+
+#[test]
+fn whole_numbers_are_codes_when_they_behave_as_keys() {
+    let random = |seed: usize, most: u64| mad_base::numeric::mix(seed as u64, 7) % most;
+    let role = |line: &dyn Fn(usize) -> String| {
+        let lines: String = (0..6000).map(|row| line(row) + "\n").collect();
+        frame(format!("a,b\n{lines}")).columns[0].role
+    };
+    let even = |row| 500 + random(row, 200);
+    // Each of 300 senders has from 1 to 64 chances in the draw.
+    let chances: Vec<usize> = (0..300)
+        .flat_map(|sender| vec![sender; 1 << random(sender, 7)])
+        .collect();
+    let busy_or_idle = |row| 500 + chances[random(row, chances.len() as u64) as usize];
+    assert_eq!(
+        role(&|row| format!("{},{}", even(row), random(even(row) as usize, 9000))),
+        Role::Category
+    );
+    assert_eq!(
+        role(&|row| format!("{},{}", busy_or_idle(row), row % 7)),
+        Role::Category
+    );
+    assert_eq!(
+        role(&|row| format!("{},{}", even(row), row % 7)),
+        Role::Number
+    );
+    assert_eq!(
+        role(&|row| format!("{},{}", even(row), 3 * even(row))),
+        Role::Number
+    );
+    assert_eq!(
+        role(&|row| format!("{},{}", 2011 + 2 * (row % 7), row % 5)),
+        Role::Number
+    );
+}

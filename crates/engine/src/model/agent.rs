@@ -223,6 +223,7 @@ impl FittedAgent {
             perturbed: match prior_rule {
                 // A nudge moves features, and a specialist reads none.
                 _ if prior_rule.is_conditional() => scores.repeat(2),
+                _ if self.detector.reads_exact_values() => scores.repeat(2),
                 _ => self.score(&query.perturbed, false)?.scores,
             },
             objections: (0..scores.len())

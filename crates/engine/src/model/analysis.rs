@@ -113,7 +113,10 @@ impl Analysis {
 
     /// The same, with p-values and flags for the scores that its learner leads to.
     pub fn recalibrated(&self, calibration: Option<Arc<Calibration>>, scores: &[f64]) -> Self {
-        let flags = Flags::new(&self.scorer, &self.scores, scores, self.rulings.scope());
+        let flags = match self.flags_before {
+            Flags::StandingOut(standout) => Flags::standing_out(&self.scorer, standout),
+            _ => Flags::new(&self.scorer, &self.scores, scores, self.rulings.scope()),
+        };
         Self {
             flags,
             ..self.with_state(ReviewerState {
@@ -262,6 +265,9 @@ impl Analysis {
             return false;
         }
         let agent_scores = pool.agent_scores(self.scores.of_agents(row), self.matrix(), row);
+        if agent_scores.clone().all(|agent| agent.objection == 0.0) {
+            return false;
+        }
         let unanswered = agent_scores.map(|agent| AgentScore::new(agent.rule, agent.score));
         pooled(
             &mut standing(&pool.trust, None, &self.state().enabled),
@@ -269,16 +275,22 @@ impl Analysis {
         ) > threshold
     }
 
-    /// Whether each row is flagged at its score.
-    pub fn flags(&self, scores: &[f64]) -> Vec<bool> {
+    /// Tells whether a row is flagged at a score, more quickly than [`Self::judge`].
+    pub fn flagger(&self) -> impl Fn(usize, f64) -> bool {
         let thresholds: Vec<f64> = (0..self.model().pools.len())
             .map(|pool| self.threshold(pool))
             .collect();
+        move |row, score| {
+            self.rulings
+                .flag(row, score > thresholds[self.pool_of(row)])
+        }
+    }
+
+    /// Whether each row is flagged at its score.
+    pub fn flags(&self, scores: &[f64]) -> Vec<bool> {
+        let is_flagged = self.flagger();
         (0..scores.len())
-            .map(|row| {
-                self.rulings
-                    .flag(row, scores[row] > thresholds[self.pool_of(row)])
-            })
+            .map(|row| is_flagged(row, scores[row]))
             .collect()
     }
 

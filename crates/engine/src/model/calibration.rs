@@ -38,6 +38,21 @@ impl Calibration {
         }
     }
 
+    /// The same, with other highest scores. The rest are scaled to follow on from them.
+    pub fn with_head(&self, mut head: Vec<f64>) -> Self {
+        head.truncate(self.scores.len().min(EXACT_SCORES));
+        let Some(&last) = head.last() else {
+            return self.clone();
+        };
+        let scale = last / self.scores[head.len() - 1].max(f64::MIN_POSITIVE);
+        let rest = self.scores[head.len()..].iter();
+        head.extend(rest.map(|score| (score * scale).min(last)));
+        Self {
+            scores: head,
+            ..*self
+        }
+    }
+
     pub fn at_least(&self, score: f64) -> usize {
         let kept = self.scores.partition_point(|&other| other >= score);
         (kept.min(EXACT_SCORES) + kept.saturating_sub(EXACT_SCORES) * self.stride).min(self.count)

@@ -263,6 +263,7 @@ impl<'a> Fitter<'a> {
                 .map(|(rows, labels)| (rows, labels.as_slice())),
             features: &encoder.features,
             names: &encoder.names,
+            inputs: &encoder.inputs,
             categories: &encoder.categories(),
             signals: &encoder.signals,
             seed: self.seed,

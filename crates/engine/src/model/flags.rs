@@ -3,7 +3,7 @@
 use super::fitting::CrossFit;
 use super::normaliser::Reference;
 use super::priors::{AgentScore, PriorRule, pooled};
-use super::{Calibration, Flagging, Pool, Scope, Scorer, Scores};
+use super::{Calibration, FittedAgent, Flagging, Pool, Scope, Scorer, Scores};
 use crate::tuning::scores::STANDOUT_NATS;
 use mad_base::numeric::{quantile, sorted};
 
@@ -46,6 +46,11 @@ impl Flags {
                 Some(_) => least_of_top(&scope.descending(scores), count),
             });
         }
+        Self::standing_out(scorer, standout)
+    }
+
+    /// The flags of a whole table in which the scores above `standout` stood out before any decision.
+    pub fn standing_out(scorer: &Scorer, standout: f64) -> Self {
         match scorer.state.learner {
             None => Self::StandingOut(standout),
             // Decisions move every score, so what carries over is the share of rows that stood out.
@@ -134,6 +139,12 @@ pub fn standout(fit: &CrossFit, pool: &Pool, is_ledger: bool) -> f64 {
     } else {
         STANDOUT_NATS
     };
+    // Ranks and rare values make a tail of another shape, in which plain noise would stand out.
+    let measures_size = |agent: &FittedAgent| {
+        agent.prior_rule() == PriorRule::Always && !agent.detector.reads_exact_values()
+    };
+    let has_say =
+        |agent: &FittedAgent| measures_size(agent) || !pool.agents.iter().any(measures_size);
     let mut beyond_tail = Vec::new();
     let mut with_finding = f64::MAX;
     for (fitted, normaliser) in fit.agents.iter().zip(&pool.normalisers) {
@@ -143,7 +154,7 @@ pub fn standout(fit: &CrossFit, pool: &Pool, is_ledger: bool) -> f64 {
                 AgentScore::new(PriorRule::WhenSurprised, normaliser.score(strong as f32)),
             ];
             with_finding = pooled(&mut [0.5; 2], agent_scores.into_iter());
-        } else if fitted.agent.prior_rule() == PriorRule::Always {
+        } else if fitted.agent.prior_rule() == PriorRule::Always && has_say(&fitted.agent) {
             beyond_tail.push(normaliser.score(far_in_the_tail(&fitted.reference) as f32));
         }
     }

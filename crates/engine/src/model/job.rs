@@ -157,7 +157,8 @@ impl Job {
         };
         let location = Location {
             paths: vec![path.clone()],
-            ..self.location.clone()
+            selection: self.location.selection.clone(),
+            frame: None,
         };
         let training = location.read(&reading.into())?;
         let name = display_name(path);

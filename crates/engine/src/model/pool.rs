@@ -79,7 +79,7 @@ impl Pool {
             }
             trust
         } else {
-            trust::by_error(&messages, &held_out)
+            trust::by_error(trust::starting(fit), &messages, &held_out)
         };
         let scores = debate_all(&messages, &trust, &settings.params, settings.carry);
         let (calibration, normal_rows) = class_scores(&scores, &held_out, false);

@@ -74,8 +74,8 @@ impl Protocol {
     /// The agents that its default pool has whatever the table.
     pub fn usual_agents(self) -> &'static [&'static str] {
         match self {
-            Self::Unsupervised => &["isolation-forest", "knn", "mcd", "gmm"],
-            Self::Normals => &["knn", "lof", "gmm"],
+            Self::Unsupervised => &["isolation-forest", "knn", "rank-knn", "mcd", "gmm"],
+            Self::Normals => &["knn", "rank-knn", "lof", "gmm"],
             Self::Supervised => &["boosting", "random-forest", "svm", "logistic", "mlp", "gmm"],
         }
     }

@@ -1,7 +1,7 @@
 //! The agents' standing trust, moved by the debate's own exponential update.
 
-use super::Messages;
 use super::fitting::HeldOut;
+use super::{CrossFit, FittedAgent, Messages, Protocol};
 use crate::debate::reweight;
 use crate::tuning::trust::{FLOOR, RATE, SATURATION};
 use mad_base::numeric::{mean, rescale};
@@ -26,8 +26,29 @@ fn keep_floor(trust: &mut [f64], before: Vec<f64>) {
     }
 }
 
+/// Each agent's trust before any label. Those that judge rows alone share what even shares would give them together.
+pub fn starting(fit: &CrossFit) -> Vec<f64> {
+    let own = |agent: &FittedAgent| match fit.protocol {
+        Protocol::Unsupervised => agent.detector.starting_trust(),
+        _ => 1.0,
+    };
+    let agents = fit.agents.iter().map(|fitted| &fitted.agent);
+    let is_regular = |agent: &&FittedAgent| !agent.prior_rule().is_conditional();
+    let usual = mean(agents.clone().filter(is_regular).map(own));
+    let relative = agents.map(|agent| {
+        if is_regular(&agent) {
+            own(agent) / usual
+        } else {
+            1.0
+        }
+    });
+    relative
+        .map(|trust| trust / fit.agents.len() as f64)
+        .collect()
+}
+
 /// For scores that are not probabilities. The classes count alike, or the lowest scorer would always win.
-pub fn by_error(agents: &[Messages], rows: &[HeldOut]) -> Vec<f64> {
+pub fn by_error(mut trust: Vec<f64>, agents: &[Messages], rows: &[HeldOut]) -> Vec<f64> {
     let [normal, anomalous] = [false, true].map(|class| {
         (0..rows.len())
             .filter(|&row| rows[row].label == Some(class))
@@ -38,7 +59,6 @@ pub fn by_error(agents: &[Messages], rows: &[HeldOut]) -> Vec<f64> {
             mean_square(messages, &anomalous, 1.0).midpoint(mean_square(messages, &normal, 0.0))
         })
         .collect();
-    let mut trust = vec![1.0 / agents.len() as f64; agents.len()];
     update(&mut trust, &errors, 2 * anomalous.len().min(normal.len()));
     trust
 }

@@ -11,6 +11,7 @@ use crate::agents::{self as live, Builtin, Detector, kit};
 const FORMS: &[Form] = &[
     Form::of::<IsolationForest>(),
     Form::of::<Knn>(),
+    Form::of::<RankKnn>(),
     Form::of::<Lof>(),
     Form::of::<Mcd>(),
     Form::of::<Gmm>(),
@@ -99,6 +100,18 @@ saved_struct! {
     IsolationForest for live::isolation_forest::IsolationForest {
         forest: Forest,
         ranges: Vec<(f32, f32)>,
+    }
+    RankKnn for live::rank_knn::RankKnn {
+        scales: Vec<RankScale>,
+        surprises: Vec<usize>,
+        neighbours: Neighbours,
+    }
+    RankScale for kit::rank_scale::RankScale {
+        feature: usize,
+        knots: Vec<f32>,
+        places: Vec<f32>,
+        rarities: Vec<f32>,
+        unlisted: f32,
     }
     Lof for live::lof::Lof { neighbours: Neighbours, radii: Vec<f32>, reaches: Vec<f32> }
     Rarity for live::rarity::Rarity { category_features: Vec<usize>, members: Vec<Counts> }

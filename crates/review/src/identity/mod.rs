@@ -152,8 +152,15 @@ impl Identities {
             .iter()
             .map(|&row| (self.hashes[row], Vec::new()))
             .collect();
-        for (row, hash) in self.hashes.iter().enumerate() {
-            if let Some(copies) = copies.get_mut(hash) {
+        // Each decision comes through here, so most rows are turned away by one byte of their hash.
+        let mut is_wanted = [false; 256];
+        for &hash in copies.keys() {
+            is_wanted[usize::from(hash as u8)] = true;
+        }
+        for (row, &hash) in self.hashes.iter().enumerate() {
+            if is_wanted[usize::from(hash as u8)]
+                && let Some(copies) = copies.get_mut(&hash)
+            {
                 copies.push(row);
             }
         }

@@ -33,7 +33,7 @@ pub struct Calendar {
 pub fn span_of(days: impl Iterator<Item = NaiveDate>) -> Option<Span> {
     let mut days: Vec<NaiveDate> = days.collect();
     days.par_sort_unstable();
-    let strays = days.len() / STRAYS;
+    let strays = (days.len() / STRAYS).max(A_FEW.min(days.len() / 10));
     let (mut first, mut last) = (strays, days.len().checked_sub(strays + 1)?);
     let is_near = |earlier: usize| (days[earlier + 1] - days[earlier]).num_days() <= LONGEST_PAUSE;
     while first > 0 && is_near(first - 1) {

@@ -83,9 +83,10 @@ struct Series {
 impl Series {
     fn by_days(period: &Period, span: Span, calendar: &Calendar) -> Option<Self> {
         let whole = calendar.span()?;
+        // One that the table begins well inside would pass for a small one.
         let earlier = std::iter::successors(span.previous(), |span| span.previous());
         let mut spans: Vec<Span> = earlier
-            .take_while(|span| span.to >= whole.from)
+            .take_while(|span| 5 * (whole.from - span.from).num_days() <= span.days())
             .take(MOST_EARLIER)
             .collect();
         spans.reverse();
@@ -282,7 +283,7 @@ impl Changes {
         }
         let counts = earlier.iter().map(|period| period.rows);
         let Some((least, most)) = counts.clone().min().zip(counts.max()) else {
-            return text + ". Nothing comes before it.";
+            return text + ". No whole period comes before it.";
         };
         let others = match earlier.len() {
             1 => "The period before has".into(),

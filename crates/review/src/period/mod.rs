@@ -14,7 +14,6 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use crate::History;
 use calendar::{Calendar, span_of};
 pub use changes::{Change, Changes, PeriodTotal};
 pub use closed::{Closed, GoneRow};
@@ -105,8 +104,16 @@ impl Period {
         }
     }
 
+    /// As `--period` takes it. The open rows of a month are that month.
+    pub fn plain_name(&self) -> String {
+        match (&self.choice, self.span) {
+            (PeriodChoice::Open, Some(span)) => span.to_string(),
+            (choice, _) => choice.to_string(),
+        }
+    }
+
     /// The rows that may be flagged: its own, and for a case that reaches into it, the row that the case rests on.
-    fn scope(&self, analysis: &Analysis, cases: &Cases, history: &History) -> Option<Vec<bool>> {
+    fn scope(&self, analysis: &Analysis, cases: &Cases) -> Option<Vec<bool>> {
         let mut rows = self.members.clone()?;
         let unscoped = analysis.within(Default::default());
         let scores = &analysis.scores().debated;
@@ -115,9 +122,7 @@ impl Period {
             .all()
             .filter(|case| case.iter().any(|&row| self.contains(row)))
         {
-            let is_in_hand = |&row: &usize| {
-                (self.contains(row) && is_high(row)) || history.decision(row).is_some()
-            };
+            let is_in_hand = |&row: &usize| self.contains(row) && is_high(row);
             let strongest = case
                 .iter()
                 .copied()
@@ -161,11 +166,10 @@ impl Periods {
         choice: &PeriodChoice,
         analysis: &Analysis,
         cases: &Cases,
-        history: &History,
     ) -> Result<(Period, Analysis)> {
         let period = self.select(choice, analysis)?;
         let scope = Scope {
-            rows: period.scope(analysis, cases, history),
+            rows: period.scope(analysis, cases),
             late: self.closed.late.clone(),
         };
         Ok((period, analysis.within(Arc::new(scope))))

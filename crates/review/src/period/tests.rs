@@ -194,9 +194,20 @@ fn a_stray_date_is_not_the_latest_month_and_no_date_is_always_open() {
         open(&folder, &text, "latest").unwrap().period().name(),
         "2026-03"
     );
-    open(&folder, &text, "all").unwrap().close(true).unwrap();
-    let later = text + "2026-04-01,Elm,7.00\n";
-    let review = open(&folder, &later, "open").unwrap();
+    assert!(
+        !open(&folder, &text, "2026-01..2026-02")
+            .unwrap()
+            .period()
+            .contains(92)
+    );
+    open(&folder, &text, "2026-01..2026-02")
+        .unwrap()
+        .close(true)
+        .unwrap();
+    let rest = open(&folder, &text, "open").unwrap();
+    assert!(rest.period().contains(92));
+    rest.close(true).unwrap();
+    let review = open(&folder, &(text + "2026-04-01,Elm,7.00\n"), "open").unwrap();
     assert_eq!(
         (
             review.period().rows().collect::<Vec<_>>(),

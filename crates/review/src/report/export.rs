@@ -14,6 +14,7 @@ use mad_engine::features::{EXPORT_COLUMNS, is_export_column};
 use mad_engine::model::Analysis;
 use mad_table::FILE_COLUMN;
 use mad_table::output::defused;
+use mad_table::parquet_writer::{Column, Values};
 
 /// How cells are written for a spreadsheet.
 #[derive(Clone, Copy, Default)]
@@ -94,6 +95,43 @@ impl<'a> Export<'a> {
             .into_iter()
             .map(|column| names[column].as_str())
             .chain(EXPORT_COLUMNS)
+            .collect()
+    }
+
+    /// The rows as columns, for a program that keeps them in memory.
+    pub fn columns(&self) -> Vec<Column<'static>> {
+        let table = &self.analysis.frame().table;
+        let own = self.own_columns().into_iter().map(|column| {
+            Values::Texts(
+                self.rows
+                    .iter()
+                    .map(|&row| table.cell(row, column).to_owned().into())
+                    .collect(),
+            )
+        });
+        let mut added = EXPORT_COLUMNS.map(|name| match name {
+            "mad_row" | "mad_line" | "mad_label" | "mad_case" => Values::Integers(Vec::new()),
+            "mad_score" | "mad_p_value" => Values::Doubles(Vec::new()),
+            _ => Values::Texts(Vec::new()),
+        });
+        for &row in &self.rows {
+            for (values, cell) in added.iter_mut().zip(self.added_cells(row, Cell::text)) {
+                match (values, cell) {
+                    (Values::Integers(values), Cell::Number(count)) => {
+                        values.push(Some(count as i64))
+                    }
+                    (Values::Integers(values), _) => values.push(None),
+                    (Values::Doubles(values), Cell::Number(number)) => values.push(number),
+                    (Values::Texts(texts), Cell::Text(text)) => {
+                        texts.push(text.into_owned().into())
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let named = self.headings().into_iter().zip(own.chain(added));
+        named
+            .map(|(name, values)| Column::new(name, values))
             .collect()
     }
 

@@ -6,7 +6,7 @@ mod excel;
 mod json;
 mod logs;
 mod markup;
-mod parquet;
+pub mod parquet;
 mod sheet;
 
 use anyhow::{Result, ensure};

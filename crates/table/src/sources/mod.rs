@@ -13,7 +13,7 @@ use anyhow::{Context, Result};
 
 use super::batches::Batches;
 use super::source::{Source, display_name, is_stdin, read_bytes};
-use crate::{Edition, Reading, Request, Table};
+use crate::{DataFrame, Edition, Reading, Request, Table};
 pub use folder::is_table_name;
 use mad_base::fault::bail_usage;
 use mad_base::note::Note;
@@ -34,6 +34,8 @@ pub struct Location {
     /// Files, folders and database URLs.
     pub paths: Vec<PathBuf>,
     pub selection: Option<Selection>,
+    /// Rows that are in memory already, and take the place of the paths.
+    pub frame: Option<DataFrame>,
 }
 
 /// How a part's rows are come by.
@@ -44,6 +46,7 @@ enum Content {
     Stream,
     Sqlite,
     Postgres,
+    Frame(Box<DataFrame>),
 }
 
 /// One file or database.
@@ -91,7 +94,7 @@ impl From<&Path> for Location {
     fn from(path: &Path) -> Self {
         Self {
             paths: vec![path.to_owned()],
-            selection: None,
+            ..Self::default()
         }
     }
 }
@@ -104,6 +107,7 @@ impl Location {
     /// Whether any part can be read only once, and has no lasting name.
     pub fn is_piped(&self) -> bool {
         self.is_stdin()
+            || self.frame.is_some()
             || self.paths.iter().any(|path| {
                 path.metadata()
                     .is_ok_and(|file| !file.is_file() && !file.is_dir())
@@ -138,6 +142,7 @@ impl Location {
 
     fn named_by(&self, name: impl Fn(&Path) -> String) -> String {
         match &self.paths[..] {
+            [] if self.frame.is_some() => "the frame".into(),
             [] => "FILE".into(),
             [only] => name(only),
             [first, rest @ ..] => {
@@ -201,6 +206,12 @@ impl Location {
             selection: self.selection.clone(),
             notes: Vec::new(),
         };
+        input.parts.extend(self.frame.clone().map(|frame| Part {
+            path: PathBuf::new(),
+            name: self.name(),
+            partition: Vec::new(),
+            content: Content::Frame(frame.into()),
+        }));
         for path in &self.paths {
             if path.is_dir() {
                 input.is_several = true;
@@ -276,6 +287,7 @@ impl Part {
         match self.content {
             Content::Bytes(bytes) => Batches::open(Source::whole(bytes), request),
             Content::Stream => Batches::open(Source::streamed(&self.path)?, request),
+            Content::Frame(frame) => Ok(Batches::new(frame, request)),
             Content::Sqlite => Ok(Batches::new(
                 Box::new(sqlite::open(self.path, selection)?),
                 request,

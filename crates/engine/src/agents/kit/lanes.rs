@@ -4,7 +4,7 @@
 use std::hint::select_unpredictable;
 
 use multiversion::multiversion;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 use super::Block;
 
@@ -77,6 +77,11 @@ fn product_into(weights: &[f32], columns: &[f32], rows: usize, out: &mut [f32]) 
             }
         }
     }
+}
+
+/// Adds from the top down. ndarray's own sum takes another order for a single column, and so gives other bits.
+pub fn column_sums(array: &Array2<f32>) -> Array1<f32> {
+    array.fold_axis(Axis(0), 0.0, |sum, value| sum + value)
 }
 
 /// For each row of a block, the sum of its squared features.

@@ -9,6 +9,7 @@ pub mod margin;
 pub mod marginal;
 pub mod neighbours;
 pub mod network;
+pub mod rank_scale;
 pub mod rbf;
 mod sweep;
 pub mod tree;
@@ -40,6 +41,19 @@ impl Block {
             norms: lanes::sum_of_squares(&columns),
             columns,
             matrix,
+        }
+    }
+
+    /// From features by rows, for rows with these keys.
+    pub fn of_columns(columns: Array2<f32>, keys: Vec<u64>) -> Self {
+        Self {
+            matrix: Matrix {
+                features: transposed(&columns),
+                keys,
+                ..Matrix::default()
+            },
+            norms: lanes::sum_of_squares(&columns),
+            columns,
         }
     }
 

@@ -5,7 +5,7 @@ use rand::seq::SliceRandom;
 
 use super::Block;
 use super::lanes::{Least, distances, flat, flat_mut, keep_nearest};
-use crate::agents::Training;
+use crate::agents::{RawScores, Training};
 use crate::features::Matrix;
 
 /// How many points are measured at a time, so that their distances stay in the cache.
@@ -102,6 +102,16 @@ impl Neighbours {
             members.push(least);
         }
         members
+    }
+
+    /// Each row's mean distance to its nearest point in each member.
+    pub fn score(&self, block: &Block, evidence: bool) -> RawScores {
+        block.poll(self.nearest(block), evidence, |nearest, attributions| {
+            if let Some(attributions) = attributions {
+                self.attribute(block, &nearest, attributions);
+            }
+            nearest.values
+        })
     }
 
     pub fn attribute(&self, block: &Block, nearest: &Least, attributions: &mut Array2<f32>) {

@@ -10,6 +10,11 @@ use crate::tuning::ledger::{
 };
 use mad_base::numeric::{DAY, sorted};
 
+/// This many payments on each side of a split show the party's prices at that time.
+const AROUND: usize = 3;
+/// A payment within this share of a limit is about at it.
+const ABOUT_THE_LIMIT: f64 = 0.15;
+
 /// The limit that an amount is just under, and how much less often people set such a one than 1 or 5.
 fn limit_above(amount: f64) -> Option<(f64, f64)> {
     let decade = 10f64.powf(amount.log10().floor());
@@ -81,6 +86,13 @@ fn of_parts(
             .payments
             .partition_point(|payment| payment.time < bound)
     });
+    // Where prices move, the party may be near the limit only at this time.
+    let around = account.payments[start.saturating_sub(AROUND)..start].iter();
+    let around = around.chain(account.payments[end..].iter().take(AROUND));
+    let at_that_price = around
+        .filter(|payment| (payment.amount / limit - 1.0).abs() < ABOUT_THE_LIMIT)
+        .count();
+    let habit = habit.max(at_that_price.saturating_sub(1) as f64 / (2 * AROUND) as f64);
     let crowd = ((end - start) as f64 * habit / parts.len() as f64).max(FURTHER_PART);
     let days = ((last.time - first.time) / (3.0 * DAY)).max(1.0);
     let chance = odds * habit * (crowd * days).min(1.0).powf(further);

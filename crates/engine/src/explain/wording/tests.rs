@@ -189,3 +189,16 @@ fn the_same_figures_about_the_same_subject_are_one_fact() {
         .map(|row| finding("usual", &payments(&format!("2026-06-01,{row}"))).fact());
     assert!(first == again && first != other);
 }
+
+#[test]
+fn a_yes_or_a_seldom_value_is_called_rare_and_not_high() {
+    let line = |row: usize| format!("{},{}\n", usize::from(row % 33 == 5), [10, 20, 50][row % 3]);
+    for (last_row, said) in [
+        ("1,20", "waived 1 is rare: about 3% of rows"),
+        ("0,23", "fee 23 is one of its rarer values"),
+    ] {
+        let analysis = analyse(&table("waived,fee", 399, line, last_row));
+        let reason = Reason::of_row(&analysis, 399).text();
+        assert!(reason.starts_with(said), "{reason}");
+    }
+}

@@ -8,6 +8,7 @@ use super::process::GaussianProcess;
 use super::row_features::{AdditiveTerms, RowFeatures};
 use super::{ESCALATED, Examples, Method};
 use crate::agents::feedback::{self, Feedback};
+use crate::agents::kit::lanes::column_sums;
 use crate::tuning::learning::{DISMISSAL_NOISE, ESCALATION_NOISE, UNPROVEN};
 use mad_base::numeric::{descending, mean};
 
@@ -193,7 +194,7 @@ impl KernelLearners {
     pub fn records(&self, likeness: &Kernels) -> Array2<f32> {
         let weights = likeness.overall().mapv_into(|likeness| likeness * likeness);
         crate::agents::kit::lanes::product(self.squared_errors.view(), &weights)
-            / (weights.sum_axis(Axis(0)) + UNPROVEN)
+            / (column_sums(&weights) + UNPROVEN)
     }
 
     /// The decisions that are most like the first of some rows.

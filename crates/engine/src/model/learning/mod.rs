@@ -7,13 +7,12 @@ mod row_features;
 
 use std::sync::Arc;
 
-use ndarray::Axis;
-
 use super::agent::{Query, by_input};
 use super::pool::of_enabled;
 use super::priors::{PriorRule, agent_scores, pooled};
 use super::{Calibration, Messages, Model, standing};
 use crate::agents::feedback::{self, Feedback};
+use crate::agents::kit::lanes::column_sums;
 use crate::debate::{Evidence, MessageHead, to_direction};
 use crate::features::Matrix;
 use crate::tuning::learning::{ESCALATED, HALF_SHARE_AT};
@@ -57,8 +56,8 @@ pub struct Learner {
     pub feedback: Feedback,
     /// Under [`Method::ThreeLearners`].
     pub kernel_learners: Option<KernelLearners>,
-    /// In a ledger, those that decisions have been about.
-    parties: foldhash::HashSet<u64>,
+    /// In a ledger, the parties that decisions have been about, each with the main signals of its decided rows.
+    parties: foldhash::HashMap<u64, Vec<Option<usize>>>,
 }
 
 /// Into (0, 1), leaving the middle alone and keeping the order of the rest.
@@ -68,6 +67,13 @@ fn squeeze(score: f64) -> f64 {
         _ if score > 1.0 - EDGE => 1.0 - EDGE * EDGE / (score - 1.0 + 2.0 * EDGE),
         _ => score,
     }
+}
+
+/// The most surprising of a row's signals, if that is a finding.
+fn main_signal(rows: &Matrix, row: usize) -> Option<usize> {
+    let surprises = rows.signals.row(row);
+    let telling = (0..surprises.len()).filter(|&signal| surprises[signal] >= WORTH_TELLING);
+    telling.max_by(|&a, &b| surprises[a].total_cmp(&surprises[b]))
 }
 
 impl Method {
@@ -148,15 +154,22 @@ impl Learner {
             feedback.fit_alone(&examples.rows, &errors.collect::<Vec<_>>());
             None
         };
+        let mut parties = foldhash::HashMap::<u64, Vec<_>>::default();
+        for (row, &party) in examples
+            .rows
+            .parties
+            .iter()
+            .enumerate()
+            .filter(|(_, party)| **party != 0)
+        {
+            parties
+                .entry(party)
+                .or_default()
+                .push(main_signal(&examples.rows, row));
+        }
         Some(Self {
             share: method.share(count),
-            parties: examples
-                .rows
-                .parties
-                .iter()
-                .copied()
-                .filter(|&party| party != 0)
-                .collect(),
+            parties,
             examples,
             method,
             trust_factors,
@@ -188,13 +201,13 @@ impl Learner {
     /// Otherwise dismissing one supplier's routine twins would teach that all twins are fine.
     fn narrowed(&self, mut corrections: Vec<f32>, rows: &Matrix) -> Vec<f32> {
         for (row, (correction, party)) in corrections.iter_mut().zip(&rows.parties).enumerate() {
-            let has_finding = rows
-                .signals
-                .row(row)
-                .iter()
-                .any(|&surprise| surprise >= WORTH_TELLING);
-            if !self.parties.contains(party) {
-                *correction *= if has_finding {
+            let signal = main_signal(rows, row);
+            // Nor does dismissing a party's twins excuse its sums, though an escalation bears on all its rows.
+            let is_taught = (self.parties.get(party)).is_some_and(|decided| {
+                *correction > 0.0 || signal.is_none() || decided.contains(&signal)
+            });
+            if !is_taught {
+                *correction *= if signal.is_some() {
                     OTHER_PARTIES
                 } else {
                     OTHER_OUTLIERS
@@ -258,9 +271,8 @@ impl Learner {
             .iter()
             .enumerate()
         {
-            let nearby = likeness.0[learner]
-                .mapv(|likeness| likeness.max(0.0).powi(2))
-                .sum_axis(Axis(0));
+            let nearby =
+                column_sums(&likeness.0[learner].mapv(|likeness| likeness.max(0.0).powi(2)));
             let confidences: Vec<f32> = nearby.iter().map(|nearby| 1.0 - (-nearby).exp()).collect();
             learners.push(self.messages(
                 &self.narrowed(

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use ndarray::{Array1, Array2, Zip};
 
 use crate::agents::Block;
+use crate::agents::kit::lanes::column_sums;
 use crate::features::{ColumnEncoder, Encoder, FeatureKind, Matrix, PERIODS};
 use crate::model::Model;
 use crate::tuning::learning::{FAINT, HALF_HEARD, NUMBER_WEIGHT};
@@ -73,9 +74,7 @@ fn reasons(matrix: &Matrix, scores: &[f32]) -> Array2<f32> {
             }
         },
     );
-    for mut reason in reasons.columns_mut() {
-        reason /= (reason.dot(&reason) + FAINT).sqrt();
-    }
+    reasons /= &column_sums(&(&reasons * &reasons)).mapv(|squares| (squares + FAINT).sqrt());
     reasons
 }
 
@@ -110,9 +109,7 @@ impl RowFeatures {
         });
         let rarities = rarities(&model.encoder, &matrix);
         let of_numbers = NUMBER_WEIGHT * quantities.len() as f32 + 1e-6;
-        let inverse_sizes = rarities
-            .sum_axis(ndarray::Axis(0))
-            .mapv(|sum| (sum + of_numbers).sqrt().recip());
+        let inverse_sizes = column_sums(&rarities).mapv(|sum| (sum + of_numbers).sqrt().recip());
         let reasons = reasons(&matrix, scores);
         let values = matrix.levels.t().as_standard_layout().into_owned();
         let block = Block::new(matrix);

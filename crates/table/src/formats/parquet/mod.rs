@@ -2,6 +2,7 @@
 
 mod field;
 pub mod first_edition;
+pub mod frame;
 mod spelling;
 
 use std::io::{Cursor, Read, Seek, SeekFrom};

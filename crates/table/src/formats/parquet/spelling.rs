@@ -43,7 +43,7 @@ pub enum Spelling {
     Span(i64),
 }
 
-fn rate(unit: TimeUnit) -> i64 {
+pub fn rate(unit: TimeUnit) -> i64 {
     match unit {
         TimeUnit::Second => 1,
         TimeUnit::Millisecond => 1_000,
@@ -136,7 +136,7 @@ impl Spelling {
     }
 
     /// What lies beyond the calendar stays a number.
-    fn of_integer(self, count: i64) -> String {
+    pub fn of_integer(self, count: i64) -> String {
         let day = |seconds: i64| {
             Some(
                 DateTime::from_timestamp(seconds, 0)?
@@ -181,7 +181,7 @@ impl Spelling {
         text.unwrap_or_else(|| count.to_string())
     }
 
-    fn of_bytes(self, bytes: &[u8]) -> Result<String> {
+    pub fn of_bytes(self, bytes: &[u8]) -> Result<String> {
         Ok(match (self, bytes.len()) {
             (Self::Decimal(scale), ..=MOST_DECIMAL_BYTES) => decimal(bytes, scale),
             (Self::Decimal(_), _) => bail!(
