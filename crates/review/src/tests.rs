@@ -556,7 +556,7 @@ fn a_long_table_gives_the_same_queue_between_sweeps_however_it_came_there() {
     let folder = tempdir().unwrap();
     let mut rows = cloud(tuning::ranking::LONG_TABLE + 1, 2, 1);
     for row in &mut rows[..20] {
-        *row = vec![9.0 + row[0] / 4.0, row[1] / 4.0];
+        *row = vec![30.0 + row[0], 30.0 + row[1]];
     }
     let text = csv(&rows);
     let mut review = open(&folder, &text);
@@ -577,7 +577,6 @@ fn a_long_table_gives_the_same_queue_between_sweeps_however_it_came_there() {
         } else {
             next(&review)
         };
-        assert!(step >= 2 || row < 20, "{row}");
         decide(
             &mut review,
             row,
@@ -588,6 +587,7 @@ fn a_long_table_gives_the_same_queue_between_sweeps_however_it_came_there() {
             },
         );
     }
+    assert!(review.count(Action::Escalate) >= 2 && next(&review) < 20);
     let mut order = review.ranking().order.clone();
     order.sort_unstable();
     assert!(order.into_iter().eq(0..rows.len() as u32));

@@ -4,7 +4,7 @@
 pub mod curiosity {
     /// The bonus for one standard deviation of uncertainty, when nothing has been found lately. Higher finds new kinds
     /// sooner, and spends more reviews on ordinary rows.
-    pub const CURIOSITY: f64 = 0.7;
+    pub const CURIOSITY: f64 = 1.0;
     /// Each decision counts this much of the next toward what has been found lately. Lower gives up on a vein sooner.
     pub const FADING: f64 = 0.8;
 }

@@ -258,7 +258,7 @@ impl CellView {
         let share = match marks.count() {
             ..=1 => "under 1%".into(),
             100.. => "over 99%".into(),
-            marks => format!("about {}%", marks - usize::from(marks > 50)),
+            marks => format!("about {}%", marks - 1),
         };
         self.usual = format!("{} in {share} of rows", self.value);
         self.standing = Some(format!("as in {share} of rows"));

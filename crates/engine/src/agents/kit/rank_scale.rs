@@ -9,6 +9,9 @@ const FAINT_RARITY: f32 = 0.2;
 /// How far a logarithm may lie from the median's, so that one infinite value does not flatten the rest.
 const WIDEST_LOG: f64 = 25.0;
 
+/// A sign that fewer than this percentage of a column has, as credits do, is an exception.
+const SELDOM: usize = 10;
+
 /// A table of some values of a feature. Between them, places lie on a line.
 pub struct RankScale {
     pub feature: usize,
@@ -41,6 +44,10 @@ fn standardiser(
 
 /// The logarithm of each value, which turns linear among the column's smallest sizes so that zero has one.
 fn magnitudes(values: impl Iterator<Item = f32>, number: &NumberEncoder) -> Vec<f64> {
+    if number.percentiles[SELDOM] < 0.0 && number.percentiles[100 - SELDOM] > 0.0 {
+        // Where values lie on both sides of zero, logarithms would part them there and hide the far ones.
+        return values.map(f64::from).collect();
+    }
     let sizes = number.percentiles.iter().map(|mark| mark.abs());
     let unit = quantile(&sorted(sizes.filter(|&size| size > 0.0)), 0.05).max(1e-100);
     let middle = squash(number.median() / unit);
@@ -145,6 +152,16 @@ mod tests {
             "{low} {high}"
         );
         assert_eq!(rarity, None);
+    }
+
+    #[test]
+    fn a_far_value_stays_far_in_a_column_around_zero() {
+        let mut values: Vec<f64> = (0..500)
+            .map(|step| normal_score((f64::from(step) + 0.5) / 500.0))
+            .collect();
+        values.push(50.0);
+        let at = scale_of(&values);
+        assert!(at(50.0).0 > 1.8 * at(values[499]).0);
     }
 
     #[test]
