@@ -11,7 +11,9 @@ from screenshot import render
 
 ASSETS = Path(__file__).resolve().parent.parent / "assets"
 SIZE = (116, 30)
-JANUARY = ["expenses.csv", "--period", "2026-01"]
+# With the default store, the first picture would show a temporary folder.
+TABLE = ["expenses.csv", "--store", "expenses.db"]
+JANUARY = [*TABLE, "--period", "2026-01"]
 BACK_DATED = "EXP-99999,2026-01-30,Sales,Metro Cabs,Travel,card,1,4.00,24.00\n"
 
 
@@ -40,7 +42,7 @@ def main() -> None:
         subprocess.run([mad, "close", *JANUARY], check=True)
         with open("expenses.csv", "a") as ledger:
             ledger.write(BACK_DATED)
-        console = Console([mad, "expenses.csv"], os.environ, SIZE)
+        console = Console([mad, *TABLE], os.environ, SIZE)
         console.wait_for("main cause")
         console.type("jk")
         capture(console, "late")

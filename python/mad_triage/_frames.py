@@ -32,6 +32,8 @@ def handed_over(table: Any) -> Any:
     """An Arrow stream's capsule, or else plain columns."""
     if is_a(table, "pandas", "DataFrame"):
         return of_pandas(table)
+    if is_a(table, "pyarrow", "Table", "RecordBatch"):
+        return stream_of(table)
     if hasattr(table, "__arrow_c_stream__"):
         return table.__arrow_c_stream__()
     if is_a(table, "numpy", "ndarray") and table.dtype.names and table.ndim == 1:
@@ -47,6 +49,15 @@ def handed_over(table: Any) -> Any:
     )
 
 
+def stream_of(table: Any) -> Any:
+    """polars cannot take in a decimal of 256 bits, so a pyarrow table hands those over as text."""
+    pyarrow = sys.modules["pyarrow"]
+    for place, field in enumerate(table.schema):
+        if pyarrow.types.is_decimal256(field.type):
+            table = table.set_column(place, field.name, table.column(place).cast(pyarrow.string()))
+    return table.__arrow_c_stream__()
+
+
 def of_pandas(frame: Any) -> Any:
     """The index is not scored, so a time that is there must be made a column first."""
     if importlib.util.find_spec("pyarrow"):
@@ -55,7 +66,7 @@ def of_pandas(frame: Any) -> Any:
         try:
             arrays = [pyarrow.array(column, from_pandas=True) for _, column in frame.items()]
             names = [str(name) for name in frame.columns]
-            return pyarrow.Table.from_arrays(arrays, names).__arrow_c_stream__()
+            return stream_of(pyarrow.Table.from_arrays(arrays, names))
         except (pyarrow.ArrowException, OverflowError):
             pass  # Arrow has no type for a column of mixed objects.
     return [of_series(str(name), column) for name, column in frame.items()]

@@ -366,7 +366,7 @@ pub struct CriticArgs {
     #[arg(long, value_name = "NAME")]
     #[serde(rename = "model")]
     pub critic_model: Option<String>,
-    /// How long to wait for it [default: 45]
+    /// How long to wait for it [default: 120]
     #[arg(long, value_name = "SECONDS")]
     #[serde(rename = "timeout")]
     pub critic_timeout: Option<std::num::NonZeroU32>,

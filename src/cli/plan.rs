@@ -22,7 +22,7 @@ use mad_review::report::export::Style;
 use mad_review::{Filter, Fitting, KeptRule, OpenOptions, Provenance, Review, State, read_rules};
 use mad_table::{Location, Table, display_name, is_stdin, read_bytes};
 
-const CRITIC_SECONDS: u32 = 45;
+const CRITIC_SECONDS: u32 = 120;
 
 impl DebateArgs {
     fn over(self, under: &Self) -> Self {

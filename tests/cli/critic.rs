@@ -159,6 +159,18 @@ fn critique_text(summary: &str) -> String {
     json!({"summary": summary, "agents": [], "conflicts": []}).to_string()
 }
 
+/// Both replies are as llama.cpp's server gave them, with SmolLM2-360M-Instruct.
+#[test]
+fn a_model_that_is_loading_is_waited_for_and_a_cut_sentence_is_dropped() {
+    let loading = r#"{"error":{"message":"Loading model","type":"unavailable_error","code":503}}"#;
+    let whole = "The agents support the score of 0.96, and the column that matters most is 'amount' with a score of 0.91. \
+        The column that supports the score is 'category' with a score of 0.2.";
+    let cut = critique_text(&format!("{whole} The column that conflicts"));
+    let (flags, _requests) = serve(vec![(503, loading.into()), completion(json!(cut), "stop")]);
+    let trace = Home::new().ok(&format!("trace t.csv --row 1 --json {flags}"), "");
+    assert_eq!(json(&trace)["critique"]["summary"], whole);
+}
+
 #[test]
 fn the_answer_is_found_after_thinking_and_under_any_word_for_the_end() {
     let home = Home::new();

@@ -73,6 +73,8 @@ def follow(line):
         console.wait_for("main cause")
         if "--period" in words or "ledger/" in words:
             console.dismiss_flagged()
+        else:
+            console.type("d")
         assert console.quit() == 0, line
 
 
@@ -91,7 +93,7 @@ def test_the_commands_run(page, reader):
 def test_the_python_runs(page, reader):
     program = "".join(blocks(page, "python"))
     printed = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert "amount is" in printed
+    assert "Skyway Air" in printed
 
 
 def test_the_example_files_are_taken(mad, reader):

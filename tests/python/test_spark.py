@@ -123,6 +123,11 @@ def test_spark_gives_the_scores_of_mad_score(mad):
     assert sorted(scores(mad("score out/top.csv --model out/mad.model"))) == sorted(alone)[-50:]
 
 
+def test_the_wheels_command_runs_on_the_executors(mad):
+    found = succeed("t.csv", "out", binary=Path(sys.executable).with_name("mad"))
+    assert list(found.mad_score) == scores(mad("score t.csv --model out/mad.model"))
+
+
 def test_a_parquet_folder_is_known_by_its_bytes_and_every_row_stays_a_row(mad):
     rows = [(f"N{row % 7}", str(row % 11)) for row in range(300)] + [(None, None)]
     rows.append(("Total", str(sum(row % 11 for row in range(300)))))

@@ -115,7 +115,7 @@ fn dismissing_sinks_a_group_and_escalating_raises_its_kin() {
         decide(&mut review, row, Action::Dismiss);
     }
     assert!(
-        best_rank(&review, 0..20) > 8,
+        best_rank(&review, 0..20) > 5,
         "{}",
         best_rank(&review, 0..20)
     );

@@ -92,6 +92,16 @@ impl Critique {
     }
 }
 
+/// A server stops a text at the schema's length, wherever that falls. Such a one loses its unfinished sentence.
+fn finished(text: &str) -> String {
+    if text.chars().count() != brief::MOST_CHARACTERS || text.trim_end().ends_with(['.', '!', '?'])
+    {
+        return text.into();
+    }
+    text.rfind(". ")
+        .map_or_else(|| format!("{text}…"), |end| text[..=end].into())
+}
+
 impl Critic {
     pub fn new(url: &str, model: Option<&str>, timeout_seconds: f64) -> Result<Self> {
         if !url.starts_with("http://") && !url.starts_with("https://") {
@@ -156,7 +166,7 @@ impl Critic {
             .map(|one| &mut one.comment)
             .chain(critique.conflicts.iter_mut().map(|one| &mut one.comment));
         for text in comments.chain([&mut critique.summary]) {
-            *text = self.safe(text, 400);
+            *text = self.safe(&finished(text), 400);
         }
         Ok(Critique {
             model: clip(&self.0.model, 40),

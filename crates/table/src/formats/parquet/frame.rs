@@ -8,7 +8,7 @@ use polars_arrow::array::{
 };
 use polars_arrow::datatypes::{ArrowDataType as Type, Field, IntegerType};
 use polars_arrow::ffi::{ArrowArrayStream, ArrowArrayStreamReader};
-use polars_arrow::types::{NativeType, i256};
+use polars_arrow::types::NativeType;
 use rayon::prelude::*;
 
 use super::field::downcast;
@@ -268,12 +268,6 @@ fn cells_of(array: &dyn Array, named: Option<Spelling>) -> Result<StringChunked>
         &Type::Decimal32(_, scale) | &Type::Decimal64(_, scale) => stored(Spelling::Decimal(scale)),
         &Type::Decimal(_, scale) => bytes(Spelling::Decimal(scale), &|row| {
             Ok(downcast::<PrimitiveArray<i128>>(array)?
-                .value(row)
-                .to_be_bytes()
-                .into())
-        }),
-        &Type::Decimal256(_, scale) => bytes(Spelling::Decimal(scale), &|row| {
-            Ok(downcast::<PrimitiveArray<i256>>(array)?
                 .value(row)
                 .to_be_bytes()
                 .into())
