@@ -17,6 +17,10 @@ pub mod rank_knn {
     pub const STARTING_TRUST: f64 = 5.0;
     /// The share of the rows that neighbours are drawn from. Lower finds larger groups of anomalies, and more ordinary groups with them.
     pub const ORDINARY_SHARE: f64 = 0.9;
+    /// Beyond this many standard deviations a number counts by its size too. Lower leaves less to ranks and rare values.
+    pub const FAR: f32 = 5.0;
+    /// What each further one adds to the distance.
+    pub const FAR_WEIGHT: f32 = 2.0;
     /// What a value's rarity counts for beside its place.
     pub const RARITY_WEIGHT: f64 = 0.7;
     /// Rarity is in standard deviations of at least this many nats. Lower makes more of chance ties.

@@ -10,7 +10,7 @@ use super::kit::rank_scale::RankScale;
 use super::registry::{Builtin, Setting, Settings};
 use super::{Block, RawScores, Training};
 use crate::features::{ColumnEncoder, FeatureKind, Matrix};
-use crate::tuning::rank_knn::{ORDINARY_SHARE, STARTING_TRUST};
+use crate::tuning::rank_knn::{FAR, FAR_WEIGHT, ORDINARY_SHARE, STARTING_TRUST};
 
 /// The scales are made from at most this many rows.
 const SCALE_ROWS: usize = 4096;
@@ -20,6 +20,8 @@ pub struct RankKnn {
     pub scales: Vec<RankScale>,
     /// The features that are taken as they are: how rare a category, a date or a gap is.
     pub surprises: Vec<usize>,
+    /// The features that are standardised numbers, alone or within their group.
+    pub sizes: Vec<usize>,
     pub neighbours: Neighbours,
 }
 
@@ -46,9 +48,12 @@ impl Builtin for RankKnn {
                 _ => None,
             })
             .collect();
-        let surprises: Vec<usize> = (0..training.features.len())
-            .filter(|&feature| training.features[feature].kind == FeatureKind::Surprise)
-            .collect();
+        let of_kinds = |kinds: &[FeatureKind]| -> Vec<usize> {
+            let all = 0..training.features.len();
+            all.filter(|&feature| kinds.contains(&training.features[feature].kind))
+                .collect()
+        };
+        let surprises = of_kinds(&[FeatureKind::Surprise]);
         let draw = |rows: &Matrix| {
             let (members, size) = (settings.count("neighbours"), settings.count("sample"));
             Neighbours::draw(&Training { rows, ..*training }, members, size).0
@@ -62,6 +67,7 @@ impl Builtin for RankKnn {
         Ok(Self {
             scales,
             surprises,
+            sizes: of_kinds(&[FeatureKind::Measure, FeatureKind::Grouped]),
             neighbours,
         })
     }
@@ -82,7 +88,30 @@ impl Builtin for RankKnn {
             }
             raw.attributions = attributions;
         }
+        self.add_far_values(block, &mut raw);
         raw
+    }
+}
+
+impl RankKnn {
+    /// By rank a gross value is only the last of many, and this agent's trust would then hide it from the pool.
+    fn add_far_values(&self, block: &Block, raw: &mut RawScores) {
+        let mut furthest = vec![(FAR, 0); block.rows()];
+        for &feature in &self.sizes {
+            for (furthest, value) in furthest.iter_mut().zip(block.column(feature)) {
+                if value.abs() > furthest.0 {
+                    *furthest = (value.abs(), feature);
+                }
+            }
+        }
+        let members = self.neighbours.norms.len() / self.neighbours.per_member;
+        for (row, (size, feature)) in furthest.into_iter().enumerate() {
+            let excess = FAR_WEIGHT * (size - FAR);
+            raw.scores[row] += excess;
+            if let Some(credit) = raw.attributions.get_mut((feature, row)) {
+                *credit += excess * members as f32;
+            }
+        }
     }
 }
 

@@ -368,6 +368,24 @@ fn by_default_noise_has_no_flag_and_an_overwhelming_row_has_one() {
 }
 
 #[test]
+fn a_gross_value_outranks_rows_with_rare_small_ones() {
+    let mut rows = cloud(600, 3, 23);
+    for (index, row) in rows.iter_mut().enumerate() {
+        let fee = |size: f64, every| {
+            if index % every == 3 {
+                5.0 + size.abs()
+            } else {
+                0.0
+            }
+        };
+        *row = vec![200.0 + 50.0 * row[0], fee(row[1], 23), fee(row[2], 29)];
+    }
+    rows[100][0] = 2400.0;
+    let scores = analyse(&csv(&rows)).scores().debated.clone();
+    assert!(mad_base::numeric::descending(&scores)[..2].contains(&100));
+}
+
+#[test]
 fn drift_is_named_by_its_column() {
     let fitted = analyse(&csv(&cloud(1000, 3, 15)));
     let warning = |shift: f64| {

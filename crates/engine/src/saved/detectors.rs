@@ -104,6 +104,7 @@ saved_struct! {
     RankKnn for live::rank_knn::RankKnn {
         scales: Vec<RankScale>,
         surprises: Vec<usize>,
+        sizes: Vec<usize>,
         neighbours: Neighbours,
     }
     RankScale for kit::rank_scale::RankScale {
