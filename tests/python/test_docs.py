@@ -102,6 +102,8 @@ def test_the_example_files_are_taken(mad, reader):
     Path("pool.toml").write_text(*blocks(ROOT / "docs/external-agents.md", "toml"))
     Path("agent.py").write_text(*blocks(ROOT / "docs/external-agents.md", "python"))
     assert "score_mine" in mad("score t.csv --pool pool.toml --with-agents")
+    Path("mad").mkdir(exist_ok=True)
+    Path("mad/config.toml").write_text(*blocks(ROOT / "docs/console.md", "toml"))
     Path("debate.json").write_text(*blocks(ROOT / "docs/commands.md", "json"))
     assert "weights" in mad("debate debate.json")
 
