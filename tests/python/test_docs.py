@@ -46,6 +46,7 @@ def reader(mad, tmp_path, monkeypatch):
     for month, name in enumerate(["ledger/january", "ledger/february", "Downloads/march"], 1):
         own = [line for line in lines if f",2026-{month:02}-" in line]
         Path(f"{name}.csv").write_text("".join([header, *own]))
+    mad("close ledger/ --period 2026-01..2026-02 --force")
     shutil.copy(sample, "expenses.csv")
     Path("payments.csv").write_text("".join([header, *lines[:1500]]))
     shutil.copy("t.csv", "fraud.csv")
