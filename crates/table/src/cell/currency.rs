@@ -27,6 +27,11 @@ fn is_among(word: &str, words: &str) -> bool {
     words.split(' ').any(|known| known == word)
 }
 
+/// Every cell of a column of words may come here, so most are turned away by their length.
+fn is_code(mark: &str) -> bool {
+    mark.len() == 3 && is_among(mark, CODES)
+}
+
 fn is_sign(c: char) -> bool {
     SIGNS.contains(c)
 }
@@ -66,7 +71,7 @@ pub fn currency_code(name: &str) -> Cow<'_, str> {
 }
 
 fn is_mark(mark: &str) -> bool {
-    is_lettered_sign(mark) || is_among(mark, LOCAL_MARKS) || is_among(mark, CODES)
+    is_lettered_sign(mark) || is_among(mark, LOCAL_MARKS) || is_code(mark)
 }
 
 /// What stands before a number's first digit or after its last, if it is a currency, and the rest of the text.
@@ -101,7 +106,7 @@ fn looks_like_money(mark: &str, number: &str) -> bool {
     let is_apart = number.trim() != number;
     let has_cents = matches!(number.trim().as_bytes(), [.., b'.' | b',', _, _]);
     let is_grouped = number.len() > 4 && number.contains(',');
-    let is_plain_code = is_among(mark, CODES) && !is_wordlike_currency(mark);
+    let is_plain_code = is_code(mark) && !is_wordlike_currency(mark);
     is_grouped || (has_cents && (is_apart || mark.len() > 1)) || (is_apart && is_plain_code)
 }
 
